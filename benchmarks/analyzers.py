@@ -4,9 +4,9 @@ import numpy as np
 
 import package  # noqa: F401
 from transparency_sort.sorting.arrays import Array, expand, runs
-from transparency_sort.sorting.raster import Picture, rasterize
+from transparency_sort.sorting.measuring.raster import Picture, rasterize
+from transparency_sort.sorting.measuring.views import Views, cameras_for
 from transparency_sort.sorting.surface import Surface
-from transparency_sort.sorting.views import Views, cameras_for
 
 CACHE_ENTRIES = 32
 PICTURE, CAMERAS, NEAREST_LAYERS, SEED = 256, 24, 8, 300

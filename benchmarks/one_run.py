@@ -16,16 +16,16 @@ import cases
 import models
 import package  # noqa: F401
 import transparency_sort
-from transparency_sort.operators.intake import take_in
 from transparency_sort.operators.job.inputs import load
 from transparency_sort.operators.materials import alpha
-from transparency_sort.operators.mesh.read import read_as_drawn
-from transparency_sort.operators.options import Options
-from transparency_sort.operators.targets import Target
+from transparency_sort.operators.pipeline.options import Options
+from transparency_sort.operators.pipeline.prepare import prepare
+from transparency_sort.operators.pipeline.read import read_as_drawn
+from transparency_sort.operators.pipeline.targets import Target
 from transparency_sort.sorting.algorithms import ALGORITHMS
-from transparency_sort.sorting.figures import blend_error, measure_surface
-from transparency_sort.sorting.rays import cast
-from transparency_sort.sorting.views import ALL_ROUND, Eye
+from transparency_sort.sorting.measuring.figures import blend_error, measure_surface
+from transparency_sort.sorting.measuring.rays import cast
+from transparency_sort.sorting.measuring.views import ALL_ROUND, Eye
 from transparency_sort.sorting.work import finish
 
 SETTINGS = {
@@ -80,10 +80,12 @@ def run(mesh: str, method: str) -> dict[str, float] | str:
     surface = reading.surface
     if occluders:  # judged by what really shows, strand by strand
         alpha.TEXELS_A_TRIANGLE = sys.maxsize
-        blockers = take_in(
+        blockers = prepare(
             bpy.context, Target(obj, obj.name), Options(occluders=occluders)
         ).reading.surface.blockers
-        face_alpha, sampler = alpha.real_alpha(obj.data, reading, list(obj.data.materials))
+        face_alpha, sampler = alpha.real_alpha(
+            obj.data, surface, reading.corners, list(obj.data.materials)
+        )
         surface = replace(surface, face_alpha=face_alpha, alpha=sampler, blockers=blockers)
     rays = finish(cast(surface, views, CAMERAS, HITS, SEED, real=True))
     return {

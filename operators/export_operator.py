@@ -7,8 +7,10 @@ from typing import Any
 import bpy
 
 from ..sorting.work import SortError, Work
-from . import stored
 from .job.exporting import Job, run_job
+from .mesh import stored
+from .modal_operator import BUSY, Progress, SlicedOperator
+from .pipeline.scene_warnings import gltf_setting_threats
 from .properties import (
     draw_options,
     fill_from_panel,
@@ -17,9 +19,7 @@ from .properties import (
     take_eye_as_viewpoint,
     with_properties,
 )
-from .sliced import BUSY, Progress, SlicedOperator
 from .sort_operators import allowed, report_outcome
-from .threats import gltf_setting_threats
 
 _FORMATS = {
     "GLB": ("glTF Binary (.glb)", "One file with everything in it"),

@@ -4,7 +4,7 @@ from typing import Any
 
 import bpy
 
-from . import preview
+from .pipeline import preview
 from .properties import with_properties
 from .sort_operators import allowed, why_not
 

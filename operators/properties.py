@@ -5,8 +5,8 @@ from typing import Any, TypeVar
 
 import bpy
 
-from .options import DEFAULTS, SPECS, Options
-from .stored import FORMAT
+from .mesh.stored import FORMAT
+from .pipeline.options import DEFAULTS, SPECS, Options
 
 Class = TypeVar("Class", bound=type)
 

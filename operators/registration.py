@@ -4,13 +4,13 @@ from typing import Any
 
 import bpy
 
-from . import preview
-from .display import Display
 from .export_operator import EXPORT_SCENE_OT_sorted_for_transparency
-from .inspection import OBJECT_OT_select_transparency_conflicts
 from .job.command_line import main
+from .pipeline import preview
+from .pipeline.display import Display
 from .preview_operator import OBJECT_OT_transparency_preview
 from .properties import SceneSettings
+from .select_operator import OBJECT_OT_select_transparency_conflicts
 from .sort_operators import OBJECT_OT_restore_face_order, OBJECT_OT_sort_for_transparency
 
 _CLASSES = (

@@ -5,11 +5,14 @@ from typing import Any
 import bpy
 
 from ..sorting.work import SortError, Work
-from . import preview, stored, threats
-from .display import Display
-from .mesh import bulk
-from .mesh.read import has_blended_faces
-from .pipeline import Outcome, restore_targets, sort_targets
+from .materials.slots import has_blended_faces
+from .mesh import bulk, stored
+from .modal_operator import BUSY, Progress, SlicedOperator
+from .pipeline import preview, scene_warnings
+from .pipeline.display import Display
+from .pipeline.in_place import Outcome, restore_targets, sort_targets
+from .pipeline.report import between_objects_advice
+from .pipeline.targets import Target, is_linked, selected_meshes
 from .properties import (
     draw_options,
     fill_from_panel,
@@ -18,9 +21,6 @@ from .properties import (
     take_eye_as_viewpoint,
     with_properties,
 )
-from .report import between_objects_advice
-from .sliced import BUSY, Progress, SlicedOperator
-from .targets import Target, is_linked, selected_meshes
 
 
 def why_not(context: bpy.types.Context) -> str:
@@ -104,7 +104,7 @@ class OBJECT_OT_sort_for_transparency(SlicedOperator):
             )
         for obj, report in zip(objects, outcome.objects, strict=True):
             with bulk.as_it_stands(obj.data) as mesh:
-                report.warnings += threats.all_threats(obj, mesh, context.scene)
+                report.warnings += scene_warnings.all_threats(obj, mesh, context.scene)
         for obj in skipped:
             self.report(
                 {"INFO"},

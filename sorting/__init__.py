@@ -4,8 +4,8 @@ The names below are public. The modules behind them are not.
 """
 
 from .api import BspTree, SortedMesh, measure, sort_faces
-from .figures import Figures
-from .views import ABOVE, ALL_ROUND, Cone, Eye
+from .measuring.figures import Figures
+from .measuring.views import ABOVE, ALL_ROUND, Cone, Eye
 from .work import SortError
 
 __all__ = [

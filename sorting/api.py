@@ -6,21 +6,26 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .algorithms import bsp
-from .arrays import Array, inverse
-from .figures import Figures, measure_surface
-from .planning import algorithm_for, plan_sort
+from .arrays import (
+    Floats,
+    Int64s,
+    Mask,
+    inverse,
+)
+from .measuring.figures import Figures, measure_surface
+from .measuring.views import ALL_ROUND, Eye, Views
+from .planning.plan import algorithm_for, plan_sort
 from .settings import Settings
 from .surface import Surface
-from .views import ALL_ROUND, Eye, Views
 from .work import finish
 
 
 @dataclass(frozen=True, eq=False)
 class SortedMesh:
-    points: Array  # the input's, followed by any that cuts added
-    triangles: Array  # (n, 3) in drawing order; twins are reversed and share their fronts' points
-    face: Array  # (n,) the input face that each triangle came from
-    is_twin: Array  # (n,)
+    points: Floats  # the input's, followed by any that cuts added
+    triangles: Int64s  # (n, 3) in drawing order; twins are reversed and share their fronts' points
+    face: Int64s  # (n,) the input face that each triangle came from
+    is_twin: Mask  # (n,)
     before: Figures
     after: Figures
 
@@ -42,7 +47,8 @@ def sort_faces(
     cutting may add. `depth`, `newell` and `bsp` need an `Eye` as `views`, and make no twins.
     """
     surface = Surface.from_polygons(points, corners, face, two_sided)
-    plan = finish(plan_sort(surface, Settings(algorithm, quality, views, cut_budget)))
+    settings = Settings(algorithm=algorithm, quality=quality, views=views, cut_budget=cut_budget)
+    plan = finish(plan_sort(surface, settings))
     triangle, side = plan.surface.triangles_of(plan.sides_in_order())
     is_twin = (side & 1).astype(bool)
     triangles = plan.surface.triangles[triangle]
@@ -52,7 +58,11 @@ def sort_faces(
 
 
 def measure(
-    points: ArrayLike, corners: ArrayLike, *, two_sided: ArrayLike = True, views: Views = ALL_ROUND
+    points: ArrayLike,
+    corners: ArrayLike,
+    *,
+    two_sided: ArrayLike = True,
+    views: Views = ALL_ROUND,
 ) -> Figures:
     """Blend error and conflicting pairs of polygons drawn in the order given."""
     return finish(measure_surface(Surface.from_polygons(points, corners, None, two_sided), views))
@@ -63,16 +73,16 @@ class BspTree:
 
     def __init__(self, points: ArrayLike, corners: ArrayLike) -> None:
         self._surface = Surface.from_polygons(points, corners)
-        algorithm_for(Settings("bsp"), len(self._surface.triangles))
+        algorithm_for(Settings(algorithm="bsp"), len(self._surface.triangles))
         self._nodes, cutter = finish(bsp.build(self._surface))
         parent = np.array(cutter.triangulate(), np.int64)
         cut = cutter.result()
         self._piece = parent[cut.piece]
-        self.points: Array = cut.surface.points
-        self.triangles: Array = cut.surface.triangles
-        self.face: Array = cut.source_face[cut.surface.face]
+        self.points: Floats = cut.surface.points
+        self.triangles: Int64s = cut.surface.triangles
+        self.face: Int64s = cut.source_face[cut.surface.face]
 
-    def order(self, eye: Eye) -> Array:
+    def order(self, eye: Eye) -> Int64s:
         """Indices into `triangles`, back to front."""
         pieces = bsp.back_to_front(self._nodes, eye.homogeneous(self._surface))
         return np.argsort(inverse(np.array(pieces, np.int64))[self._piece], kind="stable")

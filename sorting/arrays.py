@@ -1,45 +1,66 @@
-"""Array idioms that the whole package leans on."""
+"""Array types, and the idioms that the whole package leans on.
+
+numpy 1 makes its default integer 32 bits wide on Windows, where shifts and products then overflow
+in silence. So no array here gets a default width: it comes from `int_range`, from `running_count`,
+from numpy's own indices, or with a type that is spelled out.
+"""
 
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-Array: TypeAlias = NDArray[Any]
+Int64s: TypeAlias = NDArray[np.int64]
+# Narrow, to save memory or as Blender gives them. Widen them before any shift or product.
+Int32s: TypeAlias = NDArray[np.int32]
+Indices: TypeAlias = Int64s | Int32s
+UInt64s: TypeAlias = NDArray[np.uint64]
+Floats: TypeAlias = NDArray[np.floating[Any]]
+Mask: TypeAlias = NDArray[np.bool_]
+# For values that are only moved or compared, whatever their type.
+AnyArray: TypeAlias = NDArray[Any]
 
 
-def starts_of(counts: Array) -> Array:
+def int_range(*bounds: int | np.integer[Any]) -> Int64s:
+    return np.arange(*map(int, bounds), dtype=np.int64)
+
+
+def running_count(counts: ArrayLike) -> Int64s:
+    return np.cumsum(counts, dtype=np.int64)
+
+
+def starts_of(counts: Int64s) -> Int64s:
     """Where each run begins when runs of these lengths lie end to end."""
-    return np.cumsum(counts) - counts
+    return running_count(counts) - counts
 
 
-def expand(counts: Array) -> tuple[Array, Array]:
+def expand(counts: Int64s) -> tuple[Int64s, Int64s]:
     """For each item of those runs: which run it is in, and its place within the run."""
-    run = np.repeat(np.arange(len(counts)), counts)
-    return run, np.arange(len(run)) - starts_of(counts)[run]
+    run = np.repeat(int_range(len(counts)), counts)
+    return run, int_range(len(run)) - starts_of(counts)[run]
 
 
-def run_heads(values: Array) -> Array:
+def run_heads(values: AnyArray) -> Mask:
     """A mask of the items that differ from the one before them."""
     heads = np.ones(len(values), bool)
     np.not_equal(values[1:], values[:-1], out=heads[1:])
     return heads
 
 
-def runs(values: Array) -> tuple[Array, Array]:
+def runs(values: AnyArray) -> tuple[Int64s, Int64s]:
     """The start and length of each run of equal values."""
     starts = np.flatnonzero(run_heads(values))
     return starts, np.diff(starts, append=len(values))
 
 
-def inverse(order: Array) -> Array:
+def inverse(order: Int64s) -> Int64s:
     """Turn an order (which item is k-th) into ranks (where item i stands), or back."""
     rank = np.empty(len(order), np.int64)
-    rank[order] = np.arange(len(order))
+    rank[order] = int_range(len(order))
     return rank
 
 
-def ranks_of(*keys: Array) -> Array:
+def ranks_of(*keys: AnyArray) -> Int64s:
     """Ranks by the first key, with ties broken by the later keys and then by index."""
     if all(key.dtype.kind in "bi" and len(key) and key.min() >= 0 for key in keys):
         widths = [int(key.max()).bit_length() for key in keys]
@@ -56,17 +77,17 @@ def bits_for(count: int) -> int:
     return max(int(count) - 1, 1).bit_length()
 
 
-def sort_in_place(keys: Array, nearly_sorted: bool) -> None:
+def sort_in_place(keys: Int64s, nearly_sorted: bool) -> None:
     """numpy's stable sort merges the stretches that are in order already."""
     keys.sort(kind="stable" if nearly_sorted else "quicksort")
 
 
-def sort_with_order(keys: Array, nearly_sorted: bool = False) -> tuple[Array, Array]:
+def sort_with_order(keys: Indices, nearly_sorted: bool = False) -> tuple[Int64s, Int64s]:
     """Stably sort non-negative integers; return them and where each came from."""
     key_bits, index_bits = int(keys.max(initial=0)).bit_length(), bits_for(len(keys))
     if key_bits > 16 and key_bits + index_bits < 64:
         # Sorting values is several times faster than argsort, so the index rides along.
-        packed = keys.astype(np.int64, copy=False) << index_bits | np.arange(len(keys))
+        packed = keys.astype(np.int64, copy=False) << index_bits | int_range(len(keys))
         sort_in_place(packed, nearly_sorted)
         return packed >> index_bits, packed & ((1 << index_bits) - 1)
     # Keys of 16 bits get numpy's radix sort.
@@ -74,43 +95,43 @@ def sort_with_order(keys: Array, nearly_sorted: bool = False) -> tuple[Array, Ar
     return keys[order].astype(np.int64, copy=False), order
 
 
-def compact(keys: Array) -> Array:
+def compact(keys: Int64s) -> Int64s:
     """Renumber non-negative integers as 0, 1, 2... without changing how they compare."""
     ordered, order = sort_with_order(keys)
     labels = np.empty(len(keys), np.int64)
-    labels[order] = np.cumsum(run_heads(ordered)) - 1
+    labels[order] = running_count(run_heads(ordered)) - 1
     return labels
 
 
-def distinct(keys: Array) -> Array:
+def distinct(keys: Int64s) -> Int64s:
     """The sorted distinct values; quicker than np.unique in recent numpy."""
     ordered = np.sort(keys)
     return ordered[run_heads(ordered)]
 
 
-def sum_by(labels: Array, values: Array, count: int) -> Array:
+def sum_by(labels: Indices, values: AnyArray, count: int) -> Floats:
     """Sum the rows of `values`, shaped (n,) or (n, k), that share a label."""
     if values.ndim == 1:
         return np.bincount(labels, values, count).astype(float, copy=False)
     return np.stack([sum_by(labels, column, count) for column in values.T], axis=1)
 
 
-def dot_rows(first: Array, second: Array) -> Array:
+def dot_rows(first: Floats, second: Floats) -> Floats:
     return np.einsum("...i,...i->...", first, second)
 
 
-def lengths(vectors: Array) -> Array:
+def lengths(vectors: Floats) -> Floats:
     return np.sqrt(dot_rows(vectors, vectors))
 
 
-def unit(vectors: Array) -> Array:
+def unit(vectors: Floats) -> Floats:
     """Scale vectors to length 1; zero vectors stay zero."""
     return vectors / np.maximum(lengths(vectors), 1e-30)[..., None]
 
 
-def components(count: int, first: Array, second: Array) -> Array:
+def components(count: int, first: Int64s, second: Int64s) -> Int64s:
     """Label each of `count` items with the lowest index that the links connect it to."""
-    root = np.arange(count)
+    root = int_range(count)
     while len(first):
         root[np.maximum(first, second)] = np.minimum(first, second)
         while not np.array_equal(jumped := root[root], root):
@@ -121,6 +142,11 @@ def components(count: int, first: Array, second: Array) -> Array:
     return root
 
 
-def mean_by(labels: Array, values: Array) -> Array:
+def mean_by(labels: Int64s, values: AnyArray) -> Floats:
     """The mean of the values that share each label."""
     return np.bincount(labels, values) / np.bincount(labels).clip(1)
+
+
+def flag(mask: Mask, value: int) -> Int64s:
+    """The value where the mask is set, and 0 elsewhere."""
+    return mask.astype(np.int64) * value

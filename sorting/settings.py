@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from .views import ALL_ROUND, Views
+from .measuring.views import ALL_ROUND, Views
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Settings:
     algorithm: str = "measured"
     quality: str = "balanced"

@@ -12,7 +12,19 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Array, dot_rows, expand, lengths, runs, sum_by, unit
+from .arrays import (
+    AnyArray,
+    Floats,
+    Int64s,
+    Mask,
+    dot_rows,
+    expand,
+    int_range,
+    lengths,
+    runs,
+    sum_by,
+    unit,
+)
 from .work import SortError
 
 # Hits and votes pack indices into 64-bit sort keys, which leaves room for this many.
@@ -21,7 +33,7 @@ MAX_TRIANGLES = 4_000_000
 COINCIDENT = 1e-5
 
 # (triangle indices (n,), barycentric weights (n, 3)) -> opacity (n,)
-AlphaSampler = Callable[[Array, Array], Array]
+AlphaSampler = Callable[[Int64s, Floats], Floats]
 
 
 def check_size(triangles: int) -> None:
@@ -36,17 +48,17 @@ def check_size(triangles: int) -> None:
 class Surface:
     """Blended faces, numbered in the order in which they are drawn now."""
 
-    points: Array  # (vertices, 3) float64
-    triangles: Array  # (triangles, 3) vertex indices, counter-clockwise from the front
-    face: Array  # (triangles,) the face that each belongs to, ascending
-    two_sided: Array  # (faces,) whether the back shows
-    slot: Array  # (faces,) the draw call, ascending
-    face_alpha: Array | None = None  # (faces,) real opacity; None: one half everywhere
+    points: Floats  # (vertices, 3) float64
+    triangles: Int64s  # (triangles, 3) vertex indices, counter-clockwise from the front
+    face: Int64s  # (triangles,) the face that each belongs to, ascending
+    two_sided: Mask  # (faces,) whether the back shows
+    slot: Int64s  # (faces,) the draw call, ascending
+    face_alpha: Floats | None = None  # (faces,) real opacity; None: one half everywhere
     alpha: AlphaSampler | None = None  # a factor on that, where it varies across a face
-    blockers: Array | None = None  # (n, 3, 3) opaque triangles, which hide their far side
+    blockers: Floats | None = None  # (n, 3, 3) opaque triangles, which hide their far side
     # (n, 4) triangles that are not sorted but that a cut must not crack: 3 vertices and a face.
     # Their faces are numbered after the surface's own.
-    bystanders: Array | None = None
+    bystanders: Int64s | None = None
 
     @classmethod
     def from_polygons(
@@ -62,7 +74,7 @@ class Surface:
         """
         positions, indices = np.asarray(points, float), np.asarray(corners)
         if not indices.size:
-            positions, indices = positions.reshape(-1, 3), np.zeros((0, 3), int)
+            positions, indices = positions.reshape(-1, 3), np.zeros((0, 3), np.int64)
         if positions.ndim != 2 or positions.shape[1] != 3:
             raise SortError("Points must have the shape (vertices, 3).")
         if indices.ndim != 2 or indices.shape[1] < 3 or indices.dtype.kind not in "iu":
@@ -71,7 +83,7 @@ class Surface:
             raise SortError("A corner names a vertex that does not exist. Count from 0.")
         if not np.isfinite(positions[indices]).all():
             raise SortError("Some coordinates are NaN or infinite. Remove those vertices.")
-        owner = np.arange(len(indices)) if face is None else np.asarray(face, np.int64)
+        owner = int_range(len(indices)) if face is None else np.asarray(face, np.int64)
         if owner.shape != (len(indices),) or (
             len(owner) and (owner[0] != 0 or not np.isin(np.diff(owner), (0, 1)).all())
         ):
@@ -94,19 +106,19 @@ class Surface:
         return len(self.two_sided)
 
     @cached_property
-    def sides(self) -> Array:
+    def sides(self) -> Int64s:
         """The sides that show, in the order in which they are drawn now."""
         return np.flatnonzero(per_side(np.ones_like(self.two_sided), self.two_sided))
 
     @cached_property
-    def used(self) -> Array:
+    def used(self) -> Mask:
         """Mask of the vertices that some triangle uses."""
         used = np.zeros(len(self.points), bool)
         used[self.triangles] = True
         return used
 
     @cached_property
-    def bounds(self) -> tuple[Array, float]:
+    def bounds(self) -> tuple[Floats, float]:
         """Centre and radius of a bounding sphere."""
         points = self.points[self.used]
         if not len(points):
@@ -114,31 +126,31 @@ class Surface:
         centre = (points.min(0) + points.max(0)) / 2
         return centre, float(lengths(points - centre).max()) or 1.0
 
-    def to_unit(self, points: Array) -> Array:
+    def to_unit(self, points: Floats) -> Floats:
         """Into the space where the surface fills the unit ball, so that tolerances are relative."""
         centre, radius = self.bounds
         return (points - centre) / radius
 
     @cached_property
-    def unit_points(self) -> Array:
+    def unit_points(self) -> Floats:
         return np.where(self.used[:, None], self.to_unit(self.points), 0.0)
 
     @cached_property
-    def triangle_frames(self) -> tuple[Array, Array, Array]:
+    def triangle_frames(self) -> tuple[Floats, Floats, Floats]:
         """Centre, normal and area of each triangle, in unit space."""
         a, b, c = (self.unit_points.take(corner, axis=0) for corner in self.triangles.T)
         doubled = np.cross(b - a, c - a)
         return (a + b + c) / 3, unit(doubled), lengths(doubled) / 2
 
     @cached_property
-    def perimeters(self) -> Array:
+    def perimeters(self) -> Floats:
         """Of each triangle, in unit space."""
         points = self.unit_points.astype(np.float32)
         a, b, c = (points.take(corner, axis=0) for corner in self.triangles.T)
         return (lengths(b - a) + lengths(c - b) + lengths(a - c)).astype(float)
 
     @cached_property
-    def face_frames(self) -> tuple[Array, Array, Array]:
+    def face_frames(self) -> tuple[Floats, Floats, Floats]:
         """Centre, normal and area of each face, in unit space."""
         centre, normal, area = self.triangle_frames
         count = self.face_count
@@ -152,22 +164,22 @@ class Surface:
         )
 
     @cached_property
-    def triangle_ranges(self) -> tuple[Array, Array]:
+    def triangle_ranges(self) -> tuple[Int64s, Int64s]:
         """Each face's first triangle, and how many it has."""
         return runs(self.face)
 
-    def triangles_of(self, sides: Array) -> tuple[Array, Array]:
+    def triangles_of(self, sides: Int64s) -> tuple[Int64s, Int64s]:
         """The triangles of these sides, one side after another, and the side of each."""
         first, count = self.triangle_ranges
         owner, step = expand(count[sides >> 1])
         side = sides[owner]
         return first[side >> 1] + step, side
 
-    def present_ranks(self) -> Array:
+    def present_ranks(self) -> Int64s:
         """The order as it stands: both sides of a face are drawn in its place."""
-        return np.arange(2 * self.face_count)
+        return int_range(2 * self.face_count)
 
-    def are_coplanar(self, first: Array, second: Array) -> Array:
+    def are_coplanar(self, first: Int64s, second: Int64s) -> Mask:
         """For pairs of triangle indices: does the smaller lie in the plane of the larger?"""
         centre, normal, area = self.triangle_frames
         swap = area[first] < area[second]
@@ -176,6 +188,6 @@ class Surface:
         return np.abs(dot_rows(offsets, normal[large, None])).max(axis=1) < COINCIDENT
 
 
-def per_side(front: Array, back: Array) -> Array:
+def per_side(front: AnyArray, back: AnyArray) -> AnyArray:
     """Interleave per-face values into per-side values."""
     return np.stack([front, back], axis=1).reshape(-1, *front.shape[1:])

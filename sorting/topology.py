@@ -2,14 +2,25 @@
 
 import numpy as np
 
-from .arrays import Array, components, runs, sort_with_order
+from .arrays import (
+    AnyArray,
+    Floats,
+    Int64s,
+    Mask,
+    UInt64s,
+    components,
+    int_range,
+    running_count,
+    runs,
+    sort_with_order,
+)
 from .surface import Surface
 
 # More faces than this on one edge are linked in a chain, not each to each.
 FACES_ON_AN_EDGE = 4
 
 
-def scramble(keys: Array) -> Array:
+def scramble(keys: AnyArray) -> UInt64s:
     """Spread integers evenly over 64 bits."""
     mixed = keys.astype(np.uint64) + np.uint64(1)
     for _ in range(3):
@@ -18,14 +29,14 @@ def scramble(keys: Array) -> Array:
     return mixed
 
 
-def weld(points: Array) -> Array:
+def weld(points: Floats) -> Int64s:
     """Number vertices so that those at the very same position share a number, by first use."""
     bits = (np.asarray(points, float) + 0.0).view(np.uint64)  # adding zero turns -0 into +0
     key = scramble(scramble(scramble(bits[:, 0]) ^ bits[:, 1]) ^ bits[:, 2])
     return _by_first_use(key)
 
 
-def neighbours(surface: Surface, vertex: Array) -> tuple[Array, Array]:
+def neighbours(surface: Surface, vertex: Int64s) -> tuple[Int64s, Int64s]:
     """Pairs of faces that share an edge, given a number for each vertex."""
     start = vertex[surface.triangles]
     end = start[:, [1, 2, 0]]
@@ -42,16 +53,18 @@ def neighbours(surface: Surface, vertex: Array) -> tuple[Array, Array]:
     return first[apart], second[apart]
 
 
-def duplicates(surface: Surface, vertex: Array) -> Array:
+def duplicates(surface: Surface, vertex: Int64s) -> Int64s:
     """Number faces so that exact copies, facing the same way in one draw call, share a number."""
     return _by_first_use(_outline_keys(surface, vertex) ^ scramble(surface.slot))
 
 
-def has_back(surface: Surface) -> Array:
-    """Mask of the faces whose whole island comes with reversed copies of its faces.
+def ready_made_backs(surface: Surface) -> Mask:
+    """Mask of the two-sided faces whose whole island comes with reversed copies of its faces.
 
     A few reversed copies within an island are parts that touch, and not a back that someone made.
     """
+    if not surface.two_sided.any():
+        return np.zeros(surface.face_count, bool)
     vertex = weld(surface.points)
     key = _outline_keys(surface, vertex)
     known, reverse = np.sort(key), np.uint64(0) - key
@@ -59,10 +72,10 @@ def has_back(surface: Surface) -> Array:
     if not paired[key != 0].any():
         return np.zeros(surface.face_count, bool)
     island = components(surface.face_count, *neighbours(surface, vertex))
-    return ~np.isin(island, island[~paired]) & (key != 0)
+    return ~np.isin(island, island[~paired]) & (key != 0) & surface.two_sided
 
 
-def _outline_keys(surface: Surface, vertex: Array) -> Array:
+def _outline_keys(surface: Surface, vertex: Int64s) -> UInt64s:
     """A hash of each face's outline. Diagonals cancel, and reversing a face negates it."""
     start = vertex[surface.triangles]
     end = start[:, [1, 2, 0]]
@@ -70,9 +83,9 @@ def _outline_keys(surface: Surface, vertex: Array) -> Array:
     return np.add.reduceat(edges.ravel(), 3 * surface.triangle_ranges[0])
 
 
-def _by_first_use(keys: Array) -> Array:
+def _by_first_use(keys: UInt64s) -> Int64s:
     order = np.argsort(keys)
     starts, counts = runs(keys[order])
     first = np.empty(len(keys), np.int64)
     first[order] = np.repeat(np.minimum.reduceat(order, starts), counts)
-    return (np.cumsum(first == np.arange(len(keys))) - 1)[first]
+    return (running_count(first == int_range(len(keys))) - 1)[first]

@@ -9,13 +9,15 @@ from typing import Any
 
 import bpy
 
-from ..operators import stored, threats
-from ..operators.inspection import error_density, inspect, read_for_inspection
-from ..operators.mesh import bulk
-from ..operators.mesh.read import blended_slots, materials_of
-from ..operators.sliced import Progress, redraw_viewports
-from ..sorting.arrays import Array
-from ..sorting.figures import Figures
+from ..operators.materials.slots import blended_slots, materials_of
+from ..operators.mesh import bulk, stored
+from ..operators.modal_operator import Progress, redraw_viewports
+from ..operators.pipeline import scene_warnings
+from ..operators.pipeline.inspection import error_density, inspect, read_for_inspection
+from ..sorting.arrays import (
+    Floats,
+)
+from ..sorting.measuring.figures import Figures
 from ..sorting.work import SortError, Work
 
 SLICE_SECONDS, PAUSE_SECONDS = 0.015, 0.01
@@ -32,7 +34,7 @@ class Status:
     problem: str = ""
     warnings: list[str] = field(default_factory=list)
     advice: list[str] = field(default_factory=list)
-    heat: tuple[Array, Array] | None = None  # corner positions in object space, and error density
+    heat: tuple[Floats, Floats] | None = None  # corner positions in object space, and error density
     out_of_date: bool = True
     suspect: bool = True  # something changed that may or may not matter
     changed_at: float = 0.0
@@ -84,7 +86,7 @@ def _refresh(current: Status, obj: bpy.types.Object) -> Work[None]:
         record = stored.read_record(obj.data) if stored.is_sorted(mesh) else stored.Record()
         blended = blended_slots(materials)
         current.has_blended = bool(blended[bulk.face_slots(mesh, len(materials))].any())
-        current.warnings = threats.all_threats(obj, mesh, bpy.context.scene)
+        current.warnings = scene_warnings.all_threats(obj, mesh, bpy.context.scene)
         current.before = Figures(**record.before) if record.before else None
         current.advice = record.advice
         culling = [getattr(material, "use_backface_culling", None) for material in materials]

@@ -9,8 +9,8 @@ import gpu
 import numpy as np
 from gpu_extras.batch import batch_for_shader
 
-from ..operators.display import Display
-from ..operators.report import percent
+from ..operators.pipeline.display import Display
+from ..operators.pipeline.report import percent
 from . import monitor
 
 # Sizes are in pixels at an interface scale of 1.

@@ -6,11 +6,12 @@ from typing import Any
 import blf
 import bpy
 
-from ..operators import preview, stored
-from ..operators.display import Display
+from ..operators.mesh import stored
+from ..operators.modal_operator import Progress, redraw_viewports
+from ..operators.pipeline import preview
+from ..operators.pipeline.display import Display
+from ..operators.pipeline.report import NOTICEABLE, percent, verdict
 from ..operators.properties import draw_options
-from ..operators.report import NOTICEABLE, percent, verdict
-from ..operators.sliced import Progress, redraw_viewports
 from ..operators.sort_operators import why_not
 from . import monitor
 

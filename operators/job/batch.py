@@ -6,17 +6,19 @@ import sys
 import time
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any
 
 import bpy
 
 from ...sorting.work import SortError, finish
-from ..options import Options
-from ..report import ObjectReport, between_objects_advice
+from ..pipeline.options import Options
+from ..pipeline.report import ObjectReport, between_objects_advice
+from .console import say
 from .exporting import Job, check_job, run_job
 from .inputs import Loaded, load
 from .outputs import is_gltf
-from .paths import check_writable, pair_files, staged
+from .paths import identity, pair_files, with_wildcards_expanded
+from .staging import check_writable, staged
 
 PROGRESS_SECONDS = 1.0
 
@@ -40,12 +42,13 @@ def run_batch(arguments: argparse.Namespace, options: Options) -> list[FileRepor
         if arguments.report:
             check_writable(arguments.report)
         if arguments.inputs:
-            pairs = pair_files(arguments.inputs, output, arguments.format)
+            pairs = pair_files(with_wildcards_expanded(arguments.inputs), output, arguments.format)
         elif bpy.data.filepath:
             pairs = [(Path(bpy.data.filepath), output)]
         else:
             raise SortError("There is no input. Name a file, or open a .blend before --python.")
-        if arguments.report and any(arguments.report in pair for pair in pairs):
+        models = {identity(path) for pair in pairs for path in pair if path}
+        if arguments.report and identity(arguments.report) in models:
             raise SortError("The report would replace a model. Give --report another name.")
         files = [_run_file(source, target, arguments, options) for source, target in pairs]
         if len(files) > 1:
@@ -53,7 +56,7 @@ def run_batch(arguments: argparse.Namespace, options: Options) -> list[FileRepor
             say(f"{len(files) - failed} of {len(files)} files done")
         if arguments.report:
             with staged(arguments.report) as draft:
-                draft.write_text(json.dumps(_as_json(files), indent=2) + "\n", encoding="utf-8")
+                draft.write_bytes(json.dumps(_as_json(files), indent=2).encode() + b"\n")
     except SortError as error:
         say(f"Error: {error}", sys.stderr)
         return None
@@ -137,11 +140,3 @@ def _as_json(files: list[FileReport]) -> dict[str, Any]:
         for entry in file.pop("objects")
     ]
     return {"objects": objects, "files": entries}
-
-
-def say(text: str, stream: TextIO | None = None) -> None:
-    """Print one line. Names come from users' files, so they must not steer the terminal."""
-    stream = stream or sys.stdout
-    plain = "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
-    encoding = stream.encoding or "utf-8"
-    print(plain.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)

@@ -10,7 +10,7 @@ import sys
 from pathlib import Path
 from typing import Any, NoReturn
 
-from ..options import DEFAULTS, SPECS, Options
+from ..pipeline.options import DEFAULTS, SPECS, Options
 from .paths import INPUT_SUFFIXES, OUTPUT_SUFFIXES
 
 DONE, OVER_MAX_ERROR, BAD_INPUT = 0, 1, 2

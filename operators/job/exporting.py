@@ -6,16 +6,17 @@ from typing import Any
 
 import bpy
 
-from ...sorting.work import SortError, Work, stage
-from .. import preview, threats
+from ...sorting.work import SortError, Work
 from ..materials.blending import Blending, blending_of
-from ..mesh.read import has_blended_faces, materials_of
-from ..mesh.transaction import object_mode
-from ..options import Options
-from ..pipeline import Outcome, measure_targets, sort_targets
-from ..targets import Target, is_linked
+from ..materials.slots import has_blended_faces, materials_of
+from ..pipeline import preview, scene_warnings
+from ..pipeline.in_place import Outcome, measure_targets, sort_targets
+from ..pipeline.options import Options
+from ..pipeline.targets import Target, is_linked
+from ..pipeline.transaction import object_mode
 from . import outputs
-from .paths import OUTPUT_SUFFIXES, check_writable
+from .paths import OUTPUT_SUFFIXES
+from .staging import check_writable
 from .stand_ins import StandIns
 
 
@@ -72,13 +73,15 @@ def run_job(context: bpy.types.Context, job: Job) -> Work[tuple[Outcome, list[st
             chosen = _choose({obj: copies.holders.get(obj, obj) for obj in meshes}, job)
             targets = [Target(copies.holders.get(obj, obj), obj.name) for obj in chosen]
             work = (sort_targets if job.output else measure_targets)(context, targets, job.options)
-            outcome = yield from stage(work, 0, 0.9)
+            outcome = yield from work
             for obj, target, report in zip(chosen, targets, outcome.objects, strict=True):
                 report.warnings += copies.warnings.pop(obj, [])
                 if job.output is None or outputs.is_gltf(job.output):
-                    report.warnings += threats.opaque_in_gltf(target.obj, target.obj.data)
+                    report.warnings += scene_warnings.opaque_in_gltf(target.obj, target.obj.data)
                 else:
-                    report.warnings += threats.normal_map_threats(target.obj, target.obj.data)
+                    report.warnings += scene_warnings.normal_map_threats(
+                        target.obj, target.obj.data
+                    )
                 report.warnings = [copies.in_real_names(warning) for warning in report.warnings]
                 report.slot_order = report.slot_order and [
                     copies.real_name(name) for name in report.slot_order
@@ -109,7 +112,7 @@ def _sort_and_save(
         context, [Target(obj, obj.name) for obj in chosen], job.options
     )
     for obj, report in zip(chosen, outcome.objects, strict=True):
-        report.warnings += threats.all_threats(obj, obj.data, context.scene)
+        report.warnings += scene_warnings.all_threats(obj, obj.data, context.scene)
     outputs.save_blend(path)
     return outcome
 

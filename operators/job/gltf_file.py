@@ -8,7 +8,9 @@ from urllib.parse import unquote
 
 import numpy as np
 
-from ...sorting.arrays import Array
+from ...sorting.arrays import (
+    AnyArray,
+)
 from ...sorting.work import SortError
 
 # Extensions that Blender 4.2 both reads and writes.
@@ -86,7 +88,7 @@ def placed_triangles(document: dict[str, Any]) -> int:
     )
 
 
-def negate_twin_tangents(path: Path, twins: dict[str, list[Array]]) -> None:
+def negate_twin_tangents(path: Path, twins: dict[str, list[AnyArray]]) -> None:
     """Make normal maps shade twins as they shaded the backs of double-sided faces.
 
     A renderer negates the whole tangent frame on a back side; a twin's has only its normal negated.
@@ -97,7 +99,7 @@ def negate_twin_tangents(path: Path, twins: dict[str, list[Array]]) -> None:
         path, start = path.parent / unquote(document["buffers"][0]["uri"]), 0
     data = bytearray(path.read_bytes())
 
-    def view(index: int, kind: str, width: int) -> Array:
+    def view(index: int, kind: str, width: int) -> AnyArray:
         accessor = document["accessors"][index]
         block = document["bufferViews"][accessor["bufferView"]]
         offset = start + block.get("byteOffset", 0) + accessor.get("byteOffset", 0)

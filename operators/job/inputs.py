@@ -4,6 +4,8 @@ import codecs
 import os
 import re
 import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -13,8 +15,9 @@ import bpy
 from ...sorting.work import SortError
 from ..mesh import bulk
 from . import gltf_file
-from .calling import call_quietly
-from .paths import INPUT_SUFFIXES
+from .blender_io import call_quietly
+from .paths import INPUT_SUFFIXES, relative_or_absolute
+from .staging import scratch_folder
 
 _FAILURE, _REMEDY = "Blender cannot read the file", "Check that it is whole, or export it again."
 
@@ -86,20 +89,26 @@ def _load_obj(path: Path, loaded: Loaded) -> None:
                 "lose letters. Save the .obj and its .mtl as UTF-8."
             )
             break
-    with tempfile.TemporaryDirectory() as folder:
+    with ExitStack() as stack:
         if plain != data:
-            beside = bytes(path.parent.resolve()) + b"/"
-            path = Path(folder) / path.name
-            path.write_bytes(
-                re.sub(rb"(?m)^mtllib[ \t]+", lambda _: b"mtllib " + _from(folder, beside), plain)
-            )
+            home = path.parent.resolve()
+            path = stack.enter_context(_folder_within_reach(home)) / path.name
+            way_home = os.fsencode(relative_or_absolute(home, path.parent)) + b"/"
+            path.write_bytes(re.sub(rb"(?m)^mtllib[ \t]+", lambda _: b"mtllib " + way_home, plain))
         # Validation would delete back faces that share their fronts' vertices.
         call_quietly("wm.obj_import", _FAILURE, _REMEDY, filepath=str(path), validate_meshes=False)
 
 
-def _from(folder: str, place: bytes) -> bytes:
-    """Blender always takes a material library's path as relative to the file."""
-    return os.path.relpath(place, os.fsencode(Path(folder).resolve())) + b"/"
+@contextmanager
+def _folder_within_reach(place: Path) -> Iterator[Path]:
+    """Blender always takes a material library's path as relative, which needs the same drive."""
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name).resolve()
+        if not os.path.isabs(relative_or_absolute(place, folder)):
+            yield folder
+            return
+    with scratch_folder(place) as folder:
+        yield folder
 
 
 def _plain_text(data: bytes) -> bytes:

@@ -7,15 +7,17 @@ from typing import Any
 import bpy
 import numpy as np
 
-from ...sorting.arrays import Array
+from ...sorting.arrays import (
+    AnyArray,
+    Mask,
+)
 from ...sorting.work import SortError
-from .. import stored
 from ..materials.blending import has_normal_map
-from ..mesh import bulk
-from ..threats import gltf_setting_threats
+from ..mesh import bulk, stored
+from ..pipeline.scene_warnings import gltf_setting_threats
 from . import gltf_file
-from .calling import call_quietly, find_operator
-from .paths import staged
+from .blender_io import call_quietly, find_operator
+from .staging import staged
 
 _FAILURE = "Blender could not write the file"
 _REMEDY = "Check the exporter settings and the free disk space."
@@ -54,7 +56,7 @@ def check_settings(path: Path, settings: dict[str, Any]) -> list[str]:
     return warnings
 
 
-def twin_triangles(mesh: bpy.types.Mesh) -> list[Array]:
+def twin_triangles(mesh: bpy.types.Mesh) -> list[Mask]:
     """For each glTF primitive, a mask of its twins; nothing unless a twin has a normal map."""
     slot = bulk.face_slots(mesh, len(mesh.materials))
     is_twin = (bulk.read_ints(mesh, stored.ROLE, len(slot)) & stored.TWIN) > 0
@@ -64,11 +66,12 @@ def twin_triangles(mesh: bpy.types.Mesh) -> list[Array]:
         if mesh.materials
     ):
         return []
-    slot, is_twin = (np.repeat(values, bulk.face_sizes(mesh) - 2) for values in (slot, is_twin))
+    triangles = bulk.face_sizes(mesh) - 2
+    slot, is_twin = slot.repeat(triangles), is_twin.repeat(triangles)
     return [is_twin[slot == index] for index in np.unique(slot)]
 
 
-def export(path: Path, settings: dict[str, Any], twins: dict[str, list[Array]]) -> None:
+def export(path: Path, settings: dict[str, Any], twins: dict[str, list[AnyArray]]) -> None:
     """`twins` holds the `twin_triangles` of each mesh that has any, by its name."""
     with staged(path) as draft:
         # The exporters add their extension unless it is there in lower case.

@@ -1,15 +1,51 @@
-"""Which files a job reads and writes, and writing them whole or not at all. Needs no bpy."""
+"""Which files a job reads and writes. Needs no bpy."""
 
+import glob
 import os
-import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
+import unicodedata
 from pathlib import Path
 
 from ...sorting.work import SortError
 
 OUTPUT_SUFFIXES = (".glb", ".gltf", ".fbx", ".blend")
 INPUT_SUFFIXES = (*OUTPUT_SUFFIXES, ".obj")
+
+
+def folded(path: Path | None) -> str:
+    """The same for names that Windows or macOS would take for one file."""
+    return unicodedata.normalize("NFC", str(path)).casefold()
+
+
+def identity(path: Path) -> object:
+    """The same for all spellings of one file: by another case, a link or a mapped drive."""
+    try:
+        status = path.stat()
+    except (OSError, ValueError):
+        return os.path.normcase(path)
+    return (status.st_dev, status.st_ino) if status.st_ino else os.path.normcase(path.resolve())
+
+
+def relative_or_absolute(path: Path, folder: Path) -> str:
+    """The way to `path` from `folder`, with forward slashes. There is none between two drives."""
+    try:
+        return Path(os.path.relpath(path, folder)).as_posix()
+    except ValueError:
+        return path.as_posix()
+
+
+def with_wildcards_expanded(inputs: list[Path]) -> list[Path]:
+    """The shells of Windows leave that to the program."""
+    expanded = []
+    for path in inputs:
+        wild = set("*?") & set(str(path)) and not os.path.exists(path)
+        matches = glob.glob(str(path).replace("[", "[[]")) if wild else []
+        expanded += sorted(map(Path, matches), key=_in_any_system) or [path]
+    return expanded
+
+
+def _in_any_system(path: Path) -> tuple[str, ...]:
+    """A key for sorting. Paths themselves compare without case on Windows only."""
+    return path.parts
 
 
 def pair_files(
@@ -40,7 +76,7 @@ def pair_files(
         raise SortError(
             f"No {', '.join(INPUT_SUFFIXES)} file is in '{inputs[0]}'. Check the folder."
         )
-    if {file for file, _ in pairs} & {written for _, written in pairs}:
+    if {identity(file) for file, _ in pairs} & {identity(out) for _, out in pairs if out}:
         raise SortError("The outputs would replace the inputs. Give another folder to -o.")
     return _with_distinct_outputs(pairs)
 
@@ -48,7 +84,7 @@ def pair_files(
 def _models_in(folder: Path, output: Path | None) -> list[Path]:
     return [
         file
-        for file in sorted(folder.rglob("*"))
+        for file in sorted(folder.rglob("*"), key=_in_any_system)
         if file.suffix.lower() in INPUT_SUFFIXES
         and file.is_file()
         and not any(part.startswith(".") for part in file.relative_to(folder).parts)
@@ -61,42 +97,9 @@ def _with_distinct_outputs(pairs: list[tuple[Path, Path | None]]) -> list[tuple[
     taken, distinct = set(), []
     for file, wanted in pairs:
         output, number = wanted, 1
-        while wanted and str(output).lower() in taken:
+        while wanted and folded(output) in taken:
             number += 1
             output = wanted.with_suffix(f".{number}{wanted.suffix}")
-        taken.add(str(output).lower())
+        taken.add(folded(output))
         distinct.append((file, output))
     return distinct
-
-
-def check_writable(path: Path, suffixes: tuple[str, ...] = ()) -> None:
-    if suffixes and path.suffix.lower() not in suffixes:
-        raise SortError(
-            f"Cannot write '{path}': that kind of file is unknown. Use one of: "
-            f"{', '.join(suffixes)}."
-        )
-    if path.is_dir():
-        raise SortError(f"Cannot write '{path}': it is a folder. Give a file name.")
-    with staged(path):
-        pass
-
-
-@contextmanager
-def staged(path: Path) -> Iterator[Path]:
-    """A place to write `path` and the files that go with it. They move in when the block ends."""
-    try:
-        with tempfile.TemporaryDirectory(prefix=".sorting-", dir=path.parent) as folder:
-            draft = Path(folder) / path.name
-            yield draft
-            # The main file goes last, so that it never names files that are not there yet.
-            for file in sorted(
-                filter(Path.is_file, Path(folder).rglob("*")), key=lambda file: file == draft
-            ):
-                final = path.parent / file.relative_to(folder)
-                final.parent.mkdir(exist_ok=True)
-                os.replace(file, final)
-    except OSError as error:
-        raise SortError(
-            f"Cannot write '{path}': {error.strerror or error}. Choose a folder that exists and "
-            "that you may write to."
-        ) from None

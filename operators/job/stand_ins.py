@@ -10,13 +10,12 @@ from typing import Any
 
 import bpy
 
-from .. import stored
-from ..materials import marks
+from ..materials import culled_copies, slots
 from ..materials.culling import materials_on
-from ..mesh import slots
-from ..mesh.read import materials_of
+from ..materials.slots import materials_of
+from ..mesh import stored
 from ..mesh.unsort import unsort
-from ..targets import about
+from ..pipeline.targets import about
 
 # Modifiers that the engine replays, or that belong to a simulation.
 _NOT_APPLIED = {"ARMATURE", "CLOTH", "COLLISION", "PARTICLE_SYSTEM", "SOFT_BODY", "SURFACE"}
@@ -80,9 +79,11 @@ class StandIns(ExitStack):
             holder.data.pop(stored.KEY, None)  # it would be written as an extra
         still_used = materials_on(others)
         for material, copy in self._materials.items():
-            heirs = [m for m in bpy.data.materials if marks.source_of(m) == copy and m != copy]
+            heirs = [
+                m for m in bpy.data.materials if culled_copies.source_of(m) == copy and m != copy
+            ]
             # A culled copy from a sort in place goes by its source's name, if that is free.
-            source = marks.source_of(material)
+            source = culled_copies.source_of(material)
             named = (
                 source if source not in self._materials and source not in still_used else material
             )
@@ -132,9 +133,9 @@ class StandIns(ExitStack):
         """A copy that the sort may cull, with no tie to the scene's materials."""
         if material not in self._materials:
             copy = self._materials[material] = material.copy()
-            if marks.culled_by_us(copy):
-                marks.uncull(copy)
-                marks.cull(copy)
+            if culled_copies.culled_by_us(copy):
+                culled_copies.uncull(copy)
+                culled_copies.cull(copy)
         return self._materials[material]
 
     def _set(self, owner: Any, name: str, value: Any) -> None:

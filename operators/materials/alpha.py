@@ -7,12 +7,15 @@ import bpy
 import numpy as np
 from mathutils import Euler
 
-from ...sorting.arrays import Array
-from ...sorting.surface import AlphaSampler
+from ...sorting.arrays import (
+    Floats,
+    Int64s,
+)
+from ...sorting.surface import AlphaSampler, Surface
 from ..mesh import bulk
-from ..mesh.read import Materials, Reading
 from .blending import alpha_source
 from .nodes import Socket, surface_shader
+from .slots import Materials
 
 UNKNOWN = 0.5
 # Even solid parts let a little through, so that what lies behind them is still put in order.
@@ -26,17 +29,19 @@ TEXELS_A_TRIANGLE = 6
 
 @dataclass(frozen=True, eq=False)
 class _Factor:
-    at_corners: Array  # (mesh corners, k), interpolated across each triangle
-    to_alpha: Callable[[Array], Array]  # (n, k) -> (n,)
+    at_corners: Floats  # (mesh corners, k), interpolated across each triangle
+    to_alpha: Callable[[Floats], Floats]  # (n, k) -> (n,)
 
 
 def real_alpha(
-    mesh: bpy.types.Mesh, reading: Reading, materials: Materials
-) -> tuple[Array | None, AlphaSampler | None]:
-    """The surface's `face_alpha` and `alpha`. The sampler holds arrays only, never bpy data."""
-    surface = reading.surface
-    triangle_slot, corners = surface.slot[surface.face], reading.corners
-    constants = np.full(len(materials), UNKNOWN)
+    mesh: bpy.types.Mesh, surface: Surface, corners: Int64s, materials: Materials
+) -> tuple[Floats | None, AlphaSampler | None]:
+    """The surface's `face_alpha` and `alpha`. The sampler holds arrays only, never bpy data.
+
+    `corners` holds the mesh's three corners for each triangle of the surface.
+    """
+    triangle_slot = surface.slot[surface.face]
+    constants = np.full(len(materials), UNKNOWN, float)
     varying: dict[int, tuple[list[_Factor], bool]] = {}
     for slot in np.unique(surface.slot).tolist():
         shader = materials[slot] and surface_shader(materials[slot])
@@ -50,7 +55,7 @@ def real_alpha(
     if not varying:
         return (None if np.allclose(face_alpha, UNKNOWN) else face_alpha), None
 
-    def sample(triangle: Array, weights: Array) -> Array:
+    def sample(triangle: Int64s, weights: Floats) -> Floats:
         alpha, slots = np.ones(len(triangle), np.float32), triangle_slot[triangle]
         for slot, (factors, inverted) in varying.items():
             hits = np.flatnonzero(slots == slot)
@@ -65,7 +70,7 @@ def real_alpha(
 
 
 def _product(
-    mesh: bpy.types.Mesh, source: Socket, triangles: Array
+    mesh: bpy.types.Mesh, source: Socket, triangles: Int64s
 ) -> tuple[float, list[_Factor]] | None:
     """The socket as a constant times factors, or None if its nodes do anything else.
 
@@ -88,7 +93,7 @@ def _product(
     return (1.0, [factor]) if factor else None
 
 
-def _channel(colours: Array, source: Socket) -> Array:
+def _channel(colours: Floats, source: Socket) -> Floats:
     return (
         colours[..., 3] if source.socket.identifier == "Alpha" else colours[..., :3].mean(axis=-1)
     )
@@ -109,7 +114,7 @@ def _attribute(mesh: bpy.types.Mesh, source: Socket, name: str) -> _Factor | Non
     return _Factor(values[:, None], lambda interpolated: interpolated[:, 0])
 
 
-def _texture(mesh: bpy.types.Mesh, source: Socket, triangles: Array) -> _Factor | None:
+def _texture(mesh: bpy.types.Mesh, source: Socket, triangles: Int64s) -> _Factor | None:
     image, uv = source.node.image, _coordinates(mesh, source.input("Vector"))
     if (
         not image
@@ -128,7 +133,7 @@ def _texture(mesh: bpy.types.Mesh, source: Socket, triangles: Array) -> _Factor 
     uv, extension = np.nan_to_num(uv), source.node.extension
     texels = _averaged(_channel(thinned, source), uv[triangles])
 
-    def look_up(at: Array) -> Array:
+    def look_up(at: Floats) -> Floats:
         inside = ((at >= 0) & (at <= 1)).all(axis=1) if extension == "CLIP" else True
         if extension == "REPEAT":
             at = at % 1
@@ -140,7 +145,7 @@ def _texture(mesh: bpy.types.Mesh, source: Socket, triangles: Array) -> _Factor 
     return _Factor(uv, look_up)
 
 
-def _averaged(texels: Array, uv: Array) -> Array:
+def _averaged(texels: Floats, uv: Floats) -> Floats:
     """The texels in blocks that suit these (triangles, 3, 2) UVs."""
     first, second = (uv[:, corner].astype(float) - uv[:, 0] for corner in (1, 2))
     spans = np.sqrt(np.abs(first[:, 0] * second[:, 1] - first[:, 1] * second[:, 0]) * texels.size)
@@ -153,15 +158,17 @@ def _averaged(texels: Array, uv: Array) -> Array:
     return texels
 
 
-def _coordinates(mesh: bpy.types.Mesh, source: Socket) -> Array | None:
+def _coordinates(mesh: bpy.types.Mesh, source: Socket) -> Floats | None:
     """The UVs, per corner, that a texture is read with."""
     if source.is_node("MAPPING") and source.node.vector_type == "POINT":
         uv = _coordinates(mesh, source.input("Vector"))
         inputs = [source.input(name).socket for name in ("Location", "Rotation", "Scale")]
         if uv is None or any(socket.is_output or socket.type != "VECTOR" for socket in inputs):
             return None
-        location, rotation, scale = (np.array(socket.default_value) for socket in inputs)
-        return (uv * scale[:2]) @ np.array(Euler(rotation).to_matrix())[:2, :2].T + location[:2]
+        location, rotation, scale = (np.array(socket.default_value, float) for socket in inputs)
+        return (uv * scale[:2]) @ np.array(Euler(rotation).to_matrix(), float)[:2, :2].T + location[
+            :2
+        ]
     name = source.node.uv_map if source.is_node("UVMAP") else ""
     if source.socket.is_output and source.socket.identifier != "UV":
         return None

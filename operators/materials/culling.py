@@ -7,9 +7,8 @@ from collections.abc import Iterable
 
 import bpy
 
-from .. import stored
-from ..mesh import bulk
-from . import marks
+from ..mesh import bulk, stored
+from . import culled_copies
 
 Slot = tuple[bpy.types.Object, int]
 
@@ -21,7 +20,8 @@ def materials_on(objects: Iterable[bpy.types.Object]) -> set[bpy.types.Material]
 def settle_culling(materials: Iterable[bpy.types.Material]) -> list[str]:
     """Bring these materials, and their copies, in line with their users. Returns notes."""
     sources = sorted(
-        {marks.source_of(material) for material in materials}, key=lambda m: str(m.name_full)
+        {culled_copies.source_of(material) for material in materials},
+        key=lambda m: str(m.name_full),
     )
     return [note for source in sources for note in _settle(source)]
 
@@ -31,34 +31,34 @@ def _settle(source: bpy.types.Material) -> list[str]:
     copies = [
         m
         for m in bpy.data.materials
-        if m != source and marks.source_of(m) == source and not m.library
+        if m != source and culled_copies.source_of(m) == source and not m.library
     ]
     for copy in copies:
-        if marks.was_edited(copy):
+        if culled_copies.was_edited(copy):
             culled, plain, _ = _users(copy)
             if not culled or plain:
                 notes.append(
                     f"Material '{copy.name}' was edited after it was copied from '{source.name}', "
                     "so it stays. Assign the old material by hand if you want it back."
                 )
-                marks.uncull(copy)
+                culled_copies.uncull(copy)
                 notes += _settle(copy)
             else:
-                marks.cull(copy)
+                culled_copies.cull(copy)
         else:  # start afresh from the source, which may have changed
             copy.user_remap(source)
             bpy.data.materials.remove(copy)
 
-    if not marks.is_double_sided(source):
+    if not culled_copies.is_double_sided(source):
         return notes
     culled, plain, others = _users(source)
     if culled and not (plain or others or source.library or source.override_library):
-        marks.cull(source)
+        culled_copies.cull(source)
         return notes
     if not source.library:
-        marks.uncull(source)
+        culled_copies.uncull(source)
     if culled:
-        copy = marks.culled_copy(source)
+        copy = culled_copies.culled_copy(source)
         for obj, index in culled:
             obj.material_slots[index].material = copy
         notes.append(

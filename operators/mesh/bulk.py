@@ -9,7 +9,12 @@ import bmesh
 import bpy
 import numpy as np
 
-from ...sorting.arrays import Array
+from ...sorting.arrays import (
+    AnyArray,
+    Floats,
+    Int64s,
+    int_range,
+)
 
 # Attribute type -> the name of its value, its numpy type, and its width.
 _LAYOUTS: dict[str, tuple[str, Any, int]] = {
@@ -27,18 +32,18 @@ _LAYOUTS: dict[str, tuple[str, Any, int]] = {
 }
 
 
-def get(items: Any, name: str, kind: Any = np.int32, width: int = 1) -> Array:
+def get(items: Any, name: str, kind: Any = np.int32, width: int = 1) -> AnyArray:
     values = np.empty(len(items) * width, kind)
     items.foreach_get(name, values)
     return values.reshape(-1, width) if width > 1 else values
 
 
-def read(mesh: bpy.types.Mesh, name: str) -> Array:
+def read(mesh: bpy.types.Mesh, name: str) -> AnyArray:
     attribute = mesh.attributes[name]
     return get(attribute.data, *_LAYOUTS[attribute.data_type])
 
 
-def read_ints(mesh: bpy.types.Mesh, name: str, count: int) -> Array:
+def read_ints(mesh: bpy.types.Mesh, name: str, count: int) -> Int64s:
     """An integer attribute, or zeros if the mesh does not have it."""
     return (
         read(mesh, name).astype(np.int64) if name in mesh.attributes else np.zeros(count, np.int64)
@@ -46,7 +51,7 @@ def read_ints(mesh: bpy.types.Mesh, name: str, count: int) -> Array:
 
 
 def write(
-    mesh: bpy.types.Mesh, name: str, values: Array, domain: str = "FACE", kind: str = "INT"
+    mesh: bpy.types.Mesh, name: str, values: AnyArray, domain: str = "FACE", kind: str = "INT"
 ) -> None:
     """Set an attribute, which is made with this domain and type if it is missing."""
     if name not in mesh.attributes:
@@ -61,47 +66,47 @@ def remove(mesh: bpy.types.Mesh, name: str) -> None:
         mesh.attributes.remove(mesh.attributes[name])
 
 
-def positions(mesh: bpy.types.Mesh) -> Array:
+def positions(mesh: bpy.types.Mesh) -> Floats:
     return read(mesh, "position") if len(mesh.vertices) else np.zeros((0, 3), np.float32)
 
 
-def rest_positions(mesh: bpy.types.Mesh) -> Array:
+def rest_positions(mesh: bpy.types.Mesh) -> Floats:
     """What exporters write: the Basis key, if there is one."""
     keys = mesh.shape_keys
     return get(keys.reference_key.data, "co", np.float32, 3) if keys else positions(mesh)
 
 
-def corner_vertices(mesh: bpy.types.Mesh) -> Array:
+def corner_vertices(mesh: bpy.types.Mesh) -> Int64s:
     return read_ints(mesh, ".corner_vert", 0)
 
 
-def edge_vertices(mesh: bpy.types.Mesh) -> Array:
+def edge_vertices(mesh: bpy.types.Mesh) -> Int64s:
     return read_ints(mesh, ".edge_verts", 0).reshape(-1, 2)
 
 
-def face_starts(mesh: bpy.types.Mesh) -> Array:
+def face_starts(mesh: bpy.types.Mesh) -> Int64s:
     if len(mesh.loops) == 3 * len(mesh.polygons):  # all triangles; Blender is slow to list these
-        return np.arange(0, len(mesh.loops), 3, dtype=np.int32)
-    return get(mesh.polygons, "loop_start")
+        return int_range(0, len(mesh.loops), 3)
+    return get(mesh.polygons, "loop_start").astype(np.int64)
 
 
-def face_sizes(mesh: bpy.types.Mesh) -> Array:
+def face_sizes(mesh: bpy.types.Mesh) -> Int64s:
     return np.diff(face_starts(mesh), append=len(mesh.loops))
 
 
-def corner_normals(mesh: bpy.types.Mesh) -> Array:
+def corner_normals(mesh: bpy.types.Mesh) -> Floats:
     return get(mesh.corner_normals, "vector", np.float32, 3)
 
 
-def face_slots(mesh: bpy.types.Mesh, slots: int) -> Array:
+def face_slots(mesh: bpy.types.Mesh, slots: int) -> Int64s:
     """Blender draws an index past the last slot with the last one."""
     return read_ints(mesh, "material_index", len(mesh.polygons)).clip(0, max(slots - 1, 0))
 
 
-def triangle_corners(mesh: bpy.types.Mesh) -> tuple[Array, Array]:
+def triangle_corners(mesh: bpy.types.Mesh) -> tuple[Int64s, Int64s]:
     """The triangles that exporters write, as (n, 3) corner indices, and the face of each."""
-    corners = get(mesh.loop_triangles, "loops", np.int32, 3)
-    return corners, np.repeat(np.arange(len(mesh.polygons)), face_sizes(mesh) - 2)
+    corners = get(mesh.loop_triangles, "loops", np.int32, 3).astype(np.int64)
+    return corners, np.repeat(int_range(len(mesh.polygons)), face_sizes(mesh) - 2)
 
 
 def triangle_count(mesh: bpy.types.Mesh) -> int:
@@ -111,7 +116,8 @@ def triangle_count(mesh: bpy.types.Mesh) -> int:
 def geometry_fingerprint(mesh: bpy.types.Mesh) -> str:
     """Changes with anything that can spoil an order."""
     slots = read_ints(mesh, "material_index", len(mesh.polygons))
-    return _digest([rest_positions(mesh), corner_vertices(mesh), face_starts(mesh), slots])
+    starts = face_starts(mesh).astype(np.int32)  # the width is part of the stored format
+    return _digest([rest_positions(mesh), corner_vertices(mesh), starts, slots])
 
 
 def data_fingerprint(mesh: bpy.types.Mesh) -> str:
@@ -124,10 +130,10 @@ def data_fingerprint(mesh: bpy.types.Mesh) -> str:
     if mesh.shape_keys:
         arrays += [get(key.data, "co", np.float32, 3) for key in mesh.shape_keys.key_blocks]
     weights = [(v.index, g.group, g.weight) for v in mesh.vertices for g in v.groups]
-    return _digest([*arrays, corner_vertices(mesh), np.array(weights)])
+    return _digest([*arrays, corner_vertices(mesh), np.array(weights, float)])
 
 
-def _digest(arrays: list[Array]) -> str:
+def _digest(arrays: list[AnyArray]) -> str:
     digest = hashlib.sha1(usedforsecurity=False)
     for array in arrays:
         digest.update(np.ascontiguousarray(array).tobytes())

@@ -6,19 +6,24 @@ import bmesh
 import bpy
 import numpy as np
 
-from ...sorting.arrays import Array
+from ...sorting.arrays import (
+    Int64s,
+    Mask,
+    flag,
+    int_range,
+    running_count,
+)
 from ...sorting.cutting.cutter import EdgeSplit, PieceSplit
-from .. import stored
-from . import bulk
+from . import bulk, stored
 from .editing import bmesh_of
 
 
 def make_cuts(
     mesh: bpy.types.Mesh,
-    opened: Array,
-    triangle_of_piece: Array,
+    opened: Mask,
+    triangle_of_piece: Int64s,
     log: Sequence[EdgeSplit | PieceSplit],
-) -> Array:
+) -> Int64s:
     """Split the `opened` faces (a mask) into their triangles and follow the log.
 
     `triangle_of_piece` names the mesh's triangle for each of the first pieces. Returns the face of
@@ -26,7 +31,7 @@ def make_cuts(
     """
     corners, face = bulk.triangle_corners(mesh)
     triangles, sizes = bulk.corner_vertices(mesh)[corners], bulk.face_sizes(mesh)
-    first_triangle = (np.cumsum(sizes - 2) - (sizes - 2)).tolist()
+    first_triangle = (running_count(sizes - 2) - (sizes - 2)).tolist()
     old_vertices = len(mesh.vertices)
     _mark_uncut(mesh, opened)
 
@@ -51,7 +56,7 @@ def make_cuts(
                 pieces[step.piece] = old
                 pieces.append(new)
         edited.faces.index_update()
-        face_of_piece = np.array([piece.index for piece in pieces])
+        face_of_piece = np.array([piece.index for piece in pieces], np.int64)
 
     added = bulk.read_ints(mesh, stored.ADDED, len(mesh.vertices))
     added[old_vertices:] = stored.ON_CUT
@@ -61,14 +66,14 @@ def make_cuts(
     return face_of_piece
 
 
-def _mark_uncut(mesh: bpy.types.Mesh, opened: Array) -> None:
+def _mark_uncut(mesh: bpy.types.Mesh, opened: Mask) -> None:
     """Leave what Restore needs. An edge's halves and a face's pieces inherit the marks."""
     start, end = bulk.edge_vertices(mesh).T
-    bulk.write(mesh, stored.CUT_EDGE, 1 + 2 * np.arange(len(start)) + (start > end), "EDGE")
-    first = np.zeros(len(mesh.loops), int)
+    bulk.write(mesh, stored.CUT_EDGE, 1 + 2 * int_range(len(start)) + (start > end), "EDGE")
+    first = np.zeros(len(mesh.loops), np.int64)
     first[bulk.face_starts(mesh)] = 1
     bulk.write(mesh, stored.FIRST_CORNER, first, "CORNER")
-    bulk.write(mesh, stored.ROLE, bulk.read(mesh, stored.ROLE) | opened * stored.PIECE)
+    bulk.write(mesh, stored.ROLE, bulk.read(mesh, stored.ROLE) | flag(opened, stored.PIECE))
 
 
 def split_into_triangles(

@@ -8,7 +8,13 @@ import bmesh
 import bpy
 import numpy as np
 
-from ...sorting.arrays import Array, dot_rows, unit
+from ...sorting.arrays import (
+    Floats,
+    Int64s,
+    Mask,
+    dot_rows,
+    unit,
+)
 from . import bulk
 
 # Temporary attributes, which ride along with the corners and vertices.
@@ -31,7 +37,7 @@ def bmesh_of(mesh: bpy.types.Mesh) -> Iterator[bmesh.types.BMesh]:
         edited.free()
 
 
-def reorder(elements: Any, ranks: Array) -> None:
+def reorder(elements: Any, ranks: Int64s) -> None:
     """Put a bmesh's faces or edges in the order of their ranks."""
     for element, rank in zip(elements, ranks.tolist(), strict=True):
         element.index = rank
@@ -86,7 +92,7 @@ def preserving(mesh: bpy.types.Mesh, automatic_normals: bool = False) -> Iterato
         mesh.attributes.active = mesh.attributes[active]
 
 
-def negate_normals(mesh: bpy.types.Mesh, faces: Array) -> None:
+def negate_normals(mesh: bpy.types.Mesh, faces: Mask) -> None:
     """Turn round the kept normals of these faces (a mask), inside `preserving`."""
     name = "custom_normal" if _has_free_normals(mesh) else _NORMAL
     if name not in mesh.attributes:
@@ -112,7 +118,7 @@ def clear_custom_normals(mesh: bpy.types.Mesh) -> None:
     mesh.update()
 
 
-def has_normals(mesh: bpy.types.Mesh, wanted: Array, cosine: float = _SAME_NORMAL) -> bool:
+def has_normals(mesh: bpy.types.Mesh, wanted: Floats, cosine: float = _SAME_NORMAL) -> bool:
     present = bulk.corner_normals(mesh)
     return bool(((dot_rows(present, wanted) > cosine) | ~wanted.any(axis=1)).all())
 
@@ -122,7 +128,7 @@ def _has_free_normals(mesh: bpy.types.Mesh) -> bool:
     return getattr(mesh.attributes.get("custom_normal"), "data_type", "") == "FLOAT_VECTOR"
 
 
-def _set_normals(mesh: bpy.types.Mesh, wanted: Array) -> None:
+def _set_normals(mesh: bpy.types.Mesh, wanted: Floats) -> None:
     if has_normals(mesh, wanted):
         return
     vertex = bulk.corner_vertices(mesh)

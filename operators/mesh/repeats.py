@@ -8,21 +8,26 @@ import bmesh
 import bpy
 import numpy as np
 
-from ...sorting.arrays import Array, ranks_of, runs
+from ...sorting.arrays import (
+    AnyArray,
+    Int64s,
+    int_range,
+    ranks_of,
+    runs,
+)
 from ...sorting.topology import scramble
-from .. import stored
-from . import bulk
+from . import bulk, stored
 from .editing import bmesh_of, preserving, reorder
 
 _FACE_INDEX, _VERTEX_INDEX = ".carried_face_index", ".carried_vertex_index"
 
 
-def occurrence(keys: Array) -> Array:
+def occurrence(keys: AnyArray) -> Int64s:
     """For each key, how many equal ones came before it."""
     order = np.argsort(keys, kind="stable")
     starts, counts = runs(keys[order])
     seen = np.empty(len(keys), np.int64)
-    seen[order] = np.arange(len(keys)) - np.repeat(starts, counts)
+    seen[order] = int_range(len(keys)) - np.repeat(starts, counts)
     return seen
 
 
@@ -34,8 +39,8 @@ def detach_repeats(mesh: bpy.types.Mesh) -> None:
         return
     repeat, vertices = occurrence(keys), len(mesh.vertices)
     with preserving(mesh):
-        bulk.write(mesh, _FACE_INDEX, np.arange(len(keys)))
-        bulk.write(mesh, _VERTEX_INDEX, np.arange(vertices), "POINT")
+        bulk.write(mesh, _FACE_INDEX, int_range(len(keys)))
+        bulk.write(mesh, _VERTEX_INDEX, int_range(vertices), "POINT")
         with bmesh_of(mesh) as edited:
             faces = edited.faces[:]
             for level in range(1, repeat.max() + 1):
@@ -45,7 +50,9 @@ def detach_repeats(mesh: bpy.types.Mesh) -> None:
             for index in np.flatnonzero(repeat):
                 edited.faces.remove(faces[index])
             layer = edited.faces.layers.int[_FACE_INDEX]
-            reorder(edited.faces, ranks_of(np.array([face[layer] for face in edited.faces])))
+            reorder(
+                edited.faces, ranks_of(np.array([face[layer] for face in edited.faces], np.int64))
+            )
         home = -1 - bulk.read(mesh, _VERTEX_INDEX)
         home[:vertices] = 0
         bulk.write(mesh, stored.ADDED, home, "POINT")
@@ -57,7 +64,7 @@ def reattach_repeats(mesh: bpy.types.Mesh) -> None:
     """Put detached faces back on their old vertices, if those are all still in the same place."""
     added = bulk.read_ints(mesh, stored.ADDED, len(mesh.vertices))
     detached = added < 0
-    home = np.where(detached, -1 - added, np.arange(len(added)))
+    home = np.where(detached, -1 - added, int_range(len(added)))
     if not detached.any() or home.max() >= len(home) or detached[home].any():
         return
     points, edges = bulk.positions(mesh), bulk.edge_vertices(mesh)

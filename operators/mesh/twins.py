@@ -4,10 +4,18 @@ import bmesh
 import bpy
 import numpy as np
 
-from ...sorting.arrays import Array, dot_rows, inverse, ranks_of, sum_by, unit
+from ...sorting.arrays import (
+    Int64s,
+    Mask,
+    dot_rows,
+    flag,
+    inverse,
+    ranks_of,
+    sum_by,
+    unit,
+)
 from ...sorting.topology import scramble, weld
-from .. import stored
-from . import bulk
+from . import bulk, stored
 from .cuts import split_into_triangles
 from .editing import bmesh_of, negate_normals, reorder
 
@@ -15,7 +23,7 @@ from .editing import bmesh_of, negate_normals, reorder
 _FLAT = 1 - 1e-6
 
 
-def add_twins_and_order(mesh: bpy.types.Mesh, front_rank: Array, twin_rank: Array) -> Array:
+def add_twins_and_order(mesh: bpy.types.Mesh, front_rank: Int64s, twin_rank: Int64s) -> Int64s:
     """Twin each face whose `twin_rank` is not negative, and order all faces by their ranks.
 
     Returns the rank of each face of the result.
@@ -51,7 +59,7 @@ def add_twins_and_order(mesh: bpy.types.Mesh, front_rank: Array, twin_rank: Arra
     if twinned.any():
         is_twin = order >= faces
         negate_normals(mesh, is_twin)
-        bulk.write(mesh, stored.ROLE, bulk.read(mesh, stored.ROLE) | is_twin * stored.TWIN)
+        bulk.write(mesh, stored.ROLE, bulk.read(mesh, stored.ROLE) | flag(is_twin, stored.TWIN))
         added = bulk.read_ints(mesh, stored.ADDED, len(mesh.vertices))
         added[vertices:] = stored.ON_TWIN
         bulk.write(mesh, stored.ADDED, added, "POINT")
@@ -61,7 +69,7 @@ def add_twins_and_order(mesh: bpy.types.Mesh, front_rank: Array, twin_rank: Arra
 def _trim_copy(
     edited: bmesh.types.BMesh,
     mesh: bpy.types.Mesh,
-    twinned: Array,
+    twinned: Mask,
     copies: list[bmesh.types.BMFace],
     copied_vertices: list[bmesh.types.BMVert],
     edges: int,
@@ -81,7 +89,7 @@ def _trim_copy(
         edited.verts.remove(copied_vertices[vertex])
 
 
-def _bent_ngons(mesh: bpy.types.Mesh, among: Array) -> dict[int, list[list[int]]]:
+def _bent_ngons(mesh: bpy.types.Mesh, among: Mask) -> dict[int, list[list[int]]]:
     """The triangles, as vertex indices, of each face with five corners or more that is not flat."""
     ngons = among & (bulk.face_sizes(mesh) > 4)
     if not ngons.any():
@@ -100,7 +108,7 @@ def _bent_ngons(mesh: bpy.types.Mesh, among: Array) -> dict[int, list[list[int]]
     return bent
 
 
-def face_keys(mesh: bpy.types.Mesh) -> Array:
+def face_keys(mesh: bpy.types.Mesh) -> Int64s:
     """A number that a face shares with its twin and with the other pieces of the uncut face."""
     batch, origin = (
         bulk.read_ints(mesh, name, len(mesh.polygons)) for name in (stored.BATCH, stored.ORIGIN)
@@ -108,7 +116,7 @@ def face_keys(mesh: bpy.types.Mesh) -> Array:
     return batch << 32 | origin
 
 
-def remove_twins(mesh: bpy.types.Mesh) -> Array:
+def remove_twins(mesh: bpy.types.Mesh) -> Mask:
     """Delete the twins and return a mask of the faces that stay.
 
     Merge by Distance keeps either a front or its twin. Such a twin is turned back into the front.
@@ -132,7 +140,7 @@ def remove_twins(mesh: bpy.types.Mesh) -> Array:
     return ~is_twin | orphan
 
 
-def _lone_twins(mesh: bpy.types.Mesh, is_twin: Array) -> Array:
+def _lone_twins(mesh: bpy.types.Mesh, is_twin: Mask) -> Mask:
     """Twins with no front left. Pieces of a cut face share a key, so they go by their vertices."""
     key = face_keys(mesh)
     outline = np.add.reduceat(

@@ -5,12 +5,15 @@ from dataclasses import dataclass, field
 import bpy
 import numpy as np
 
-from ...sorting.arrays import Array, ranks_of
+from ...sorting.arrays import (
+    Int64s,
+    Mask,
+    ranks_of,
+)
 from ...sorting.surface import per_side
-from .. import stored
-from . import bulk
+from . import bulk, stored
 from .editing import bmesh_of, clear_custom_normals, has_normals, preserving, reorder
-from .mending import mend_cuts
+from .rejoin_cuts import mend_cuts
 from .repeats import occurrence, reattach_repeats
 from .twins import face_keys, remove_twins
 
@@ -28,8 +31,8 @@ CUT_EDITS_LOST = (
 class Unsorted:
     """What `unsort` learned on its way."""
 
-    role: Array  # per face: its stored role
-    earlier_ranks: Array | None = None  # per side: the order that was undone
+    role: Int64s  # per face: its stored role
+    earlier_ranks: Int64s | None = None  # per side: the order that was undone
     warnings: list[str] = field(default_factory=list)
 
 
@@ -63,14 +66,14 @@ def unsort(mesh: bpy.types.Mesh) -> Unsorted:
     return result
 
 
-def _old_ranks(key: Array) -> Array:
+def _old_ranks(key: Int64s) -> Int64s:
     """Joined meshes follow one another, then come copies made since, and new faces last."""
     batch, origin = key >> 32, key & 0xFFFFFFFF
     _, first, label = np.unique(batch, return_index=True, return_inverse=True)
     return ranks_of(origin == 0, first[label], occurrence(key), origin)
 
 
-def _ranks_by_side(key: Array, stays: Array, order: Array) -> Array:
+def _ranks_by_side(key: Int64s, stays: Mask, order: Int64s) -> Int64s:
     """Where each remaining face and its twin stood, listed in the faces' restored order."""
     fronts, twins = np.flatnonzero(stays)[order], np.flatnonzero(~stays)
     backs = fronts

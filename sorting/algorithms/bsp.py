@@ -7,7 +7,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import (
+    Floats,
+    Int64s,
+)
 from ..cutting.cutter import Cutter
 from ..cutting.pieces import Pieces
 from ..surface import COINCIDENT, Surface
@@ -23,7 +26,7 @@ SPLIT_COST = 12
 
 @dataclass(eq=False)
 class Node:
-    plane: Array = field(default_factory=lambda: np.zeros(4))
+    plane: Floats = field(default_factory=lambda: np.zeros(4))
     pieces: list[int] = field(default_factory=list)  # those in the plane
     children: list[int] = field(default_factory=lambda: [-1, -1])  # behind, in front
 
@@ -64,7 +67,7 @@ def build(surface: Surface) -> Work[tuple[list[Node], Cutter]]:
     return nodes, pieces.cutter
 
 
-def _splitter(pieces: Pieces, members: Array) -> int:
+def _splitter(pieces: Pieces, members: Int64s) -> int:
     """The piece whose plane cuts fewest others and, after that, divides them most evenly."""
     if len(members) == 1:
         return int(members[0])
@@ -76,9 +79,9 @@ def _splitter(pieces: Pieces, members: Array) -> int:
     return int(candidates[np.argmin(SPLIT_COST * (behind & ahead).sum(axis=0) + imbalance)])
 
 
-def back_to_front(nodes: list[Node], eye: Array) -> list[int]:
+def back_to_front(nodes: list[Node], eye: Floats) -> list[int]:
     """The pieces in drawing order for an eye (x, y, z, w) in unit space."""
-    in_front = (np.array([node.plane for node in nodes]) @ eye > 0).tolist()
+    in_front = (np.array([node.plane for node in nodes], float) @ eye > 0).tolist()
     ordered: list[int] = []
     stack = [(0, False)]
     while stack:

@@ -3,13 +3,13 @@
 Source: Chad Austin, "Update on Sorting Translucent Triangles".
 """
 
-from ..arrays import Array, dot_rows, ranks_of
+from ..arrays import Floats, dot_rows, ranks_of
 from ..surface import Surface, per_side
 from ..work import Work
 from .interface import Order, Task
 
 
-def outwardness(surface: Surface) -> Array:
+def outwardness(surface: Surface) -> Floats:
     """Per side: how far its plane lies from the mesh's centre, along its normal."""
     centre, normal, _ = surface.face_frames
     distance = dot_rows(centre, normal)

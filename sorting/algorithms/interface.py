@@ -3,11 +3,14 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from ..arrays import Array
+from ..arrays import (
+    Floats,
+    Int64s,
+)
 from ..cutting.cutter import Cut
+from ..measuring.views import Eye
 from ..settings import Settings
 from ..surface import MAX_TRIANGLES, Surface
-from ..views import Eye
 from ..work import SortError, Work
 
 
@@ -15,11 +18,11 @@ from ..work import SortError, Work
 class Task:
     surface: Surface
     settings: Settings
-    draw_call: Array | None = None  # per side, if there are several
-    start: Array | None = None  # ranks that are known to be good, if any
+    draw_call: Int64s | None = None  # per side, if there are several
+    start: Int64s | None = None  # ranks that are known to be good, if any
 
     @property
-    def eye(self) -> Array:
+    def eye(self) -> Floats:
         """The eye in unit space, as (x, y, z, w)."""
         if not isinstance(self.settings.views, Eye):
             raise SortError(f"'{self.settings.algorithm}' sorts for one viewpoint. Give it an eye.")
@@ -28,10 +31,10 @@ class Task:
 
 @dataclass(frozen=True, eq=False)
 class Order:
-    ranks: Array  # per side, of the cut surface if there is one
+    ranks: Int64s  # per side, of the cut surface if there is one
     cut: Cut | None = None
-    decals: Array | None = None  # coincident sides that the algorithm came across
-    alternatives: list[Array] = field(default_factory=list)  # the best on test rays is kept
+    decals: Int64s | None = None  # coincident sides that the algorithm came across
+    alternatives: list[Int64s] = field(default_factory=list)  # the best on test rays is kept
 
 
 @dataclass(frozen=True)

@@ -8,14 +8,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Array, mean_by, ranks_of
-from ..figures import error_by_side
+from ..arrays import (
+    AnyArray,
+    Floats,
+    Int64s,
+    mean_by,
+    ranks_of,
+)
 from ..learning.graph import Graph
 from ..learning.patches import PatchTree, patch_tree
 from ..learning.search import Search
 from ..learning.votes import tally
-from ..rays import Sample, cast
-from ..work import Work, stage
+from ..measuring.figures import error_by_side
+from ..measuring.rays import Sample, cast
+from ..work import Phases, Work, briefly, in_turn, turns
 from . import topological
 from .center import outwardness
 from .interface import Order, Task
@@ -50,69 +56,75 @@ RECIPES = {
 }
 
 
+_PHASES = Phases(cast=30, patches=5, coarse=30, fine=35)
+_SEARCH_PHASES = Phases(tally=1, search=1)
+
+
 def order(task: Task, recipe: Recipe | None = None) -> Work[Order]:
     surface, recipe = task.surface, recipe or RECIPES[task.settings.quality]
-    random = np.random.default_rng(LEARNING_SEED)
-    triangles = len(surface.triangles)
-    hits = int(recipe.hits * np.interp(triangles, *HITS_BY_SIZE))
+    hits = int(recipe.hits * np.interp(len(surface.triangles), *HITS_BY_SIZE))
     rays = cast(surface, task.settings.views, recipe.cameras, hits, LEARNING_SEED, real=True)
-    sample = yield from stage(rays, 0, 0.3)
-    tree = yield from stage(patch_tree(surface), 0.3, 0.35)
-    # Within a patch, faces follow the tree, which keeps the vertex cache warm.
-    walk = tree.walk().repeat(2)
-    centre_first = outwardness(surface)
-    marks = np.linspace(0.35, 1, len(recipe.splits) + 2)
-
-    some = replace(sample, batches=sample.batches[:: 1 + (len(sample.batches) >= MANY_BATCHES)])
-    coarse = _coarse(task, recipe, some, tree, centre_first, random)
-    ranks = ranks_of((yield from stage(coarse, marks[0], marks[1])), walk)
-    area = surface.face_frames[2].repeat(2)
-    mass = AREA_SHARE * area / max(area.sum(), 1e-30)
-    for splits, start, end in zip(recipe.splits, marks[1:-1], marks[2:], strict=True):
-        error = yield from stage(error_by_side(sample, ranks, real=True), start, start)
-        if not error.any():
-            break
-        mass = mass + error / error.sum()
-        node = tree.finest_where(mass, splits)
-        middle = (start + end) / 2
-        graph = yield from stage(tally(sample, node, task.draw_call), start, middle)
-        search = Search(graph, random, tree.borders(node)).anneal(
-            _inherit(node, ranks), recipe.fine_sweeps, FINE_HEAT
-        )
-        ranks = ranks_of(graph.peeled((yield from stage(search, middle, end)))[node], walk)
-
-    alternatives = [ranks_of(centre_first)]
-    if triangles <= EXACT_TRIANGLES:
-        error = yield from stage(error_by_side(sample, ranks, real=True), 1, 1)
-        if error.sum() < NEARLY_PERFECT:
-            alternatives.append((yield from stage(topological.order(task), 1, 1)).ranks)
+    sample = yield from _PHASES("cast", rays)
+    tree = yield from _PHASES("patches", patch_tree(surface))
+    learner = _Learner(task, recipe, sample, tree)
+    ranks = yield from _PHASES("coarse", learner.coarse())
+    ranks = yield from _PHASES("fine", learner.refined(ranks))
+    alternatives = yield from briefly(learner.alternatives(ranks))
     return Order(ranks, decals=sample.decals, alternatives=alternatives)
 
 
-def _coarse(
-    task: Task,
-    recipe: Recipe,
-    sample: Sample,
-    tree: PatchTree,
-    guess: Array,
-    random: np.random.Generator,
-) -> Work[Array]:
-    """Order large patches, from several starts, and return the place of each side's patch."""
-    node = tree.level(recipe.patches)
-    graph = yield from stage(tally(sample, node, task.draw_call), 0, 0.5)
-    search = Search(graph, random)
-    starts = [_inherit(node, guess if task.start is None else task.start)] * recipe.starts
-    results = [_by_islands(graph, node, tree.level(0), guess)]
-    for index, start in enumerate(starts):
-        heat = COARSE_HEAT * (1, 3, 10)[index % 3]
-        share = 0.5 + 0.5 * index / len(starts), 0.5 + 0.5 * (index + 1) / len(starts)
-        results.append(
-            graph.peeled((yield from stage(search.anneal(start, recipe.sweeps, heat), *share)))
-        )
-    return min(results, key=graph.cost)[node]
+class _Learner:
+    def __init__(self, task: Task, recipe: Recipe, sample: Sample, tree: PatchTree) -> None:
+        self.task, self.recipe, self.sample, self.tree = task, recipe, sample, tree
+        self.random = np.random.default_rng(LEARNING_SEED)
+        # Within a patch, faces follow the tree, which keeps the vertex cache warm.
+        self.walk = tree.walk().repeat(2)
+        self.outwardness = outwardness(task.surface)
+
+    def coarse(self) -> Work[Int64s]:
+        """Order large patches, from several starts."""
+        batches, recipe, guess = self.sample.batches, self.recipe, self.outwardness
+        some = replace(self.sample, batches=batches[:: 1 + (len(batches) >= MANY_BATCHES)])
+        node = self.tree.level(recipe.patches)
+        graph = yield from _SEARCH_PHASES("tally", tally(some, node, self.task.draw_call))
+        search = Search(graph, self.random)
+        start = _inherit(node, guess if self.task.start is None else self.task.start)
+        heats = [COARSE_HEAT * (1, 3, 10)[index % 3] for index in range(recipe.starts)]
+        searches = in_turn([search.anneal(start, recipe.sweeps, heat) for heat in heats])
+        found = yield from _SEARCH_PHASES("search", searches)
+        results = [_by_islands(graph, node, self.tree.level(0), guess), *map(graph.peeled, found)]
+        return ranks_of(min(results, key=graph.cost)[node], self.walk)
+
+    def refined(self, ranks: Int64s) -> Work[Int64s]:
+        """Split the patches that still show error, and search on."""
+        area = self.task.surface.face_frames[2].repeat(2)
+        mass = AREA_SHARE * area / max(area.sum(), 1e-30)
+        for splits, turn in zip(self.recipe.splits, turns(len(self.recipe.splits)), strict=True):
+            error = yield from briefly(error_by_side(self.sample, ranks, real=True))
+            if not error.any():
+                break
+            mass = mass + error / error.sum()
+            ranks = yield from turn(self._search_on(self.tree.finest_where(mass, splits), ranks))
+        return ranks
+
+    def _search_on(self, node: Int64s, ranks: Int64s) -> Work[Int64s]:
+        graph = yield from _SEARCH_PHASES("tally", tally(self.sample, node, self.task.draw_call))
+        search = Search(graph, self.random, self.tree.borders(node))
+        annealing = search.anneal(_inherit(node, ranks), self.recipe.fine_sweeps, FINE_HEAT)
+        found = yield from _SEARCH_PHASES("search", annealing)
+        return ranks_of(graph.peeled(found)[node], self.walk)
+
+    def alternatives(self, ranks: Int64s) -> Work[list[Int64s]]:
+        """Other orders that may do better on rays that nobody has learned from."""
+        found = [ranks_of(self.outwardness)]
+        if len(self.task.surface.triangles) <= EXACT_TRIANGLES:
+            error = yield from error_by_side(self.sample, ranks, real=True)
+            if error.sum() < NEARLY_PERFECT:
+                found.append((yield from topological.order(self.task)).ranks)
+        return found
 
 
-def _by_islands(graph: Graph, node: Array, island: Array, guess: Array) -> Array:
+def _by_islands(graph: Graph, node: Int64s, island: Int64s, guess: Floats) -> Int64s:
     """Order whole shells and sheets. If that is perfect, it also holds where no ray went."""
     island_of_node = np.zeros(graph.nodes, np.int64)
     island_of_node[node] = island
@@ -120,6 +132,6 @@ def _by_islands(graph: Graph, node: Array, island: Array, guess: Array) -> Array
     return ranks_of(islands[island_of_node], _inherit(node, guess))
 
 
-def _inherit(node: Array, score: Array) -> Array:
+def _inherit(node: Int64s, score: AnyArray) -> Int64s:
     """Rank nodes by the mean score of their sides."""
     return ranks_of(mean_by(node, score))

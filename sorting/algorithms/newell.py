@@ -9,7 +9,13 @@ from itertools import chain, permutations
 
 import numpy as np
 
-from ..arrays import Array, dot_rows, unit
+from ..arrays import (
+    Floats,
+    Int64s,
+    dot_rows,
+    int_range,
+    unit,
+)
 from ..cutting.pieces import Pieces, doubled
 from ..surface import COINCIDENT, Surface
 from ..work import Work
@@ -17,7 +23,7 @@ from .interface import Order, Task
 
 # Outlines that overlap by less than this only touch.
 TOUCHING = 1e-7
-NEXT, LAST = np.array([1, 2, 0]), np.array([2, 0, 1])
+NEXT, LAST = np.array([1, 2, 0], np.int64), np.array([2, 0, 1], np.int64)
 
 
 def order(task: Task) -> Work[Order]:
@@ -30,13 +36,13 @@ def order(task: Task) -> Work[Order]:
 
 
 class _Painter:
-    def __init__(self, surface: Surface, eye: Array) -> None:
+    def __init__(self, surface: Surface, eye: Floats) -> None:
         self.surface, self.eye = surface, eye
         self.pieces = pieces = Pieces(surface)
         pieces.plane[pieces.plane @ eye < 0] *= -1  # "in front" now means toward the eye
-        back = unit(eye[:3]) if eye[:3].any() else np.array([0.0, 0.0, 1.0])
+        back = unit(eye[:3]) if eye[:3].any() else np.array([0.0, 0.0, 1.0], float)
         right = unit(np.cross(np.eye(3)[np.argmin(np.abs(back))], back))
-        self.axes = np.array([right, np.cross(back, right), -back])
+        self.axes = np.array([right, np.cross(back, right), -back], float)
         # (piece, x y depth) in the picture
         self.low, self.high = self._extents(pieces.corners)
         self.walls = self._walls(pieces.corners)
@@ -45,7 +51,7 @@ class _Painter:
         self.last_split = [-1] * len(pieces.plane)
         self.split_off: defaultdict[int, list[int]] = defaultdict(list)
         self.known: dict[int, tuple[list[int], int]] = {}  # piece -> what it hid, and when
-        self.source = np.arange(len(pieces.plane))
+        self.source = int_range(len(pieces.plane))
         self.queue = [(-self.high[piece, 2], piece) for piece in range(len(surface.triangles))]
         heapq.heapify(self.queue)
         self.swapped: list[int] = []  # each was moved ahead of the one before it
@@ -111,11 +117,11 @@ class _Painter:
                     parts += [new for new in self.split_off[part] if new >= since]
                 unsure += parts
             sure, unsure = ([p for p in some if self.waiting[p]] for some in (sure, unsure))
-        hidden = sure + self._fail_every_test(piece, np.array(unsure)) if unsure else sure
+        hidden = sure + self._fail_every_test(piece, np.array(unsure, np.int64)) if unsure else sure
         self.known[piece] = hidden, len(self.waiting)
         return hidden
 
-    def _fail_every_test(self, piece: int, others: Array) -> list[int]:
+    def _fail_every_test(self, piece: int, others: Int64s) -> list[int]:
         corners, plane = self.pieces.corners, self.pieces.plane
         own, theirs = corners[piece], corners[others]
         # It is not wholly behind the other's plane, nor the other wholly in front of its own.
@@ -136,7 +142,7 @@ class _Painter:
         hidden: list[int] = others[np.minimum(beyond_own, beyond_theirs) >= TOUCHING].tolist()
         return hidden
 
-    def _walls(self, corners: Array) -> Array:
+    def _walls(self, corners: Floats) -> Floats:
         """(piece, edge, 4): the planes through the eye and each edge, facing inward."""
         start = corners[..., :3]
         edge = np.concatenate([start[:, 1:], start[:, :1]], axis=1) - start
@@ -185,7 +191,7 @@ class _Painter:
         heapq.heappush(self.queue, (-self.high[new, 2], new))
         return True
 
-    def _extents(self, corners: Array) -> tuple[Array, Array]:
+    def _extents(self, corners: Floats) -> tuple[Floats, Floats]:
         seen = (corners[..., :3] - self.eye[3] * self.eye[:3]) @ self.axes.T
         unbounded = np.zeros(len(seen), bool)
         if self.eye[3]:

@@ -9,23 +9,31 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, dot_rows, runs
+from ..arrays import (
+    AnyArray,
+    Floats,
+    Int64s,
+    dot_rows,
+    int_range,
+    runs,
+)
 from ..surface import COINCIDENT, Surface
-from ..work import Work, in_parallel, stage
+from ..work import Phases, Work, in_parallel
 
 # Pairs in one block. Its arrays should stay in the processor's cache.
 BLOCK_PAIRS = 120_000
+_PHASES = Phases(weigh=55, take=45)
 
 
 @dataclass(frozen=True, eq=False)
 class Sheets:
     """One-sided triangles, grouped by the side that they belong to. The last axis lists them."""
 
-    side: Array  # (n,) ascending
-    corners: Array  # (3 corners, 4, n) as x, y, z, 1
-    plane: Array  # (4, n) normal and offset
-    centre: Array  # (3, n)
-    area: Array  # (n,)
+    side: Int64s  # (n,) ascending
+    corners: Floats  # (3 corners, 4, n) as x, y, z, 1
+    plane: Floats  # (4, n) normal and offset
+    centre: Floats  # (3, n)
+    area: Floats  # (n,)
 
     @classmethod
     def of(cls, surface: Surface) -> "Sheets":
@@ -41,8 +49,8 @@ class Sheets:
     def __len__(self) -> int:
         return len(self.side)
 
-    def __getitem__(self, index: Array | slice) -> "Sheets":
-        arrays = self.side, self.corners, self.plane, self.centre, self.area
+    def __getitem__(self, index: Int64s | slice) -> "Sheets":
+        arrays: list[AnyArray] = [self.side, self.corners, self.plane, self.centre, self.area]
         if isinstance(index, slice):
             return Sheets(*(array[..., index] for array in arrays))
         return Sheets(*(array.take(index, axis=-1) for array in arrays))
@@ -54,10 +62,10 @@ class Sheets:
 
 
 # (over, under) -> (len(over), len(under)) how much the one covers the other
-Weigh = Callable[[Sheets, Sheets], Array]
+Weigh = Callable[[Sheets, Sheets], Floats]
 
 
-def corners_covered(over: Sheets, under: Sheets) -> Array:
+def corners_covered(over: Sheets, under: Sheets) -> AnyArray:
     """(over, under): how many corners of `under` lie behind `over`; 0 if it cannot be covered."""
     behind = (over.plane.T @ under.corners < -COINCIDENT).view(np.uint8)
     in_front = over.corners.transpose(0, 2, 1) @ under.plane > COINCIDENT
@@ -65,7 +73,7 @@ def corners_covered(over: Sheets, under: Sheets) -> Array:
     return (behind[0] + behind[1] + behind[2]) * can_cover.view(np.uint8)
 
 
-def form_factor(over: Sheets, under: Sheets) -> Array:
+def form_factor(over: Sheets, under: Sheets) -> Floats:
     """(over, under): roughly the share of the sky of `under` that `over` covers."""
     apart = over.centre[:, :, None] - under.centre[:, None, :]
     squared = np.einsum("iab,iab->ab", apart, apart) + np.float32(1e-12)
@@ -77,17 +85,20 @@ def form_factor(over: Sheets, under: Sheets) -> Array:
     return share * (corners_covered(over, under) > 0)
 
 
-def per_sheet(sheets: Sheets, total: Callable[[Sheets], Array]) -> Work[Array]:
+def per_sheet(sheets: Sheets, total: Callable[[Sheets], AnyArray]) -> Work[AnyArray]:
     """Join the results of `total`, called on one block of sheets after another."""
     parts = yield from in_parallel(total, list(sheets.blocks(len(sheets))), per_slice=32)
     return np.concatenate(parts)
 
 
-def peel(sheets: Sheets, weigh: Weigh) -> Work[Array]:
+def peel(sheets: Sheets, weigh: Weigh) -> Work[Int64s]:
     """List the sides, always taking next the one that covers least of what is left."""
-    covers = yield from stage(
-        per_sheet(sheets, lambda block: weigh(block, sheets).sum(axis=1, dtype=float)), 0, 0.55
-    )
+    weighing = per_sheet(sheets, lambda block: weigh(block, sheets).sum(axis=1, dtype=float))
+    covers = yield from _PHASES("weigh", weighing)
+    return (yield from _PHASES("take", _take_in_turn(sheets, weigh, covers)))
+
+
+def _take_in_turn(sheets: Sheets, weigh: Weigh, covers: Floats) -> Work[Int64s]:
     starts, counts = runs(sheets.side)
     score = np.add.reduceat(covers, starts)
     total = len(score)
@@ -103,15 +114,15 @@ def peel(sheets: Sheets, weigh: Weigh) -> Work[Array]:
             score[lowest] = np.inf
             taken.append(under.side[0])
             if len(taken) % 32 == 0:
-                yield 1 - 0.45 * (1 - len(taken) / total) ** 2
+                yield 1 - (1 - len(taken) / total) ** 2
         left = np.isfinite(score)
         sheets, score = sheets[np.flatnonzero(left.repeat(counts))], score[left]
         starts, counts = runs(sheets.side)
-    return np.array(taken)
+    return np.array(taken, np.int64)
 
 
-def ranks_from(surface: Surface, sides: Array) -> Array:
+def ranks_from(surface: Surface, sides: Int64s) -> Int64s:
     """Ranks for all sides, given the ones that show in drawing order."""
     ranks = len(sides) + surface.present_ranks()
-    ranks[sides] = np.arange(len(sides))
+    ranks[sides] = int_range(len(sides))
     return ranks

@@ -6,13 +6,15 @@ doubles the work and makes memory linear.
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import (
+    Floats,
+)
 from ..work import Work
 from .interface import Order, Task
 from .occlusion import Sheets, corners_covered, peel, ranks_from
 
 
-def coverage_weight(over: Sheets, under: Sheets) -> Array:
+def coverage_weight(over: Sheets, under: Sheets) -> Floats:
     """The larger area, scaled by how parallel the two are and by the share of corners covered."""
     weight = over.plane[:3].T @ under.plane[:3]
     weight += 1

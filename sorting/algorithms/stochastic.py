@@ -9,9 +9,17 @@ from functools import partial
 
 import numpy as np
 
-from ..arrays import Array, dot_rows, expand, sum_by
+from ..arrays import (
+    Floats,
+    Int64s,
+    Mask,
+    dot_rows,
+    expand,
+    int_range,
+    sum_by,
+)
 from ..surface import COINCIDENT, Surface
-from ..work import Work, stage
+from ..work import Work, turns
 from .interface import Order, Task
 from .occlusion import ranks_from
 
@@ -21,7 +29,7 @@ MERGE_PIECE = 32
 ITEMS_AT_ONCE = 100_000
 
 # (a, b) -> for each pair, whether a must come before b
-Before = Callable[[Array, Array], Array]
+Before = Callable[[Int64s, Int64s], Mask]
 
 
 def order(task: Task) -> Work[Order]:
@@ -32,24 +40,26 @@ def order(task: Task) -> Work[Order]:
     earlier, later = np.sort(random.integers(len(sides), size=(task.settings.pair_samples, 2))).T
     best, fewest = sides, np.inf
     at_once = max(ITEMS_AT_ONCE // len(sides), 1)
-    for done in range(0, tries, at_once):
-        shuffles = np.array([random.permutation(sides) for _ in range(min(at_once, tries - done))])
-        share = done / tries, (done + len(shuffles)) / tries
-        for attempt in (yield from stage(merge_sort(shuffles, before), *share)):
+    firsts = range(0, tries, at_once)
+    for done, turn in zip(firsts, turns(len(firsts)), strict=True):
+        shuffles = np.array(
+            [random.permutation(sides) for _ in range(min(at_once, tries - done))], np.int64
+        )
+        for attempt in (yield from turn(merge_sort(shuffles, before))):
             conflicts = int(before(attempt[later], attempt[earlier]).sum())
             if conflicts < fewest:
                 best, fewest = attempt, conflicts
     return Order(ranks_from(surface, best))
 
 
-def comes_before(surface: Surface, a: Array, b: Array) -> Array:
+def comes_before(surface: Surface, a: Int64s, b: Int64s) -> Mask:
     """For pairs of sides: must a be drawn before b? Of two that cross, the more covered is."""
     a_ahead, a_behind, a_area = _against_plane(surface, a, b)
     b_ahead, b_behind, b_area = _against_plane(surface, b, a)
     return b_ahead & a_behind & (~(a_ahead & b_behind) | (b_area > a_area))
 
 
-def _against_plane(surface: Surface, side: Array, other: Array) -> tuple[Array, Array, Array]:
+def _against_plane(surface: Surface, side: Int64s, other: Int64s) -> tuple[Mask, Mask, Floats]:
     """Is part of `side` in front of the plane of `other`, is part behind, and how much in front?"""
     first, count = surface.triangle_ranges
     pair, step = expand(count[side >> 1])
@@ -71,14 +81,14 @@ def _against_plane(surface: Surface, side: Array, other: Array) -> tuple[Array, 
     )
 
 
-def merge_sort(rows: Array, before: Before) -> Work[Array]:
+def merge_sort(rows: Int64s, before: Before) -> Work[Int64s]:
     """Stably sort each row. Whatever `before` answers, every item comes out exactly once."""
     length, items = rows.shape[1], rows.ravel()
     levels = (length - 1).bit_length()
     for level in range(levels):
         width = 1 << level
-        starts = np.arange(0, length, 2 * width)
-        row_starts = np.arange(len(rows))[:, None] * length
+        starts = int_range(0, length, 2 * width)
+        row_starts = int_range(len(rows))[:, None] * length
         left, middle, end = (
             (row_starts + np.minimum(starts + k * width, length)).ravel() for k in range(3)
         )
@@ -90,7 +100,7 @@ def merge_sort(rows: Array, before: Before) -> Work[Array]:
     return items.reshape(rows.shape)
 
 
-def _halve(items: Array, pieces: Array, before: Before) -> Array:
+def _halve(items: Int64s, pieces: Int64s, before: Before) -> Int64s:
     """Split each merge in two, by a binary search for where its first half of output ends.
 
     The rows of `pieces` are: left start, left end, right start, right end, output start.
@@ -111,7 +121,7 @@ def _halve(items: Array, pieces: Array, before: Before) -> Array:
     )
 
 
-def _merge(items: Array, pieces: Array, before: Before) -> Array:
+def _merge(items: Int64s, pieces: Int64s, before: Before) -> Int64s:
     """Run all the merges in step, one item of each at a time."""
     merged = np.empty_like(items)
     while (pieces := pieces[:, (pieces[0] < pieces[1]) | (pieces[2] < pieces[3])]).size:

@@ -8,50 +8,57 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from ..arrays import Array, runs
-from ..work import Work, stage
+from ..arrays import (
+    AnyArray,
+    Floats,
+    Int64s,
+    runs,
+)
+from ..work import Phases, Work, in_turn
 from .interface import Order, Task
 from .occlusion import Sheets, corners_covered, form_factor, peel, per_sheet, ranks_from
+
+_PHASES = Phases(group=3, untangle=7)
+_WALKS = Phases(covered=1, covering=1)
 
 
 def order(task: Task) -> Work[Order]:
     sheets, sides = Sheets.of(task.surface), task.surface.sides
-    groups = yield from stage(strong_components(sheets), 0, 0.3)
-    ordered, done = [], 0.3
-    for group in groups:
-        members = sides[np.sort(group)]
-        end = done + 0.7 * len(group) / len(sides)
-        if len(group) > 1:
-            tangle = sheets[np.flatnonzero(np.isin(sheets.side, members))]
-            members = yield from stage(peel(tangle, visible_overlap), done, end)
-        ordered.append(members)
-        done = end
+    groups = yield from _PHASES("group", strong_components(sheets))
+    works = [_untangled(sheets, sides[np.sort(group)]) for group in groups]
+    ordered = yield from _PHASES("untangle", in_turn(works, list(map(len, groups))))
     return Order(ranks_from(task.surface, np.concatenate(ordered)))
 
 
-def visible_overlap(over: Sheets, under: Sheets) -> Array:
+def _untangled(sheets: Sheets, members: Int64s) -> Work[Int64s]:
+    if len(members) == 1:
+        return members
+    return (yield from peel(sheets[np.flatnonzero(np.isin(sheets.side, members))], visible_overlap))
+
+
+def visible_overlap(over: Sheets, under: Sheets) -> Floats:
     """About how many rays pass through both: what breaking this edge would show."""
     return form_factor(over, under) * under.area
 
 
 def strong_components(sheets: Sheets) -> Work[list[list[int]]]:
     """Kosaraju's two walks. Returns groups of indices into the sides, the most covered first."""
-    covered_by = yield from stage(
-        _bit_rows(sheets, lambda block: corners_covered(sheets, block).T), 0, 0.5
+    covered_by = yield from _WALKS(
+        "covered", _bit_rows(sheets, lambda block: corners_covered(sheets, block).T)
     )
     finished = [node for tree in _walk(covered_by, range(len(covered_by))[::-1]) for node in tree]
     del covered_by
-    covers = yield from stage(
-        _bit_rows(sheets, lambda block: corners_covered(block, sheets)), 0.5, 1
+    covers = yield from _WALKS(
+        "covering", _bit_rows(sheets, lambda block: corners_covered(block, sheets))
     )
     return _walk(covers, reversed(finished))
 
 
-def _bit_rows(sheets: Sheets, edges: Callable[[Sheets], Array]) -> Work[list[int]]:
+def _bit_rows(sheets: Sheets, edges: Callable[[Sheets], AnyArray]) -> Work[list[int]]:
     """The adjacency matrix between sides, each row as the bits of one integer."""
     columns = runs(sheets.side)[0]
 
-    def rows(block: Sheets) -> Array:
+    def rows(block: Sheets) -> AnyArray:
         linked = edges(block) > 0
         if len(columns) < len(sheets):
             linked = np.logical_or.reduceat(linked, runs(block.side)[0], axis=0)

@@ -10,7 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, lengths, ranks_of, runs
+from ..arrays import (
+    Floats,
+    Int64s,
+    int_range,
+    lengths,
+    ranks_of,
+    running_count,
+    runs,
+)
 from ..surface import COINCIDENT, AlphaSampler, Surface
 
 
@@ -39,10 +47,10 @@ class Cut:
     """
 
     surface: Surface  # the result
-    opened: Array
+    opened: Int64s
     log: list[EdgeSplit | PieceSplit]
-    piece: Array  # per triangle of the result
-    source_face: Array  # per face of the result
+    piece: Int64s  # per triangle of the result
+    source_face: Int64s  # per face of the result
 
 
 class Cutter:
@@ -53,7 +61,7 @@ class Cutter:
         table = np.column_stack([surface.triangles, surface.face])
         if surface.bystanders is not None:
             table = np.vstack([table, surface.bystanders])
-        self.face: Array = table[:, 3]  # per uncut triangle
+        self.face: Int64s = table[:, 3]  # per uncut triangle
         self.points: list[list[float]] = surface.to_unit(surface.points).tolist()
         self.loops: list[list[int]] = table[:, :3].tolist()  # per piece
         self.source: list[int] = list(range(len(table)))  # per piece: its uncut triangle
@@ -70,7 +78,7 @@ class Cutter:
     def corners(self, piece: int) -> list[list[float]]:
         return [self.points[vertex] for vertex in self.loops[piece]]
 
-    def price(self, piece: int, plane: Array, thickness: float = COINCIDENT) -> int | None:
+    def price(self, piece: int, plane: Floats, thickness: float = COINCIDENT) -> int | None:
         """How many faces `split` would add, or None if the plane misses the piece."""
         crossings = self._crossings(piece, plane, thickness)
         if crossings is None:
@@ -79,7 +87,7 @@ class Cutter:
         faces = {int(self.face[self.source[p]]) for p in [piece, *touched]} - self.opened
         return len(touched) + sum(int(self._face_sizes[face]) - 1 for face in faces)
 
-    def split(self, piece: int, plane: Array, thickness: float = COINCIDENT) -> int | None:
+    def split(self, piece: int, plane: Floats, thickness: float = COINCIDENT) -> int | None:
         """Keep what is behind the plane as `piece`, and return the new piece in front of it."""
         crossings = self._crossings(piece, plane, thickness)
         if crossings is None:
@@ -107,14 +115,14 @@ class Cutter:
         is_new_face = np.isin(old_face, opened) | (np.diff(old_face, prepend=-1) > 0)
         source_face = old_face[is_new_face]
         centre, radius = surface.bounds
-        added = np.array(self.points[len(surface.points) :]).reshape(-1, 3) * radius + centre
+        added = np.array(self.points[len(surface.points) :], float).reshape(-1, 3) * radius + centre
         points = np.vstack([surface.points, added])
         triangles = np.array([self.loops[p] for p in piece], np.int64).reshape(-1, 3)
         result = replace(
             surface,
             points=points,
             triangles=triangles,
-            face=np.cumsum(is_new_face) - 1,
+            face=running_count(is_new_face) - 1,
             two_sided=surface.two_sided[source_face],
             slot=surface.slot[source_face],
             alpha=surface.alpha
@@ -124,10 +132,10 @@ class Cutter:
         )
         return Cut(result, opened, list(self.log), piece, source_face)
 
-    def finish(self, order: list[int]) -> tuple[Cut, Array]:
+    def finish(self, order: list[int]) -> tuple[Cut, Int64s]:
         """Take the pieces in drawing order; return the cut and the rank of each of its sides."""
-        place = np.full(len(self.loops), -1)
-        place[order] = np.arange(len(order))
+        place = np.full(len(self.loops), -1, np.int64)
+        place[order] = int_range(len(order))
         # A face stays whole only if its triangles are still drawn in a row.
         face = self.surface.face
         parted = (face[1:] == face[:-1]) & (np.diff(place[: len(face)]) != 1)
@@ -137,7 +145,7 @@ class Cutter:
         face_place = place[cut.piece][runs(cut.surface.face)[0]]
         return cut, ranks_of(face_place.repeat(2))
 
-    def _crossings(self, piece: int, plane: Array, thickness: float) -> list[EdgeSplit] | None:
+    def _crossings(self, piece: int, plane: Floats, thickness: float) -> list[EdgeSplit] | None:
         """Where the outline goes to the front of the plane, and where back; share 0 is a vertex."""
         loop = self.loops[piece]
         x, y, z, offset = plane.tolist()
@@ -224,7 +232,7 @@ def _doubled_area(a: list[float], b: list[float], c: list[float]) -> float:
 
 
 def _carried_over(
-    surface: Surface, sampler: AlphaSampler, corners: Array, source: Array
+    surface: Surface, sampler: AlphaSampler, corners: Floats, source: Int64s
 ) -> AlphaSampler:
     """A sampler for pieces that asks the uncut surface's sampler."""
     whole = surface.points[surface.triangles[source]]

@@ -2,7 +2,11 @@
 
 import numpy as np
 
-from ..arrays import Array, dot_rows
+from ..arrays import (
+    AnyArray,
+    Floats,
+    dot_rows,
+)
 from ..surface import Surface
 from ..work import SortError
 from .cutter import Cutter
@@ -26,7 +30,7 @@ class Pieces:
         self.flat = np.flatnonzero(area < 1e-14)
         self.solid = np.flatnonzero(area >= 1e-14)
 
-    def split(self, piece: int, plane: Array) -> int | None:
+    def split(self, piece: int, plane: Floats) -> int | None:
         """Keep what is behind the plane as `piece`, and return the new piece in front of it."""
         new = self.cutter.split(piece, plane)
         if new is None:
@@ -48,5 +52,5 @@ class Pieces:
         return new
 
 
-def doubled(rows: Array) -> Array:
+def doubled(rows: AnyArray) -> AnyArray:
     return np.concatenate([rows, rows])

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import (
-    Array,
+    Floats,
+    Int64s,
     bits_for,
     expand,
     ranks_of,
@@ -22,13 +23,13 @@ class Graph:
     """Each edge asks that `under` be drawn before `over`; ignoring it costs `weight`."""
 
     nodes: int
-    under: Array
-    over: Array
-    weight: Array  # float32, positive
+    under: Int64s
+    over: Int64s
+    weight: Floats  # float32, positive
 
     @classmethod
     def from_votes(
-        cls, nodes: int, under: Array, over: Array, weight: Array, nearly_sorted: bool = False
+        cls, nodes: int, under: Int64s, over: Int64s, weight: Floats, nearly_sorted: bool = False
     ) -> "Graph":
         """Add up votes. Opposed votes cancel, since no order can please both."""
         apart = np.flatnonzero(under != over)
@@ -62,17 +63,17 @@ class Graph:
             nearly_sorted=True,
         )
 
-    def grouped(self, group: Array) -> "Graph":
+    def grouped(self, group: Int64s) -> "Graph":
         """The graph between groups of nodes."""
         return Graph.from_votes(
             int(group.max()) + 1, group[self.under], group[self.over], self.weight
         )
 
-    def cost(self, ranks: Array) -> float:
+    def cost(self, ranks: Int64s) -> float:
         """The weight of the edges that an order ignores."""
         return float((self.weight * (ranks[self.under] > ranks[self.over])).sum(dtype=float))
 
-    def peeled(self, ranks: Array) -> Array:
+    def peeled(self, ranks: Int64s) -> Int64s:
         """Order the acyclic part exactly, however long its chains; the rest keeps `ranks`.
 
         Nodes that cover nothing come off the bottom, layer by layer, and then nodes that nothing
@@ -84,9 +85,9 @@ class Graph:
         return ranks_of(bottom, -top, ranks)
 
 
-def _layer_by_layer(nodes: int, source: Array, target: Array) -> Array:
+def _layer_by_layer(nodes: int, source: Int64s, target: Int64s) -> Int64s:
     """Each node's longest path from one without incoming edges; `nodes` if a cycle leads to it."""
-    layer = np.full(nodes, nodes)
+    layer = np.full(nodes, nodes, np.int64)
     waiting = np.bincount(target, minlength=nodes)
     degree = np.bincount(source, minlength=nodes)
     first_edge, target = starts_of(degree), target[sort_with_order(source)[1]]

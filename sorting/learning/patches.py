@@ -5,14 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import (
-    Array,
+    Floats,
+    Int64s,
     bits_for,
     compact,
     components,
     distinct,
     dot_rows,
+    int_range,
     inverse,
     lengths,
+    running_count,
     sort_with_order,
     sum_by,
 )
@@ -37,15 +40,15 @@ class PatchTree:
     The methods return a node for each side. A patch's fronts and backs are different nodes.
     """
 
-    parents: list[Array]
-    links: Array  # (2, n) faces that share a smooth edge
+    parents: list[Int64s]
+    links: Int64s  # (2, n) faces that share a smooth edge
 
-    def borders(self, node: Array) -> Array:
+    def borders(self, node: Int64s) -> Int64s:
         """(2, n): the two nodes at each edge where one ends and another begins."""
         ends = np.hstack([node[2 * self.links], node[2 * self.links + 1]])
         return ends[:, ends[0] != ends[1]]
 
-    def level(self, patches: int) -> Array:
+    def level(self, patches: int) -> Int64s:
         """The finest level that has at most this many patches, or else the coarsest."""
         patch = self.parents[0]
         for parent in self.parents[1:]:
@@ -54,7 +57,7 @@ class PatchTree:
             patch = parent[patch]
         return per_side(2 * patch, 2 * patch + 1)
 
-    def finest_where(self, mass: Array, splits: int) -> Array:
+    def finest_where(self, mass: Floats, splits: int) -> Int64s:
         """Start from whole islands and make this many splits, where `mass` (per side) is most."""
         masses, forks = [mass.reshape(-1, 2)], []
         for parent in self.parents:
@@ -62,16 +65,16 @@ class PatchTree:
             forks.append(masses[-1][np.bincount(parent) > 1].ravel())
         ranked = np.sort(np.concatenate([*forks[1:], [0.0]]))[::-1]
         threshold = ranked[min(splits, len(ranked) - 1)]
-        node = np.arange(masses[-1].size).reshape(-1, 2)
+        node = int_range(masses[-1].size).reshape(-1, 2)
         for level in range(len(self.parents) - 1, 0, -1):
             parent = self.parents[level]
-            fresh = node.max() + 1 + np.arange(2 * len(parent)).reshape(-1, 2)
+            fresh = node.max() + 1 + int_range(2 * len(parent)).reshape(-1, 2)
             node = np.where(masses[level + 1][parent] > threshold, fresh, node[parent])
         return compact(node.ravel()).reshape(-1, 2)[self.parents[0]].ravel()
 
-    def walk(self) -> Array:
+    def walk(self) -> Int64s:
         """Ranks of the faces in a depth-first walk, which keeps every patch in one piece."""
-        rank = np.arange(int(self.parents[-1].max()) + 1)
+        rank = int_range(int(self.parents[-1].max()) + 1)
         for parent in reversed(self.parents):
             rank = inverse(sort_with_order(rank[parent])[1])
         return rank
@@ -108,7 +111,7 @@ def patch_tree(surface: Surface) -> Work[PatchTree]:
             parents.append(_match(count, first, second, _merge_cost(sums, first, second)))
 
 
-def _merge_cost(sums: Array, first: Array, second: Array) -> Array:
+def _merge_cost(sums: Floats, first: Int64s, second: Int64s) -> Floats:
     table = sums.astype(np.float32)
     table[:, 4:] /= table[:, :1]
     a, b = table.take(first, axis=0), table.take(second, axis=0)
@@ -118,24 +121,24 @@ def _merge_cost(sums: Array, first: Array, second: Array) -> Array:
     return (area + dot_rows(apart, apart)) * (1 + BEND_COST * bend) ** 2
 
 
-def _match(count: int, first: Array, second: Array, cost: Array) -> Array:
+def _match(count: int, first: Int64s, second: Int64s, cost: Floats) -> Int64s:
     """Pair up patches that are each other's cheapest free neighbour."""
     # Coarse costs and a scrambled tie-break: on a regular grid, exact costs would form long
     # chains in which only the last link is anyone's mutual choice.
     grade = np.round(np.log2(cost) * 3).astype(np.int64)
     shift = bits_for(len(cost))
-    noise = (scramble(np.arange(len(cost))) >> np.uint64(52)).astype(np.int64)
-    link = np.sort(((grade - grade.min()) << 12 | noise) << shift | np.arange(len(cost)))
+    noise = (scramble(int_range(len(cost))) >> np.uint64(52)).astype(np.int64)
+    link = np.sort(((grade - grade.min()) << 12 | noise) << shift | int_range(len(cost)))
     link = link[: max(int(len(link) * ELIGIBLE_SHARE), 1)][::-1] & ((1 << shift) - 1)
     ends = np.stack([first[link], second[link]], axis=1)  # dearest first, so the cheapest wins
-    partner = np.arange(count)
+    partner = int_range(count)
     for _ in range(3):
         choice = np.empty(count, np.int64)
-        index = np.arange(len(ends))
+        index = int_range(len(ends))
         choice[ends.ravel()] = np.repeat(index, 2)
         a, b = ends[(choice[ends[:, 0]] == index) & (choice[ends[:, 1]] == index)].T
         partner[a], partner[b] = b, a
-        free = partner == np.arange(count)
+        free = partner == int_range(count)
         ends = ends[free[ends[:, 0]] & free[ends[:, 1]]]
-    leads = partner >= np.arange(count)
-    return (np.cumsum(leads) - 1)[np.minimum(partner, np.arange(count))]
+    leads = partner >= int_range(count)
+    return (running_count(leads) - 1)[np.minimum(partner, int_range(count))]

@@ -4,7 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, inverse, sort_with_order, starts_of
+from ..arrays import (
+    Int64s,
+    int_range,
+    inverse,
+    sort_with_order,
+    starts_of,
+)
 from ..work import Work
 from .graph import Graph
 
@@ -26,16 +32,16 @@ FINAL_HEAT = 0.05
 class _Block:
     """Nodes of about equal degree, with a row of neighbours each, padded at both ends."""
 
-    nodes: Array
-    degree: Array
-    neighbour: Array  # (nodes, width)
-    gain_bits: Array  # (nodes, width) the float32 gain of passing that neighbour, as int64
-    row_start: Array  # (nodes,) flat index of each row
+    nodes: Int64s
+    degree: Int64s
+    neighbour: Int64s  # (nodes, width)
+    gain_bits: Int64s  # (nodes, width) the float32 gain of passing that neighbour, as int64
+    row_start: Int64s  # (nodes,) flat index of each row
 
 
 class Search:
     def __init__(
-        self, graph: Graph, random: np.random.Generator, borders: Array | None = None
+        self, graph: Graph, random: np.random.Generator, borders: Int64s | None = None
     ) -> None:
         """`borders` is (2, n): pairs of nodes that touch, once for each edge that they share."""
         self.nodes, self.random = graph.nodes, random
@@ -63,18 +69,18 @@ class Search:
         while len(queue):
             rows = int(np.clip(BLOCK_CELLS // degree[queue[0]], 1, most_rows))
             nodes, queue = queue[:rows], queue[rows:]
-            column = np.arange(-1, degree[nodes].max() + 1)
+            column = int_range(-1, degree[nodes].max() + 1)
             edge = np.where(column < degree[nodes, None], first_edge[nodes, None] + column, -1)
             edge[:, 0] = -1
             row = neighbour[edge]
             row[:, 0] = self.nodes + 1  # a neighbour before the start
-            row_start = np.arange(len(nodes)) * len(column)
+            row_start = int_range(len(nodes)) * len(column)
             bits = gain_bits[edge].astype(np.int64)
             self.blocks.append(_Block(nodes, degree[nodes], row, bits, row_start))
         widest = max((block.neighbour.size for block in self.blocks), default=0)
         self.noise = random.gumbel(size=widest + NOISE_SPREAD).astype(np.float32)
 
-    def anneal(self, ranks: Array, sweeps: int, heat: float) -> Work[Array]:
+    def anneal(self, ranks: Int64s, sweeps: int, heat: float) -> Work[Int64s]:
         """Sweep while cooling down from `heat`, then settle."""
         sweeps = round(sweeps * self.extra_effort)
         for sweep, cooling in enumerate(np.geomspace(1, FINAL_HEAT, sweeps)):
@@ -82,7 +88,7 @@ class Search:
             yield sweep / sweeps
         return self.sweep(self.sweep(ranks), centred=True)
 
-    def sweep(self, ranks: Array, heat: float = 0.0, centred: bool = False) -> Array:
+    def sweep(self, ranks: Int64s, heat: float = 0.0, centred: bool = False) -> Int64s:
         """Move every node once and return the new ranks.
 
         Heat lets nodes take a worse place, to get out of ruts. A node lands at random within its
@@ -91,7 +97,9 @@ class Search:
         spaced = (ranks + 1) * (LAST_PLACE // (self.nodes + 1))
         place = np.append(spaced, [LAST_PLACE, 0]) << 32
         within = (
-            np.full(self.nodes, 0.5) if centred else self.random.uniform(0.02, 0.98, self.nodes)
+            np.full(self.nodes, 0.5, float)
+            if centred
+            else self.random.uniform(0.02, 0.98, self.nodes)
         )
         noise = self.noise * np.float32(heat * self.typical_load)
         pick = self.random.random((COMPANIONS, self.nodes)) * self.border_count
@@ -110,7 +118,7 @@ class Search:
                 passed = keys < place[companions[:, block.nodes], None]  # (companion, node, edge)
                 lead = 2 * passed.view(np.int8).sum(axis=0, dtype=np.int8) - COMPANIONS
                 gain = gain + np.abs(gain) * lead * (pull[block.nodes] / COMPANIONS)
-            gain_so_far = np.cumsum(gain, axis=1)
+            gain_so_far = np.cumsum(gain, axis=1, dtype=gain.dtype)
             if heat:
                 start = self.random.integers(NOISE_SPREAD)
                 gain_so_far += noise[start : start + keys.size].reshape(keys.shape)

@@ -2,10 +2,14 @@
 
 import numpy as np
 
-from ..arrays import Array
-from ..figures import SHARES, light, opacity
-from ..rays import Layers, Sample
-from ..work import Work, in_parallel, stage
+from ..arrays import (
+    Floats,
+    Int64s,
+    int_range,
+)
+from ..measuring.figures import SHARES, light, opacity
+from ..measuring.rays import Layers, Sample
+from ..work import Work, briefly, in_parallel
 from .graph import Graph
 
 # A fully visible hit votes against this many layers behind it; each halving takes one off.
@@ -17,7 +21,7 @@ FLOOR = 2e-4
 PLAIN_SHARE = 0.1
 
 
-def tally(sample: Sample, node: Array, draw_call: Array | None = None) -> Work[Graph]:
+def tally(sample: Sample, node: Int64s, draw_call: Int64s | None = None) -> Work[Graph]:
     """Add up the votes between nodes. `node` and `draw_call` give a number for each side.
 
     Votes between draw calls are dropped: no order of faces can change their outcome.
@@ -32,11 +36,11 @@ def tally(sample: Sample, node: Array, draw_call: Array | None = None) -> Work[G
     graphs = yield from in_parallel(one_batch, sample.batches)
     while len(graphs) > 1:  # a few at a time, to keep slices short and memory low
         groups = [graphs[start : start + 8] for start in range(0, len(graphs), 8)]
-        graphs = yield from stage(in_parallel(Graph.sum_of, groups), 1, 1)
+        graphs = yield from briefly(in_parallel(Graph.sum_of, groups))
     return graphs[0]
 
 
-def votes_of(layers: Layers, draw_call: Array | None) -> tuple[Array, Array, Array]:
+def votes_of(layers: Layers, draw_call: Int64s | None) -> tuple[Int64s, Int64s, Floats]:
     """Pairs of hits on one ray, and the colour that is misplaced if the far one is drawn last."""
     level = layers.level
     if layers.is_plain:
@@ -50,7 +54,7 @@ def votes_of(layers: Layers, draw_call: Array | None) -> tuple[Array, Array, Arr
 
     padded = np.append(level, 0)
     nears, fars = [], []
-    near = np.arange(len(level))
+    near = int_range(len(level))
     for gap in range(1, REACH + 1):
         near = near[(padded[near + gap] > 0) & (reach[near] >= gap)]
         nears.append(near)

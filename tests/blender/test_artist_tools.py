@@ -7,7 +7,7 @@ import numpy as np
 import shapes
 from papers import PLUS
 from scenes import blended, dress, export_sorted, faces, save, snapshot, sort
-from transparency_sort.operators.options import SPECS
+from transparency_sort.operators.pipeline.options import SPECS
 
 
 def test_select_conflicts_finds_the_crossing_cards_and_their_twins():

@@ -18,11 +18,11 @@ from scenes import (
     sort,
     sort_and_report,
 )
-from transparency_sort.operators import threats
-from transparency_sort.operators.intake import take_in
 from transparency_sort.operators.materials.blending import Blending, blending_of
-from transparency_sort.operators.options import Options
-from transparency_sort.operators.targets import Target
+from transparency_sort.operators.pipeline import scene_warnings
+from transparency_sort.operators.pipeline.options import Options
+from transparency_sort.operators.pipeline.prepare import prepare
+from transparency_sort.operators.pipeline.targets import Target
 
 
 def through(material, kind, **settings):
@@ -248,7 +248,7 @@ def test_real_alpha_is_read_from_textures_and_colour_attributes():
     tree.links.new(texture.outputs["Alpha"], product.inputs[0])
     tree.links.new(colour.outputs["Alpha"], product.inputs[1])
     tree.links.new(product.outputs[0], models.principled(material).inputs["Alpha"])
-    surface = take_in(bpy.context, Target(obj, "Model"), Options()).reading.surface
+    surface = prepare(bpy.context, Target(obj, "Model"), Options()).reading.surface
     near_corners = np.array([[0.9, 0.05, 0.05], [0.05, 0.9, 0.05]])
     assert surface.alpha(np.array([0, 0]), near_corners) == pytest.approx([0.1, 0.4], abs=0.01)
 
@@ -260,7 +260,7 @@ def test_strands_are_averaged_and_the_shape_of_the_card_is_kept(size):
     column = np.arange(size[1])
     strands = np.tile((column % 2) * (column >= size[1] / 2), (size[0], 1))
     models.texture_alpha(obj.data.materials[0], strands)
-    surface = take_in(bpy.context, Target(obj, "Model"), Options()).reading.surface
+    surface = prepare(bpy.context, Target(obj, "Model"), Options()).reading.surface
     across = np.concatenate([np.linspace(0.02, 0.3, 20), np.linspace(0.7, 0.98, 20)])
     weights = np.column_stack([1 - across, across, 0 * across])
     expected = np.repeat([0, 0.5], 20)
@@ -329,7 +329,7 @@ def test_each_threat_to_a_sort_has_a_warning(spoil, words):
     obj = blended()
     obj.modifiers.new("Smooth", "SUBSURF")
     sort()
-    assert threats.all_threats(obj, obj.data, bpy.context.scene) == []
+    assert scene_warnings.all_threats(obj, obj.data, bpy.context.scene) == []
     spoil(obj)
-    (warning,) = threats.all_threats(obj, obj.data, bpy.context.scene)
+    (warning,) = scene_warnings.all_threats(obj, obj.data, bpy.context.scene)
     assert words in warning

@@ -29,7 +29,8 @@ from scenes import (
     sort_and_report,
     values,
 )
-from transparency_sort.operators import pipeline, stored
+from transparency_sort.operators.mesh import stored
+from transparency_sort.operators.pipeline import in_place
 
 EYE = {"eye": (7, 2, 3)}
 CUTTING = [
@@ -249,7 +250,7 @@ def test_undo():
 
 def test_a_failure_while_writing_puts_every_mesh_back(monkeypatch):
     first, second = dress(blended()), dress(tangle())
-    old, real = [snapshot(first), snapshot(second)], pipeline.rewrite
+    old, real = [snapshot(first), snapshot(second)], in_place.rewrite
 
     def fail_on_the_second(mesh, *rest):
         done = real(mesh, *rest)
@@ -257,7 +258,7 @@ def test_a_failure_while_writing_puts_every_mesh_back(monkeypatch):
             raise MemoryError
         return done
 
-    monkeypatch.setattr(pipeline, "rewrite", fail_on_the_second)
+    monkeypatch.setattr(in_place, "rewrite", fail_on_the_second)
     models.select(first, second)
     with pytest.raises(RuntimeError, match="Out of memory"):
         sort(cut=True)

@@ -50,7 +50,6 @@ def test_the_zip_validates_installs_and_runs(scene, tmp_path):
         "README.md",
         "__init__.py",
         "blender_manifest.toml",
-        "headless.py",
         "operators",
         "sorting",
         "ui",
@@ -69,3 +68,24 @@ def test_the_zip_validates_installs_and_runs(scene, tmp_path):
         env=environment,
     )
     assert "gltfpack scrambles the sorted order" in done.stdout + done.stderr
+
+
+def test_a_zip_of_the_repository_installs_as_it_is(scene, tmp_path):
+    """As a code host serves it: all the files, inside one folder. Dropping a zip runs this."""
+    archive = tmp_path / "my-fork-main.zip"
+    with zipfile.ZipFile(archive, "w") as packed:
+        for file in filter(lambda file: ".git" not in file.parts, ROOT.rglob("*")):
+            packed.write(file, f"my-fork-main/{file.relative_to(ROOT)}")
+    environment = {**os.environ, "BLENDER_USER_RESOURCES": str(tmp_path / "user")}
+    scenes.blended()
+    script = f"""
+import bpy
+bpy.ops.extensions.package_install_files(
+    filepath={str(archive)!r}, repo="user_default", enable_on_install=True
+)
+bpy.ops.object.sort_for_transparency()
+assert len(bpy.context.object.data.polygons) == 200
+"""
+    command = BLENDER, "-b", scenes.save(tmp_path / "in.blend"), "--python-exit-code", 1
+    done = run(*command, "--python-expr", script, env=environment)
+    assert done.returncode == 0, done.stdout + done.stderr

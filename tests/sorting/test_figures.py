@@ -6,10 +6,10 @@ import pytest
 import reference
 import shapes
 from transparency_sort.sorting import ABOVE, Eye, measure
-from transparency_sort.sorting.figures import blend_error, probe
-from transparency_sort.sorting.objects import error_between_objects
+from transparency_sort.sorting.measuring.figures import blend_error, probe
+from transparency_sort.sorting.measuring.objects import error_between_objects
+from transparency_sort.sorting.measuring.views import ALL_ROUND
 from transparency_sort.sorting.surface import Surface
-from transparency_sort.sorting.views import ALL_ROUND
 from transparency_sort.sorting.work import finish
 
 FROM_ABOVE = Eye((0, 0, 1), orthographic=True)

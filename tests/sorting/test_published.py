@@ -11,7 +11,7 @@ from papers import CYCLE, FACING, PLUS, T_SHAPE, TURNED_AWAY
 from transparency_sort.sorting import Eye, SortError, sort_faces
 from transparency_sort.sorting.algorithms import ALGORITHMS, stochastic
 from transparency_sort.sorting.algorithms.interface import Task
-from transparency_sort.sorting.planning import algorithm_for
+from transparency_sort.sorting.planning.plan import algorithm_for
 from transparency_sort.sorting.settings import Settings
 from transparency_sort.sorting.surface import Surface
 from transparency_sort.sorting.work import finish
@@ -61,7 +61,9 @@ def soup(seed, count=12, size=0.35):
 def order_by(algorithm, surface, **settings):
     return list(
         np.argsort(
-            finish(ALGORITHMS[algorithm].run(Task(surface, Settings(algorithm, **settings)))).ranks
+            finish(
+                ALGORITHMS[algorithm].run(Task(surface, Settings(algorithm=algorithm, **settings)))
+            ).ranks
         )
     )
 
@@ -209,14 +211,19 @@ def test_the_papers_other_cases(algorithm):
 )
 def test_slow_methods_refuse_large_meshes_and_name_the_way_out(algorithm):
     with pytest.raises(SortError, match="past the limit.*'measured'"):
-        algorithm_for(Settings(algorithm), 600_000)
+        algorithm_for(Settings(algorithm=algorithm), 600_000)
 
 
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
 def test_progress_rises_from_0_to_1(algorithm):
-    from transparency_sort.sorting.planning import plan_sort
+    from transparency_sort.sorting.planning.plan import plan_sort
 
     seen = []
-    finish(plan_sort(soup(0, 40)[0], Settings(algorithm, "fast", Eye((9, 9, 9)))), seen.append)
+    finish(
+        plan_sort(
+            soup(0, 40)[0], Settings(algorithm=algorithm, quality="fast", views=Eye((9, 9, 9)))
+        ),
+        seen.append,
+    )
     assert (np.diff([0, *seen, 1]) > -1e-9).all()
     assert len(set(seen)) > 3

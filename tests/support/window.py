@@ -45,7 +45,7 @@ class Window:
             )
         self.run("""
             import bpy, bmesh, package, models, shapes, transparency_sort
-            from transparency_sort.operators.sliced import Progress
+            from transparency_sort.operators.modal_operator import Progress
             from transparency_sort.ui import monitor, overlay
             transparency_sort.register()
         """)

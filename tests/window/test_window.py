@@ -9,7 +9,7 @@ from window import Window
 
 FRESH_SCENE = """
     bpy.ops.object.mode_set(mode="OBJECT") if bpy.context.mode != "OBJECT" else None
-    from transparency_sort.operators import preview
+    from transparency_sort.operators.pipeline import preview
     preview.end()
     bpy.data.batch_remove([*bpy.data.objects, *bpy.data.meshes, *bpy.data.materials])
     manager = bpy.context.window_manager

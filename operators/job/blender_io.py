@@ -1,0 +1,68 @@
+"""Call Blender's importers and exporters, which print freely and fail with tracebacks."""
+
+import ctypes
+import io
+import os
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from typing import Any
+
+import addon_utils
+import bpy
+
+from ...sorting.work import SortError
+
+_ADD_ONS = {"gltf": "io_scene_gltf2", "fbx": "io_scene_fbx"}
+
+
+def find_operator(name: str) -> Any:
+    """The operator called, say, "export_scene.gltf". Its add-on is enabled if it is off."""
+    group, _, short = name.partition(".")
+    if short in _ADD_ONS and short not in dir(getattr(bpy.ops, group)):
+        addon_utils.enable(_ADD_ONS[short])
+    return getattr(getattr(bpy.ops, group), short)
+
+
+def call_quietly(name: str, failure: str, remedy: str, **settings: Any) -> None:
+    try:
+        with _silenced():
+            result = find_operator(name)(**settings)
+    except (RuntimeError, TypeError, ValueError) as error:
+        lines = [
+            line
+            for line in str(error).splitlines()
+            if line.strip() and not line.startswith("Location:")
+        ]
+        cause = lines[-1].removeprefix("Error: ").rstrip(".") if lines else "no reason given"
+        raise SortError(f"{failure} ({cause}). {remedy}") from None
+    if "FINISHED" not in result:
+        raise SortError(f"{failure}. {remedy}")
+
+
+@contextmanager
+def _silenced() -> Iterator[None]:
+    """Hide the output of Blender's C code as well as Python's. Only in a headless run."""
+    if not bpy.app.background or not (sys.stdout and sys.stderr):
+        yield
+        return
+    _flush()
+    saved = os.dup(1), os.dup(2)
+    with tempfile.TemporaryFile() as sink:
+        os.dup2(sink.fileno(), 1)
+        os.dup2(sink.fileno(), 2)
+        try:
+            with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()):
+                yield
+        finally:
+            _flush()
+            for descriptor, original in enumerate(saved, 1):
+                os.dup2(original, descriptor)
+                os.close(original)
+
+
+def _flush() -> None:
+    sys.stdout.flush()
+    sys.stderr.flush()
+    ctypes.CDLL("ucrtbase" if os.name == "nt" else None).fflush(None)

@@ -1,0 +1,127 @@
+"""A mesh's material slots, which each object that uses the mesh may fill in its own way."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import bpy
+import numpy as np
+
+from ...sorting.arrays import (
+    Int64s,
+    Mask,
+)
+from ..mesh import bulk, stored
+from .blending import Blending, blending_of
+from .culled_copies import source_of
+
+Materials = list[bpy.types.Material | None]
+
+
+def materials_of(obj: bpy.types.Object) -> Materials:
+    """One entry for each slot; a mesh without slots acts as if it had an empty one."""
+    return [slot.material for slot in obj.material_slots] or [None]
+
+
+def blended_slots(materials: Materials) -> Mask:
+    return np.array([blending_of(material) in Blending.SORTED for material in materials], bool)
+
+
+def has_blended_faces(obj: bpy.types.Object) -> bool:
+    materials = materials_of(obj)
+    blended = blended_slots(materials)
+    if not blended.any():
+        return False
+    with bulk.as_it_stands(obj.data) as mesh:
+        return bool(blended[bulk.face_slots(mesh, len(materials))].any())
+
+
+def users_of(mesh: bpy.types.Mesh) -> list[bpy.types.Object]:
+    return [obj for obj in bpy.data.objects if obj.data == mesh]
+
+
+@dataclass(frozen=True)
+class Slots:
+    """A snapshot of the slots, from which they can be laid out again."""
+
+    materials: list[bpy.types.Material | None]
+    # Per object: its active slot, and each slot's link and material.
+    overrides: dict[bpy.types.Object, tuple[int, list[tuple[str, bpy.types.Material | None]]]]
+
+    @classmethod
+    def of(cls, mesh: bpy.types.Mesh) -> "Slots":
+        overrides = {
+            obj: (
+                obj.active_material_index,
+                [(slot.link, slot.material) for slot in obj.material_slots],
+            )
+            for obj in users_of(mesh)
+        }
+        return cls(list(mesh.materials), overrides)
+
+    def lay_out(self, mesh: bpy.types.Mesh, sources: list[int] | None = None) -> None:
+        """Make slot k a copy of the snapshot's slot `sources[k]`. Faces are not touched."""
+        sources = list(range(len(self.materials))) if sources is None else sources
+        while len(mesh.materials) > len(sources):
+            mesh.materials.pop()
+        while len(mesh.materials) < len(sources):
+            mesh.materials.append(None)
+        for index, source in enumerate(sources):
+            mesh.materials[index] = self.materials[source]
+        for obj, (active, filled) in self.overrides.items():
+            for slot, source in zip(obj.material_slots, sources, strict=True):
+                link, material = filled[source]
+                if "OBJECT" in (link, slot.link):
+                    slot.link = "OBJECT"
+                    slot.material = material if link == "OBJECT" else None
+                    slot.link = link
+            obj.active_material_index = sources.index(active) if active in sources else 0
+
+
+def rearrange(mesh: bpy.types.Mesh, sources: list[int], face_slot: Int64s) -> None:
+    """Lay the slots out anew, and give each face its slot in the new layout."""
+    if sources != list(range(len(mesh.materials))):
+        Slots.of(mesh).lay_out(mesh, sources)
+        bulk.write(mesh, "material_index", face_slot)
+        mesh.update()
+
+
+def slot_name(mesh: bpy.types.Mesh, index: int) -> str:
+    material = mesh.materials[index]
+    return source_of(material).name if material else ""
+
+
+def old_layout(mesh: bpy.types.Mesh, record: stored.Record) -> tuple[list[int], Int64s]:
+    """The present slots in the order they had before the sort, and where each of them goes.
+
+    The artist may have added, removed, moved or refilled slots since; those edits are kept.
+    """
+    count = len(mesh.materials)
+    names = [slot_name(mesh, index) for index in range(count)]
+    unclaimed = dict(enumerate(record.slots))
+    entries: dict[int, list[Any]] = {}
+    for same_place, same_name in (True, True), (False, True), (True, False):
+        for index in (index for index in range(count) if index not in entries):
+            for place, entry in unclaimed.items():
+                if (place == index or not same_place) and (
+                    entry[1] == names[index] or not same_name
+                ):
+                    entries[index] = unclaimed.pop(place)
+                    break
+    fronts = {entry[0]: index for index, entry in entries.items() if not entry[2]}
+    merged = {
+        index: fronts[old]
+        for index, (old, _, for_twins) in entries.items()
+        if for_twins and old in fronts and names[fronts[old]] == names[index]
+    }
+    kept = [index for index in range(count) if index not in merged]
+    kept.sort(
+        key=lambda index: entries[index][0] if index in entries else count + len(record.slots)
+    )
+    return kept, np.array(
+        [kept.index(merged.get(index, index)) for index in range(count)] or [0], np.int64
+    )
+
+
+def restore_layout(mesh: bpy.types.Mesh, record: stored.Record) -> None:
+    kept, destination = old_layout(mesh, record)
+    rearrange(mesh, kept, destination[bulk.face_slots(mesh, len(mesh.materials))])

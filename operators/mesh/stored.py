@@ -1,0 +1,77 @@
+"""What a sort leaves in a .blend, so that it can be redone and undone. See docs/stored-data.md.
+
+The marks are attributes, which follow faces through edits, joins and duplication; 0 always means
+"not ours". The record holds what belongs to the mesh as a whole, and may be missing.
+"""
+
+import json
+from dataclasses import asdict, dataclass, field, fields
+from typing import Any
+
+import bpy
+
+from ...sorting.work import SortError
+
+FORMAT = 1
+KEY = "transparency_sort"  # the custom property on meshes and materials
+
+# A leading dot hides an attribute from the interface and from the exporters.
+_FAMILY = ".transparency_sort_"
+_PREFIX = f"{_FAMILY}v{FORMAT}_"
+ORIGIN = _PREFIX + "origin"  # face: 1 + its index before the sort
+BATCH = _PREFIX + "batch"  # face: tells apart the sorts of meshes that were joined later
+ROLE = _PREFIX + "role"  # face: the bits below
+ADDED = _PREFIX + "added"  # vertex: ON_TWIN, ON_CUT, or minus (1 + the vertex it was detached from)
+CUT_EDGE = _PREFIX + "cut_edge"  # edge: INSIDE_FACE, or 1 + 2 * old index + whether it ran downward
+FIRST_CORNER = _PREFIX + "first_corner"  # corner: 1 where the uncut face began
+MARKS = ORIGIN, BATCH, ROLE, ADDED, CUT_EDGE, FIRST_CORNER
+
+TWIN, PIECE, NEEDS_CULLING, HAD_NO_MATERIAL = 1, 2, 4, 8
+ON_TWIN, ON_CUT = 1, 2
+INSIDE_FACE = -1
+
+
+@dataclass
+class Record:
+    format: int = FORMAT
+    geometry: str = ""  # fingerprint after the sort
+    cut_data: str = ""  # fingerprint of everything that a cut interpolates, if there are cuts
+    added_normals: bool = False  # the mesh had no custom normals before
+    slots: list[list[Any]] = field(default_factory=list)  # per slot: old index, name, is for twins
+    all_faces: bool = False  # opaque faces were sorted too
+    views: dict[str, Any] = field(default_factory=dict)
+    before: dict[str, Any] = field(default_factory=dict)
+    after: dict[str, Any] = field(default_factory=dict)
+    advice: list[str] = field(default_factory=list)
+
+
+def is_sorted(mesh: bpy.types.Mesh) -> bool:
+    return ROLE in mesh.attributes
+
+
+def check_format(mesh: bpy.types.Mesh) -> None:
+    names = (attribute.name for attribute in mesh.attributes)
+    foreign = any(name.startswith(_FAMILY) and not name.startswith(_PREFIX) for name in names)
+    if foreign or read_record(mesh).format > FORMAT:
+        raise SortError("It was sorted by a newer Transparency Sort. Update the extension.")
+
+
+def read_record(mesh: bpy.types.Mesh) -> Record:
+    try:
+        stored = json.loads(mesh[KEY])
+        return Record(
+            **{entry.name: stored[entry.name] for entry in fields(Record) if entry.name in stored}
+        )
+    except (KeyError, TypeError, ValueError):
+        return Record()
+
+
+def write_record(mesh: bpy.types.Mesh, record: Record) -> None:
+    mesh[KEY] = json.dumps(asdict(record))
+
+
+def forget(mesh: bpy.types.Mesh) -> None:
+    for name in MARKS:
+        if name in mesh.attributes:
+            mesh.attributes.remove(mesh.attributes[name])
+    mesh.pop(KEY, None)

@@ -1,0 +1,99 @@
+"""Operators whose work runs in slices under a modal timer, or straight through from a script."""
+
+import time
+from typing import Any
+
+import bpy
+
+from ..sorting.work import SortError, Work, finish, steadily
+
+SLICE_SECONDS = 0.05
+BUSY = "A sort is running. Press Esc to stop it"
+# Other input is held back, so that nothing can change the data while it is being worked on.
+NAVIGATION = {
+    "MOUSEMOVE", "INBETWEEN_MOUSEMOVE", "MIDDLEMOUSE", "WHEELUPMOUSE", "WHEELDOWNMOUSE",
+    "TRACKPADPAN", "TRACKPADZOOM", "NDOF_MOTION", "WINDOW_DEACTIVATE",
+}  # fmt: skip
+
+
+class Progress:
+    """How far the running operator is, from 0 to 1, for the panel. None while nothing runs."""
+
+    done: float | None = None
+
+
+def redraw_viewports() -> None:
+    for window in bpy.context.window_manager.windows:
+        for area in window.screen.areas:
+            if area.type == "VIEW_3D":
+                area.tag_redraw()
+
+
+class SlicedOperator(bpy.types.Operator):
+    def work(self, context: bpy.types.Context) -> Work[None]:
+        raise NotImplementedError
+
+    def run(self, context: bpy.types.Context) -> set[str]:
+        if Progress.done is not None:
+            return self._refuse(SortError(BUSY))
+        try:
+            finish(self.work(context))
+        except (SortError, MemoryError) as error:
+            return self._refuse(error)
+        return {"FINISHED"}
+
+    def start(self, context: bpy.types.Context) -> set[str]:
+        if Progress.done is not None:
+            return self._refuse(SortError(BUSY))
+        if bpy.app.background or not context.window:
+            return self.run(context)
+        self._work = steadily(self.work(bpy.context))
+        self._timer = context.window_manager.event_timer_add(0.001, window=context.window)
+        context.window_manager.modal_handler_add(self)
+        self._show(context, 0.0)
+        return {"RUNNING_MODAL"}
+
+    def modal(self, context: bpy.types.Context, event: Any) -> set[str]:
+        if event.type == "ESC":
+            self.cancel(context)
+            self.report({"INFO"}, "Stopped. Nothing was changed")
+            return {"CANCELLED"}
+        if event.type != "TIMER":
+            return {"PASS_THROUGH"} if event.type in NAVIGATION else {"RUNNING_MODAL"}
+        deadline = time.monotonic() + SLICE_SECONDS
+        try:
+            for done in self._work:
+                if time.monotonic() > deadline:
+                    self._show(context, done)
+                    return {"RUNNING_MODAL"}
+        except (SortError, MemoryError, ReferenceError) as error:
+            self.cancel(context)
+            return self._refuse(error)
+        except BaseException:
+            self.cancel(context)
+            raise
+        self.cancel(context)
+        return {"FINISHED"}
+
+    def cancel(self, context: bpy.types.Context) -> None:
+        """Blender also calls this when the window closes or a file is opened."""
+        self._work.close()
+        context.window_manager.event_timer_remove(self._timer)
+        self._show(context, None)
+
+    def _show(self, context: bpy.types.Context, done: float | None) -> None:
+        Progress.done = done
+        if context.workspace:
+            context.workspace.status_text_set(
+                None if done is None else f"{self.bl_label}: {done:.0%}. Esc to stop"
+            )
+        redraw_viewports()
+
+    def _refuse(self, error: Exception) -> set[str]:
+        message = str(error)
+        if isinstance(error, MemoryError):
+            message = "Out of memory. Choose a faster quality, or sort fewer faces at a time."
+        elif isinstance(error, ReferenceError):
+            message = "An object was removed while it was being sorted. Sort again."
+        self.report({"ERROR"}, message)
+        return {"CANCELLED"}

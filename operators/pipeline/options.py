@@ -1,0 +1,213 @@
+"""Every option, declared once. The operators, the panel and the command line derive from this.
+
+Choices are stored in .blend files by position, so new ones go at the end.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from ...sorting.algorithms import ALGORITHMS
+from ...sorting.measuring.views import Views
+from ...sorting.planning.plan import algorithm_for
+from ...sorting.settings import Settings
+from ...sorting.surface import Surface
+
+
+@dataclass(frozen=True)
+class Spec:
+    label: str
+    description: str
+    choices: dict[str, tuple[str, str]] | None = None  # value -> label, description
+    limits: tuple[float, float] | None = None
+    unit: str = ""
+    applies: Callable[["Options"], bool] = lambda options: True
+    rare: bool = False  # folded away in the panel
+    export_only: bool = False
+
+
+def _option(default: Any, label: str, description: str, **rest: Any) -> Any:
+    return field(default=default, metadata={"spec": Spec(label, description, **rest)})
+
+
+def _for_all_views(options: "Options") -> bool:
+    return not options.for_one_eye
+
+
+def _measures(options: "Options") -> bool:
+    return options.algorithm == "measured" or (options.cut and not options.for_one_eye)
+
+
+def _has_viewpoint(options: "Options") -> bool:
+    return options.for_one_eye or options.views == "camera"
+
+
+@dataclass(frozen=True)
+class Options:
+    algorithm: str = _option(
+        Settings.algorithm,
+        "Method",
+        "How the order is found",
+        choices={name: (entry.label, entry.description) for name, entry in ALGORITHMS.items()},
+    )
+    quality: str = _option(
+        Settings.quality,
+        "Quality",
+        "How long to search for a better order",
+        choices={
+            "fast": ("Fast", "A quick look, with somewhat more error"),
+            "balanced": ("Balanced", "Close to the best order, in seconds"),
+            "best": ("Best", "The least error. Takes up to ten times as long"),
+        },
+        applies=_measures,
+    )
+    views: str = _option(
+        "all",
+        "Seen From",
+        "Where players see the object from. Fewer sides allow a better order",
+        choices={
+            "all": ("All Round", "From every side"),
+            "above": ("Above", "Only from above the horizon, as for plants on the ground"),
+            "camera": ("Near Camera", "Only from within a cone round the viewpoint"),
+        },
+        applies=_for_all_views,
+    )
+    viewpoint: str = _option(
+        "camera",
+        "Viewpoint",
+        "Where the object is seen from",
+        choices={
+            "camera": ("Scene Camera", "The scene's active camera, perspective or orthographic"),
+            "viewport": ("Viewport", "The 3D viewport as you see it now"),
+            "point": ("Point", "A position that you type in"),
+        },
+        applies=_has_viewpoint,
+    )
+    eye: tuple[float, float, float] = _option(
+        (0.0, -10.0, 0.0),
+        "Eye",
+        "The position that the object is seen from, in world space",
+        applies=lambda options: _has_viewpoint(options) and options.viewpoint == "point",
+    )
+    cone_angle: float = _option(
+        30.0,
+        "Cone Degrees",
+        "How many degrees the view may swing away from the viewpoint",
+        limits=(1, 180),
+        applies=lambda options: options.views == "camera" and not options.for_one_eye,
+    )
+    cut: bool = _option(
+        False,
+        "Cut Faces",
+        "Cut faces that cross or hide each other in a loop. Less error, more faces. Restore "
+        "mends the cuts",
+        applies=_for_all_views,
+    )
+    cut_budget: float = _option(
+        200.0,
+        "Extra Faces",
+        "The most faces that cutting may add, in percent of the faces that are sorted",
+        limits=(0, 10_000),
+        unit="PERCENTAGE",
+        applies=lambda options: options.cut and not options.for_one_eye,
+    )
+    faces: str = _option(
+        "blended",
+        "Faces",
+        "Which faces are sorted",
+        choices={
+            "blended": ("Blended", "Faces whose material is see-through"),
+            "all": ("All", "Every face, for materials that become see-through in the engine"),
+        },
+        rare=True,
+    )
+    real_alpha: bool = _option(
+        True,
+        "Use Real Alpha",
+        "Care most about what shows: read the material's alpha, and ignore what opaque faces hide",
+        applies=_measures,
+        rare=True,
+    )
+    occluders: tuple[str, ...] = _option(
+        (),
+        "Hidden By",
+        "Another, opaque object that hides part of this one, such as the head under hair",
+        applies=lambda options: _measures(options) and options.real_alpha,
+        rare=True,
+    )
+    reorder_slots: bool = _option(
+        Settings.reorder_slots,
+        "Reorder Material Slots",
+        "Engines draw one material after another. Put the see-through ones in the best order",
+        rare=True,
+    )
+    twin_slots: bool = _option(
+        Settings.twin_slots,
+        "Own Slots for Back Sides",
+        "Give back sides material slots of their own, so that one material can sit inside "
+        "another, like liquid in a glass. Costs draw calls",
+        applies=_for_all_views,
+        rare=True,
+    )
+    triangulate: bool = _option(
+        False,
+        "Triangulate",
+        "Turn faces into triangles first, since triangulating afterwards breaks the order",
+        rare=True,
+    )
+    shuffles: int = _option(
+        Settings.shuffles,
+        "Tries",
+        "How many times to shuffle and sort (Austin's k)",
+        limits=(1, 1_000),
+        applies=lambda options: options.algorithm == "stochastic",
+        rare=True,
+    )
+    pair_samples: int = _option(
+        Settings.pair_samples,
+        "Pairs Checked",
+        "How many random pairs of faces judge each try (Austin's j)",
+        limits=(1, 1_000_000),
+        applies=lambda options: options.algorithm == "stochastic",
+        rare=True,
+    )
+    protect_order: bool = _option(
+        Settings.protect_order,
+        "Protect Order",
+        "Split vertices so that the order survives mesh optimization on import, as in Godot 4.4 "
+        "and later. Adds vertices",
+        export_only=True,
+    )
+
+    @property
+    def for_one_eye(self) -> bool:
+        return ALGORITHMS[self.algorithm].for_one_eye
+
+    @property
+    def uses_real_alpha(self) -> bool:
+        return self.real_alpha and (self.algorithm == "measured" or self.cut)
+
+    @property
+    def depends_on_place(self) -> bool:
+        """Whether two copies of a mesh may need different orders."""
+        return self.for_one_eye or self.views != "all"
+
+    def settings_for(self, surface: Surface, views: Views) -> Settings:
+        """Refuses a surface that is too large for the algorithm."""
+        settings = Settings(
+            algorithm=self.algorithm,
+            quality=self.quality,
+            views=views,
+            cut_budget=int(self.cut_budget / 100 * surface.face_count) if self.cut else 0,
+            shuffles=self.shuffles,
+            pair_samples=self.pair_samples,
+            reorder_slots=self.reorder_slots,
+            twin_slots=self.twin_slots,
+            protect_order=self.protect_order,
+        )
+        algorithm_for(settings, len(surface.triangles))
+        return settings
+
+
+SPECS: dict[str, Spec] = {entry.name: entry.metadata["spec"] for entry in fields(Options)}
+DEFAULTS = Options()

@@ -1,0 +1,79 @@
+"""Select Conflicts."""
+
+import bmesh
+import bpy
+import numpy as np
+
+from ..sorting.arrays import (
+    Mask,
+)
+from ..sorting.work import SortError, finish
+from .mesh import bulk
+from .mesh.twins import face_keys
+from .pipeline.inspection import inspect, read_for_inspection
+from .pipeline.targets import is_linked
+from .properties import with_properties
+from .sort_operators import allowed, why_not
+
+
+@with_properties(
+    share=bpy.props.FloatProperty(
+        name="Share of Error",
+        description="Select the worst faces until they account for this much of the error",
+        default=50,
+        min=1,
+        max=100,
+        subtype="PERCENTAGE",
+    )
+)
+class OBJECT_OT_select_transparency_conflicts(bpy.types.Operator):
+    """Enter Edit Mode and select the faces that cause the most blending error"""
+
+    bl_idname = "object.select_transparency_conflicts"
+    bl_label = "Select Conflicts"
+    bl_options = {"REGISTER", "UNDO"}
+
+    @classmethod
+    def poll(cls, context: bpy.types.Context) -> bool:
+        obj = context.active_object
+        usable = obj and obj.type == "MESH" and not is_linked(obj) and obj.visible_get()
+        return allowed(
+            cls,
+            why_not(context) or ("" if usable else "Make a visible, local mesh the active object"),
+        )
+
+    def execute(self, context: bpy.types.Context) -> set[str]:
+        obj = context.active_object
+        try:
+            with bulk.as_it_stands(obj.data) as mesh:
+                worst = _worst_faces(obj, mesh, self.share / 100)
+        except SortError as error:
+            self.report({"ERROR"}, f"'{obj.name}': {error}")
+            return {"CANCELLED"}
+        if not worst.any():
+            self.report({"INFO"}, "No conflicts to select")
+            return {"CANCELLED"}
+        bpy.ops.object.mode_set(mode="EDIT")
+        bpy.ops.mesh.select_mode(type="FACE")
+        bpy.ops.mesh.select_all(action="DESELECT")
+        for face, chosen in zip(bmesh.from_edit_mesh(obj.data).faces, worst.tolist(), strict=True):
+            if chosen:
+                face.select_set(True)
+        bmesh.update_edit_mesh(obj.data, loop_triangles=False, destructive=False)
+        self.report({"INFO"}, f"Selected {obj.data.total_face_sel:,} faces")
+        return {"FINISHED"}
+
+
+def _worst_faces(obj: bpy.types.Object, mesh: bpy.types.Mesh, share: float) -> Mask:
+    reading, views = read_for_inspection(obj, mesh)
+    error = finish(inspect(reading.surface, views)).error
+    order = np.argsort(-error, kind="stable")[: np.count_nonzero(error)]
+    worst = np.zeros(len(mesh.polygons), bool)
+    worst[
+        reading.face[
+            order[np.cumsum(error[order], dtype=float) - error[order] < share * error.sum()]
+        ]
+    ] = True
+    # A front and its twin are selected together, so that an edit moves both.
+    key = face_keys(mesh)
+    return worst | (np.isin(key, key[worst]) & (key != 0))

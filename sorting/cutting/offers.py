@@ -1,0 +1,133 @@
+"""Count what each possible cut would gain, before it is made.
+
+A cut pays when the two parts of a triangle want different places in the order. The rays say where
+on the triangle each vote fell.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import (
+    Floats,
+    Int32s,
+    Int64s,
+    Mask,
+    dot_rows,
+    sort_with_order,
+    sum_by,
+    unit,
+)
+from ..learning.votes import votes_of
+from ..measuring.rays import Sample
+from ..surface import COINCIDENT, Surface
+from ..work import Work
+from .cutter import Cut, Cutter
+
+TRIANGLES_A_ROUND, VOTES_A_TRIANGLE = 2_500, 4_000
+# Cuts that are tried: from each corner to these shares of the far edge, and along the planes of
+# this many of the triangles that it is wrongly ordered against.
+SHARES, RIVAL_PLANES = (0.3, 0.5, 0.7), 6
+# A cut passes through an existing vertex if one is within this share of the triangle's height.
+SNAP = 0.08
+# A cut must gain this much for each face that it adds; one fully visible vote is 0.25.
+LEAST_GAIN = 0.3
+
+
+class Offer(NamedTuple):
+    gain: float  # for each face that it adds
+    piece: int
+    plane: Floats
+    thickness: float
+
+
+@dataclass(frozen=True, eq=False)
+class Votes:
+    """Sorted by triangle, then by side, then by the rank of the other face."""
+
+    triangle: Int64s
+    is_back: Int32s
+    weights: Floats  # (votes, 3) where on the triangle it fell
+    gain: Floats  # of being drawn after the other face; negative if before is right
+    other: Int64s  # the other triangle
+    broken: Mask
+
+
+def located_votes(sample: Sample, ranks: Int64s, draw_call: Int64s | None) -> Votes:
+    """List every vote twice, once for each of its two triangles."""
+    parts = []
+    for layers in sample.batches:
+        assert layers.triangle is not None and layers.weights is not None
+        near, far, weight = votes_of(layers, draw_call)
+        own, other = np.append(near, far), np.append(far, near)
+        gain, other_rank = np.append(weight, -weight), ranks[layers.side[other]]
+        broken = (ranks[layers.side[own]] < other_rank) == (gain > 0)
+        triangle, is_back = layers.triangle[own], layers.side[own] & 1
+        key = (2 * triangle + is_back) * (int(ranks.max()) + 1) + other_rank
+        parts.append(
+            (key, triangle, is_back, layers.weights[own], gain, layers.triangle[other], broken)
+        )
+    key, *columns = (np.concatenate(column) for column in zip(*parts, strict=True))
+    order = sort_with_order(key)[1]
+    return Votes(*(column.take(order, axis=0) for column in columns))
+
+
+def best_offers(cutter: Cutter, cut: Cut, votes: Votes) -> Work[list[Offer]]:
+    """The best cut of each troubled triangle."""
+    surface = cut.surface
+    trouble = sum_by(votes.triangle, np.abs(votes.gain) * votes.broken, len(surface.triangles))
+    worst = np.argsort(-trouble, kind="stable")[:TRIANGLES_A_ROUND]
+    worst = worst[trouble[worst] > LEAST_GAIN]
+    starts, ends = (np.searchsorted(votes.triangle, worst, side) for side in ("left", "right"))
+    offers = []
+    for done, (triangle, start, end) in enumerate(zip(worst, starts, ends, strict=True)):
+        stride = -(-(end - start) // VOTES_A_TRIANGLE)
+        mine = slice(start, end, stride)
+        corners = surface.unit_points[surface.triangles[triangle]]
+        planes = _planes_to_try(surface, triangle, votes.other[mine][votes.broken[mine]])
+        heights = planes[:, :3] @ corners.T + planes[:, 3:]  # (plane, corner)
+        gains = stride * _gains(
+            heights @ votes.weights[mine].T > 0, votes.gain[mine], votes.is_back[mine]
+        )
+        piece, best = int(cut.piece[triangle]), None
+        for index in np.argsort(-gains, kind="stable")[:5]:
+            thickness = max(SNAP * float(np.ptp(heights[index])), COINCIDENT)
+            price = cutter.price(piece, planes[index], thickness)
+            if price and (best is None or gains[index] / price > best.gain):
+                best = Offer(float(gains[index] / price), piece, planes[index], thickness)
+        if best and best.gain > LEAST_GAIN:
+            offers.append(best)
+        if done % 64 == 0:
+            yield done / len(worst)
+    return offers
+
+
+def _planes_to_try(surface: Surface, triangle: int, rivals: Int64s) -> Floats:
+    centre, normal, _ = surface.triangle_frames
+    corners = surface.unit_points[surface.triangles[triangle]]
+    share = np.array(SHARES, float)[:, None, None]
+    across = (1 - share) * corners[[1, 2, 0]] + share * corners[[2, 0, 1]] - corners
+    walls = unit(np.cross(across, normal[triangle]))
+    rivals, counts = np.unique(rivals, return_counts=True)
+    rivals = rivals[np.argsort(-counts, kind="stable")[:RIVAL_PLANES]]
+    normals = np.vstack([walls.reshape(-1, 3), normal[rivals]])
+    offsets = np.append(dot_rows(walls, corners), dot_rows(normal[rivals], centre[rivals]))
+    return np.column_stack([normals, -offsets])
+
+
+def _gains(in_front: Mask, gain: Floats, is_back: Int32s) -> Floats:
+    """Per plane: what two parts win at their best places, over the whole triangle at its best."""
+    total = np.zeros(len(in_front))
+    divide = int(np.searchsorted(is_back, 1))
+    for side in slice(None, divide), slice(divide, None):
+        whole, part = (
+            np.cumsum(gain[side], dtype=gain.dtype),
+            np.cumsum(in_front[:, side] * gain[side], axis=1, dtype=gain.dtype),
+        )
+        total += (
+            part.max(axis=1, initial=0)
+            + (whole - part).max(axis=1, initial=0)
+            - whole.max(initial=0)
+        )
+    return total

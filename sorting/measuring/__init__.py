@@ -1,0 +1,1 @@
+"""Test rays, and the figures that come from them."""

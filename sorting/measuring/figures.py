@@ -1,0 +1,127 @@
+"""The two figures that say how wrong an order looks: blend error and conflicting pairs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import (
+    Floats,
+    Int64s,
+    distinct,
+    int_range,
+    running_count,
+    sort_with_order,
+    sum_by,
+)
+from ..surface import Surface
+from ..work import Phases, Work, in_parallel
+from .rays import Layers, Sample, cast
+from .views import Views
+
+# The figures' own rays. No algorithm learns from this seed.
+PROBE_SEED = 1
+PROBE_CAMERAS = 48
+PROBE_HITS = 200_000
+# Pairs further apart than this many layers on a ray are not counted; it keeps the count linear.
+PAIR_REACH = 16
+# The share of a pixel's colour that each layer gets at alpha one half, nearest first.
+SHARES: Floats = np.append(0.5 ** int_range(1, 64), 0).astype(np.float32)
+MEASURING = Phases(cast=7, score=3)
+
+
+@dataclass(frozen=True)
+class Figures:
+    conflicting_pairs: int = 0
+    blend_error: float = 0.0  # percent
+
+
+def probe(surface: Surface, views: Views, real: bool = False) -> Work[Sample]:
+    """Cast the fixed rays that the figures come from."""
+    return cast(surface, views, PROBE_CAMERAS, PROBE_HITS, PROBE_SEED, real)
+
+
+def as_drawn(layers: Layers, ranks: Int64s) -> Int64s:
+    """The hits of each ray in the order in which they end up stacked, last drawn first."""
+    ray = running_count(layers.level == 0)
+    top = int(ranks.max(initial=0))
+    return sort_with_order(ray * (top + 1) + (top - ranks[layers.side]), nearly_sorted=True)[1]
+
+
+def _misplaced(layers: Layers, ranks: Int64s, real: bool) -> Floats:
+    """Per hit: half the difference between the share of the pixel it gets and is due."""
+    stacked = as_drawn(layers, ranks)
+    due: Floats
+    given: Floats
+    if real and not layers.is_plain:
+        alpha = opacity(layers)
+        due, given = alpha * light(layers, alpha), alpha[stacked] * light(layers, alpha[stacked])
+    else:
+        due = given = SHARES.take(layers.level, mode="clip")
+    got = np.empty_like(due)
+    got[stacked] = given
+    return np.abs(got - due) / 2
+
+
+def opacity(layers: Layers) -> Floats:
+    """How much each hit really covers; nothing if an opaque face hides it."""
+    alpha = np.full(len(layers.side), 0.5, np.float32) if layers.alpha is None else layers.alpha
+    return alpha if layers.hidden is None else alpha * ~layers.hidden
+
+
+def light(layers: Layers, alpha: Floats) -> Floats:
+    """How much of each hit reaches the eye through the layers before it."""
+    absorbed = np.log1p(-np.minimum(alpha, 0.999), dtype=float)
+    before = np.cumsum(absorbed, dtype=float) - absorbed
+    return np.exp(before - before[int_range(len(alpha)) - layers.level]).astype(np.float32)
+
+
+def blend_error(sample: Sample, ranks: Int64s, real: bool = False) -> float:
+    """Percent of a covered pixel's colour that comes from the wrong layer.
+
+    Every layer has alpha one half, unless `real` asks for the sampled alpha and blockers.
+    """
+    total = sum(_misplaced(layers, ranks, real).sum(dtype=float) for layers in sample.batches)
+    return float(100 * total / max(sample.covered, 1))
+
+
+def error_by_side(sample: Sample, ranks: Int64s, real: bool = False) -> Work[Floats]:
+    """Each side's part of the blend error, in percent."""
+    errors = yield from in_parallel(lambda layers: _misplaced(layers, ranks, real), sample.batches)
+    if not errors:
+        return np.zeros(len(ranks))
+    sides = np.concatenate([layers.side for layers in sample.batches])
+    return 100 * sum_by(sides, np.concatenate(errors), len(ranks)) / max(sample.covered, 1)
+
+
+def error_between(sample: Sample, ranks: Int64s, group: Int64s) -> float:
+    """The blend error that would remain if each group of sides were perfect within itself."""
+    total = 0.0
+    first_rank = np.full(int(group.max(initial=0)) + 1, len(ranks), np.int64)
+    np.minimum.at(first_rank, group, ranks)
+    for layers in sample.batches:  # equal ranks stack by depth
+        total += float(_misplaced(layers, first_rank[group], False).sum(dtype=float))
+    return 100 * total / max(sample.covered, 1)
+
+
+def score(sample: Sample, ranks: Int64s) -> Work[Figures]:
+    """Both figures for an order, on rays that are already cast."""
+
+    def wrong_pairs(layers: Layers) -> Int64s:
+        rank, side = ranks[layers.side], layers.side.astype(np.int64)
+        found, far = [], int_range(len(side))
+        for gap in range(1, PAIR_REACH + 1):
+            far = far[layers.level[far] >= gap]
+            wrong = far[rank[far] > rank[far - gap]]
+            a, b = side[wrong], side[wrong - gap]
+            found.append((np.minimum(a, b) * len(ranks) + np.maximum(a, b))[a >> 1 != b >> 1])
+        return distinct(np.concatenate(found))
+
+    pairs = yield from in_parallel(wrong_pairs, sample.batches)
+    count = len(distinct(np.concatenate(pairs))) if pairs else 0
+    return Figures(count, blend_error(sample, ranks))
+
+
+def measure_surface(surface: Surface, views: Views) -> Work[Figures]:
+    """Both figures for a surface as it is drawn now."""
+    sample = yield from MEASURING("cast", probe(surface, views))
+    return (yield from MEASURING("score", score(sample, surface.present_ranks())))

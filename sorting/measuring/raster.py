@@ -1,0 +1,194 @@
+"""A scanline rasterizer for many small pictures at once."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import (
+    AnyArray,
+    Floats,
+    Int64s,
+    Mask,
+    bits_for,
+    expand,
+    int_range,
+)
+
+# Triangles are clipped where w falls to this, just in front of the camera.
+NEAR = 0.02
+
+
+class Picture(NamedTuple):
+    """Pixels need not be square: the picture always spans -1 to 1 both ways."""
+
+    width: int
+    height: int
+
+
+@dataclass(frozen=True, eq=False)
+class Fragments:
+    """Every hit of a pixel's ray on a triangle, by pixel and then nearest first."""
+
+    pixel: Int64s  # (camera * height + row) * width + column
+    triangle: Int64s
+    depth: Floats  # 0 at the nearest that a hit can be, 1 at the farthest
+    is_back: Mask  # whether the camera sees the triangle from behind
+
+
+def rasterize(
+    points: Floats,
+    triangles: Int64s,
+    matrices: Floats,
+    nearness: tuple[float, float],
+    size: Picture,
+) -> Fragments:
+    """Draw triangles through each (4, 4) camera matrix."""
+    cameras, triangle_bits = len(matrices), bits_for(len(triangles))
+    clip, vertices = _to_clip(points, matrices), len(points)
+
+    in_front = clip[3] >= NEAR
+    if in_front.all():
+        screen = _to_screen(clip, nearness, size)
+        camera, triangle = _may_cover_a_pixel(screen, triangles, cameras, size)
+        corners = triangles.take(triangle, axis=0).T + camera * vertices
+    else:
+        camera, triangle = np.divmod(int_range(cameras * len(triangles)), len(triangles))
+        clip, corners, kept = _clip_near(clip, triangles[triangle].T + camera * vertices)
+        camera, triangle = camera[kept], triangle[kept]
+        screen = _to_screen(clip, nearness, size)
+
+    owner, row, first_column, width, depth, slope, is_back = _spans(screen, corners, size)
+
+    # One integer per fragment, so that a plain sort groups by pixel and orders by depth.
+    tag_bits = triangle_bits + 1
+    depth_bits = min(63 - tag_bits - bits_for(cameras * size.width * size.height), 24)
+    first_pixel = (camera[owner] * size.height + row) * size.width + first_column
+    head = first_pixel << (depth_bits + tag_bits) | triangle[owner] << 1 | is_back
+    span, step = expand(width)
+    levels = (1 << depth_bits) - 1
+    depths = (depth[span] + slope[span] * step.astype(np.float32)).clip(0, 1) * np.float32(levels)
+    keys = head[span] + ((step << depth_bits | depths.astype(np.int64)) << tag_bits)
+    keys.sort()
+    return Fragments(
+        keys >> (depth_bits + tag_bits),
+        (keys >> 1) & ((1 << triangle_bits) - 1),
+        ((keys >> tag_bits) & levels).astype(np.float32) / np.float32(levels),
+        (keys & 1).astype(bool),
+    )
+
+
+def barycentric(
+    points: Floats, triangles: Int64s, matrices: Floats, pixel: Int64s, size: Picture
+) -> Floats:
+    """Where each pixel's ray meets its triangle: weights (n, 3) for the rows of `triangles`."""
+    line, column = np.divmod(pixel, size.width)
+    camera, row = np.divmod(line, size.height)
+    column = ((2 * column + 1) / size.width - 1).astype(np.float32)
+    row = ((2 * row + 1) / size.height - 1).astype(np.float32)
+    x, y, _, w = _to_clip(points, matrices)
+    corners = triangles.T + camera * len(points)
+    # (corner, hit): the triangle as seen along the ray, which passes through the origin.
+    x, y = x[corners] - column * w[corners], y[corners] - row * w[corners]
+    weights = np.abs(x[[1, 2, 0]] * y[[2, 0, 1]] - x[[2, 0, 1]] * y[[1, 2, 0]]) + np.float32(1e-30)
+    return (weights / weights.sum(axis=0)).T
+
+
+def _to_clip(points: Floats, matrices: Floats) -> Floats:
+    """The four rows of each matrix, applied. Vertex v of camera c is column c * vertices + v."""
+    # Not a matrix product: the threads of a BLAS library would fight ours.
+    columns = matrices.astype(np.float32).transpose(2, 1, 0)[..., None]
+    x, y, z = np.ascontiguousarray(points.T, np.float32)
+    return (columns[0] * x + columns[1] * y + columns[2] * z + columns[3]).reshape(4, -1)
+
+
+def _to_screen(clip: Floats, nearness: tuple[float, float], size: Picture) -> Floats:
+    """Rows x, y and depth, with pixel centres on whole numbers."""
+    far, near = nearness
+    screen = clip[:3] / np.maximum(clip[3], np.float32(NEAR))
+    screen *= np.array([[size.width / 2], [size.height / 2], [-1 / (near - far)]], np.float32)
+    screen += np.array(
+        [[(size.width - 1) / 2], [(size.height - 1) / 2], [near / (near - far)]], np.float32
+    )
+    return screen
+
+
+def _may_cover_a_pixel(
+    screen: Floats, triangles: Int64s, cameras: int, size: Picture
+) -> tuple[Int64s, Int64s]:
+    """Drop, cheaply, the many triangles that fall between two rows or two columns."""
+    column, row = (np.ceil(screen[axis]).clip(0, size[axis]).astype(np.uint32) for axis in (0, 1))
+    cell = np.ascontiguousarray((row << 16 | column).reshape(cameras, -1).T)  # (vertex, camera)
+    a, b, c = (cell.take(corner, axis=0) for corner in triangles.T)
+    changed = (a ^ b) | (a ^ c)
+    kept = np.flatnonzero((changed > 0xFFFF) & (changed.astype(np.uint16) != 0))
+    triangle = kept // cameras
+    return kept - triangle * cameras, triangle
+
+
+def _clip_near(clip: Floats, corners: Int64s) -> tuple[Floats, Int64s, Int64s]:
+    """Cut away what is behind the camera; return vertices, corners and each triangle's source."""
+    inside = clip[3][corners] >= NEAR
+    count = inside.sum(axis=0)
+    whole, cut = np.flatnonzero(count == 3), np.flatnonzero((count == 1) | (count == 2))
+    is_tip = count[cut] == 1
+    lone = np.argmax(inside[:, cut] == is_tip, axis=0)  # the corner alone on its side
+    a, b, c = (corners[(lone + turn) % 3, cut] for turn in range(3))
+    crossings = [
+        clip[:, a] + (clip[:, end] - clip[:, a]) * (NEAR - clip[3, a]) / (clip[3, end] - clip[3, a])
+        for end in (b, c)
+    ]
+    ab = clip.shape[1] + int_range(len(cut))
+    ac = ab + len(cut)
+    pieces = [
+        corners[:, whole],
+        np.stack([a, ab, ac])[:, is_tip],
+        np.stack([ab, b, c])[:, ~is_tip],
+        np.stack([ab, c, ac])[:, ~is_tip],
+    ]
+    source = np.concatenate([whole, cut[is_tip], cut[~is_tip], cut[~is_tip]])
+    return np.hstack([clip, *crossings]), np.hstack(pieces), source
+
+
+def _spans(screen: Floats, corners: Int64s, size: Picture) -> tuple[AnyArray, ...]:
+    """Cut triangles into horizontal runs of pixels."""
+    x, y, z = screen
+    a, b, c = corners
+    ya, yb, yc = y[a], y[b], y[c]
+    # Name the corners low, middle and high. Both triangles on an edge then walk it from the
+    # same end, so no pixel is hit twice or missed.
+    b_below_a, c_below_a, c_below_b = yb < ya, yc < ya, yc < yb
+    low = np.where(c_below_a & c_below_b, c, np.where(b_below_a, b, a))
+    high = np.where(b_below_a & c_below_a, a, np.where(c_below_b, b, c))
+    middle = a + b + c - low - high
+    mirrored = b_below_a ^ c_below_a ^ c_below_b
+
+    first_row = np.ceil(y[low]).clip(0, size.height).astype(np.int64)
+    owner, step = expand(np.ceil(y[high]).clip(0, size.height).astype(np.int64) - first_row)
+    row = first_row[owner] + step
+    height = row.astype(np.float32)
+    low, middle, high = low[owner], middle[owner], high[owner]
+    upper = height >= y[middle]
+    ends = []
+    for start, end in (low, high), (np.where(upper, middle, low), np.where(upper, high, middle)):
+        start_y, start_x, start_z = y[start], x[start], z[start]
+        share = (height - start_y) / (y[end] - start_y)
+        ends.append((start_x + share * (x[end] - start_x), start_z + share * (z[end] - start_z)))
+    (long_x, long_z), (short_x, short_z) = ends
+
+    first_column = np.ceil(np.minimum(long_x, short_x)).clip(0, size.width)
+    width = np.ceil(np.maximum(long_x, short_x)).clip(0, size.width) - first_column
+    kept = np.flatnonzero(width > 0)
+    owner, first_column = owner[kept], first_column[kept]
+    long_x, long_z = long_x[kept], long_z[kept]
+    across = short_x[kept] - long_x
+    slope = (short_z[kept] - long_z) / across
+    return (
+        owner,
+        row[kept],
+        first_column.astype(np.int64),
+        width[kept].astype(np.int64),
+        long_z + slope * (first_column - long_x),
+        slope,
+        (across < 0) ^ mirrored[owner],
+    )

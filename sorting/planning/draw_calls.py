@@ -1,0 +1,81 @@
+"""Each material slot is a draw call of its own, so the order of slots beats the order of faces."""
+
+import numpy as np
+
+from ..arrays import (
+    Int64s,
+    compact,
+    int_range,
+    inverse,
+    ranks_of,
+)
+from ..learning.graph import Graph
+from ..learning.search import Search
+from ..learning.votes import tally
+from ..measuring.rays import cast
+from ..settings import Settings
+from ..surface import Surface, per_side
+from ..work import Work, briefly
+
+SLOT_SEED = 100
+CAMERAS, HITS = 48, 300_000
+# Up to this many calls, every order is in effect tried.
+EXHAUSTIVE = 12
+
+
+def order_calls(surface: Surface, settings: Settings, twins: bool) -> Work[Int64s]:
+    """Return the place of each side's draw call."""
+    several = len(set(surface.slot.tolist())) > 1
+    own_slot = surface.two_sided & (twins and settings.twin_slots and several)
+    call = compact(per_side(2 * surface.slot + 1, 2 * surface.slot + 1 - own_slot))
+    if not several or not (settings.reorder_slots or own_slot.any()):
+        return call
+    sample = yield from cast(surface, settings.views, CAMERAS, HITS, SLOT_SEED, real=True)
+    graph = yield from briefly(tally(sample, call))
+
+    # Some orders are ruled out: those that put a decal under its base, or move pinned slots.
+    under, over = call[sample.decals].T
+    if not settings.reorder_slots:
+        fronts = np.unique(call[0::2])
+        under, over = np.append(under, fronts[:-1]), np.append(over, fronts[1:])
+    veto = Graph.from_votes(graph.nodes, under, over, np.ones(len(under)))
+    veto.weight[:] = 2 * graph.weight.sum() + 1
+    graph = Graph.sum_of([graph, veto])
+
+    present = int_range(graph.nodes)
+    if graph.nodes <= EXHAUSTIVE:
+        best = _cheapest(graph)
+    else:
+        search = Search(graph, np.random.default_rng(SLOT_SEED))
+        best = graph.peeled((yield from briefly(search.anneal(present, 60, 0.0))))
+    return min(present, best, key=graph.cost)[call]
+
+
+def _cheapest(graph: Graph) -> Int64s:
+    """The best order, by finding the best one for every set of calls that could be drawn first."""
+    count = graph.nodes
+    penalty = np.zeros((count, count))  # of drawing the row after the column
+    penalty[graph.under, graph.over] = graph.weight
+    members = int_range(1 << count)[:, None] >> int_range(count) & 1
+    penalty_after = (members @ penalty.T).tolist()
+    best: list[tuple[float, list[int]]] = [(0.0, [])]
+    for chosen in range(1, 1 << count):
+        rests = [(chosen ^ 1 << last, last) for last in range(count) if chosen >> last & 1]
+        best.append(
+            min(
+                (best[rest][0] + penalty_after[rest][last], [*best[rest][1], last])
+                for rest, last in rests
+            )
+        )
+    return inverse(np.array(best[-1][1], np.int64))
+
+
+def within_calls(ranks: Int64s, call: Int64s, decals: Int64s) -> Int64s:
+    """The order that an engine will really use, with every decal still after its base."""
+    earlier, later = decals.T
+    key = ranks.copy()
+    same_call = call[earlier] == call[later]
+    earlier, later = earlier[same_call], later[same_call]
+    while len(wrong := np.flatnonzero(key[later] < key[earlier])):
+        np.maximum.at(key, later[wrong], key[earlier[wrong]])
+    return ranks_of(call, key)

@@ -1,0 +1,177 @@
+"""Decide everything about a sort: draw calls, cuts, the order, and the figures before and after."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..algorithms import ALGORITHMS
+from ..algorithms.interface import Algorithm, Order, Task
+from ..algorithms.measured import RECIPES
+from ..arrays import (
+    Int64s,
+    compact,
+    int_range,
+    sort_with_order,
+)
+from ..cutting.cutter import Cut
+from ..measuring.figures import MEASURING, Figures, blend_error, error_between, probe, score
+from ..measuring.rays import Sample
+from ..settings import Settings
+from ..surface import Surface
+from ..work import Phases, SortError, Work, briefly
+from .costly_cuts import cut_costly, inherited, task_after
+from .draw_calls import order_calls, within_calls
+from .protective_runs import protective_runs
+
+_PHASES = Phases(before=8, calls=2, order=82, choose=3, protect=3, after=2)
+_CUT_PHASES = Phases(cut=7, order=3)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Plan:
+    surface: Surface  # as cut
+    cut: Cut | None = None
+    ranks: Int64s  # per side
+    call: Int64s  # per side: the place of its draw call
+    twins: bool  # whether the backs of two-sided faces become faces of their own
+    run: Int64s | None = None  # per side, if the order is to be protected
+    before: Figures = Figures()
+    after: Figures = Figures()
+    between_calls: float = 0.0  # the part of the blend error that no order of faces can mend
+
+    def sides_in_order(self) -> Int64s:
+        """The sides that become faces, in drawing order."""
+        sides = self.surface.sides if self.twins else 2 * int_range(self.surface.face_count)
+        return sides[sort_with_order(self.ranks[sides])[1]]
+
+
+def algorithm_for(settings: Settings, triangles: int) -> Algorithm:
+    """The chosen algorithm, or a refusal that comes before any work."""
+    for name, known in (settings.algorithm, ALGORITHMS), (settings.quality, RECIPES):
+        if name not in known:
+            raise SortError(f"'{name}' is unknown. Choose from: {', '.join(known)}.")
+    algorithm = ALGORITHMS[settings.algorithm]
+    if triangles > algorithm.max_triangles:
+        raise SortError(
+            f"{triangles:,} triangles is past the limit of {algorithm.max_triangles:,} for "
+            f"'{settings.algorithm}'. Use the 'measured' algorithm instead."
+        )
+    return algorithm
+
+
+def time_share(surface: Surface) -> float:
+    """About how long its plan takes next to another's, for showing progress."""
+    return 20_000 + len(surface.triangles)
+
+
+@dataclass(frozen=True, eq=False)
+class _Draft:
+    """A plan in the making, with the rays that judge it."""
+
+    plan: Plan
+    sample: Sample
+    decals: Int64s  # (n, 2) coincident sides, whose order must stay
+
+
+def plan_sort(surface: Surface, settings: Settings, rival: Int64s | None = None) -> Work[Plan]:
+    """Plan a sort. `rival` holds the ranks from an earlier sort, which `measured` must beat."""
+    algorithm = algorithm_for(settings, len(surface.triangles))
+    twins = not algorithm.for_one_eye
+    unchanged = yield from _PHASES("before", _as_it_stands(surface, settings, twins))
+    if not surface.face_count:
+        return unchanged.plan
+    call = yield from _PHASES("calls", order_calls(surface, settings, twins))
+    task = Task(surface, settings, call if call.any() else None)
+    cut, order = yield from _PHASES("order", _cut_and_order(algorithm, task))
+    draft = yield from briefly(_drafted(unchanged, settings, call, cut, order))
+    if settings.algorithm == "measured":
+        choice = _best_or_unchanged(draft, unchanged, settings, order.alternatives, rival)
+        draft = yield from _PHASES("choose", choice)
+    if settings.protect_order:
+        draft = yield from _PHASES("protect", _protected(draft, settings))
+    return (yield from _PHASES("after", _with_figures(draft)))
+
+
+def _as_it_stands(surface: Surface, settings: Settings, twins: bool) -> Work[_Draft]:
+    present = surface.present_ranks()
+    sample = yield from MEASURING("cast", probe(surface, settings.views))
+    before = yield from MEASURING("score", score(sample, present))
+    call = compact(surface.slot).repeat(2)
+    plan = Plan(surface=surface, ranks=present, call=call, twins=twins, before=before)
+    return _Draft(plan, sample, _decals_to_keep(sample.decals, twins))
+
+
+def _drafted(
+    unchanged: _Draft, settings: Settings, call: Int64s, cut: Cut | None, order: Order
+) -> Work[_Draft]:
+    """The algorithm's order, as draw calls and decals let it be."""
+    plan, sample = unchanged.plan, unchanged.sample
+    if cut and len(cut.opened):
+        plan, call = replace(plan, surface=cut.surface, cut=cut), inherited(call, cut.source_face)
+        sample = yield from probe(cut.surface, settings.views)
+    # The exact algorithms mind decals themselves, and moving any piece could spoil their order.
+    decals = sample.decals[:0] if order.cut else sample.decals
+    if order.decals is not None:
+        decals = np.vstack([decals, order.decals])
+    decals = _decals_to_keep(decals, plan.twins)
+    plan = replace(plan, call=call, ranks=within_calls(order.ranks, call, decals))
+    return _Draft(plan, sample, decals)
+
+
+def _decals_to_keep(decals: Int64s, twins: bool) -> Int64s:
+    """Without twins, the two sides of a face stay together."""
+    return decals if twins else np.vstack([decals & ~1, decals | 1])
+
+
+def _best_or_unchanged(
+    draft: _Draft, unchanged: _Draft, settings: Settings, others: list[Int64s], rival: Int64s | None
+) -> Work[_Draft]:
+    plan, to_beat = draft.plan, draft.plan.before.blend_error
+    candidates = [plan.ranks, *(within_calls(ranks, plan.call, draft.decals) for ranks in others)]
+    if not plan.cut and rival is not None:
+        candidates.append(within_calls(rival, plan.call, draft.decals))
+        to_beat = min(to_beat, blend_error(draft.sample, candidates[-1]))
+    best = yield from _best(plan.surface, settings, draft.sample, candidates, to_beat)
+    return unchanged if best is None else replace(draft, plan=replace(plan, ranks=best))
+
+
+def _protected(draft: _Draft, settings: Settings) -> Work[_Draft]:
+    plan = draft.plan
+    run, ranks = yield from protective_runs(
+        plan.surface, settings.views, plan.ranks, plan.call, plan.twins, draft.decals
+    )
+    return replace(draft, plan=replace(plan, run=run, ranks=ranks))
+
+
+def _with_figures(draft: _Draft) -> Work[Plan]:
+    plan = draft.plan
+    after = yield from score(draft.sample, plan.ranks)
+    between = error_between(draft.sample, plan.ranks, plan.call) if plan.call.any() else 0.0
+    return replace(plan, after=after, between_calls=between)
+
+
+def _cut_and_order(algorithm: Algorithm, task: Task) -> Work[tuple[Cut | None, Order]]:
+    if algorithm.for_one_eye or not task.settings.cut_budget:
+        order = yield from algorithm.run(task)
+        return order.cut, order
+    if task.settings.algorithm == "measured":
+        return (yield from cut_costly(task))
+    cut, _ = yield from _CUT_PHASES("cut", cut_costly(task))
+    if cut:
+        task = task_after(cut, task)
+    return cut, (yield from _CUT_PHASES("order", algorithm.run(task)))
+
+
+def _best(
+    surface: Surface, settings: Settings, sample: Sample, candidates: list[Int64s], to_beat: float
+) -> Work[Int64s | None]:
+    """The candidate that looks best on rays it has not learned from, unless all are worse."""
+    errors = [blend_error(sample, ranks) for ranks in candidates]
+    allowed = [index for index, error in enumerate(errors) if error <= to_beat]
+    real_errors = errors
+    if len(allowed) > 1 and any(
+        known is not None for known in (surface.face_alpha, surface.alpha, surface.blockers)
+    ):
+        real = yield from probe(surface, settings.views, real=True)
+        real_errors = [blend_error(real, ranks, real=True) for ranks in candidates]
+    return candidates[min(allowed, key=lambda k: (real_errors[k], errors[k]))] if allowed else None
