@@ -30,6 +30,6 @@ def unregister() -> None:
 
 def glTF2_pre_export_callback(settings: dict[str, Any]) -> None:
     """Blender's glTF exporter looks for this name in every enabled extension."""
-    from .operators.export_operator import warn_in_gltf_export
+    from .operators.export_operator import before_gltf_export
 
-    warn_in_gltf_export(settings)
+    before_gltf_export(settings)

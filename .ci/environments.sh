@@ -40,14 +40,20 @@ need_venv() {
     echo "$*" >"$folder/installed"
 }
 
+codecs=('DracoPy>=2.2' 'meshoptimizer>=0.2.30a0')
+
+# Only 4.5 gets Pillow and the codecs, so the others test how Blender stands in for them.
 need_wheel() {
     need_packages libxi6 libxxf86vm1 libxfixes3 libxrender1 libxkbcommon0 libsm6 libgl1 libegl1
     case $1 in
-    4.2) need_venv bpy-4.2 3.11 'bpy==4.2.*' 'numpy==1.24.*' 'pytest<10' ;;
-    4.5) need_venv bpy-4.5 3.11 'bpy==4.5.*' 'numpy<2' 'pytest<10' pytest-blender pillow ;;
-    newest) need_venv bpy-newest 3.13 bpy 'pytest<10' ;;
+    4.2) need_venv bpy-4.2 3.11 'bpy==4.2.*' 'numpy==1.24.*' 'pytest<10' hypothesis ;;
+    4.5) need_venv bpy-4.5 3.11 'bpy==4.5.*' 'numpy<2' 'pytest<10' pytest-blender pillow hypothesis "${codecs[@]}" ;;
+    newest) need_venv bpy-newest 3.13 bpy 'pytest<10' hypothesis ;;
     esac
 }
+
+# What `pip install ".[compressed]"` gives, without Blender.
+need_plain_python() { need_venv plain 3.13 numpy pillow 'pytest<10' "${codecs[@]}"; }
 
 need_linters() { need_venv lint 3.11 ruff==0.17.8 mypy==2.5.0 numpy==2.4.6; }
 
@@ -69,7 +75,7 @@ need_blender() {
             env DEBIAN_FRONTEND=noninteractive sh -ec '
                 apt-get -o APT::Sandbox::User=root update
                 apt-get -o APT::Sandbox::User=root install -y --no-install-recommends blender \
-                    python3-numpy python3-pytest python3-requests \
+                    python3-numpy python3-hypothesis python3-pytest python3-requests \
                     libgl1-mesa-dri libglx-mesa0 libegl1 libegl-mesa0
                 touch /installed' >/dev/null
     fi

@@ -3,7 +3,7 @@
 import numpy as np
 
 import package  # noqa: F401
-from transparency_sort.sorting.arrays import Array, expand, runs
+from transparency_sort.sorting.arrays import Int64s, expand, runs
 from transparency_sort.sorting.measuring.raster import Picture, rasterize
 from transparency_sort.sorting.measuring.views import Views, cameras_for
 from transparency_sort.sorting.surface import Surface
@@ -14,7 +14,7 @@ PICTURE, CAMERAS, NEAREST_LAYERS, SEED = 256, 24, 8, 300
 MOST_FRAGMENTS = 20_000_000
 
 
-def cache_misses(triangles: Array) -> float:
+def cache_misses(triangles: Int64s) -> float:
     """Misses per triangle in a first-in, first-out vertex cache."""
     loaded_at: dict[int, int] = {}
     misses = 0

@@ -22,6 +22,7 @@ from transparency_sort.operators.pipeline.options import Options
 from transparency_sort.operators.pipeline.prepare import prepare
 from transparency_sort.operators.pipeline.read import read_as_drawn
 from transparency_sort.operators.pipeline.targets import Target
+from transparency_sort.sorting import opacity
 from transparency_sort.sorting.algorithms import ALGORITHMS
 from transparency_sort.sorting.measuring.figures import blend_error, measure_surface
 from transparency_sort.sorting.measuring.rays import cast
@@ -79,14 +80,14 @@ def run(mesh: str, method: str) -> dict[str, float] | str:
     reading = read_as_drawn(obj, obj.data, False)
     surface = reading.surface
     if occluders:  # judged by what really shows, strand by strand
-        alpha.TEXELS_A_TRIANGLE = sys.maxsize
+        opacity.TEXELS_A_TRIANGLE = sys.maxsize
         blockers = prepare(
             bpy.context, Target(obj, obj.name), Options(occluders=occluders)
         ).reading.surface.blockers
-        face_alpha, sampler = alpha.real_alpha(
+        surface = alpha.with_real_alpha(
             obj.data, surface, reading.corners, list(obj.data.materials)
         )
-        surface = replace(surface, face_alpha=face_alpha, alpha=sampler, blockers=blockers)
+        surface = replace(surface, blockers=blockers)
     rays = finish(cast(surface, views, CAMERAS, HITS, SEED, real=True))
     return {
         "triangles": len(surface.triangles),

@@ -7,11 +7,15 @@ from typing import Any
 import bpy
 
 from ..sorting.work import SortError, Work
-from .job.exporting import Job, run_job
+from . import exporter_options
+from .job.exporting import FBX, GLTF, export_sorted, exporter_for
+from .job.job import Job
 from .mesh import stored
 from .modal_operator import BUSY, Progress, SlicedOperator
+from .pipeline import preview
 from .pipeline.scene_warnings import gltf_setting_threats
 from .properties import (
+    FORMAT_PROPERTY,
     draw_options,
     fill_from_panel,
     option_properties,
@@ -40,13 +44,24 @@ _FORMATS = {
         items=[(name, *texts) for name, texts in _FORMATS.items()],
     ),
     use_selection=bpy.props.BoolProperty(
-        name="Selected Objects Only", description="Export only what is selected"
+        name="Selected Objects Only",
+        description="Export only what is selected",
+        options={"SKIP_SAVE"},
     ),
     exporter_settings=bpy.props.StringProperty(
         name="Exporter Settings",
         description="Settings for Blender's own exporter, as JSON. "
         'For example: {"export_animations": false}',
+        options={"HIDDEN", "SKIP_SAVE"},
     ),
+    collection=bpy.props.StringProperty(
+        name="Collection",
+        description="Export only this collection",
+        options={"HIDDEN", "SKIP_SAVE"},
+    ),
+    format=FORMAT_PROPERTY,  # a collection stores its exporter's settings
+    gltf=bpy.props.PointerProperty(type=exporter_options.GROUPS[GLTF]),
+    fbx=bpy.props.PointerProperty(type=exporter_options.GROUPS[FBX]),
     **option_properties(export=True, options={"SKIP_SAVE"}),
 )
 class EXPORT_SCENE_OT_sorted_for_transparency(SlicedOperator):
@@ -65,6 +80,9 @@ class EXPORT_SCENE_OT_sorted_for_transparency(SlicedOperator):
     def invoke(self, context: bpy.types.Context, _event: Any) -> set[str]:
         fill_from_panel(self.properties, context.scene)
         self.filepath = self.filepath or f"{Path(bpy.data.filepath or 'untitled').with_suffix('')}"
+        if self.properties.is_property_set("use_selection"):
+            self.gltf.use_selection = self.fbx.use_selection = self.use_selection
+            self.properties.property_unset("use_selection")
         self.check(context)
         context.window_manager.fileselect_add(self)
         return {"RUNNING_MODAL"}
@@ -85,14 +103,21 @@ class EXPORT_SCENE_OT_sorted_for_transparency(SlicedOperator):
         take_eye_as_viewpoint(self.properties)
         return self.start(context) if self.options.is_invoke else self.run(context)
 
-    def draw(self, _context: bpy.types.Context) -> None:
-        self.layout.use_property_split, self.layout.use_property_decorate = True, False
-        self.layout.prop(self, "file_format")
-        row = self.layout.row()
-        row.use_property_split = False
-        row.prop(self, "use_selection")
-        if advanced := draw_options(self.layout, self.properties, export=True):
-            advanced.prop(self, "exporter_settings")
+    def draw(self, context: bpy.types.Context) -> None:
+        layout, kind = self.layout, self.file_format
+        layout.use_property_split, layout.use_property_decorate = True, False
+        if context.space_data.type == "FILE_BROWSER":
+            layout.prop(self, "file_format")
+        else:  # a collection's exporter, where the path's ending decides
+            kind = Path(self.filepath).suffix[1:].upper()
+        draw_options(layout, self.properties, export=True)
+        layout.separator()
+        exporter = FBX if kind == "FBX" else GLTF
+        layout.label(text=f"Blender's {'FBX' if kind == 'FBX' else 'glTF'} exporter")
+        exporter_options.draw(layout, self._group(exporter), exporter, kind == "GLTF")
+
+    def _group(self, exporter: str) -> Any:
+        return self.properties.fbx if exporter == FBX else self.properties.gltf
 
     def work(self, context: bpy.types.Context) -> Work[None]:
         if not Path(self.filepath).name:
@@ -100,25 +125,43 @@ class EXPORT_SCENE_OT_sorted_for_transparency(SlicedOperator):
         path = Path(bpy.path.abspath(self.filepath)).absolute()
         if path.suffix[1:].upper() not in _FORMATS:
             path = path.with_name(f"{path.name}.{self.file_format.lower()}")
+        job = Job(options=options_of(self.properties), output=path, settings=self._settings(path))
+        outcome = yield from export_sorted(context, job)
+        report_outcome(self, outcome)
+        count = len(outcome.warnings) + sum(len(entry.warnings) for entry in outcome.objects)
+        caution = (
+            f", with {count} warning{'s' * (count > 1)} (see the Info editor)" if count else ""
+        )
+        self.report({"INFO"}, f"Wrote {path}{caution}")
+
+    def _settings(self, path: Path) -> dict[str, Any]:
+        if self.format > stored.FORMAT:
+            raise SortError("These settings are from a newer Transparency Sort. Update it.")
+        settings = exporter_options.chosen_in(self._group(exporter_for(path)))
+        settings |= {
+            name: getattr(self, name)
+            for name in ("use_selection", "collection")
+            if getattr(self, name)
+        }
         try:
-            settings = {
-                "use_selection": self.use_selection,
-                **json.loads(self.exporter_settings or "{}"),
-            }
+            return {**settings, **json.loads(self.exporter_settings or "{}")}
         except (ValueError, TypeError):
             raise SortError(
                 'Exporter Settings is not a JSON object. Write it like {"export_yup": false}.'
             ) from None
-        outcome, warnings = yield from run_job(
-            context, Job(options_of(self.properties), path, settings=settings)
-        )
-        report_outcome(self, outcome)
-        for warning in warnings:
-            self.report({"WARNING"}, warning)
 
 
-def warn_in_gltf_export(settings: dict[str, Any]) -> None:
+class IO_FH_sorted_for_transparency(bpy.types.FileHandler):
+    """Offers Export Sorted among a collection's exporters."""
+
+    bl_label = "Sorted for Transparency"
+    bl_export_operator = EXPORT_SCENE_OT_sorted_for_transparency.bl_idname
+    bl_file_extensions = ".glb;.gltf;.fbx"
+
+
+def before_gltf_export(settings: dict[str, Any]) -> None:
     """Called by Blender's glTF exporter, with its settings, before it starts."""
+    preview.leave_before()
     objects = (
         bpy.context.selected_objects if settings.get("gltf_selected") else bpy.context.scene.objects
     )

@@ -4,6 +4,7 @@ from typing import Any
 
 import bpy
 
+from .modal_operator import NAVIGATION, redraw_viewports
 from .pipeline import preview
 from .properties import with_properties
 from .sort_operators import allowed, why_not
@@ -13,7 +14,10 @@ _STATES = {
         "Off",
         "End the preview, and put the materials and the viewport back as they were",
     ),
-    preview.BEFORE: ("Before", "Show how an engine would blend the object without the sort"),
+    preview.BEFORE: (
+        "Before",
+        "Show how an engine would blend the object without the sort, until you next click or type",
+    ),
     preview.AFTER: (
         "After",
         "Show how a game engine will blend the object. Blender's Dithered mode hides that",
@@ -60,4 +64,36 @@ class OBJECT_OT_transparency_preview(bpy.types.Operator):
             preview.show(context.active_object, self.state)
             if context.area and context.area.type == "VIEW_3D":
                 preview.show_materials_in(context.area.spaces.active)
+            # Not at once: a script that goes on to export must not find the unsorted mesh.
+            if self.state == preview.BEFORE and not bpy.app.background:
+                bpy.app.timers.register(show_before_soon)
         return {"FINISHED"}
+
+
+def show_before_soon() -> None:
+    for window in bpy.context.window_manager.windows[:1] if preview.put_in_before() else ():
+        with bpy.context.temp_override(window=window):
+            bpy.ops.wm.transparency_hold_before("INVOKE_DEFAULT")
+
+
+class WM_OT_transparency_hold_before(bpy.types.Operator):
+    """Go back to After at the first input that does more than move the view"""
+
+    bl_idname = "wm.transparency_hold_before"
+    bl_label = "Show Before"
+    bl_options = {"INTERNAL"}
+
+    def invoke(self, context: bpy.types.Context, _event: Any) -> set[str]:
+        context.window_manager.modal_handler_add(self)
+        return {"RUNNING_MODAL"}
+
+    def modal(self, context: bpy.types.Context, event: Any) -> set[str]:
+        moves_view = event.type in NAVIGATION or event.type.startswith(("NUMPAD_", "TIMER"))
+        moves_view |= event.type.endswith(("_SHIFT", "_CTRL", "_ALT"))
+        is_harmless = event.value != "PRESS" or (moves_view and event.type != "NUMPAD_ENTER")
+        still_wanted = preview.state_of(context.view_layer.objects.active) == preview.BEFORE
+        if still_wanted and is_harmless and event.type != "WINDOW_DEACTIVATE":
+            return {"PASS_THROUGH"}
+        preview.leave_before()
+        redraw_viewports()
+        return {"CANCELLED", "PASS_THROUGH"}

@@ -9,6 +9,9 @@ from .mesh.stored import FORMAT
 from .pipeline.options import DEFAULTS, SPECS, Options
 
 Class = TypeVar("Class", bound=type)
+FORMAT_PROPERTY = bpy.props.IntProperty(
+    description="Version of these stored settings; 0 is read as 1", options={"HIDDEN"}
+)
 
 
 def with_properties(**properties: Any) -> Callable[[Class], Class]:
@@ -105,9 +108,7 @@ def _stamp(settings: "SceneSettings", _context: bpy.types.Context) -> None:
 
 
 @with_properties(
-    format=bpy.props.IntProperty(
-        description="Version of these stored settings", options={"HIDDEN"}
-    ),
+    format=FORMAT_PROPERTY,
     **option_properties(export=True, options=set(), update=_stamp),
 )
 class SceneSettings(bpy.types.PropertyGroup):

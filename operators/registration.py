@@ -1,33 +1,51 @@
 """Register the operators, the scene's settings, the command and the handlers."""
 
+from collections.abc import Callable
 from typing import Any
 
 import bpy
 
-from .export_operator import EXPORT_SCENE_OT_sorted_for_transparency
+from . import exporter_options
+from .export_operator import EXPORT_SCENE_OT_sorted_for_transparency, IO_FH_sorted_for_transparency
 from .job.command_line import main
 from .pipeline import preview
 from .pipeline.display import Display
-from .preview_operator import OBJECT_OT_transparency_preview
+from .preview_operator import (
+    OBJECT_OT_transparency_preview,
+    WM_OT_transparency_hold_before,
+    show_before_soon,
+)
 from .properties import SceneSettings
 from .select_operator import OBJECT_OT_select_transparency_conflicts
 from .sort_operators import OBJECT_OT_restore_face_order, OBJECT_OT_sort_for_transparency
 
 _CLASSES = (
     SceneSettings,
+    *exporter_options.GROUPS.values(),
     OBJECT_OT_sort_for_transparency,
     OBJECT_OT_restore_face_order,
     OBJECT_OT_select_transparency_conflicts,
     OBJECT_OT_transparency_preview,
+    WM_OT_transparency_hold_before,
     EXPORT_SCENE_OT_sorted_for_transparency,
+    IO_FH_sorted_for_transparency,
 )
 _commands: list[Any] = []
 
 
-@bpy.app.handlers.persistent
-def _end_preview(*_arguments: Any) -> None:
-    """No file is saved with the preview in it. One that autosave wrote is cleaned on loading."""
-    preview.end()
+def _handler(action: Callable[[], None]) -> Any:
+    return bpy.app.handlers.persistent(lambda *_arguments: action())
+
+
+_HANDLERS = [
+    # No file is saved with the preview in it. One that autosave wrote is cleaned on loading.
+    ("save_pre", _handler(preview.end)),
+    ("load_post", _handler(preview.end)),
+    ("frame_change_pre", _handler(preview.leave_before)),  # exporters step through frames
+    ("render_init", _handler(preview.begin_render)),
+    ("render_complete", _handler(preview.end_render)),
+    ("render_cancel", _handler(preview.end_render)),
+]
 
 
 def register() -> None:
@@ -36,16 +54,18 @@ def register() -> None:
     bpy.types.Scene.transparency_sort = bpy.props.PointerProperty(type=SceneSettings)
     if bpy.app.binary_path:  # the wheel has no commands, and one crashes the 4.x wheels at exit
         _commands.append(bpy.utils.register_cli_command("transparency_sort", main))
-    bpy.app.handlers.save_pre.append(_end_preview)
-    bpy.app.handlers.load_post.append(_end_preview)
+    for event, handler in _HANDLERS:
+        getattr(bpy.app.handlers, event).append(handler)
 
 
 def unregister() -> None:
     if hasattr(bpy.data, "objects"):  # Blender withholds its data at times
         preview.end()
     Display.overlay = Display.heat_map = False
-    bpy.app.handlers.load_post.remove(_end_preview)
-    bpy.app.handlers.save_pre.remove(_end_preview)
+    for event, handler in _HANDLERS:
+        getattr(bpy.app.handlers, event).remove(handler)
+    if bpy.app.timers.is_registered(show_before_soon):
+        bpy.app.timers.unregister(show_before_soon)
     while _commands:
         bpy.utils.unregister_cli_command(_commands.pop())
     del bpy.types.Scene.transparency_sort

@@ -10,8 +10,8 @@ from .mesh import bulk, stored
 from .modal_operator import BUSY, Progress, SlicedOperator
 from .pipeline import preview, scene_warnings
 from .pipeline.display import Display
-from .pipeline.in_place import Outcome, restore_targets, sort_targets
-from .pipeline.report import between_objects_advice
+from .pipeline.in_place import restore_targets, sort_targets
+from .pipeline.report import Outcome, between_objects_advice
 from .pipeline.targets import Target, is_linked, selected_meshes
 from .properties import (
     draw_options,
@@ -56,6 +56,8 @@ def report_outcome(operator: bpy.types.Operator, outcome: Outcome) -> None:
     for report in outcome.objects:
         for warning in report.warnings:
             operator.report({"WARNING"}, f"{report.name}: {warning}")
+    for warning in outcome.warnings:
+        operator.report({"WARNING"}, warning)
 
 
 @with_properties(**option_properties(export=False, options={"SKIP_SAVE"}))

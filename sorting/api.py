@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .algorithms import bsp
+from .arguments import Polygons, checked_budget
 from .arrays import (
     Floats,
     Int64s,
@@ -13,11 +14,11 @@ from .arrays import (
     inverse,
 )
 from .measuring.figures import Figures, measure_surface
-from .measuring.views import ALL_ROUND, Eye, Views
+from .measuring.views import ALL_ROUND, Cone, Eye, Views
 from .planning.plan import algorithm_for, plan_sort
 from .settings import Settings
 from .surface import Surface
-from .work import finish
+from .work import SortError, finish
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +33,7 @@ class SortedMesh:
 
 def sort_faces(
     points: ArrayLike,
-    corners: ArrayLike,
+    corners: Polygons,
     *,
     face: ArrayLike | None = None,
     two_sided: ArrayLike = True,
@@ -41,13 +42,18 @@ def sort_faces(
     views: Views = ALL_ROUND,
     cut_budget: int = 0,
 ) -> SortedMesh:
-    """Sort polygons, given as (n, k) indices into `points` (vertices, 3).
+    """Sort polygons, each a list of indices into `points` (vertices, 3).
 
     `face` ties consecutive polygons into faces that move as one. `cut_budget` is how many faces
     cutting may add. `depth`, `newell` and `bsp` need an `Eye` as `views`, and make no twins.
     """
     surface = Surface.from_polygons(points, corners, face, two_sided)
-    settings = Settings(algorithm=algorithm, quality=quality, views=views, cut_budget=cut_budget)
+    settings = Settings(
+        algorithm=algorithm,
+        quality=quality,
+        views=_checked(views),
+        cut_budget=checked_budget(cut_budget),
+    )
     plan = finish(plan_sort(surface, settings))
     triangle, side = plan.surface.triangles_of(plan.sides_in_order())
     is_twin = (side & 1).astype(bool)
@@ -59,19 +65,27 @@ def sort_faces(
 
 def measure(
     points: ArrayLike,
-    corners: ArrayLike,
+    corners: Polygons,
     *,
     two_sided: ArrayLike = True,
     views: Views = ALL_ROUND,
 ) -> Figures:
     """Blend error and conflicting pairs of polygons drawn in the order given."""
-    return finish(measure_surface(Surface.from_polygons(points, corners, None, two_sided), views))
+    return finish(
+        measure_surface(Surface.from_polygons(points, corners, None, two_sided), _checked(views))
+    )
+
+
+def _checked(views: object) -> Views:
+    if not isinstance(views, Cone | Eye):
+        raise SortError("views must be ALL_ROUND, ABOVE, a Cone or an Eye.")
+    return views
 
 
 class BspTree:
     """Cuts a mesh once; `order` then gives an exact drawing order for any eye."""
 
-    def __init__(self, points: ArrayLike, corners: ArrayLike) -> None:
+    def __init__(self, points: ArrayLike, corners: Polygons) -> None:
         self._surface = Surface.from_polygons(points, corners)
         algorithm_for(Settings(algorithm="bsp"), len(self._surface.triangles))
         self._nodes, cutter = finish(bsp.build(self._surface))
@@ -84,5 +98,7 @@ class BspTree:
 
     def order(self, eye: Eye) -> Int64s:
         """Indices into `triangles`, back to front."""
+        if not isinstance(eye, Eye):
+            raise SortError("The eye must be an Eye, such as Eye((0, -10, 2)).")
         pieces = bsp.back_to_front(self._nodes, eye.homogeneous(self._surface))
         return np.argsort(inverse(np.array(pieces, np.int64))[self._piece], kind="stable")

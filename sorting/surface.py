@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .arguments import Polygons, checked_faces, checked_points, checked_polygons, checked_sides
 from .arrays import (
     AnyArray,
     Floats,
@@ -21,7 +22,9 @@ from .arrays import (
     expand,
     int_range,
     lengths,
+    running_count,
     runs,
+    starts_of,
     sum_by,
     unit,
 )
@@ -64,42 +67,23 @@ class Surface:
     def from_polygons(
         cls,
         points: ArrayLike,
-        corners: ArrayLike,
+        corners: Polygons,
         face: ArrayLike | None = None,
         two_sided: ArrayLike = True,
     ) -> "Surface":
-        """Check and wrap plain arrays. `corners` is (n, k): n convex polygons of k vertices.
+        """Check and wrap plain arrays. `corners` lists convex polygons of any sizes.
 
         `face` ties consecutive polygons into faces that move as one; by default each is its own.
         """
-        positions, indices = np.asarray(points, float), np.asarray(corners)
-        if not indices.size:
-            positions, indices = positions.reshape(-1, 3), np.zeros((0, 3), np.int64)
-        if positions.ndim != 2 or positions.shape[1] != 3:
-            raise SortError("Points must have the shape (vertices, 3).")
-        if indices.ndim != 2 or indices.shape[1] < 3 or indices.dtype.kind not in "iu":
-            raise SortError("Corners must be whole numbers with the shape (polygons, 3 or more).")
-        if indices.size and not 0 <= indices.min() <= indices.max() < len(positions):
-            raise SortError("A corner names a vertex that does not exist. Count from 0.")
-        if not np.isfinite(positions[indices]).all():
-            raise SortError("Some coordinates are NaN or infinite. Remove those vertices.")
-        owner = int_range(len(indices)) if face is None else np.asarray(face, np.int64)
-        if owner.shape != (len(indices),) or (
-            len(owner) and (owner[0] != 0 or not np.isin(np.diff(owner), (0, 1)).all())
-        ):
-            raise SortError("Face numbers must count up from 0, with one for each polygon.")
-        fan = [(0, corner, corner + 1) for corner in range(1, indices.shape[1] - 1)]
-        check_size(len(indices) * len(fan))
+        indices, sizes = checked_polygons(corners)
+        positions = checked_points(points, indices)
+        owner = checked_faces(face, len(sizes))
+        check_size(int((sizes - 2).sum()))
+        polygon, step = expand(sizes - 2)
+        fans = starts_of(sizes)[polygon, None] + np.stack([0 * step, step + 1, step + 2], axis=1)
         count = int(owner[-1]) + 1 if len(owner) else 0
-        if np.shape(two_sided) not in ((), (count,)):
-            raise SortError("two_sided must be one value, or one for each face.")
-        return cls(
-            positions,
-            indices[:, fan].reshape(-1, 3).astype(np.int64),
-            np.repeat(owner, len(fan)),
-            np.broadcast_to(np.asarray(two_sided, bool), (count,)),
-            np.zeros(count, np.int64),
-        )
+        sides = checked_sides(two_sided, count)
+        return cls(positions, indices[fans], owner[polygon], sides, np.zeros(count, np.int64))
 
     @property
     def face_count(self) -> int:
@@ -174,6 +158,14 @@ class Surface:
         owner, step = expand(count[sides >> 1])
         side = sides[owner]
         return first[side >> 1] + step, side
+
+    def only(self, faces: Mask) -> "Surface":
+        """The bare geometry of some faces."""
+        kept = faces[self.face]
+        face = (running_count(faces) - 1)[self.face[kept]]
+        return Surface(
+            self.points, self.triangles[kept], face, self.two_sided[faces], self.slot[faces]
+        )
 
     def present_ranks(self) -> Int64s:
         """The order as it stands: both sides of a face are drawn in its place."""

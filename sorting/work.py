@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from functools import partial
 from itertools import accumulate, pairwise
 from typing import TypeAlias, TypeVar
@@ -35,12 +36,13 @@ def finish(work: Work[Result], on_progress: Callable[[float], None] | None = Non
 def _within(work: Work[Result], start: float, end: float) -> Work[Result]:
     """Report `work` as the span from `start` to `end` of a larger job, never going back."""
     furthest = 0.0
-    while True:
-        try:
-            furthest = max(furthest, next(work))
-        except StopIteration as stop:
-            return stop.value
-        yield start + (end - start) * furthest
+    with closing(work):  # work that is stopped cleans up at once
+        while True:
+            try:
+                furthest = max(furthest, next(work))
+            except StopIteration as stop:
+                return stop.value
+            yield start + (end - start) * furthest
 
 
 class Phases:

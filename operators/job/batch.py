@@ -2,23 +2,24 @@
 
 import argparse
 import json
+import os
 import sys
 import time
-from dataclasses import asdict, dataclass, field, replace
+from contextlib import ExitStack, closing, suppress
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
-import bpy
-
+from ...sorting.gltf.reader import referenced_files
 from ...sorting.work import SortError, finish
 from ..pipeline.options import Options
 from ..pipeline.report import ObjectReport, between_objects_advice
 from .console import say
-from .exporting import Job, check_job, run_job
-from .inputs import Loaded, load
-from .outputs import is_gltf
-from .paths import identity, pair_files, with_wildcards_expanded
-from .staging import check_writable, staged
+from .job import Job
+from .paths import Protected, identity, is_gltf, pair_files, with_wildcards_expanded
+from .routes import run_file
+from .staging import check_writable, made_if_missing, staged
+from .stopping import check_stop
 
 PROGRESS_SECONDS = 1.0
 
@@ -37,25 +38,30 @@ class FileReport:
 
 def run_batch(arguments: argparse.Namespace, options: Options) -> list[FileReport] | None:
     """None means that the job as a whole was refused."""
-    output = None if arguments.check else arguments.output
     try:
+        pairs, protected = _pairs(arguments), Protected()
+        for source in (source for source, _ in pairs if is_gltf(source) and os.path.isfile(source)):
+            with suppress(SortError, OSError):  # its own turn will say what is wrong
+                protected.add(referenced_files(source))
         if arguments.report:
-            check_writable(arguments.report)
-        if arguments.inputs:
-            pairs = pair_files(with_wildcards_expanded(arguments.inputs), output, arguments.format)
-        elif bpy.data.filepath:
-            pairs = [(Path(bpy.data.filepath), output)]
-        else:
-            raise SortError("There is no input. Name a file, or open a .blend before --python.")
-        models = {identity(path) for pair in pairs for path in pair if path}
-        if arguments.report and identity(arguments.report) in models:
-            raise SortError("The report would replace a model. Give --report another name.")
-        files = [_run_file(source, target, arguments, options) for source, target in pairs]
+            _check_report(arguments, pairs, protected)
+        files = []
+        for source, output in pairs:
+            job = Job(
+                options=options,
+                output=output,
+                names=tuple(arguments.objects),
+                settings=dict(arguments.export_setting),
+                protected=protected,
+            )
+            files.append(_run_file(source, job, arguments))
         if len(files) > 1:
-            failed = sum(bool(file.error) for file in files)
-            say(f"{len(files) - failed} of {len(files)} files done")
+            say(f"{sum(not file.error for file in files)} of {len(files)} files done")
         if arguments.report:
-            with staged(arguments.report) as draft:
+            with (
+                made_if_missing(arguments.report.parent),
+                staged(arguments.report, protected) as draft,
+            ):
                 draft.write_bytes(json.dumps(_as_json(files), indent=2).encode() + b"\n")
     except SortError as error:
         say(f"Error: {error}", sys.stderr)
@@ -63,34 +69,52 @@ def run_batch(arguments: argparse.Namespace, options: Options) -> list[FileRepor
     return files
 
 
-def _run_file(
-    source: Path, output: Path | None, arguments: argparse.Namespace, options: Options
-) -> FileReport:
-    file, began = FileReport(str(source), None), time.monotonic()
+def _pairs(arguments: argparse.Namespace) -> list[tuple[Path, Path | None]]:
+    inputs = with_wildcards_expanded(arguments.inputs)
+    if not inputs and (bpy := sys.modules.get("bpy")) and bpy.data.filepath:
+        inputs = [Path(bpy.data.filepath)]
+    if not inputs:
+        raise SortError("There is no input. Name a file, or open a .blend before --python.")
+    output = None if arguments.check else arguments.output
+    return pair_files(inputs, output, arguments.format, arguments.to_folder)
+
+
+def _check_report(
+    arguments: argparse.Namespace, pairs: list[tuple[Path, Path | None]], protected: Protected
+) -> None:
+    report = arguments.report
+    if identity(report) in {identity(path) for pair in pairs for path in pair if path}:
+        raise SortError("The report would replace a model. Give --report another name.")
+    protected.check(report)
+    if report.parent != arguments.output or report.parent.exists():  # else it is yet to be made
+        check_writable(report)
+
+
+def _run_file(source: Path, job: Job, arguments: argparse.Namespace) -> FileReport:
+    file, output, began = FileReport(str(source), None), job.output, time.monotonic()
     last_said = began
 
     def show_progress(done: float) -> None:
         nonlocal last_said
+        check_stop()
         if time.monotonic() - last_said > PROGRESS_SECONDS:
             last_said = time.monotonic()
             say(f"  {done:4.0%}")
 
     say(f"{'Sorting' if output else 'Checking'} {source}")
     try:
-        if output and output != arguments.output:
-            output.parent.mkdir(parents=True, exist_ok=True)
-        job = Job(options, output, tuple(arguments.objects), dict(arguments.export_setting))
-        check_job(job)
-        loaded = load(source) if arguments.inputs else Loaded()
-        if output and is_gltf(output):
-            job = replace(job, settings={**loaded.gltf_settings, **job.settings})
-        outcome, warnings = finish(run_job(bpy.context, job), show_progress)
+        with ExitStack() as stack:
+            if output and output != arguments.output:
+                stack.enter_context(made_if_missing(output.parent))
+            work = stack.enter_context(closing(run_file(source, job, not arguments.inputs)))
+            outcome = finish(work, show_progress)
     except Exception as error:  # whatever is wrong with one file, the rest must still run
+        check_stop()
         file.error = _explain(error)
         say(f"Error: {source}: {file.error}", sys.stderr)
         return file
     file.output = str(output) if output else None
-    file.objects, file.warnings = outcome.objects, loaded.warnings + warnings
+    file.objects, file.warnings = outcome.objects, outcome.warnings
     file.error_between_objects = outcome.error_between_objects
     file.advice = between_objects_advice(outcome.error_between_objects)
     _summarize(file, arguments.max_error)

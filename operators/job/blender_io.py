@@ -17,18 +17,34 @@ from ...sorting.work import SortError
 _ADD_ONS = {"gltf": "io_scene_gltf2", "fbx": "io_scene_fbx"}
 
 
-def find_operator(name: str) -> Any:
-    """The operator called, say, "export_scene.gltf". Its add-on is enabled if it is off."""
+@contextmanager
+def _operator(name: str) -> Iterator[Any]:
+    """The operator called, say, "export_scene.gltf". An add-on that is off is on meanwhile."""
     group, _, short = name.partition(".")
-    if short in _ADD_ONS and short not in dir(getattr(bpy.ops, group)):
-        addon_utils.enable(_ADD_ONS[short])
-    return getattr(getattr(bpy.ops, group), short)
+    preferences, add_on = bpy.context.preferences, _ADD_ONS.get(short)
+    is_off = add_on and (
+        add_on not in preferences.addons or short not in dir(getattr(bpy.ops, group))
+    )
+    was_dirty = preferences.is_dirty
+    if is_off:
+        addon_utils.enable(add_on, default_set=True)
+    try:
+        yield getattr(getattr(bpy.ops, group), short)
+    finally:
+        if is_off:
+            addon_utils.disable(add_on, default_set=True)
+            preferences.is_dirty = was_dirty
+
+
+def operator_properties(name: str) -> set[str]:
+    with _operator(name) as operator:
+        return set(operator.get_rna_type().properties.keys())
 
 
 def call_quietly(name: str, failure: str, remedy: str, **settings: Any) -> None:
     try:
-        with _silenced():
-            result = find_operator(name)(**settings)
+        with _silenced(), _operator(name) as operator:
+            result = operator(**settings)
     except (RuntimeError, TypeError, ValueError) as error:
         lines = [
             line

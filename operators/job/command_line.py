@@ -1,7 +1,6 @@
-"""The headless job's arguments and entry points. `--help` works without Blender."""
+"""The headless job's arguments and entry points. Blender is loaded only for files that need it."""
 
 import argparse
-import importlib.util
 import json
 import math
 import os
@@ -11,7 +10,10 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from ..pipeline.options import DEFAULTS, SPECS, Options
+from .batch import run_batch
+from .console import say
 from .paths import INPUT_SUFFIXES, OUTPUT_SUFFIXES
+from .stopping import Stopped, stoppable
 
 DONE, OVER_MAX_ERROR, BAD_INPUT = 0, 1, 2
 
@@ -22,16 +24,12 @@ def main(arguments: list[str]) -> int:
         parsed = _parse(arguments)
     except SystemExit as stop:
         return DONE if not stop.code else BAD_INPUT
-    if "bpy" not in sys.modules and not importlib.util.find_spec("bpy"):
-        print(
-            "Blender's Python module is missing. Install it with: pip install bpy", file=sys.stderr
-        )
-        return BAD_INPUT
-    import bpy  # noqa: F401  The wheel provides bmesh and mathutils only once this is imported.
-
-    from .batch import run_batch
-
-    files = run_batch(parsed, Options(**{name: getattr(parsed, name) for name in SPECS}))
+    try:
+        with stoppable():
+            files = run_batch(parsed, Options(**{name: getattr(parsed, name) for name in SPECS}))
+    except Stopped as stop:
+        say("Stopped. Files that were not finished are as they were.", sys.stderr)
+        return stop.status
     if files is None or any(file.error for file in files):
         return BAD_INPUT
     return OVER_MAX_ERROR if any(file.over_max_error for file in files) else DONE
@@ -47,8 +45,8 @@ def run_and_exit() -> NoReturn:
         # Some bpy wheels crash while the interpreter shuts down, which would hide the status.
         if Path(bpy.app.tempdir).name.startswith("blender_"):
             shutil.rmtree(bpy.app.tempdir, ignore_errors=True)
-        sys.stdout.flush()
-        sys.stderr.flush()
+        for stream in filter(None, (sys.stdout, sys.stderr)):
+            stream.flush()
         os._exit(status)
     sys.exit(status)
 
@@ -72,8 +70,7 @@ def _parse(arguments: list[str]) -> argparse.Namespace:
     add(
         "-o",
         "--output",
-        type=_path,
-        help=f"a file ({' '.join(OUTPUT_SUFFIXES)}), or a folder for several inputs",
+        help=f"a file ({' '.join(OUTPUT_SUFFIXES)}), or a folder, written with a final slash",
     )
     add(
         "--format",
@@ -109,6 +106,8 @@ def _parse(arguments: list[str]) -> argparse.Namespace:
     parsed = parser.parse_intermixed_args(arguments)
     if not parsed.output and not parsed.check:
         parser.error("give -o OUTPUT, or --check to measure only")
+    parsed.to_folder = bool(parsed.output) and parsed.output.endswith(("/", os.sep))
+    parsed.output = parsed.output and _path(parsed.output)
     if parsed.eye is not DEFAULTS.eye:
         parsed.viewpoint = "point"
     parsed.eye, parsed.occluders = tuple(parsed.eye), tuple(parsed.occluders)

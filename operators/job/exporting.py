@@ -1,164 +1,171 @@
-"""Sort the current scene and write it: what Export Sorted and the headless job have in common."""
+"""Blender's own export, followed by a patch of the file that it wrote."""
 
-from dataclasses import dataclass, field
+import os
+import tempfile
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 import bpy
+import numpy as np
 
+from ...sorting.gltf.nodes import Y_UP
+from ...sorting.patching.model import Look
 from ...sorting.work import SortError, Work
 from ..materials.blending import Blending, blending_of
-from ..materials.slots import has_blended_faces, materials_of
-from ..pipeline import preview, scene_warnings
-from ..pipeline.in_place import Outcome, measure_targets, sort_targets
-from ..pipeline.options import Options
-from ..pipeline.targets import Target, is_linked
+from ..pipeline import preview
+from ..pipeline.prepare import occluder_triangles
+from ..pipeline.report import Outcome, missing_texture_warning
+from ..pipeline.scene_warnings import opaque_warning
 from ..pipeline.transaction import object_mode
-from . import outputs
-from .paths import OUTPUT_SUFFIXES
-from .staging import check_writable
-from .stand_ins import StandIns
+from ..pipeline.viewpoints import scene_eye
+from .blender_io import call_quietly, operator_properties
+from .fbx_file import sort_fbx
+from .for_export import keys_before_modifiers, unsorted_meshes
+from .gltf_file import sort_gltf
+from .job import Job, SceneFacts
+from .paths import is_gltf
+from .staging import check_writable, scratch_folder
+
+WRITE_FAILURE = "Blender could not write the file"
+WRITE_REMEDY = "Check the exporter settings and the free disk space."
+# The job sets these itself.
+RESERVED = {"filepath", "export_format", "batch_mode"}
+GLTF, FBX = "export_scene.gltf", "export_scene.fbx"
+# Where Export Sorted's defaults differ from the exporters'.
+DEFAULTS: dict[str, dict[str, Any]] = {
+    GLTF: {"export_apply": True, "use_active_scene": True},
+    FBX: {"add_leaf_bones": False, "path_mode": "COPY", "embed_textures": True},
+}
 
 
-@dataclass(frozen=True)
-class Job:
-    options: Options
-    output: Path | None  # None: only measure
-    names: tuple[str, ...] = ()  # the objects to sort; by default, those that blend
-    settings: dict[str, Any] = field(default_factory=dict)  # for the exporter
+def exporter_for(path: Path) -> str:
+    return GLTF if is_gltf(path) else FBX
 
 
-def check_job(job: Job) -> list[str]:
-    """Refuse what can be refused before any work. Returns warnings."""
-    if job.output is None:
-        return []
-    check_writable(job.output, OUTPUT_SUFFIXES)
-    if job.options.protect_order and job.output.suffix.lower() == ".blend":
+def check_settings(path: Path, settings: dict[str, Any]) -> None:
+    name = exporter_for(path)
+    known = operator_properties(name) - RESERVED if settings else set()
+    if unknown := sorted(set(settings) - known):
         raise SortError(
-            "Protecting the order is for exports, as Restore cannot undo it. Write .glb, .gltf "
-            "or .fbx."
+            f"'{unknown[0]}' is not an exporter setting that can be passed. See bpy.ops.{name}."
         )
-    return outputs.check_settings(job.output, job.settings)
 
 
-def run_job(context: bpy.types.Context, job: Job) -> Work[tuple[Outcome, list[str]]]:
-    """Returns the outcome, and the warnings that are about no sorted object."""
-    warnings = check_job(job)
-    objects = _exported_objects(context, bool(job.settings.get("use_selection")))
-    meshes = [obj for obj in objects if obj.type == "MESH"]
-    others = [obj for obj in objects if obj.type != "MESH" or is_linked(obj)]
-    warnings += [
-        f"'{obj.name}' is see-through but is not a mesh, so it was not sorted. Convert it to a "
-        "mesh."
-        for obj in others
-        if obj.type != "MESH"
-        and any(blending_of(material) in Blending.SORTED for material in materials_of(obj))
-    ]
-    with preview.paused(context), object_mode(context):
-        if job.output and job.output.suffix.lower() == ".blend":
-            return (yield from _sort_and_save(context, job, job.output, meshes)), warnings
-        depends_on_place = (
-            job.options.for_one_eye
-            or job.options.views != "all"
-            or job.options.occluders
-            or job.names
-        )
-        with StandIns(
-            context, share_meshes=not depends_on_place, keep_sorts=job.output is None
-        ) as copies:
-            for obj in meshes:
-                if not is_linked(obj):
-                    copies.add(obj)
-                    yield 0.0
-            chosen = _choose({obj: copies.holders.get(obj, obj) for obj in meshes}, job)
-            targets = [Target(copies.holders.get(obj, obj), obj.name) for obj in chosen]
-            work = (sort_targets if job.output else measure_targets)(context, targets, job.options)
-            outcome = yield from work
-            for obj, target, report in zip(chosen, targets, outcome.objects, strict=True):
-                report.warnings += copies.warnings.pop(obj, [])
-                if job.output is None or outputs.is_gltf(job.output):
-                    report.warnings += scene_warnings.opaque_in_gltf(target.obj, target.obj.data)
-                else:
-                    report.warnings += scene_warnings.normal_map_threats(
-                        target.obj, target.obj.data
-                    )
-                report.warnings = [copies.in_real_names(warning) for warning in report.warnings]
-                report.slot_order = report.slot_order and [
-                    copies.real_name(name) for name in report.slot_order
-                ]
-            warnings += [
-                f"'{obj.name}': {text}" for obj, texts in copies.warnings.items() for text in texts
-            ]
-            if job.output:
-                copies.take_places(others)
-                twins = {
-                    target.obj.data.name: outputs.twin_triangles(target.obj.data)
-                    for target in targets
-                }
-                outputs.export(
-                    job.output,
-                    job.settings,
-                    {name: masks for name, masks in twins.items() if masks},
-                )
-    return outcome, warnings
-
-
-def _sort_and_save(
-    context: bpy.types.Context, job: Job, path: Path, meshes: list[bpy.types.Object]
-) -> Work[Outcome]:
-    """A .blend is sorted in place, so that it keeps its modifiers and can be restored."""
-    chosen = _choose({obj: obj for obj in meshes}, job)
-    outcome = yield from sort_targets(
-        context, [Target(obj, obj.name) for obj in chosen], job.options
-    )
-    for obj, report in zip(chosen, outcome.objects, strict=True):
-        report.warnings += scene_warnings.all_threats(obj, obj.data, context.scene)
-    outputs.save_blend(path)
+def export_sorted(context: bpy.types.Context, job: Job) -> Work[Outcome]:
+    """Without an output, measure what a plain export of the scene would show."""
+    if job.output:
+        check_writable(job.output)
+        check_settings(job.output, job.settings)
+    with ExitStack() as stack:
+        if job.output:  # on the same drive, as the exporter may write relative paths
+            folder = stack.enter_context(scratch_folder(job.output.parent))
+        else:
+            folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        # The exporters add their ending unless it is there in lower case.
+        draft = folder / (job.output or Path("check.glb")).name
+        draft = draft.with_suffix(draft.suffix.lower())
+        settings = _settings(draft, job.settings if job.output else {})
+        yield 0.0
+        facts = _export(context, job, draft, settings)
+        if is_gltf(draft):
+            axes = Y_UP if settings.get("export_yup", True) else np.eye(4)
+            outcome = yield from sort_gltf(draft, job, facts, axes)
+        else:
+            outcome = yield from sort_fbx(draft, job, facts, _fbx_scale(context.scene, settings))
+    if job.settings.get("export_use_gltfpack"):
+        outcome.warnings.append("gltfpack was not run, as it scrambles the order. Sort its output.")
+    outcome.warnings += missing_textures()
     return outcome
 
 
-def _exported_objects(context: bpy.types.Context, selected_only: bool) -> list[bpy.types.Object]:
-    context.view_layer.update()
-    scope = context.view_layer.objects.selected if selected_only else context.scene.objects
-    objects = sorted(scope, key=lambda obj: str(obj.name))
-    for obj in objects:  # the list grows as collections within collections turn up
-        if obj.instance_type == "COLLECTION" and obj.instance_collection:
-            objects += [
-                inner for inner in obj.instance_collection.all_objects if inner not in objects
-            ]
-    return objects
+def _settings(draft: Path, given: dict[str, Any]) -> dict[str, Any]:
+    settings = DEFAULTS[exporter_for(draft)] | given
+    if is_gltf(draft):
+        settings["export_format"] = "GLB" if draft.suffix == ".glb" else "GLTF_SEPARATE"
+        settings.setdefault("export_texture_dir", f"{draft.stem}_textures")
+        # Otherwise Blender's own dialog would open with these settings next time.
+        settings["will_save_settings"] = settings["export_use_gltfpack"] = False
+    return settings
 
 
-def _choose(shapes: dict[bpy.types.Object, bpy.types.Object], job: Job) -> list[bpy.types.Object]:
-    """The objects to sort. `shapes` maps each mesh object to the one with its exported mesh."""
-    if job.names:
-        by_name = {obj.name: obj for obj in shapes}
-        if missing := [name for name in job.names if name not in by_name]:
-            raise SortError(
-                f"No mesh object is called '{missing[0]}'. The file has: "
-                f"{', '.join(by_name) or 'none'}."
-            )
-        return [by_name[name] for name in dict.fromkeys(job.names)]
-    solid = [
-        obj
-        for obj, shape in shapes.items()
-        if shape.data.polygons and obj.name not in job.options.occluders
-    ]
-    if not solid:
-        raise SortError("There is nothing to sort: no mesh has any faces. Check the file.")
-    chosen = (
-        solid
-        if job.options.faces == "all"
-        else [obj for obj in solid if has_blended_faces(shapes[obj])]
-    )
-    # A lone mesh, or one with no material to go by, is plainly what the user means.
-    chosen = chosen or [
-        obj for obj in solid if len(solid) == 1 or not any(materials_of(shapes[obj]))
-    ]
-    if not chosen:
-        raise SortError(
-            "There is nothing to sort: no mesh has a blended material. Lower or link a "
-            "material's Alpha, name the meshes with --objects, or sort every face with --faces "
-            "all."
+def _fbx_scale(scene: bpy.types.Scene, settings: dict[str, Any]) -> float:
+    in_units = settings.get("apply_unit_scale", True) and scene.unit_settings.system != "NONE"
+    return settings.get("global_scale", 1) * (scene.unit_settings.scale_length if in_units else 1)
+
+
+def _export(
+    context: bpy.types.Context, job: Job, draft: Path, settings: dict[str, Any]
+) -> SceneFacts:
+    """The scene is as it was again before this returns."""
+    options = job.options
+    applies = settings.get("export_apply" if is_gltf(draft) else "use_mesh_modifiers", True)
+    with ExitStack() as stack:
+        stack.enter_context(preview.paused(context))
+        stack.enter_context(object_mode(context))
+        objects = _candidates(context, settings)
+        warnings = stack.enter_context(unsorted_meshes(objects, keep_sorts=job.output is None))
+        warnings |= stack.enter_context(keys_before_modifiers(objects if applies else []))
+        context.view_layer.update()
+        if is_gltf(draft) and _nodes_make_instances(context):  # otherwise that only costs time
+            settings = {"export_gn_mesh": True, **settings}
+        blending = {m: blending_of(m) for m in bpy.data.materials if not m.is_grease_pencil}
+        facts = SceneFacts(
+            eye=scene_eye(context, options),
+            looks={material.name: _look(material, kind) for material, kind in blending.items()},
+            occluders={
+                name: occluder_triangles(context, name)
+                for name in (options.occluders if options.uses_real_alpha else ())
+            },
+            material_warnings={
+                material.name: opaque_warning(material.name)
+                for material, kind in blending.items()
+                if kind == Blending.BLENDED_IN_BLENDER_ONLY and is_gltf(draft)
+            },
+            object_warnings=warnings,
         )
-    return chosen
+        call_quietly(
+            exporter_for(draft), WRITE_FAILURE, WRITE_REMEDY, filepath=str(draft), **settings
+        )
+    return facts
+
+
+def _nodes_make_instances(context: bpy.types.Context) -> bool:
+    return any(
+        instance.parent and any(modifier.type == "NODES" for modifier in instance.parent.modifiers)
+        for instance in context.evaluated_depsgraph_get().object_instances
+    )
+
+
+def _look(material: bpy.types.Material, blending: Blending) -> Look:
+    return Look(
+        name=material.name,
+        blends=blending in Blending.SORTED,
+        hides=blending == Blending.OPAQUE,
+        two_sided=not material.use_backface_culling,
+    )
+
+
+def _candidates(context: bpy.types.Context, settings: dict[str, Any]) -> list[bpy.types.Object]:
+    """The mesh objects that the exporter may write, itself or as instances."""
+    objects, scene = set(bpy.data.objects), set(context.scene.objects)
+    chosen = None
+    if collection := bpy.data.collections.get(settings.get("collection") or ""):
+        chosen = set(collection.all_objects)
+    elif settings.get("use_selection"):
+        chosen = set(context.view_layer.objects.selected)
+    if chosen is not None and not any(obj.is_instancer or obj.modifiers for obj in chosen):
+        objects -= scene - chosen
+    return sorted((obj for obj in objects if obj.type == "MESH"), key=lambda o: str(o.name_full))
+
+
+def missing_textures() -> list[str]:
+    return [
+        missing_texture_warning(image.filepath)
+        for image in bpy.data.images
+        if image.users > image.use_fake_user
+        and image.source == "FILE"
+        and image.filepath
+        and not (image.packed_file or image.is_dirty)
+        and not os.path.isfile(bpy.path.abspath(image.filepath, library=image.library))
+    ]

@@ -1,125 +1,139 @@
-"""Look inside glTF files: check one before Blender reads it, and mend one that Blender wrote."""
+"""Sort a glTF file, and write it with its buffer and images. Needs no bpy."""
 
-import json
-import struct
+import filecmp
+import os
+import re
+import shutil
+from itertools import count
 from pathlib import Path
-from typing import Any
-from urllib.parse import unquote
+from urllib.parse import quote
 
-import numpy as np
+from ...sorting.arrays import Floats
+from ...sorting.gltf.document import Document
+from ...sorting.gltf.model import GltfModel
+from ...sorting.gltf.nodes import Y_UP
+from ...sorting.gltf.reader import read_document
+from ...sorting.gltf.writer import as_binary, as_text
+from ...sorting.work import Work
+from ..pipeline.report import Outcome, missing_texture_warning
+from . import codecs
+from .job import Job, SceneFacts
+from .paths import Protected, folded, identity, relative_or_absolute
+from .sort_model import sort_model
+from .staging import staged
 
-from ...sorting.arrays import (
-    AnyArray,
-)
-from ...sorting.work import SortError
-
-# Extensions that Blender 4.2 both reads and writes.
-KEPT_EXTENSIONS = {"KHR_lights_punctual", "KHR_texture_transform", "EXT_texture_webp"} | {
-    f"KHR_materials_{name}"
-    for name in (
-        "anisotropy",
-        "clearcoat",
-        "emissive_strength",
-        "ior",
-        "sheen",
-        "specular",
-        "transmission",
-        "unlit",
-        "variants",
-        "volume",
-    )
+# How images begin. A URI may name any file at all, and nothing else is to travel with the model.
+_IMAGE_TYPES = {
+    rb"\x89PNG": "image/png",
+    rb"\xff\xd8\xff": "image/jpeg",
+    rb"RIFF....WEBP": "image/webp",
+    rb"\xabKTX 20": "image/ktx2",
+    rb"....ftypavi": "image/avif",
+    rb"DDS ": "image/vnd-ms.dds",
 }
-_INDEX_TYPES = {5121: "u1", 5123: "<u2", 5125: "<u4"}
-_GLB_HEADER = 20
 
 
-def read_document(path: Path) -> tuple[dict[str, Any], int]:
-    """The JSON part, and where the binary part of a .glb begins. Refuses a damaged file."""
-    with path.open("rb") as file:
-        head, length = file.read(_GLB_HEADER), -1
-        if head[:4] == b"glTF" and len(head) == _GLB_HEADER:
-            total, length = struct.unpack_from("<II", head, 8)
-            if path.stat().st_size < total:
-                raise SortError("The file is truncated. Export or download it again.")
-        else:
-            file.seek(0)
-        try:
-            document = json.loads(file.read(length))
-        except ValueError:
-            document = None
-    if not isinstance(document, dict) or "asset" not in document:
-        raise SortError("The file is truncated, or is not glTF. Export or download it again.")
-    return document, _GLB_HEADER + length + 8
+def sort_gltf(
+    source: Path, job: Job, scene: SceneFacts | None = None, axes: Floats = Y_UP
+) -> Work[Outcome]:
+    """With `scene`, the source is what Blender has just exported into a scratch folder."""
+    document = read_document(source, codecs.available())
+    model = GltfModel(document, axes)
+    outcome = yield from sort_model(model, job, scene)
+    outcome.warnings += model.notes + _image_warnings(document)
+    if job.output:
+        with staged(job.output, job.protected) as draft:
+            if job.output.suffix.lower() == ".gltf":
+                companions = _Companions(job.output, draft.parent, job.protected)
+                _write_text(document, source.parent, companions, bool(scene))
+            else:
+                _embed_images(document)
+                draft.write_bytes(as_binary(document))
+    return outcome
 
 
-def check_input(path: Path, document: dict[str, Any]) -> list[str]:
-    """Refuse a file whose data is missing, and warn of what will not come through."""
+def _image_type(file: Path) -> str | None:
+    if not os.path.isfile(file):
+        return None
+    with file.open("rb") as opened:
+        head = opened.read(16)
+    return next((kind for start, kind in _IMAGE_TYPES.items() if re.match(start, head, re.S)), None)
+
+
+def _image_warnings(document: Document) -> list[str]:
     warnings = []
-    for kind in "buffers", "images":
-        for entry in document.get(kind, ()):
-            if (uri := entry.get("uri", "data:")).startswith("data:"):
-                continue
-            part = path.parent / unquote(uri)
-            if not part.is_file() or part.stat().st_size < entry.get("byteLength", 0):
-                message = f"'{uri}' is missing or truncated. Put a whole copy beside the file."
-                if kind == "buffers":
-                    raise SortError(message)
-                warnings.append(message)
-    if dropped := sorted(set(document.get("extensionsUsed", ())) - KEPT_EXTENSIONS):
-        warnings.append(
-            f"Blender will drop these glTF extensions: {', '.join(dropped)}. Sort first, and add "
-            "them afterwards."
-        )
-    return warnings
+    for index, image in enumerate(document.all("images")):
+        uri, file = image.get("uri", "data:"), document.image_files.get(index)
+        if file and not os.path.isfile(file):
+            warnings.append(missing_texture_warning(uri))
+        elif not uri.startswith("data:") and not (file and _image_type(file)):
+            warnings.append(
+                f"The texture '{uri[:200]}' is not a local image file, so it was neither read nor "
+                "copied. The output still names it."
+            )
+    return list(dict.fromkeys(warnings))
 
 
-def primitives(document: dict[str, Any]) -> list[dict[str, Any]]:
-    return [primitive for mesh in document.get("meshes", ()) for primitive in mesh["primitives"]]
+def _point_at(image: dict[str, str], file: Path, folder: Path) -> None:
+    way = relative_or_absolute(file, folder)
+    image["uri"] = file.as_uri() if os.path.isabs(way) else quote(way, errors="surrogateescape")
 
 
-def placed_triangles(document: dict[str, Any]) -> int:
-    """How many triangles the meshes that nodes use have together."""
-    used = {node["mesh"] for node in document.get("nodes", ()) if "mesh" in node}
-    return sum(
-        document["accessors"][part.get("indices", part["attributes"]["POSITION"])]["count"] // 3
-        for index in used
-        for part in document["meshes"][index]["primitives"]
-        if part.get("mode", 4) == 4 and "POSITION" in part["attributes"]
-    )
+def _embed_images(document: Document) -> None:
+    views: dict[Path, int] = {}
+    for index, file in document.image_files.items():
+        image = document.json["images"][index]
+        if kind := _image_type(file):
+            if file not in views:
+                views[file] = document.add_view(file.read_bytes())
+            del image["uri"]
+            image.update(bufferView=views[file], mimeType=kind)
 
 
-def negate_twin_tangents(path: Path, twins: dict[str, list[AnyArray]]) -> None:
-    """Make normal maps shade twins as they shaded the backs of double-sided faces.
+class _Companions:
+    """Finds names beside the output that replace nothing which an input needs."""
 
-    A renderer negates the whole tangent frame on a back side; a twin's has only its normal negated.
-    `twins` gives, by mesh name, a mask of the twin triangles in each primitive.
-    """
-    document, start = read_document(path)
-    if path.suffix.lower() != ".glb":
-        path, start = path.parent / unquote(document["buffers"][0]["uri"]), 0
-    data = bytearray(path.read_bytes())
+    def __init__(self, output: Path, staging: Path, protected: Protected) -> None:
+        self.output, self.staging, self._protected = output, staging, protected
+        self._taken = {folded(Path(output.name))}
 
-    def view(index: int, kind: str, width: int) -> AnyArray:
-        accessor = document["accessors"][index]
-        block = document["bufferViews"][accessor["bufferView"]]
-        offset = start + block.get("byteOffset", 0) + accessor.get("byteOffset", 0)
-        return np.frombuffer(data, kind, accessor["count"] * width, offset).reshape(-1, width)
+    def free_name(self, wanted: Path) -> Path:
+        numbered = (wanted.with_suffix(f".{number}{wanted.suffix}") for number in count(2))
+        name = wanted if self._is_free(wanted) else next(filter(self._is_free, numbered))
+        self._taken.add(folded(name))
+        (self.staging / name).parent.mkdir(parents=True, exist_ok=True)
+        return name
 
-    done = set()  # meshes may share their data
-    for mesh in document["meshes"]:
-        for part, is_twin in zip(mesh["primitives"], twins.get(mesh["name"], ()), strict=False):
-            tangents = part["attributes"].get("TANGENT")
-            indices = document["accessors"][part["indices"]]
-            if (
-                tangents is None
-                or tangents in done
-                or part.get("extensions", {}).get("KHR_draco_mesh_compression")
-            ):
-                continue
-            if indices["count"] == 3 * len(is_twin):
-                triangles = view(
-                    part["indices"], _INDEX_TYPES[indices["componentType"]], 1
-                ).reshape(-1, 3)
-                view(tangents, "<f4", 4)[np.unique(triangles[is_twin]), :3] *= -1
-                done.add(tangents)
-    path.write_bytes(data)
+    def _is_free(self, name: Path) -> bool:
+        return folded(name) not in self._taken and self.output.parent / name not in self._protected
+
+    def place_image(self, file: Path, home: Path, exported: bool) -> Path:
+        """Where the output will find it. `home` is the folder of the file that names it."""
+        folder, at_home = self.output.parent, file.is_relative_to(home)
+        if not at_home if exported else identity(home) == identity(folder):
+            return file
+        name = Path(f"{self.output.stem}_textures", file.name)
+        if at_home:
+            there = folder / file.relative_to(home)
+            if os.path.isfile(there) and filecmp.cmp(file, there, shallow=False):
+                return there
+            # An export replaces its last one. Otherwise a file that is there belongs to another.
+            if exported or not os.path.lexists(there):
+                name = file.relative_to(home)
+        name = self.free_name(name)
+        shutil.copyfile(file, self.staging / name)
+        return folder / name
+
+
+def _write_text(document: Document, home: Path, companions: _Companions, exported: bool) -> None:
+    output, placed = companions.output, dict[Path, Path]()
+    for index, file in document.image_files.items():
+        if _image_type(file):
+            if file not in placed:
+                placed[file] = companions.place_image(file, home, exported)
+            _point_at(document.json["images"][index], placed[file], output.parent)
+    buffer_name = companions.free_name(Path(f"{output.stem}.bin")).name
+    text, buffer = as_text(document, quote(buffer_name, errors="surrogateescape"))
+    (companions.staging / output.name).write_bytes(text)
+    if buffer:
+        (companions.staging / buffer_name).write_bytes(buffer)

@@ -12,29 +12,37 @@ from typing import Any
 
 import bpy
 
-from ...sorting.work import SortError
+from ...sorting.gltf.codecs import Codecs
+from ...sorting.gltf.nodes import parents_of
+from ...sorting.gltf.primitives import triangle_count
+from ...sorting.gltf.reader import read_document
 from ..mesh import bulk
-from . import gltf_file
-from .blender_io import call_quietly
-from .paths import INPUT_SUFFIXES, relative_or_absolute
+from .blender_io import call_quietly, operator_properties
+from .paths import relative_or_absolute
 from .staging import scratch_folder
 
 _FAILURE, _REMEDY = "Blender cannot read the file", "Check that it is whole, or export it again."
+SAMPLES_A_SECOND = 60
+# Extensions that Blender 4.2 both reads and writes.
+KEPT_EXTENSIONS = {"KHR_lights_punctual", "KHR_texture_transform", "EXT_texture_webp"} | {
+    f"KHR_materials_{name}"
+    for name in (
+        "anisotropy", "clearcoat", "emissive_strength", "ior", "sheen", "specular", "transmission",
+        "unlit", "variants", "volume",
+    )
+}  # fmt: skip
 
 
 @dataclass
 class Loaded:
     warnings: list[str] = field(default_factory=list)
+    files: list[Path] = field(default_factory=list)  # that it refers to, and Blender does not
     # glTF export settings that bring through what the input had.
     gltf_settings: dict[str, Any] = field(default_factory=dict)
 
 
 def load(path: Path) -> Loaded:
     suffix, loaded = path.suffix.lower(), Loaded()
-    if not path.is_file():
-        raise SortError("There is no such file. Check the path.")
-    if suffix not in INPUT_SUFFIXES:
-        raise SortError(f"This kind of file is unknown. Give one of: {', '.join(INPUT_SUFFIXES)}.")
     if suffix == ".blend":
         call_quietly(
             "wm.open_mainfile",
@@ -57,26 +65,45 @@ def load(path: Path) -> Loaded:
 
 
 def _load_gltf(path: Path, loaded: Loaded) -> None:
-    document, _ = gltf_file.read_document(path)
-    try:
-        loaded.warnings += gltf_file.check_input(path, document)
-        expected = gltf_file.placed_triangles(document)
-        tangents = any("TANGENT" in part["attributes"] for part in gltf_file.primitives(document))
-    except (LookupError, TypeError, AttributeError):
-        raise SortError(f"The file is not valid glTF. {_REMEDY}") from None
-    call_quietly(
-        "import_scene.gltf", _FAILURE, _REMEDY, filepath=str(path), disable_bone_shape=True
+    document = read_document(path, Codecs())  # it refuses a damaged file, with the reason
+    parents_of(document)
+    root, wanted = document.json, {"disable_bone_shape": True, "guess_original_bind_pose": False}
+    wanted["import_merge_material_slots"] = False
+    known = operator_properties("import_scene.gltf")
+    settings = {name: value for name, value in wanted.items() if name in known}
+    if document.all("animations"):
+        bpy.context.scene.render.fps = SAMPLES_A_SECOND
+    call_quietly("import_scene.gltf", _FAILURE, _REMEDY, filepath=str(path), **settings)
+
+    loaded.warnings.append(
+        "The file went through Blender's importer, which may change more than the order: "
+        "animation is sampled again, materials are rebuilt, and nodes may be renamed or regrouped. "
+        "To keep all of it, sort from glTF to glTF without --export-setting."
     )
+    if dropped := sorted(set(root.get("extensionsUsed", ())) - KEPT_EXTENSIONS):
+        loaded.warnings.append(f"Blender will drop these glTF extensions: {', '.join(dropped)}.")
+    placed = {node["mesh"] for node in document.all("nodes") if "mesh" in node}
+    primitives = [part for index in placed for part in root["meshes"][index]["primitives"]]
+    expected = sum(triangle_count(document, primitive) for primitive in primitives)
     if (lost := expected - sum(bulk.triangle_count(mesh) for mesh in bpy.data.meshes)) > 0:
         loaded.warnings.append(
             f"Blender's importer dropped {lost:,} triangles that repeat a vertex or another "
             "triangle's vertices. If they were back sides, give them vertices of their own or "
             "make the material double-sided."
         )
-    loaded.gltf_settings = dict.fromkeys(
-        ("export_extras", "export_attributes", "export_cameras", "export_lights"), True
-    )
-    loaded.gltf_settings["export_tangents"] = tangents
+    modes = {primitive.get("mode", 4) for primitive in primitives}
+    attributes = {name for primitive in primitives for name in primitive["attributes"]}
+    loaded.gltf_settings = {
+        **dict.fromkeys(
+            ("export_extras", "export_attributes", "export_cameras", "export_lights"), True
+        ),
+        "export_tangents": "TANGENT" in attributes,
+        "export_all_influences": "JOINTS_1" in attributes,
+        "use_mesh_vertices": 0 in modes,
+        "use_mesh_edges": bool(modes & {1, 2, 3}),
+        "use_active_scene": len(bpy.data.scenes) == 1,
+        "export_copyright": str(root["asset"].get("copyright", "")),
+    }
 
 
 def _load_obj(path: Path, loaded: Loaded) -> None:
@@ -89,6 +116,13 @@ def _load_obj(path: Path, loaded: Loaded) -> None:
                 "lose letters. Save the .obj and its .mtl as UTF-8."
             )
             break
+    for name in re.findall(rb"(?m)^mtllib[ \t]+(.*\S)", plain):
+        loaded.files.append(path.parent / name.strip(b'"').decode(errors="replace"))
+        if not os.path.isfile(loaded.files[-1]):
+            loaded.warnings.append(
+                f"The material library '{loaded.files[-1].name}' is missing, so its materials and "
+                "textures are too. Put it beside the file."
+            )
     with ExitStack() as stack:
         if plain != data:
             home = path.parent.resolve()

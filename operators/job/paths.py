@@ -3,11 +3,13 @@
 import glob
 import os
 import unicodedata
+from collections.abc import Iterable
 from pathlib import Path
 
 from ...sorting.work import SortError
 
-OUTPUT_SUFFIXES = (".glb", ".gltf", ".fbx", ".blend")
+GLTF_SUFFIXES = (".glb", ".gltf", ".vrm")
+OUTPUT_SUFFIXES = (*GLTF_SUFFIXES, ".fbx", ".blend")
 INPUT_SUFFIXES = (*OUTPUT_SUFFIXES, ".obj")
 
 
@@ -23,6 +25,27 @@ def identity(path: Path) -> object:
     except (OSError, ValueError):
         return os.path.normcase(path)
     return (status.st_dev, status.st_ino) if status.st_ino else os.path.normcase(path.resolve())
+
+
+def is_gltf(path: Path) -> bool:
+    return path.suffix.lower() in GLTF_SUFFIXES
+
+
+class Protected:
+    """The files that inputs refer to, which no output may replace."""
+
+    def __init__(self) -> None:
+        self._known: set[object] = set()
+
+    def add(self, files: Iterable[Path]) -> None:
+        self._known.update(map(identity, files))
+
+    def __contains__(self, path: Path) -> bool:
+        return identity(path) in self._known
+
+    def check(self, path: Path) -> None:
+        if path in self:
+            raise SortError(f"Cannot write '{path}': an input refers to it. Give another name.")
 
 
 def relative_or_absolute(path: Path, folder: Path) -> str:
@@ -49,13 +72,14 @@ def _in_any_system(path: Path) -> tuple[str, ...]:
 
 
 def pair_files(
-    inputs: list[Path], output: Path | None, kind: str | None
+    inputs: list[Path], output: Path | None, kind: str | None, as_folder: bool
 ) -> list[tuple[Path, Path | None]]:
     """Each input file with its output. Several inputs, or a folder, go into the folder `output`."""
     to_folder = (
-        len(inputs) > 1
+        as_folder
+        or len(inputs) > 1
         or inputs[0].is_dir()
-        or (output is not None and output.is_dir() and not output.suffix)
+        or (output is not None and not output.suffix and (kind or output.is_dir()))
     )
     if not to_folder:
         return [(inputs[0], output)]

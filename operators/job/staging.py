@@ -4,10 +4,12 @@ import os
 import secrets
 import shutil
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from ...sorting.work import SortError
+from .paths import Protected
+from .stopping import check_stop
 
 
 def check_writable(path: Path, suffixes: tuple[str, ...] = ()) -> None:
@@ -38,11 +40,28 @@ def scratch_folder(parent: Path) -> Iterator[Path]:
 
 
 @contextmanager
-def staged(path: Path) -> Iterator[Path]:
+def made_if_missing(folder: Path) -> Iterator[None]:
+    """If the block fails, the folders that were made for it go again."""
+    missing = [path for path in (folder, *folder.parents) if not os.path.exists(path)]
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        yield
+    except BaseException:
+        for path in missing:
+            with suppress(OSError):
+                path.rmdir()
+        raise
+
+
+@contextmanager
+def staged(path: Path, protected: Protected | None = None) -> Iterator[Path]:
     """A place to write `path` and the files that go with it. They move in when the block ends."""
     try:
         with scratch_folder(path.parent) as folder:
             yield folder / path.name
+            if protected:
+                protected.check(path)
+            check_stop()
             _move_in(folder, path)
     except OSError as error:
         raise SortError(

@@ -1,77 +1,47 @@
 """Sample a material's real alpha: constants, image textures and colour attributes, multiplied."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-
 import bpy
 import numpy as np
 from mathutils import Euler
 
-from ...sorting.arrays import (
-    Floats,
-    Int64s,
-)
-from ...sorting.surface import AlphaSampler, Surface
+from ...sorting.arrays import Floats, Int64s
+from ...sorting.opacity import Factor, Opacity, texture_factor, thinned, with_opacity
+from ...sorting.surface import Surface
 from ..mesh import bulk
 from .blending import alpha_source
 from .nodes import Socket, surface_shader
 from .slots import Materials
 
-UNKNOWN = 0.5
-# Even solid parts let a little through, so that what lies behind them is still put in order.
-MOST_OPAQUE = 0.95
-# Textures are thinned to about this many texels a side; rays are far sparser than that.
-TEXELS = 1024
-# They are then averaged until a typical triangle spans this many. One ray through single strands
-# says little of its neighbours, and that noise would cost more than the detail gains.
-TEXELS_A_TRIANGLE = 6
 
-
-@dataclass(frozen=True, eq=False)
-class _Factor:
-    at_corners: Floats  # (mesh corners, k), interpolated across each triangle
-    to_alpha: Callable[[Floats], Floats]  # (n, k) -> (n,)
-
-
-def real_alpha(
+def with_real_alpha(
     mesh: bpy.types.Mesh, surface: Surface, corners: Int64s, materials: Materials
-) -> tuple[Floats | None, AlphaSampler | None]:
-    """The surface's `face_alpha` and `alpha`. The sampler holds arrays only, never bpy data.
-
-    `corners` holds the mesh's three corners for each triangle of the surface.
-    """
+) -> Surface:
+    """`corners` holds the mesh's three corners for each triangle of the surface."""
     triangle_slot = surface.slot[surface.face]
-    constants = np.full(len(materials), UNKNOWN, float)
-    varying: dict[int, tuple[list[_Factor], bool]] = {}
-    for slot in np.unique(surface.slot).tolist():
-        shader = materials[slot] and surface_shader(materials[slot])
-        source, inverted, _ = alpha_source(shader) if shader else (None, False, False)
-        product = source and _product(mesh, source, corners[triangle_slot == slot])
-        if product and product[1] and not (inverted and product[0] != 1):
-            constants[slot], varying[slot] = product[0], (product[1], inverted)
-        elif product and not product[1]:
-            constants[slot] = 1 - product[0] if inverted else product[0]
-    face_alpha = constants.clip(0.01, MOST_OPAQUE)[surface.slot]
-    if not varying:
-        return (None if np.allclose(face_alpha, UNKNOWN) else face_alpha), None
+    by_slot = {
+        slot: _opacity(mesh, materials[slot], corners[triangle_slot == slot])
+        for slot in np.unique(surface.slot).tolist()
+    }
+    return with_opacity(surface, by_slot, corners)
 
-    def sample(triangle: Int64s, weights: Floats) -> Floats:
-        alpha, slots = np.ones(len(triangle), np.float32), triangle_slot[triangle]
-        for slot, (factors, inverted) in varying.items():
-            hits = np.flatnonzero(slots == slot)
-            for factor in factors:
-                values = factor.at_corners.take(corners.take(triangle[hits], axis=0), axis=0)
-                alpha[hits] *= factor.to_alpha(np.einsum("nck,nc->nk", values, weights[hits]))
-            if inverted:
-                alpha[hits] = 1 - alpha[hits]
-        return np.nan_to_num(alpha).clip(0, 1)
 
-    return face_alpha, sample
+def _opacity(
+    mesh: bpy.types.Mesh, material: bpy.types.Material | None, triangles: Int64s
+) -> Opacity:
+    shader = material and surface_shader(material)
+    source, inverted, _ = alpha_source(shader) if shader else (None, False, False)
+    product = _product(mesh, source, triangles) if source else None
+    if product is None:
+        return Opacity()
+    constant, factors = product
+    if not factors:
+        return Opacity(1 - constant if inverted else constant)
+    return Opacity() if inverted and constant != 1 else Opacity(constant, factors, inverted)
 
 
 def _product(
     mesh: bpy.types.Mesh, source: Socket, triangles: Int64s
-) -> tuple[float, list[_Factor]] | None:
+) -> tuple[float, list[Factor]] | None:
     """The socket as a constant times factors, or None if its nodes do anything else.
 
     `triangles` holds the mesh corners of those that have the material.
@@ -99,7 +69,7 @@ def _channel(colours: Floats, source: Socket) -> Floats:
     )
 
 
-def _attribute(mesh: bpy.types.Mesh, source: Socket, name: str) -> _Factor | None:
+def _attribute(mesh: bpy.types.Mesh, source: Socket, name: str) -> Factor | None:
     attribute = mesh.attributes.get(name)
     if not attribute or attribute.domain not in ("POINT", "CORNER"):
         return None
@@ -111,10 +81,10 @@ def _attribute(mesh: bpy.types.Mesh, source: Socket, name: str) -> _Factor | Non
         return None
     if attribute.domain == "POINT":
         values = values[bulk.corner_vertices(mesh)]
-    return _Factor(values[:, None], lambda interpolated: interpolated[:, 0])
+    return Factor(values[:, None])
 
 
-def _texture(mesh: bpy.types.Mesh, source: Socket, triangles: Int64s) -> _Factor | None:
+def _texture(mesh: bpy.types.Mesh, source: Socket, triangles: Int64s) -> Factor | None:
     image, uv = source.node.image, _coordinates(mesh, source.input("Vector"))
     if (
         not image
@@ -127,35 +97,8 @@ def _texture(mesh: bpy.types.Mesh, source: Socket, triangles: Int64s) -> _Factor
     width, height = image.size
     pixels = np.empty(width * height * 4, np.float32)
     image.pixels.foreach_get(pixels)
-    thinned = pixels.reshape(height, width, 4)[
-        :: max(height // TEXELS, 1), :: max(width // TEXELS, 1)
-    ]
-    uv, extension = np.nan_to_num(uv), source.node.extension
-    texels = _averaged(_channel(thinned, source), uv[triangles])
-
-    def look_up(at: Floats) -> Floats:
-        inside = ((at >= 0) & (at <= 1)).all(axis=1) if extension == "CLIP" else True
-        if extension == "REPEAT":
-            at = at % 1
-        elif extension == "MIRROR":
-            at = 1 - np.abs(at % 2 - 1)
-        column, row = (at.clip(0, 0.99999) * texels.shape[::-1]).astype(np.int64).T
-        return texels[row, column] * inside
-
-    return _Factor(uv, look_up)
-
-
-def _averaged(texels: Floats, uv: Floats) -> Floats:
-    """The texels in blocks that suit these (triangles, 3, 2) UVs."""
-    first, second = (uv[:, corner].astype(float) - uv[:, 0] for corner in (1, 2))
-    spans = np.sqrt(np.abs(first[:, 0] * second[:, 1] - first[:, 1] * second[:, 0]) * texels.size)
-    block = max(float(np.median(spans)) / TEXELS_A_TRIANGLE, 1)
-    for axis, size in enumerate(texels.shape):
-        edges = np.linspace(0, size, max(round(size / block), 1) + 1).round().astype(np.int64)
-        texels = np.add.reduceat(texels, edges[:-1], axis) / np.expand_dims(
-            np.diff(edges), 1 - axis
-        )
-    return texels
+    texels = _channel(thinned(pixels.reshape(height, width, 4)), source)
+    return texture_factor(texels, uv, triangles, (source.node.extension,) * 2)
 
 
 def _coordinates(mesh: bpy.types.Mesh, source: Socket) -> Floats | None:

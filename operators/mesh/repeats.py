@@ -11,6 +11,7 @@ import numpy as np
 from ...sorting.arrays import (
     AnyArray,
     Int64s,
+    UInt64s,
     int_range,
     ranks_of,
     runs,
@@ -31,12 +32,18 @@ def occurrence(keys: AnyArray) -> Int64s:
     return seen
 
 
+def _vertex_sets(mesh: bpy.types.Mesh) -> UInt64s:
+    return np.add.reduceat(scramble(bulk.corner_vertices(mesh)), bulk.face_starts(mesh))
+
+
+def has_repeats(mesh: bpy.types.Mesh) -> bool:
+    return len(mesh.polygons) > 1 and not np.diff(np.sort(_vertex_sets(mesh))).all()
+
+
 def detach_repeats(mesh: bpy.types.Mesh) -> None:
-    if not len(mesh.polygons):
+    if not has_repeats(mesh):
         return
-    keys = np.add.reduceat(scramble(bulk.corner_vertices(mesh)), bulk.face_starts(mesh))
-    if np.diff(np.sort(keys)).all():
-        return
+    keys = _vertex_sets(mesh)
     repeat, vertices = occurrence(keys), len(mesh.vertices)
     with preserving(mesh):
         bulk.write(mesh, _FACE_INDEX, int_range(len(keys)))

@@ -1,13 +1,13 @@
 """Read, plan, rewrite, report: the one pipeline behind the button, Export Sorted and the job."""
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, replace
 
 import bpy
 
 from ...sorting.measuring.figures import measure_surface
 from ...sorting.measuring.objects import error_between_objects
 from ...sorting.planning.plan import Plan, plan_sort, time_share
-from ...sorting.work import Phases, SortError, Work, briefly, in_turn, turns
+from ...sorting.work import Phases, SortError, Work, briefly, in_turn
 from ..materials import slots
 from ..materials.culling import materials_on, settle_culling
 from ..mesh import bulk, stored
@@ -16,19 +16,12 @@ from ..mesh.unsort import unsort
 from . import viewpoints
 from .options import Options
 from .prepare import Prepared, prepare
-from .read import read_as_drawn
-from .report import ObjectReport, advice_for, percent
+from .report import ObjectReport, Outcome, about, advice_for, worse_warnings
 from .rewrite import rewrite
-from .targets import Target, about, check_editable, one_per_mesh
+from .targets import Target, check_editable, one_per_mesh
 from .transaction import all_or_nothing, object_mode
 
 _PHASES = Phases(plan=90, between=2, rewrite=8)
-
-
-@dataclass
-class Outcome:
-    objects: list[ObjectReport]
-    error_between_objects: float | None = 0.0
 
 
 def sort_targets(
@@ -41,7 +34,7 @@ def sort_targets(
             prepared.append(prepare(context, target, options))
         yield 0.0
     surfaces = [item.reading.surface for item in prepared]
-    shares = [time_share(surface) for surface in surfaces]
+    shares = [time_share(len(surface.triangles)) for surface in surfaces]
     plans = yield from _PHASES("plan", in_turn(list(map(_plan, prepared)), shares))
     views = prepared[0].settings.views
     between = yield from _PHASES("between", error_between_objects(surfaces, views))
@@ -87,11 +80,7 @@ def _apply(item: Prepared, plan: Plan, options: Options) -> ObjectReport:
     )
     done = rewrite(mesh, item.reading, plan, item.role, options.triangulate, record)
     stored.write_record(mesh, record)
-    if plan.after.blend_error > plan.before.blend_error * 1.05 + 0.01:
-        warnings.append(
-            f"These options give {percent(plan.after.blend_error)} of error, where it had "
-            f"{percent(plan.before.blend_error)}. Undo, or choose the Measured method."
-        )
+    warnings += worse_warnings(plan.before, plan.after)
     slot_order = [slot.name for slot in item.target.obj.material_slots] if record.slots else None
     return ObjectReport(
         name=item.target.name,
@@ -106,20 +95,6 @@ def _apply(item: Prepared, plan: Plan, options: Options) -> ObjectReport:
         slot_order=slot_order,
         error_between_materials=plan.between_calls,
     )
-
-
-def measure_targets(
-    context: bpy.types.Context, targets: list[Target], options: Options
-) -> Work[Outcome]:
-    """Report on the objects as they are."""
-    reports, surfaces = [], []
-    for target, turn in zip(targets, turns(len(targets)), strict=True):
-        with about(target.name), bulk.as_it_stands(target.obj.data) as mesh:
-            surfaces.append(read_as_drawn(target.obj, mesh, options.faces == "all").surface)
-            views = viewpoints.views_for(context, options, surfaces[-1])
-        figures = yield from turn(measure_surface(surfaces[-1], views))
-        reports.append(ObjectReport(name=target.name, before=figures, after=figures))
-    return Outcome(reports, (yield from briefly(error_between_objects(surfaces, views))))
 
 
 def restore_targets(context: bpy.types.Context, targets: list[Target]) -> list[str]:

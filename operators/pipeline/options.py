@@ -7,11 +7,15 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, fields
 from typing import Any
 
+import numpy as np
+
 from ...sorting.algorithms import ALGORITHMS
-from ...sorting.measuring.views import Views
+from ...sorting.arrays import Floats
+from ...sorting.measuring.views import ABOVE, ALL_ROUND, Cone, Eye, Views
 from ...sorting.planning.plan import algorithm_for
 from ...sorting.settings import Settings
 from ...sorting.surface import Surface
+from ...sorting.work import SortError
 
 
 @dataclass(frozen=True)
@@ -39,7 +43,7 @@ def _measures(options: "Options") -> bool:
 
 
 def _has_viewpoint(options: "Options") -> bool:
-    return options.for_one_eye or options.views == "camera"
+    return options.depends_on_eye
 
 
 @dataclass(frozen=True)
@@ -184,6 +188,10 @@ class Options:
         return ALGORITHMS[self.algorithm].for_one_eye
 
     @property
+    def cuts(self) -> bool:
+        return self.algorithm in ("newell", "bsp") if self.for_one_eye else self.cut
+
+    @property
     def uses_real_alpha(self) -> bool:
         return self.real_alpha and (self.algorithm == "measured" or self.cut)
 
@@ -191,6 +199,29 @@ class Options:
     def depends_on_place(self) -> bool:
         """Whether two copies of a mesh may need different orders."""
         return self.for_one_eye or self.views != "all"
+
+    @property
+    def depends_on_eye(self) -> bool:
+        return self.for_one_eye or self.views == "camera"
+
+    def views_for(self, centre: Floats, camera: Eye | None) -> Views:
+        """For a mesh with this centre. `camera` is the scene's, or the viewport."""
+        if not self.depends_on_eye:
+            return ABOVE if self.views == "above" else ALL_ROUND
+        eye = Eye(self.eye) if self.viewpoint == "point" else camera
+        if eye is None:
+            raise SortError(
+                f"The scene has no {self.viewpoint} to sort for. Add a camera, or give an eye "
+                "position (--eye X Y Z)."
+            )
+        if self.for_one_eye:
+            return eye
+        x, y, z = (np.array(eye.vector, float) - (0 if eye.orthographic else centre)).tolist()
+        if not (x or y or z):
+            raise SortError(
+                "The viewpoint is at its very centre. Move the viewpoint, or sort it for all round."
+            )
+        return Cone((x, y, z), float(np.radians(self.cone_angle)))
 
     def settings_for(self, surface: Surface, views: Views) -> Settings:
         """Refuses a surface that is too large for the algorithm."""

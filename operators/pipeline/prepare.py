@@ -16,7 +16,7 @@ from ...sorting.surface import Surface, check_size
 from ...sorting.topology import ready_made_backs
 from ...sorting.work import SortError
 from ..materials import slots
-from ..materials.alpha import real_alpha
+from ..materials.alpha import with_real_alpha
 from ..materials.blending import Blending, blending_of
 from ..materials.culled_copies import is_double_sided
 from ..materials.slots import Materials, blended_slots, materials_of
@@ -25,7 +25,7 @@ from ..mesh.repeats import detach_repeats
 from ..mesh.unsort import unsort
 from .options import Options
 from .read import Reading, outward, read_as_drawn, read_surface, world_points
-from .report import has_backs_warning
+from .report import ALL_FACES_WARNING, has_backs_warning, unknown_occluder
 from .targets import Target, check_editable
 from .viewpoints import views_for
 
@@ -72,9 +72,9 @@ def prepare(context: bpy.types.Context, target: Target, options: Options) -> Pre
             surface = replace(surface, two_sided=surface.two_sided & ~backed)
             warnings.append(has_backs_warning(int(np.count_nonzero(backed))))
         if options.uses_real_alpha:
-            face_alpha, alpha = real_alpha(mesh, surface, reading.corners, faces.materials)
+            surface = with_real_alpha(mesh, surface, reading.corners, faces.materials)
             blockers = _blockers(context, target, mesh, _opaque(faces), options)
-            surface = replace(surface, face_alpha=face_alpha, alpha=alpha, blockers=blockers)
+            surface = replace(surface, blockers=blockers)
     return Prepared(
         target=target,
         fingerprint=fingerprint,
@@ -147,10 +147,7 @@ def _shared_mesh_warnings(obj: bpy.types.Object, options: Options) -> list[str]:
 def _check_mesh(obj: bpy.types.Object, mesh: bpy.types.Mesh, options: Options) -> None:
     check_size(bulk.triangle_count(mesh))
     world_points(obj, mesh)
-    cuts = options.triangulate or (
-        options.algorithm in ("newell", "bsp") if options.for_one_eye else options.cut
-    )
-    if cuts and any(
+    if (options.triangulate or options.cuts) and any(
         m.type == "MULTIRES" for user in slots.users_of(obj.data) for m in user.modifiers
     ):
         raise SortError(
@@ -165,10 +162,7 @@ def _choose_faces(
     blended = np.any([blended_slots(materials) for materials in fillings], axis=0)[slot]
     if blended.any():
         return blended | (options.faces == "all"), []
-    return np.ones_like(blended), [
-        "It has no blended material, so all its faces were sorted. glTF will write them as opaque "
-        "unless you lower or link the Alpha of its material."
-    ]
+    return np.ones_like(blended), [ALL_FACES_WARNING]
 
 
 def _double_sided(fillings: list[Materials], sorted_slots: Int64s) -> Mask:
@@ -192,20 +186,21 @@ def _blockers(
 ) -> Floats | None:
     """The triangles, in world space, of the mesh's own opaque faces and of the named occluders."""
     found = [_world_triangles(target.obj, mesh, opaque)] if opaque.any() else []
-    for name in options.occluders:
-        other = context.scene.objects.get(name)
-        if other is None or other.type != "MESH":
-            raise SortError(
-                f"The occluder '{name}' is not a mesh object in the scene. Check the name."
-            )
-        if name == target.name:
-            continue
-        # The sorted mesh is read at rest, so a rigged occluder must be as well.
-        if not other.find_armature():
-            other = other.evaluated_get(context.evaluated_depsgraph_get())
-        with bulk.as_it_stands(other.data) as shape:
-            found.append(_world_triangles(other, shape, np.ones(len(shape.polygons), bool)))
+    found += [
+        occluder_triangles(context, name) for name in options.occluders if name != target.name
+    ]
     return np.concatenate(found) if found else None
+
+
+def occluder_triangles(context: bpy.types.Context, name: str) -> Floats:
+    other = context.scene.objects.get(name)
+    if other is None or other.type != "MESH":
+        raise unknown_occluder(name)
+    # The sorted mesh is read at rest, so a rigged occluder must be as well.
+    if not other.find_armature():
+        other = other.evaluated_get(context.evaluated_depsgraph_get())
+    with bulk.as_it_stands(other.data) as shape:
+        return _world_triangles(other, shape, np.ones(len(shape.polygons), bool))
 
 
 def _world_triangles(obj: bpy.types.Object, mesh: bpy.types.Mesh, faces: Mask) -> Floats:

@@ -1,11 +1,14 @@
 """Show an object as an engine blends it, after the sort or before it.
 
-The state lives in the data that it changes, so undo and crash recovery cannot separate the two.
-It ends before a file is saved.
+After changes only how materials are shown, which no exporter writes. Its record lives in the file's
+data, so undo and crash recovery cannot separate the two. Before needs another mesh, which any
+exporter would take. So that is in place only while a viewport is being looked at, or a render runs.
 """
 
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import bpy
 
@@ -18,34 +21,76 @@ from ..mesh.unsort import unsort
 from .scene_warnings import PREVIEW_MODIFIER
 
 OFF, BEFORE, AFTER = "OFF", "BEFORE", "AFTER"
-_SETTINGS = stored.KEY + "_preview"  # on a material: what it was set to
-_TEMPORARY = stored.KEY + "_temporary"  # on data that exists only to show the unsorted mesh
+_SETTINGS = stored.KEY + "_preview"  # on the record: each material, and what it was set to
+_TEMPORARY = stored.KEY + "_temporary"  # on data that exists only for the preview
+_RECORD = ".Transparency Sort: Preview"  # a node group, as exporters write none
 
 _shading_before: dict[int, str] = {}  # by the address of a viewport
+
+
+class _Before:
+    wanted_for: int | None = None  # an object's session id
+    rendering = False
 
 
 def blended_materials(obj: bpy.types.Object) -> list[bpy.types.Material]:
     return [m for m in materials_on([obj]) if blending_of(m) in Blending.SORTED and not m.library]
 
 
+def _changed_materials() -> list[Any]:
+    records = [tree for tree in bpy.data.node_groups if _SETTINGS in tree]
+    return [entry for tree in records for entry in tree[_SETTINGS] if entry.get("material")]
+
+
 def state_of(obj: bpy.types.Object | None) -> str:
-    if obj and PREVIEW_MODIFIER in obj.modifiers:
+    if obj and obj.session_uid == _Before.wanted_for:
         return BEFORE
-    return AFTER if obj and any(_SETTINGS in material for material in materials_on([obj])) else OFF
+    changed = {entry["material"] for entry in _changed_materials()}
+    return AFTER if obj and changed & materials_on([obj]) else OFF
 
 
 def show(obj: bpy.types.Object, state: str) -> None:
-    """Switch to BEFORE or AFTER, for this object alone."""
+    """Switch to BEFORE or AFTER, for this object alone. BEFORE then waits for `put_in_before`."""
     _clear_data()
-    for material in blended_materials(obj):
-        material[_SETTINGS] = {
-            "format": stored.FORMAT,
-            "method": material.surface_render_method,
-            "overlap": material.use_transparency_overlap,
-        }
+    materials = blended_materials(obj)
+    record = bpy.data.node_groups.new(_RECORD, "GeometryNodeTree")
+    record[_TEMPORARY], record.use_fake_user = stored.FORMAT, True
+    record[_SETTINGS] = [
+        {"material": m, "method": m.surface_render_method, "overlap": m.use_transparency_overlap}
+        for m in materials
+    ]
+    for material in materials:
         _blend_in_face_order(material)
     if state == BEFORE and stored.is_sorted(obj.data):
-        _substitute_unsorted(obj)
+        _Before.wanted_for = obj.session_uid
+
+
+def put_in_before() -> bool:
+    """Returns whether the unsorted mesh is now shown. The caller must see that it ends."""
+    for obj in bpy.data.objects if _Before.wanted_for else ():
+        if obj.session_uid == _Before.wanted_for and stored.is_sorted(obj.data):
+            if PREVIEW_MODIFIER not in obj.modifiers:
+                _substitute_unsorted(obj)
+            return True
+    return False
+
+
+def leave_before() -> None:
+    if _Before.wanted_for and not _Before.rendering:
+        _Before.wanted_for = None
+        _remove_substitute()
+
+
+def begin_render() -> None:
+    """For a script's render. One that is started by hand has ended Before already."""
+    if threading.current_thread() is threading.main_thread():
+        _Before.rendering = put_in_before()
+
+
+def end_render() -> None:
+    if _Before.rendering:
+        _Before.rendering = False
+        _remove_substitute()
 
 
 def show_materials_in(space: bpy.types.SpaceView3D) -> None:
@@ -110,15 +155,23 @@ def _substitute_unsorted(obj: bpy.types.Object) -> None:
         obj.modifiers.move(obj.modifiers.find(modifier.name), 0)
 
 
-def _clear_data() -> None:
+def _remove_substitute() -> None:
     for obj in bpy.data.objects:
         if modifier := obj.modifiers.get(PREVIEW_MODIFIER):
             obj.modifiers.remove(modifier)
     for data in bpy.data.node_groups, bpy.data.objects, bpy.data.meshes, bpy.data.materials:
-        for block in [block for block in data if _TEMPORARY in block]:
+        for block in [block for block in data if _TEMPORARY in block and _SETTINGS not in block]:
             data.remove(block)
-    for material in bpy.data.materials:
-        if settings := material.get(_SETTINGS):
-            material.surface_render_method = settings["method"]
-            material.use_transparency_overlap = bool(settings["overlap"])
-            del material[_SETTINGS]
+
+
+def _clear_data() -> None:
+    _Before.wanted_for = None
+    entries = [(entry["material"], entry) for entry in _changed_materials()]
+    # Format 1 kept the same two values on the material itself.
+    entries += [(m, m[_SETTINGS]) for m in bpy.data.materials if _SETTINGS in m]
+    for material, settings in entries:
+        material.surface_render_method = settings["method"]
+        material.use_transparency_overlap = bool(settings["overlap"])
+    for block in (*bpy.data.materials, *bpy.data.node_groups):
+        block.pop(_SETTINGS, None)
+    _remove_substitute()

@@ -1,12 +1,19 @@
 """What a sort tells its user. The field names are the public keys of the JSON report."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from ...sorting.measuring.figures import Figures
+from ...sorting.work import SortError
 from .options import Options
 
 # Blend error, in percent, from which it is worth telling the user what would help.
 NOTICEABLE = 2.0
+ALL_FACES_WARNING = (
+    "It has no blended material, so all its faces were sorted. glTF will write them as opaque "
+    "unless you lower or link the Alpha of its material."
+)
 
 
 @dataclass(kw_only=True)
@@ -29,6 +36,22 @@ class ObjectReport:
             f"{percent(self.after.blend_error)}, conflicting pairs "
             f"{self.before.conflicting_pairs:,} to {self.after.conflicting_pairs:,}"
         )
+
+
+@dataclass
+class Outcome:
+    objects: list[ObjectReport]
+    error_between_objects: float | None = 0.0
+    warnings: list[str] = field(default_factory=list)  # about no one sorted object
+
+
+@contextmanager
+def about(name: str) -> Iterator[None]:
+    """Say which object a refusal is about."""
+    try:
+        yield
+    except SortError as error:
+        raise SortError(f"'{name}': {error}") from None
 
 
 def percent(error: float) -> str:
@@ -91,3 +114,20 @@ def has_backs_warning(faces: int) -> str:
         f"{faces:,} faces already have back sides, so they got none. With backface culling each "
         "is now drawn once instead of twice; raise the alpha if they look too thin."
     )
+
+
+def worse_warnings(before: Figures, after: Figures) -> list[str]:
+    if after.blend_error <= before.blend_error * 1.05 + 0.01:
+        return []
+    return [
+        f"These options give {percent(after.blend_error)} of error, where it had "
+        f"{percent(before.blend_error)}. Undo, or choose the Measured method."
+    ]
+
+
+def unknown_occluder(name: str) -> SortError:
+    return SortError(f"The occluder '{name}' is not a mesh object in the scene. Check the name.")
+
+
+def missing_texture_warning(name: str) -> str:
+    return f"The texture '{name}' is missing. Put it back, or mend its path, and sort again."

@@ -3,6 +3,7 @@
 import bpy
 import numpy as np
 
+from ...sorting.patching.model import normal_map_warning
 from ..materials.blending import Blending, blending_of, has_normal_map
 from ..materials.slots import materials_of
 from ..mesh import bulk, stored
@@ -51,8 +52,7 @@ def all_threats(obj: bpy.types.Object, mesh: bpy.types.Mesh, scene: bpy.types.Sc
 
 def normal_map_threats(obj: bpy.types.Object, mesh: bpy.types.Mesh) -> list[str]:
     return [
-        f"The normal map of '{material.name}' shows its bumps the other way round on the back "
-        "sides. Export Sorted to glTF corrects that."
+        normal_map_warning(material.name)
         for material in _slots_with(obj, mesh, stored.TWIN)
         if material and has_normal_map(material)
     ]
@@ -62,11 +62,17 @@ def opaque_in_gltf(obj: bpy.types.Object, mesh: bpy.types.Mesh) -> list[str]:
     materials = materials_of(obj)
     used = {materials[slot]: None for slot in np.unique(bulk.face_slots(mesh, len(materials)))}
     return [
-        f"glTF will write '{material.name}' as opaque. Put its transparency into the Alpha of a "
-        "Principled BSDF."
+        opaque_warning(material.name)
         for material in used
         if material and blending_of(material) == Blending.BLENDED_IN_BLENDER_ONLY
     ]
+
+
+def opaque_warning(material: str) -> str:
+    return (
+        f"glTF will write '{material}' as opaque. Put its transparency into the Alpha of a "
+        "Principled BSDF."
+    )
 
 
 def _slots_with(

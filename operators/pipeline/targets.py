@@ -1,7 +1,6 @@
 """Which objects a sort acts on, and whether it may."""
 
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import bpy
@@ -14,16 +13,7 @@ from ..mesh import stored
 @dataclass(frozen=True, eq=False)
 class Target:
     obj: bpy.types.Object
-    name: str  # for messages; a stand-in goes by its original's name
-
-
-@contextmanager
-def about(name: str) -> Iterator[None]:
-    """Say which object a refusal is about."""
-    try:
-        yield
-    except SortError as error:
-        raise SortError(f"'{name}': {error}") from None
+    name: str  # for messages, which may come after the object is gone
 
 
 def selected_meshes(context: bpy.types.Context) -> list[bpy.types.Object]:

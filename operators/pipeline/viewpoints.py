@@ -4,42 +4,26 @@ from dataclasses import asdict
 from typing import Any
 
 import bpy
-import numpy as np
 
-from ...sorting.measuring.views import ABOVE, ALL_ROUND, Cone, Eye, Views
+from ...sorting.measuring.views import ALL_ROUND, Cone, Eye, Views
 from ...sorting.surface import Surface
 from ...sorting.work import SortError
 from .options import Options
 
 
 def views_for(context: bpy.types.Context, options: Options, surface: Surface) -> Views:
-    if options.for_one_eye:
-        return _eye(context, options)
-    if options.views != "camera":
-        return ABOVE if options.views == "above" else ALL_ROUND
-    eye = _eye(context, options)
-    x, y, z = (
-        np.array(eye.vector, float) - (0 if eye.orthographic else surface.bounds[0])
-    ).tolist()
-    if not (x or y or z):
-        raise SortError(
-            "The viewpoint is at its very centre. Move the viewpoint, or sort it for all round."
-        )
-    return Cone((x, y, z), float(np.radians(options.cone_angle)))
+    return options.views_for(surface.bounds[0], scene_eye(context, options))
 
 
-def _eye(context: bpy.types.Context, options: Options) -> Eye:
-    if options.viewpoint == "point":
-        return Eye(options.eye)
-    if options.viewpoint == "viewport":
+def scene_eye(context: bpy.types.Context, options: Options) -> Eye | None:
+    """The viewport or the scene's camera, whichever the options ask for."""
+    if options.viewpoint == "viewport" and options.depends_on_eye:
         view = _viewport(context)
         matrix, orthographic = view.view_matrix.inverted(), not view.is_perspective
-    elif camera := context.scene.camera:
+    elif (camera := context.scene.camera) and options.depends_on_eye:
         matrix, orthographic = camera.matrix_world, getattr(camera.data, "type", "") == "ORTHO"
     else:
-        raise SortError(
-            "The scene has no camera to sort for. Add one, or give an eye position (--eye X Y Z)."
-        )
+        return None
     x, y, z, _ = matrix.col[2 if orthographic else 3]
     return Eye((x, y, z), orthographic)
 

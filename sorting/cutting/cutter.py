@@ -50,6 +50,7 @@ class Cut:
     opened: Int64s
     log: list[EdgeSplit | PieceSplit]
     piece: Int64s  # per triangle of the result
+    source_triangle: Int64s  # per triangle of the result
     source_face: Int64s  # per face of the result
 
 
@@ -130,7 +131,7 @@ class Cutter:
             face_alpha=None if surface.face_alpha is None else surface.face_alpha[source_face],
             bystanders=None,
         )
-        return Cut(result, opened, list(self.log), piece, source_face)
+        return Cut(result, opened, list(self.log), piece, source, source_face)
 
     def finish(self, order: list[int]) -> tuple[Cut, Int64s]:
         """Take the pieces in drawing order; return the cut and the rank of each of its sides."""

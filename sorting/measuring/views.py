@@ -1,10 +1,12 @@
 """Where a mesh is seen from, and the test cameras that stand in for those places."""
 
 from dataclasses import dataclass
-from typing import TypeAlias
+from numbers import Real
+from typing import Any, TypeAlias
 
 import numpy as np
 
+from ..arguments import checked_vector
 from ..arrays import (
     Floats,
     int_range,
@@ -31,12 +33,11 @@ class Cone:
     half_angle: float = np.pi
 
     def __post_init__(self) -> None:
-        if not (
-            np.isfinite(self.axis).all() and np.any(self.axis) and 0 <= self.half_angle <= np.pi
-        ):
-            raise SortError(
-                "A cone of views needs a non-zero axis, and an angle from 0 to 180 degrees."
-            )
+        rule = "A cone of views needs a non-zero axis, and an angle from 0 to pi radians."
+        object.__setattr__(self, "axis", checked_vector(self.axis, rule))
+        angle: Any = self.half_angle
+        if not (any(self.axis) and isinstance(angle, Real) and 0 <= float(angle) <= np.pi):
+            raise SortError(rule)
 
 
 @dataclass(frozen=True)
@@ -47,8 +48,10 @@ class Eye:
     orthographic: bool = False
 
     def __post_init__(self) -> None:
-        if not np.isfinite(self.vector).all() or (self.orthographic and not np.any(self.vector)):
-            raise SortError("An eye needs three finite numbers; as a direction, not all zero.")
+        rule = "An eye needs three finite numbers; as a direction, not all zero."
+        object.__setattr__(self, "vector", checked_vector(self.vector, rule))
+        if np.ndim(self.orthographic) or (self.orthographic and not any(self.vector)):
+            raise SortError(rule)
 
     def homogeneous(self, surface: Surface) -> Floats:
         """The eye in unit space as (x, y, z, w); w is 0 for an eye at infinity."""

@@ -48,7 +48,7 @@ class Plan:
 def algorithm_for(settings: Settings, triangles: int) -> Algorithm:
     """The chosen algorithm, or a refusal that comes before any work."""
     for name, known in (settings.algorithm, ALGORITHMS), (settings.quality, RECIPES):
-        if name not in known:
+        if not isinstance(name, str) or name not in known:
             raise SortError(f"'{name}' is unknown. Choose from: {', '.join(known)}.")
     algorithm = ALGORITHMS[settings.algorithm]
     if triangles > algorithm.max_triangles:
@@ -59,9 +59,9 @@ def algorithm_for(settings: Settings, triangles: int) -> Algorithm:
     return algorithm
 
 
-def time_share(surface: Surface) -> float:
-    """About how long its plan takes next to another's, for showing progress."""
-    return 20_000 + len(surface.triangles)
+def time_share(triangles: int) -> float:
+    """About how long one plan takes next to another, for showing progress."""
+    return 20_000 + triangles
 
 
 @dataclass(frozen=True, eq=False)

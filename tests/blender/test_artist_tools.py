@@ -3,10 +3,12 @@
 import bmesh
 import bpy
 import numpy as np
+import pytest
 
 import shapes
 from papers import PLUS
-from scenes import blended, dress, export_sorted, faces, save, snapshot, sort
+from scenes import blended, dress, export_sorted, faces, plain_export, save, snapshot, sort
+from transparency_sort.operators.pipeline import preview
 from transparency_sort.operators.pipeline.options import SPECS
 
 
@@ -33,6 +35,7 @@ def test_the_preview_flips_and_leaves_no_trace(tmp_path):
         lambda: save(tmp_path / "saved.blend"),
     ):
         bpy.ops.object.transparency_preview(state="BEFORE")
+        assert preview.put_in_before(), "as a window does once the operator has ended"
         shown = obj.evaluated_get(bpy.context.evaluated_depsgraph_get()).data
         assert faces(shown) == unsorted
         assert not shown.materials[0].use_backface_culling
@@ -58,3 +61,18 @@ def test_the_operator_and_the_panel_have_every_option_with_a_tooltip():
             assert np.all(
                 [len(item.description) > 10 for item in (entry, *getattr(entry, "enum_items", ()))]
             )
+
+
+@pytest.mark.parametrize("state", ["BEFORE", "AFTER"])
+def test_the_preview_reaches_none_of_blenders_exporters(tmp_path, state):
+    blended()
+    sort()
+
+    def exports():
+        plain_export(tmp_path / "out.glb", export_apply=True, export_extras=True)
+        bpy.ops.wm.obj_export(filepath=str(tmp_path / "out.obj"))
+        return [(tmp_path / name).read_bytes() for name in ("out.glb", "out.obj")]
+
+    without = exports()
+    bpy.ops.object.transparency_preview(state=state)
+    assert exports() == without

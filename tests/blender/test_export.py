@@ -1,7 +1,9 @@
 """Export Sorted: what is really exported gets sorted, and the scene stays as it was."""
 
 import json
+from pathlib import Path
 
+import addon_utils
 import bpy
 import numpy as np
 import pytest
@@ -9,6 +11,7 @@ import pytest
 import models
 import shapes
 import written
+from gltf_files import assert_only_the_order_changed
 from scenes import (
     add_normal_map,
     blended,
@@ -79,7 +82,6 @@ def instances_on_points(obj):
         ),
         (lambda obj: setattr(obj.modifiers.new("M", "SOLIDIFY"), "use_rim", False), 8),
         (lambda obj: obj.modifiers.new("M", "TRIANGULATE"), 4),
-        (instances_on_points, 40),
     ],
 )
 def test_modifiers_are_applied_before_the_sort(tmp_path, modify, triangles, sorted_in_place):
@@ -97,16 +99,86 @@ def test_modifiers_are_applied_before_the_sort(tmp_path, modify, triangles, sort
     assert "JOINTS_0" in exported.blended[0].entry["attributes"]
 
 
-def test_hidden_and_opaque_objects_keep_their_modifiers(tmp_path):
-    hidden, body = (
-        blended(shapes.sheets(2)),
-        models.add_object(shapes.sheets(), models.material("Solid", 1), name="Body"),
-    )
-    for obj in hidden, body:
-        obj.modifiers.new("M", "ARRAY")
-    hidden.hide_viewport = True
+def test_instances_from_geometry_nodes_are_written_and_sorted(tmp_path):
+    instances_on_points(blended(shapes.sheets(2)))
     exported = export_sorted(tmp_path / "out.glb")
-    assert {p.node: len(p.triangles) for p in exported.primitives} == {"Model": 16, "Body": 4}
+    assert [len(primitive.triangles) for primitive in exported.blended] == [8] * 10
+
+
+def test_the_result_is_blenders_own_export_but_for_the_sort(tmp_path):
+    leaf = rig(dress(blended(name="Leaf")))
+    trunk = models.add_object(shapes.ball(1, 3), models.material("Bark", 1), name="Trunk")
+    trunk.modifiers.new("Scatter", "PARTICLE_SYSTEM")
+    scatter = trunk.particle_systems[0].settings
+    scatter.type, scatter.count, scatter.render_type = "HAIR", 5, "OBJECT"
+    scatter.instance_object = blended(shapes.sheets(2), name="Twig")
+    bpy.ops.curve.primitive_bezier_curve_add()
+    curve = bpy.context.object
+    curve.data.bevel_depth, curve.modifiers.new("More", "ARRAY").count = 0.1, 2
+    curve.data.materials.append(models.material("Vine"))
+    plain_export(tmp_path / "own.glb", export_apply=True)
+    models.select(leaf)
+    export_sorted(tmp_path / "out.glb")
+    after = assert_only_the_order_changed(tmp_path / "own.glb", tmp_path / "out.glb")
+    assert len(after.blended) == 8
+    assert not any(primitive.material["doubleSided"] for primitive in after.blended)
+
+
+@pytest.mark.parametrize("name", ["out.glb", "out.fbx"])
+def test_shape_keys_outlast_a_simulation_modifier(tmp_path, name):
+    dress(blended()).modifiers.new("Bump", "COLLISION")
+    export_sorted(tmp_path / name)
+    assert b"Grow" in (tmp_path / name).read_bytes()
+
+
+def test_with_the_gltf_add_on_switched_off(tmp_path):
+    blended()
+    addon_utils.disable("io_scene_gltf2", default_set=True)
+    try:
+        assert export_sorted(tmp_path / "out.glb").score().error == 0
+        assert "io_scene_gltf2" not in bpy.context.preferences.addons
+    finally:
+        addon_utils.enable("io_scene_gltf2", default_set=True)
+
+
+@pytest.mark.parametrize("name", ["out.glb", "out.fbx"])
+def test_as_a_collections_exporter_with_a_saved_preset(tmp_path, name):
+    blended(name="Outside")
+    collection = bpy.data.collections.new("Props")
+    bpy.context.scene.collection.children.link(collection)
+    collection.objects.link(inside := blended(name="Inside"))
+    inside["keepsake"] = 1
+    folder = Path(bpy.utils.user_resource("SCRIPTS", path="presets/operator", create=True))
+    for exporter, line in (
+        ("gltf", "op.export_extras = True"),
+        ("fbx", "op.use_custom_props = True"),
+    ):
+        (folder / f"export_scene.{exporter}").mkdir(exist_ok=True)
+        preset = f"import bpy\nop = bpy.context.active_operator\nop.gone = 1\n{line}\n"
+        (folder / f"export_scene.{exporter}" / "mine.py").write_text(preset)
+    layer = bpy.context.view_layer
+    layer.active_layer_collection = layer.layer_collection.children["Props"]
+    bpy.ops.collection.exporter_add(name="IO_FH_sorted_for_transparency")
+    settings = collection.exporters[0].export_properties
+    settings.filepath, settings.quality = str(tmp_path / name), "FAST"
+    settings.gltf.preset = settings.fbx.preset = "mine"
+    bpy.ops.wm.open_mainfile(filepath=str(save(tmp_path / "scene.blend")))
+    bpy.ops.collection.export_all()
+    data = (tmp_path / name).read_bytes()
+    assert (b"Inside" in data, b"keepsake" in data, b"Outside" in data) == (True, True, False)
+    assert job(tmp_path / name, "--check", "--max-error", 0) == 0
+
+
+def test_a_change_to_the_source_of_a_culled_copy_reaches_the_export(tmp_path):
+    material = blended(name="Unsorted").data.materials[0]
+    obj = models.add_object(shapes.ball(), material)
+    sort()
+    models.principled(material).inputs["Base Color"].default_value = 1, 0, 0, 1
+    old, exported = snapshot(obj), export_sorted(tmp_path / "out.glb")
+    assert snapshot(obj) == old
+    assert [m["pbrMetallicRoughness"]["baseColorFactor"] for m in exported.json["materials"]] == [
+        [1, 0, 0, 0.5]
+    ]
 
 
 def test_shape_keys_under_a_mirror_are_kept_and_it_says_so(tmp_path, capsys):

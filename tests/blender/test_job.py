@@ -4,12 +4,15 @@ import json
 import struct
 
 import bpy
+import numpy as np
 import pytest
 
 import models
 import shapes
 import written
+from gltf_files import png
 from scenes import blended, job, plain_export, save
+from transparency_sort.operators.job.codecs import images
 from transparency_sort.sorting import surface
 
 
@@ -220,7 +223,7 @@ def test_scripts_in_a_blend_never_run(tmp_path):
         filepaths.use_scripts_auto_execute = False
 
 
-def test_warnings_about_dropped_extensions_and_harmful_settings(tmp_path, model, capsys):
+def test_a_conversion_says_what_may_change(tmp_path, model, capsys):
     exported = written.Gltf(model)
     text = json.dumps(
         {**exported.json, "extensionsUsed": ["KHR_materials_ior", "VENDOR_fur"]}
@@ -236,4 +239,23 @@ def test_warnings_about_dropped_extensions_and_harmful_settings(tmp_path, model,
     assert job(model, "-o", tmp_path / "out.fbx", "--export-setting", "use_triangles=True") == 0
     said = capsys.readouterr().out
     assert "will drop these glTF extensions: VENDOR_fur." in said
-    assert "use_triangles breaks the order" in said
+    assert "may change more than the order" in said
+
+
+def test_blender_decodes_an_image_as_it_is_stored():
+    rgba = np.arange(24).reshape(2, 3, 4) * 10
+    assert np.array_equal(images.with_blender(png(rgba)), rgba)
+    assert images.with_blender(b"no image") is None
+    assert not bpy.data.images
+
+
+def test_a_missing_material_library_or_texture_is_named(tmp_path, capsys):
+    source = write_obj(tmp_path / "in.obj")
+    (tmp_path / "tint.mtl").write_text("newmtl Tint\nd 0.5\nmap_Kd leaf.png\n")
+    assert job(source, "-o", tmp_path / "out.glb") == 0
+    assert "leaf.png' is missing" in capsys.readouterr().out
+    assert job(source, "--check", "--report", tmp_path / "tint.mtl") == 2
+    (tmp_path / "tint.mtl").unlink()
+    assert job(source, "-o", tmp_path / "out.glb") == 0
+    assert "'tint.mtl' is missing" in capsys.readouterr().out
+    assert len(written.Gltf(tmp_path / "out.glb").primitives[0].triangles) == 400

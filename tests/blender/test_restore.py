@@ -275,7 +275,7 @@ def test_one_bad_object_stops_the_sort_before_any_change():
     assert snapshot(good) == old
 
 
-def test_linked_data_is_refused(tmp_path):
+def test_linked_data_is_refused_in_place_and_sorted_in_an_export(tmp_path):
     blended()
     library = save(tmp_path / "library.blend")
     models.clear_scene()
@@ -285,8 +285,7 @@ def test_linked_data_is_refused(tmp_path):
     models.select(wanted.objects[0])
     with pytest.raises(RuntimeError, match="linked from another file"):
         sort()
-    with pytest.raises(RuntimeError, match="linked from another file"):
-        export_sorted(tmp_path / "out.glb")
+    assert export_sorted(tmp_path / "out.glb").score().error == 0
 
 
 def test_format_1_keeps_opening():

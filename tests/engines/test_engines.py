@@ -2,7 +2,6 @@
 
 import json
 import shutil
-from pathlib import Path
 
 import bpy
 import numpy as np
@@ -12,13 +11,7 @@ import models
 import reference
 import scenes
 import shapes
-from commands import run
-
-
-def node(*arguments):
-    done = run("node", Path(__file__).with_name("tools.mjs"), *arguments)
-    assert done.returncode == 0, done.stderr
-    return json.loads(done.stdout)
+from engine_tools import node
 
 
 @pytest.mark.parametrize("name", ["out.glb", "out.gltf"])

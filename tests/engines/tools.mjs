@@ -1,4 +1,4 @@
-// node tools.mjs validate|optimize|render FILE... prints one JSON value.
+// node tools.mjs validate|optimize|decompress|render FILE... prints one JSON value.
 import { readFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { dirname, join } from "node:path";
@@ -22,6 +22,22 @@ async function optimize(path) {
   const [remap] = MeshoptEncoder.reorderMesh(indices, true, false);
   const original = new Map(Array.from(remap, (moved, vertex) => [moved, vertex]));
   return Array.from(indices, (index) => original.get(index));
+}
+
+// Decode Draco and meshopt with their own JavaScript decoders. Writes a plain copy.
+async function decompress(path, copy) {
+  const load = (name) => import(pathToFileURL(require.resolve(name)));
+  const { NodeIO } = require("@gltf-transform/core");
+  const { ALL_EXTENSIONS } = require("@gltf-transform/extensions");
+  const { MeshoptDecoder } = await load("meshoptimizer");
+  const io = new NodeIO().registerExtensions(ALL_EXTENSIONS).registerDependencies({
+    "draco3d.decoder": await require("draco3dgltf").createDecoderModule(),
+    "meshopt.decoder": MeshoptDecoder,
+  });
+  const document = await io.read(path);
+  for (const used of document.getRoot().listExtensionsUsed()) if (/compression/.test(used.extensionName)) used.dispose();
+  await io.write(copy, document);
+  return null;
 }
 
 async function render(chromium, ...paths) {
@@ -49,4 +65,4 @@ async function render(chromium, ...paths) {
 }
 
 const [tool, ...rest] = process.argv.slice(2);
-console.log(JSON.stringify(await { validate, optimize, render }[tool](...rest)));
+console.log(JSON.stringify(await { validate, optimize, decompress, render }[tool](...rest)));

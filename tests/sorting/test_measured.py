@@ -3,7 +3,7 @@ import pytest
 
 import reference
 import shapes
-from transparency_sort.sorting import ABOVE, Cone, Eye, SortError, measure, sort_faces
+from transparency_sort.sorting import ABOVE, BspTree, Cone, Eye, SortError, measure, sort_faces
 from transparency_sort.sorting.learning.graph import Graph
 
 PERFECT = {
@@ -179,3 +179,35 @@ def test_patches_keep_the_vertex_cache_warm():
     points, faces = shapes.shuffled(shapes.knot(60_000))
     result = sort_faces(points, faces)
     assert cache_misses(result.triangles + len(points) * result.is_twin[:, None]) <= 1.0
+
+
+def test_triangles_and_quads_may_be_mixed():
+    points, quads = shapes.sheets(3)
+    result = sort_faces(points, [quads[2], quads[0][:3], tuple(quads[1])], two_sided=False)
+    assert result.face.tolist() == [1, 2, 2, 0, 0]
+
+
+WRONG = [None, "text", -1, 1.5j, [[1, 2], [3]], [None], {"a": 1}, object(), np.nan, [["a"] * 3]]
+
+
+@pytest.mark.parametrize("wrong", WRONG)
+def test_a_wrong_argument_raises_sort_error_and_nothing_else(wrong):
+    points, corners = shapes.sheets(2)
+    calls = [
+        lambda: sort_faces(wrong, corners),
+        lambda: sort_faces(points, wrong),
+        lambda: measure(points, corners, views=wrong),
+        lambda: BspTree(points, corners).order(wrong),
+        lambda: Eye(wrong),
+        lambda: Cone(wrong),
+        lambda: Cone(half_angle=wrong),
+        *(
+            lambda name=name: sort_faces(points, corners, **{name: wrong})
+            for name in ("algorithm", "quality", "views", "cut_budget")
+        ),
+        lambda: sort_faces(points, corners, face=[wrong]),
+        lambda: sort_faces(points, corners, two_sided=[wrong]),
+    ]
+    for call in calls:
+        with pytest.raises(SortError):
+            call()

@@ -1,5 +1,6 @@
 """Read exported files without Blender's importers. Positions come back in Blender's axes."""
 
+import base64
 import json
 import struct
 from dataclasses import dataclass
@@ -10,7 +11,7 @@ import numpy as np
 
 import reference
 
-KINDS = {5121: "u1", 5123: "<u2", 5125: "<u4", 5126: "<f4"}
+KINDS = {5120: "i1", 5122: "<i2", 5121: "u1", 5123: "<u2", 5125: "<u4", 5126: "<f4"}
 WIDTHS = {"SCALAR": 1, "VEC2": 2, "VEC3": 3, "VEC4": 4, "MAT4": 16}
 
 
@@ -32,18 +33,45 @@ class Gltf:
             self.json, self.blob = json.loads(data[20 : 20 + length]), data[28 + length :]
         else:
             self.json = json.loads(data)
-            self.blob = (path.parent / unquote(self.json["buffers"][0]["uri"])).read_bytes()
+            uri = self.json["buffers"][0]["uri"]
+            embedded = uri.startswith("data:") and base64.b64decode(uri.partition(",")[2])
+            self.blob = embedded or (path.parent / unquote(uri)).read_bytes()
         self.primitives = []
         for root in self.json["scenes"][0]["nodes"]:
             self._visit(self.json["nodes"][root], np.eye(4))
 
+    def view(self, index):
+        view = self.json["bufferViews"][index]
+        return self.blob[view.get("byteOffset", 0) :][: view["byteLength"]]
+
+    def _rows(self, place, kind, count, width):
+        if "bufferView" not in place:
+            return np.zeros((count, width), kind)
+        size = np.dtype(kind).itemsize
+        stride = self.json["bufferViews"][place["bufferView"]].get("byteStride", size * width)
+        data = self.view(place["bufferView"])
+        return np.ndarray((count, width), kind, data, place.get("byteOffset", 0), (stride, size))
+
     def array(self, index):
         accessor = self.json["accessors"][index]
-        start = self.json["bufferViews"][accessor["bufferView"]].get("byteOffset", 0)
-        width = WIDTHS[accessor["type"]]
-        return np.frombuffer(
-            self.blob, KINDS[accessor["componentType"]], accessor["count"] * width, start
-        ).reshape(-1, width)
+        kind, width = KINDS[accessor["componentType"]], WIDTHS[accessor["type"]]
+        values = self._rows(accessor, kind, accessor["count"], width).copy()
+        if sparse := accessor.get("sparse"):
+            place, count = sparse["indices"], sparse["count"]
+            rows = self._rows(place, KINDS[place["componentType"]], count, 1)[:, 0]
+            values[rows] = self._rows(sparse["values"], kind, count, width)
+        return (values / np.iinfo(kind).max).clip(-1) if accessor.get("normalized") else values
+
+    def corners(self, entry):
+        """(triangles, 3) vertices of a list, a strip or a fan."""
+        count = self.json["accessors"][entry["attributes"]["POSITION"]]["count"]
+        row = self.array(entry["indices"])[:, 0] if "indices" in entry else np.arange(count)
+        if entry.get("mode", 4) == 4:
+            return row.reshape(-1, 3)
+        triples = zip(row, row[1:], row[2:], strict=False)
+        if entry["mode"] == 6:
+            return np.array([(row[0], b, c) for _, b, c in triples])
+        return np.array([(a, c, b) if k % 2 else (a, b, c) for k, (a, b, c) in enumerate(triples)])
 
     def attribute(self, primitive, name):
         """(triangles, 3, width)"""
@@ -71,9 +99,11 @@ class Gltf:
         local = np.eye(4)
         local[:3, :3] = (np.eye(3) + 2 * turn @ (w * np.eye(3) + turn)) * node.get("scale", 1)
         local[:3, 3] = node.get("translation", 0)
-        world = parent @ local
+        world = parent @ (np.reshape(node["matrix"], (4, 4)).T if "matrix" in node else local)
         for entry in self.json["meshes"][node["mesh"]]["primitives"] if "mesh" in node else ():
-            indices = self.array(entry["indices"]).reshape(-1, 3)
+            if entry.get("mode", 4) < 4:
+                continue
+            indices = self.corners(entry)
             x, y, z = (
                 self.array(entry["attributes"]["POSITION"]) @ world[:3, :3].T + world[:3, 3]
             ).T
@@ -81,7 +111,7 @@ class Gltf:
                 indices[:, :: 1 if np.linalg.det(world) > 0 else -1]
             ]
             material = self.json["materials"][entry["material"]] if "material" in entry else {}
-            self.primitives.append(Primitive(node["name"], material, entry, indices, triangles))
+            self.primitives.append(Primitive(node.get("name"), material, entry, indices, triangles))
         for child in node.get("children", ()):
             self._visit(self.json["nodes"][child], world)
 

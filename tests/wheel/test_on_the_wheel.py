@@ -38,7 +38,7 @@ import sys
 from transparency_sort.operators.job.command_line import main
 from transparency_sort.sorting import sort_faces
 assert len(sort_faces([(0, 0, 0), (1, 0, 0), (0, 1, 0)], [(0, 1, 2)]).triangles) == 2
-assert main(["--help"]) == 0
+assert main(["in.glb", "-o", "again.gltf"]) == 0
 assert "bpy" not in sys.modules
 """
     done = run(sys.executable, "-c", script, env=environment, cwd=tmp_path)

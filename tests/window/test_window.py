@@ -246,6 +246,18 @@ def test_eevee_goes_from_wrong_to_right(window, tmp_path):
     assert red_over_blue("BEFORE") == pytest.approx(wrong, abs=3)
 
 
+def test_before_lasts_while_the_view_moves_and_ends_before_any_menu_can_open(window):
+    sort_by_click(window)
+    shown = "len(bpy.context.object.evaluated_get(bpy.context.view_layer.depsgraph).data.polygons)"
+    window.run("bpy.ops.object.transparency_preview(state='BEFORE'); space.shading.type = 'SOLID'")
+    window.wait_for(f"{shown} == 216")
+    press(window, "KP_7")
+    assert window.ask(shown) == 216
+    press(window, "F4")
+    assert window.ask(f"[{shown}, preview.state_of(bpy.context.object)]") == [432, "AFTER"]
+    press(window, "Escape")
+
+
 def test_export_sorted_through_the_file_browser(window, tmp_path):
     path = tmp_path / "by hand.glb"
     window.run(f"""
@@ -253,7 +265,7 @@ def test_export_sorted_through_the_file_browser(window, tmp_path):
         bpy.ops.export_scene.sorted_for_transparency("INVOKE_DEFAULT", filepath={str(path)!r})
     """)
     window.wait_for("any(a.type == 'FILE_BROWSER' for a in bpy.context.window.screen.areas)")
-    window.redraw()
+    window.picture().save(tmp_path / "dialog.png")
     window.input("mousemove", 600, 400)
     window.input("key", "Return")
     window.wait_for(f"__import__('os').path.exists({str(path)!r}) and Progress.done is None")

@@ -1,0 +1,31 @@
+"""What one run of the job is asked to do. Needs no bpy."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from ...sorting.arrays import Floats
+from ...sorting.measuring.views import Eye
+from ...sorting.patching.model import Look
+from ..pipeline.options import Options
+from .paths import Protected
+
+
+@dataclass(frozen=True, kw_only=True)
+class Job:
+    options: Options
+    output: Path | None  # None: only measure
+    names: tuple[str, ...] = ()  # the objects to sort; by default, those that blend
+    settings: dict[str, Any] = field(default_factory=dict)  # for Blender's exporter
+    protected: Protected = field(default_factory=Protected)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SceneFacts:
+    """What Blender's scene knows and the file that it exported does not."""
+
+    eye: Eye | None
+    looks: dict[str, Look]  # by material
+    occluders: dict[str, Floats]  # triangles, by object
+    material_warnings: dict[str, str]
+    object_warnings: dict[str, str]

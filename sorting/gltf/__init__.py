@@ -1,0 +1,1 @@
+"""Read, patch and write a glTF file. Its JSON stays a dictionary, which keeps what is unknown."""

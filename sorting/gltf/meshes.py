@@ -1,0 +1,63 @@
+"""A mesh's primitives as one numbering of vertices and triangles."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Floats, Int64s, int_range, starts_of
+from ..patching.model import Shape
+from ..surface import check_size
+from .document import Document
+from .materials import material_holders, material_of
+from .primitives import Geometry, accessors_of, read_geometry, triangle_count
+from .schema import DRACO, extension
+from .tangents import needs_tangents, with_tangents
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    """A slot is a primitive. Slots with the same vertex accessors are in one block."""
+
+    slots: dict[int, Geometry]  # only those with triangles
+    block_of: dict[int, int]  # by slot
+    blocks: list[Geometry]
+
+    @classmethod
+    def read(cls, document: Document, index: int) -> "Mesh":
+        primitives = document.json["meshes"][index]["primitives"]
+        counts = [triangle_count(document, primitive) for primitive in primitives]
+        check_size(sum(counts))
+        mesh, numbers = cls({}, {}, []), dict[object, int]()
+        for slot, primitive in ((s, p) for s, p in enumerate(primitives) if counts[s]):
+            geometry = read_geometry(document, primitive)
+            key: object = frozenset(accessors_of(primitive).items())
+            for material in (material_of(document, h) for h in material_holders(primitive)):
+                if needs_tangents(geometry, material):
+                    geometry, key = with_tangents(geometry, material), slot
+            key = slot if extension(primitive, DRACO) else key
+            mesh.slots[slot], mesh.block_of[slot] = geometry, numbers.setdefault(key, len(numbers))
+            if len(numbers) > len(mesh.blocks):
+                mesh.blocks.append(geometry)
+        check_size(sum(block.vertex_count for block in mesh.blocks) // 6)
+        return mesh
+
+    @cached_property
+    def first_vertex(self) -> Int64s:
+        """Of each block, and then the number of vertices."""
+        return starts_of(np.array([*(block.vertex_count for block in self.blocks), 0], np.int64))
+
+    @cached_property
+    def triangles(self) -> Int64s:
+        return np.vstack(
+            [g.triangles + self.first_vertex[self.block_of[s]] for s, g in self.slots.items()]
+        )
+
+    @cached_property
+    def triangle_slot(self) -> Int64s:
+        counts = [len(geometry.triangles) for geometry in self.slots.values()]
+        return np.array(list(self.slots), np.int64).repeat(counts)
+
+    def shape(self, points: Floats) -> Shape:
+        face = int_range(len(self.triangles))
+        return Shape(points=points, triangles=self.triangles, face=face, slot=self.triangle_slot)

@@ -1,0 +1,208 @@
+"""Replace some of a mesh's primitives by those of a drawing."""
+
+from copy import deepcopy
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Int64s, distinct, int_range, runs
+from ..patching.drawing import apart, split_count, vertices_of
+from ..patching.model import Drawing, Mix
+from . import accessors, draco
+from .accessors import Stream
+from .document import Document
+from .meshes import Mesh
+from .primitives import POSITION, TRIANGLES, Geometry, Key, accessors_of, has_plain_data
+from .schema import DRACO, Json, extension
+from .vertices import new_vertices
+
+
+@dataclass(frozen=True, eq=False)
+class Call:
+    slot: int
+    triangles: Int64s
+
+
+def patch_mesh(
+    document: Document, index: int, mesh: Mesh, drawing: Drawing
+) -> tuple[list[tuple[int, Json]], int]:
+    """Returns each new primitive with the slot that it came from, and the split vertices."""
+    primitives = document.json["meshes"][index]["primitives"]
+    slot = mesh.triangle_slot[drawing.face]
+    starts, counts = runs(drawing.call * len(primitives) + slot)
+    spans = [(int(slot[s]), slice(s, s + n)) for s, n in zip(starts, counts, strict=True)]
+    old = {number: primitives[number] for number, _ in spans}
+    vertex, added = vertices_of(drawing, mesh.triangles.ravel(), int(mesh.first_vertex[-1]))
+    split = 0
+    if _vertices_stay(drawing, mesh, old):
+        made = [
+            _reindexed(document, old[n], vertex[span] - mesh.first_vertex[mesh.block_of[n]])
+            for n, span in spans
+        ]
+    else:
+        triangles, blocks, split = _new_blocks(mesh, drawing, slot, vertex, added)
+        calls = [Call(number, triangles[span]) for number, span in spans]
+        packed = document.codecs.draco and any(extension(p, DRACO) for p in old.values())
+        made = (_with_draco if packed else _sharing_vertices)(document, old, mesh, blocks, calls)
+
+    # The new primitives take the old ones' places, and any more follow the last of those.
+    places = sorted(old)
+    for place, primitive in zip(places, made, strict=False):
+        primitives[place] = primitive
+    primitives[places[-1] + 1 : places[-1] + 1] = made[len(places) :]
+    return [(number, new) for (number, _), new in zip(spans, made, strict=True)], split
+
+
+def _vertices_stay(drawing: Drawing, mesh: Mesh, old: dict[int, Json]) -> bool:
+    primitives = old.values()
+    return (
+        not (drawing.is_twin.any() or len(drawing.added_point) or drawing.run.any())
+        and not any(extension(primitive, DRACO) for primitive in primitives)
+        and len({primitive["attributes"]["POSITION"] for primitive in primitives}) == 1
+        # Vertices that were given tangents are numbered anew.
+        and all(mesh.slots[slot].streams.keys() == accessors_of(old[slot]).keys() for slot in old)
+    )
+
+
+def _like(document: Document, primitive: Json) -> int | None:
+    """The view that shows how the primitive's data is compressed."""
+    return document.json["accessors"][primitive["attributes"]["POSITION"]].get("bufferView")
+
+
+def _reindexed(document: Document, old: Json, triangles: Int64s) -> Json:
+    primitive = deepcopy(old)
+    if "mode" in primitive:
+        primitive["mode"] = TRIANGLES
+    stream = accessors.index_stream(document, triangles, old.get("indices"))
+    primitive["indices"] = accessors.add_indices(document, stream, _like(document, old))
+    return primitive
+
+
+def _new_blocks(
+    mesh: Mesh, drawing: Drawing, slot: Int64s, vertex: Int64s, added: Mix
+) -> tuple[Int64s, dict[int, dict[Key, Stream]], int]:
+    """Triangles that number the vertices of their own block, the blocks, and the split vertices."""
+    block_of_slot = np.zeros(max(mesh.block_of) + 1, np.int64)
+    block_of_slot[list(mesh.block_of)] = list(mesh.block_of.values())
+    block, old_count = block_of_slot[slot], int(mesh.first_vertex[-1])
+    run_count = int(drawing.run.max()) + 1
+    group = (2 * block + drawing.is_twin) * run_count + drawing.run
+    triangles, source, group = apart(vertex, group[:, None])
+    copy_block, is_twin = np.divmod(group // run_count, 2)
+    added_block = np.searchsorted(mesh.first_vertex, added.sources[:, 0], "right") - 1
+    blocks = {}
+    for start, count in zip(*runs(copy_block), strict=True):
+        number, own = int(copy_block[start]), slice(start, start + count)
+        geometry, first = mesh.blocks[number], mesh.first_vertex[number]
+        mine = np.flatnonzero(added_block == number)
+        local = np.where(
+            source[own] < old_count,
+            source[own] - first,
+            geometry.vertex_count + np.searchsorted(mine, source[own] - old_count),
+        )
+        mix = Mix(added.sources[mine] - first, added.weights[mine])
+        blocks[number] = new_vertices(geometry, mix, local, is_twin[own] > 0)
+        triangles[block == number] -= start
+    return triangles, blocks, split_count(source, is_twin) if run_count > 1 else 0
+
+
+def _sharing_vertices(
+    document: Document,
+    old: dict[int, Json],
+    mesh: Mesh,
+    blocks: dict[int, dict[Key, Stream]],
+    calls: list[Call],
+) -> list[Json]:
+    """All calls get the same vertex accessors. With equal bounds, viewers keep their order."""
+    if len({streams[POSITION].format for streams in blocks.values()}) > 1:
+        for streams in blocks.values():
+            streams[POSITION] = streams[POSITION].as_floats()
+    sizes = [len(streams[POSITION].values) for streams in blocks.values()]
+    first_vertex = dict(zip(blocks, np.cumsum([0, *sizes], dtype=np.int64), strict=False))
+    like = _like(document, old[calls[0].slot])
+    shared: dict[object, int] = {}
+    made = []
+    for call in calls:
+        block = mesh.block_of[call.slot]
+        primitive = _reindexed(document, old[call.slot], call.triangles + first_vertex[block])
+        _drop_draco(primitive)
+        for key, stream in blocks[block].items():
+            if (kind := (key, stream.format)) not in shared:
+                joined = _joined(key, stream, list(blocks.values()))
+                bounded = key[1] == "POSITION"
+                shared[kind] = accessors.add_attribute(document, joined, like, bounded=bounded)
+            _table(primitive, key)[key[1]] = shared[kind]
+        made.append(primitive)
+    return made
+
+
+def _joined(key: Key, model: Stream, blocks: list[dict[Key, Stream]]) -> Stream:
+    """A block without this stream gets valid values that nothing draws."""
+    filler = model.values[:1] * (key[0] == 0)
+    parts = [
+        streams[key].values
+        if key in streams and streams[key].format == model.format
+        else filler.astype(model.values.dtype).repeat(len(streams[POSITION].values), axis=0)
+        for streams in blocks
+    ]
+    return model.holding(np.vstack(parts))
+
+
+def _table(primitive: Json, key: Key) -> Json:
+    return primitive["targets"][key[0] - 1] if key[0] else primitive["attributes"]
+
+
+def _drop_draco(primitive: Json) -> None:
+    if extension(primitive, DRACO):
+        del primitive["extensions"][DRACO]
+
+
+def _with_draco(
+    document: Document,
+    old: dict[int, Json],
+    mesh: Mesh,
+    blocks: dict[int, dict[Key, Stream]],
+    calls: list[Call],
+) -> list[Json]:
+    """Draco primitives cannot share vertices, so each gets the ones that fix the common bounds."""
+    everywhere = np.vstack([streams[POSITION].as_floats().values for streams in blocks.values()])
+    bounding = everywhere[draco.extremes(everywhere)][: None if len(calls) > 1 else 0]
+    made = []
+    for call in calls:
+        streams, source = blocks[mesh.block_of[call.slot]], old[call.slot]
+        quantized = [streams[0, name].values for name in draco.QUANTIZED if (0, name) in streams]
+        used = distinct(np.concatenate([call.triangles.ravel(), *map(draco.extremes, quantized)]))
+        rows = np.append(used, used[:1].repeat(len(bounding)))
+        own = {key: draco.storable(s.holding(s.values[rows])) for key, s in streams.items()}
+        own[POSITION] = own[POSITION].as_floats()
+        own[POSITION].values[len(used) + int_range(len(bounding))] = bounding
+        geometry = Geometry(np.searchsorted(used, call.triangles), own)
+        made.append(_draco_primitive(document, source, geometry))
+    return made
+
+
+def _draco_primitive(document: Document, old: Json, geometry: Geometry) -> Json:
+    """A primitive that had plain data as well, for viewers without Draco, has it again."""
+    plain, packing = has_plain_data(document, old), extension(old, DRACO)
+    packed = {key for key in geometry.streams if not key[0] and packing}
+    packed -= {key for key in accessors_of(old) if key[1] not in packing.get("attributes", ())}
+    packed = packed if POSITION in packed else set()
+    if plain or not packed:
+        primitive = _reindexed(document, old, geometry.triangles)
+    else:
+        stream = accessors.index_stream(document, geometry.triangles, old.get("indices"))
+        primitive = {**deepcopy(old), "mode": TRIANGLES}
+        primitive["indices"] = accessors.describe(document, stream)
+    for key, stream in geometry.streams.items():
+        bounded = key[1] == "POSITION"
+        _table(primitive, key)[key[1]] = (
+            accessors.describe(document, stream, bounded)
+            if key in packed and not plain
+            else accessors.add_attribute(document, stream, None, bounded=bounded)
+        )
+    if packed:
+        primitive["extensions"][DRACO]["attributes"] = [name for _, name in sorted(packed)]
+        draco.store(document, primitive, geometry)
+    else:
+        _drop_draco(primitive)
+    return primitive

@@ -1,0 +1,96 @@
+"""Real alpha as a constant times factors, from textures and vertex colours, whatever holds them."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .arrays import AnyArray, Floats, Int64s
+from .surface import Surface
+
+UNKNOWN = 0.5
+# Even solid parts let a little through, so that what lies behind them is still put in order.
+MOST_OPAQUE = 0.95
+# Textures are thinned to about this many texels a side; rays are far sparser than that.
+TEXELS = 1024
+# They are then averaged until a typical triangle spans this many. One ray through single strands
+# says little of its neighbours, and that noise would cost more than the detail gains.
+TEXELS_A_TRIANGLE = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Factor:
+    at_corners: Floats  # (corners, k), interpolated across each triangle
+    to_alpha: Callable[[Floats], Floats] = lambda values: values[:, 0]  # (n, k) -> (n,)
+
+
+@dataclass(frozen=True, eq=False)
+class Opacity:
+    """Of one material. It holds arrays only, so any thread may sample it."""
+
+    constant: float = UNKNOWN
+    factors: Sequence[Factor] = ()
+    inverted: bool = False  # one minus the product of the factors
+
+
+def with_opacity(surface: Surface, by_slot: dict[int, Opacity], corners: Int64s) -> Surface:
+    """`corners` is (triangles, 3): the rows of its slot's factors that each triangle spans."""
+    constants = np.full(int(surface.slot.max(initial=0)) + 1, UNKNOWN, float)
+    constants[list(by_slot)] = [opacity.constant for opacity in by_slot.values()]
+    face_alpha = constants.clip(0.01, MOST_OPAQUE)[surface.slot]
+    varying = {slot: opacity for slot, opacity in by_slot.items() if opacity.factors}
+    if not varying:
+        return replace(surface, face_alpha=None if np.allclose(face_alpha, UNKNOWN) else face_alpha)
+    triangle_slot = surface.slot[surface.face]
+
+    def sample(triangle: Int64s, weights: Floats) -> Floats:
+        alpha, slots = np.ones(len(triangle), np.float32), triangle_slot[triangle]
+        for slot, opacity in varying.items():
+            hits = np.flatnonzero(slots == slot)
+            for factor in opacity.factors:
+                values = factor.at_corners.take(corners.take(triangle[hits], axis=0), axis=0)
+                alpha[hits] *= factor.to_alpha(np.einsum("nck,nc->nk", values, weights[hits]))
+            if opacity.inverted:
+                alpha[hits] = 1 - alpha[hits]
+        return np.nan_to_num(alpha).clip(0, 1)
+
+    return replace(surface, face_alpha=face_alpha, alpha=sample)
+
+
+def thinned(image: AnyArray) -> AnyArray:
+    return image[:: max(image.shape[0] // TEXELS, 1), :: max(image.shape[1] // TEXELS, 1)]
+
+
+def texture_factor(
+    texels: Floats, uv: Floats, triangles: Int64s, wraps: tuple[str, str] = ("REPEAT", "REPEAT")
+) -> Factor:
+    """`texels` has its first row at v = 0. `wraps` holds REPEAT, MIRROR, EXTEND or CLIP."""
+    uv = np.nan_to_num(uv).clip(-1e6, 1e6)
+    texels = _averaged(texels, uv[triangles])
+
+    def look_up(at: Floats) -> Floats:
+        inside = ((at >= 0) & (at <= 1)).all(axis=1) if "CLIP" in wraps else True
+        column, row = (
+            (_wrapped(at[:, axis], wraps[axis]).clip(0, 0.99999) * size).astype(np.int64)
+            for axis, size in enumerate(texels.shape[::-1])
+        )
+        return texels[row, column] * inside
+
+    return Factor(uv, look_up)
+
+
+def _wrapped(at: Floats, wrap: str) -> Floats:
+    return at % 1 if wrap == "REPEAT" else 1 - np.abs(at % 2 - 1) if wrap == "MIRROR" else at
+
+
+def _averaged(texels: Floats, uv: Floats) -> Floats:
+    """The texels in blocks that suit these (triangles, 3, 2) UVs."""
+    first, second = (uv[:, corner].astype(float) - uv[:, 0] for corner in (1, 2))
+    spans = np.sqrt(np.abs(first[:, 0] * second[:, 1] - first[:, 1] * second[:, 0]) * texels.size)
+    block = max(float(np.median(spans)) / TEXELS_A_TRIANGLE, 1)
+    for axis, size in enumerate(texels.shape):
+        edges = np.linspace(0, size, max(round(size / block), 1) + 1).round().astype(np.int64)
+        texels = np.add.reduceat(texels, edges[:-1], axis) / np.expand_dims(
+            np.diff(edges), 1 - axis
+        )
+    return texels

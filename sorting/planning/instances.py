@@ -1,0 +1,29 @@
+"""Order the instances of an instanced draw call. Each moves as a whole."""
+
+import numpy as np
+
+from ..algorithms.measured import COARSE_HEAT
+from ..arrays import Int64s, compact, int_range, inverse, lengths, ranks_of, sum_by
+from ..learning.search import Search
+from ..learning.votes import tally
+from ..measuring.figures import blend_error, probe
+from ..measuring.rays import cast
+from ..measuring.views import Views
+from ..surface import Surface
+from ..work import Phases, Work, briefly
+
+SEED, CAMERAS, HITS, SWEEPS = 500, 96, 1_600_000, 12
+_PHASES = Phases(cast=3, tally=3, search=4)
+
+
+def order_instances(surface: Surface, instance: Int64s, views: Views) -> Work[Int64s]:
+    """The instances in their best order, which may be the present one. `instance` is per face."""
+    node, call, count = instance.repeat(2), compact(surface.slot).repeat(2), int(instance.max()) + 1
+    sample = yield from _PHASES("cast", cast(surface, views, CAMERAS, HITS, SEED))
+    graph = yield from _PHASES("tally", tally(sample, node, call))
+    inner_first = ranks_of(lengths(sum_by(instance, surface.face_frames[0], count)))
+    search = Search(graph, np.random.default_rng(SEED)).anneal(inner_first, SWEEPS, COARSE_HEAT)
+    found = graph.peeled((yield from _PHASES("search", search)))
+    unseen = yield from briefly(probe(surface, views))
+    candidates = int_range(count), found, inner_first
+    return inverse(min(candidates, key=lambda c: blend_error(unseen, ranks_of(call, c[node]))))
