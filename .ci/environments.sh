@@ -59,17 +59,20 @@ need_linters() { need_venv lint 3.11 ruff==0.17.8 mypy==2.5.0 numpy==2.4.6; }
 
 need_screen() { need_packages xvfb xdotool; }
 
+debian_mirror() {
+    cat /etc/apt/sources.list /etc/apt/sources.list.d/* 2>/dev/null | grep -E '^(deb|URIs:) ' |
+        grep -oE 'https?://[^ ]+/debian/?( |$)' | awk 'NR == 1 { print $1 }' || true
+}
+
 # Sets $BLENDER, unless the user has. Debian 12's own Blender is too old, so 13's goes in a folder.
 need_blender() {
     [ -z "${BLENDER:-}" ] || return 0
-    local root="$cache/trixie" mirror
+    local root="$cache/trixie"
     need_packages debootstrap bubblewrap
     if [ ! -e "$root/installed" ]; then
         echo "Setting up Blender in $root"
-        mirror=$(cat /etc/apt/sources.list /etc/apt/sources.list.d/* 2>/dev/null |
-            grep -E '^(deb|URIs:) ' | grep -oE 'https?://[^ ]+/debian/?( |$)' | head -n 1) || true
         as_root rm -rf "$root"
-        as_root debootstrap --variant=minbase trixie "$root" $mirror >/dev/null
+        as_root debootstrap --variant=minbase trixie "$root" $(debian_mirror) >/dev/null
         as_root bwrap --bind "$root" / --dev /dev --proc /proc \
             --ro-bind /etc/resolv.conf /etc/resolv.conf --ro-bind /etc/hosts /etc/hosts \
             env DEBIAN_FRONTEND=noninteractive sh -ec '
@@ -96,4 +99,32 @@ need_engines() {
         npm install --silent --no-audit --no-fund --prefix "$cache/engines"
         cp "$project/tests/engines/package.json" "$cache/engines/installed"
     fi
+}
+
+# Sets $GODOT, unless the user has. Only Debian unstable has Godot 4, so it is unpacked into a folder.
+need_godot() {
+    [ -z "${GODOT:-}" ] || return 0
+    local root="$cache/godot" libraries package
+    if [ ! -e "$root/installed" ]; then
+        echo "Setting up Godot in $root"
+        rm -rf "$root"
+        mkdir -p "$root"/apt/{lists,archives}/partial "$root/apt/parts"
+        touch "$root/apt/status"
+        echo "deb [signed-by=/usr/share/keyrings/debian-archive-keyring.gpg] $(debian_mirror) unstable main" >"$root/apt/sources.list"
+        local apt=(apt-get -qq -o "Dir::State::lists=$root/apt/lists" -o "Dir::State::status=$root/apt/status"
+            -o "Dir::Cache=$root/apt" -o "Dir::Etc::sourcelist=$root/apt/sources.list"
+            -o "Dir::Etc::sourceparts=$root/apt/parts" -o APT::Sandbox::User="$(id -un)" -o Debug::NoLocking=1)
+        "${apt[@]}" update
+        "${apt[@]}" install -y --download-only --no-install-recommends godot libgl1-mesa-dri \
+            libglx-mesa0 libgl1 libegl1 libx11-6 libxcursor1 libxinerama1 libxrandr2 libxi6 \
+            libxext6 libxrender1 libxkbcommon0 >/dev/null
+        for package in "$root"/apt/archives/*.deb; do dpkg -x "$package" "$root"; done
+        rm -rf "$root/apt"
+        touch "$root/installed"
+    fi
+    libraries=$(echo "$root"/usr/lib/*-linux-gnu)
+    export GODOT="$root/start"
+    printf '#!/usr/bin/env bash\nLIBGL_DRIVERS_PATH=%q exec %q --library-path %q %q "$@"\n' "$libraries/dri" \
+        "$(echo "$libraries"/ld-linux*.so.?)" "$libraries:$libraries/pulseaudio" "$root/usr/bin/godot" >"$GODOT"
+    chmod +x "$GODOT"
 }

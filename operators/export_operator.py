@@ -10,6 +10,8 @@ from ..sorting.work import SortError, Work
 from . import exporter_options
 from .job.exporting import FBX, GLTF, export_sorted, exporter_for
 from .job.job import Job
+from .materials.culled_copies import stale_copies
+from .materials.culling import materials_on
 from .mesh import stored
 from .modal_operator import BUSY, Progress, SlicedOperator
 from .pipeline import preview
@@ -135,7 +137,7 @@ class EXPORT_SCENE_OT_sorted_for_transparency(SlicedOperator):
         self.report({"INFO"}, f"Wrote {path}{caution}")
 
     def _settings(self, path: Path) -> dict[str, Any]:
-        if self.format > stored.FORMAT:
+        if self.format > stored.SETTINGS_FORMAT:
             raise SortError("These settings are from a newer Transparency Sort. Update it.")
         settings = exporter_options.chosen_in(self._group(exporter_for(path)))
         settings |= {
@@ -171,5 +173,6 @@ def before_gltf_export(settings: dict[str, Any]) -> None:
         settings.get("gltf_draco_mesh_compression_level") != 0,
         bool(settings.get("gltf_use_gltfpack")),
     )
+    warnings += stale_copies(materials_on(objects))
     for warning in warnings if names else ():
         settings["log"].warning(f"Transparency Sort, for {', '.join(names)}: {warning}", popup=True)

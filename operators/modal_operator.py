@@ -30,6 +30,8 @@ def redraw_viewports() -> None:
 
 
 class SlicedOperator(bpy.types.Operator):
+    _work: Work[None] | None = None
+
     def work(self, context: bpy.types.Context) -> Work[None]:
         raise NotImplementedError
 
@@ -62,7 +64,7 @@ class SlicedOperator(bpy.types.Operator):
             return {"PASS_THROUGH"} if event.type in NAVIGATION else {"RUNNING_MODAL"}
         deadline = time.monotonic() + SLICE_SECONDS
         try:
-            for done in self._work:
+            for done in self._work or ():
                 if time.monotonic() > deadline:
                     self._show(context, done)
                     return {"RUNNING_MODAL"}
@@ -77,6 +79,8 @@ class SlicedOperator(bpy.types.Operator):
 
     def cancel(self, context: bpy.types.Context) -> None:
         """Blender also calls this when the window closes or a file is opened."""
+        if self._work is None:  # a dialog was dismissed
+            return
         self._work.close()
         context.window_manager.event_timer_remove(self._timer)
         self._show(context, None)

@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 import bpy
 
-from .mesh.stored import FORMAT
+from .mesh.stored import SETTINGS_FORMAT
 from .pipeline.options import DEFAULTS, SPECS, Options
 
 Class = TypeVar("Class", bound=type)
@@ -104,7 +104,7 @@ def _draw_some(layout: bpy.types.UILayout, holder: Any, export: bool, rare: bool
 
 
 def _stamp(settings: "SceneSettings", _context: bpy.types.Context) -> None:
-    settings.format = FORMAT
+    settings.format = SETTINGS_FORMAT
 
 
 @with_properties(

@@ -8,8 +8,10 @@ import bpy
 from . import exporter_options
 from .export_operator import EXPORT_SCENE_OT_sorted_for_transparency, IO_FH_sorted_for_transparency
 from .job.command_line import main
-from .pipeline import preview
+from .materials.culled_copies import renew_fingerprints
+from .pipeline import following, preview
 from .pipeline.display import Display
+from .pipeline.separation import remove_emptied_objects
 from .preview_operator import (
     OBJECT_OT_transparency_preview,
     WM_OT_transparency_hold_before,
@@ -38,9 +40,14 @@ def _handler(action: Callable[[], None]) -> Any:
 
 
 _HANDLERS = [
+    ("depsgraph_update_post", bpy.app.handlers.persistent(lambda _, d: following.after_update(d))),
+    ("undo_post", _handler(following.forget)),
+    ("redo_post", _handler(following.forget)),
     # No file is saved with the preview in it. One that autosave wrote is cleaned on loading.
     ("save_pre", _handler(preview.end)),
     ("load_post", _handler(preview.end)),
+    ("load_post", _handler(renew_fingerprints)),
+    ("load_post", _handler(following.after_loading)),
     ("frame_change_pre", _handler(preview.leave_before)),  # exporters step through frames
     ("render_init", _handler(preview.begin_render)),
     ("render_complete", _handler(preview.end_render)),
@@ -64,8 +71,8 @@ def unregister() -> None:
     Display.overlay = Display.heat_map = False
     for event, handler in _HANDLERS:
         getattr(bpy.app.handlers, event).remove(handler)
-    if bpy.app.timers.is_registered(show_before_soon):
-        bpy.app.timers.unregister(show_before_soon)
+    for timer in filter(bpy.app.timers.is_registered, (show_before_soon, remove_emptied_objects)):
+        bpy.app.timers.unregister(timer)
     while _commands:
         bpy.utils.unregister_cli_command(_commands.pop())
     del bpy.types.Scene.transparency_sort

@@ -8,7 +8,7 @@ from ..sorting.arrays import (
     Mask,
 )
 from ..sorting.work import SortError, finish
-from .mesh import bulk
+from .mesh import bulk, stored
 from .mesh.twins import face_keys
 from .pipeline.inspection import inspect, read_for_inspection
 from .pipeline.targets import is_linked
@@ -74,6 +74,6 @@ def _worst_faces(obj: bpy.types.Object, mesh: bpy.types.Mesh, share: float) -> M
             order[np.cumsum(error[order], dtype=float) - error[order] < share * error.sum()]
         ]
     ] = True
-    # A front and its twin are selected together, so that an edit moves both.
-    key = face_keys(mesh)
-    return worst | (np.isin(key, key[worst]) & (key != 0))
+    # The artist works on fronts, so a twin's error selects its front.
+    key, is_twin = face_keys(mesh), bulk.read_ints(mesh, stored.ROLE, len(worst)) & stored.TWIN
+    return (worst | (np.isin(key, key[worst]) & (key != 0))) & (is_twin == 0)

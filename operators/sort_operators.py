@@ -8,10 +8,11 @@ from ..sorting.work import SortError, Work
 from .materials.slots import has_blended_faces
 from .mesh import bulk, stored
 from .modal_operator import BUSY, Progress, SlicedOperator
-from .pipeline import preview, scene_warnings
+from .pipeline import dependents, preview, scene_warnings
 from .pipeline.display import Display
 from .pipeline.in_place import restore_targets, sort_targets
 from .pipeline.report import Outcome, between_objects_advice
+from .pipeline.separation import tidy_up
 from .pipeline.targets import Target, is_linked, selected_meshes
 from .properties import (
     draw_options,
@@ -21,6 +22,9 @@ from .properties import (
     take_eye_as_viewpoint,
     with_properties,
 )
+from .wrapping import paragraph
+
+DIALOG_WIDTH = 420
 
 
 def why_not(context: bpy.types.Context) -> str:
@@ -67,6 +71,7 @@ class OBJECT_OT_sort_for_transparency(SlicedOperator):
     bl_idname = "object.sort_for_transparency"
     bl_label = "Sort for Transparency"
     bl_options = {"REGISTER", "UNDO"}
+    _risks: list[str] = []  # while it asks whether to go on
 
     @classmethod
     def poll(cls, context: bpy.types.Context) -> bool:
@@ -75,16 +80,32 @@ class OBJECT_OT_sort_for_transparency(SlicedOperator):
 
     def invoke(self, context: bpy.types.Context, _event: Any) -> set[str]:
         fill_from_panel(self.properties, context.scene)
-        return self.start(context)
+        options = options_of(self.properties)
+        self._risks = [
+            f"{obj.name}: {risk}"
+            for obj in selected_meshes(context)
+            if has_blended_faces(obj) and not stored.is_sorted(obj.data)
+            for risk in dependents.before_sorting(obj, options)
+        ]
+        if not self._risks or bpy.app.background:
+            return self.start(context)
+        return context.window_manager.invoke_props_dialog(
+            self, width=DIALOG_WIDTH, title="Sorting changes these", confirm_text="Sort Anyway"
+        )
 
     def execute(self, context: bpy.types.Context) -> set[str]:
         take_eye_as_viewpoint(self.properties)
-        return self.run(context)
+        was_confirmed, self._risks = bool(self._risks), []
+        return self.start(context) if was_confirmed else self.run(context)
 
     def draw(self, _context: bpy.types.Context) -> None:
-        draw_options(self.layout, self.properties)
+        for risk in self._risks:
+            paragraph(self.layout, risk, "ERROR", DIALOG_WIDTH)
+        if not self._risks:
+            draw_options(self.layout, self.properties)
 
     def work(self, context: bpy.types.Context) -> Work[None]:
+        tidy_up()
         options, objects = options_of(self.properties), selected_meshes(context)
         active = getattr(context, "active_object", None)
         # A body that is selected along with its hair is not meant to be sorted.
@@ -130,6 +151,7 @@ class OBJECT_OT_restore_face_order(bpy.types.Operator):
         )
 
     def execute(self, context: bpy.types.Context) -> set[str]:
+        tidy_up()
         targets = [Target(obj, obj.name) for obj in _restorable(context)]
         try:
             with preview.paused(context):

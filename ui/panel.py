@@ -1,9 +1,7 @@
 """The side bar's panel, and the entries in Blender's menus."""
 
-import textwrap
 from typing import Any
 
-import blf
 import bpy
 
 from ..operators.mesh import stored
@@ -13,12 +11,11 @@ from ..operators.pipeline.display import Display
 from ..operators.pipeline.report import NOTICEABLE, percent, verdict
 from ..operators.properties import draw_options
 from ..operators.sort_operators import why_not
+from ..operators.wrapping import paragraph
 from . import monitor
 
 SORT, RESTORE = "object.sort_for_transparency", "object.restore_face_order"
 PREVIEW, EXPORT = "object.transparency_preview", "export_scene.sorted_for_transparency"
-# What the tabs, the margins and an icon take from the side bar's width, at an interface scale of 1.
-RESERVED_WIDTH = 92
 
 
 class _InSideBar(bpy.types.Panel):
@@ -37,7 +34,7 @@ class VIEW3D_PT_transparency_sort(_InSideBar):
             layout.progress(factor=Progress.done, text=f"Sorting {Progress.done:.0%}. Esc to stop")
             return
         if reason := why_not(context):
-            _paragraph(layout, reason, "INFO")
+            paragraph(layout, reason, "INFO")
         if obj and obj.type == "MESH":
             _draw_result(layout, monitor.status(obj))
         row = layout.row(align=True)
@@ -75,20 +72,20 @@ def _draw_result(layout: bpy.types.UILayout, status: monitor.Status) -> None:
     box = layout.box().column(align=True)
     now, before = status.figures, status.before
     if status.problem and not status.out_of_date:
-        _paragraph(box, status.problem, "ERROR")
+        paragraph(box, status.problem, "ERROR")
     elif now is None:
         box.label(text="Measuring…", icon="TIME")
     else:
         if status.out_of_date:
             box.label(text="Out of date…", icon="TIME")
         elif status.has_blended or before:
-            _paragraph(
+            paragraph(
                 box,
                 verdict(now.blend_error),
                 "CHECKMARK" if now.blend_error < NOTICEABLE else "INFO",
             )
         else:
-            _paragraph(box, "No see-through material. Sorting would take all faces", "INFO")
+            paragraph(box, "No see-through material. Sorting would take all faces", "INFO")
         for label, old, new in (
             ("Blend error", before and percent(before.blend_error), percent(now.blend_error)),
             ("Conflicts", before and f"{before.conflicting_pairs:,}", f"{now.conflicting_pairs:,}"),
@@ -99,23 +96,7 @@ def _draw_result(layout: bpy.types.UILayout, status: monitor.Status) -> None:
             row.label(text=f"{old} → {new}" if old else new)
     for texts, icon in (status.warnings, "ERROR"), (status.advice, "LIGHT"):
         for text in texts:
-            _paragraph(layout.box(), text, icon)
-
-
-def _paragraph(layout: bpy.types.UILayout, text: str, icon: str) -> None:
-    """Labels do not wrap, so break the text to fit the side bar."""
-    preferences = bpy.context.preferences
-    scale = preferences.system.ui_scale
-    blf.size(0, preferences.ui_styles[0].widget.points * scale)
-    room, letters = bpy.context.region.width - RESERVED_WIDTH * scale, len(text)
-    while letters > 12 and any(
-        blf.dimensions(0, line)[0] > room for line in textwrap.wrap(text, letters)
-    ):
-        letters = min(letters - 1, int(room / scale / 4))
-    column = layout.column(align=True)
-    column.scale_y = 0.85
-    for number, line in enumerate(textwrap.wrap(text, letters)):
-        column.label(text=line, icon="BLANK1" if number else icon, translate=False)
+            paragraph(layout.box(), text, icon)
 
 
 def _in_object_menus(menu: bpy.types.Menu, _context: bpy.types.Context) -> None:

@@ -13,7 +13,7 @@ from ...sorting.gltf.nodes import Y_UP
 from ...sorting.patching.model import Look
 from ...sorting.work import SortError, Work
 from ..materials.blending import Blending, blending_of
-from ..pipeline import preview
+from ..pipeline import following, preview
 from ..pipeline.prepare import occluder_triangles
 from ..pipeline.report import Outcome, missing_texture_warning
 from ..pipeline.scene_warnings import opaque_warning
@@ -103,9 +103,13 @@ def _export(
     with ExitStack() as stack:
         stack.enter_context(preview.paused(context))
         stack.enter_context(object_mode(context))
+        stack.enter_context(following.suspended())
         objects = _candidates(context, settings)
         warnings = stack.enter_context(unsorted_meshes(objects, keep_sorts=job.output is None))
-        warnings |= stack.enter_context(keys_before_modifiers(objects if applies else []))
+        left_out = stack.enter_context(keys_before_modifiers(objects if applies else []))
+        warnings |= {
+            name: f"{warnings.get(name, '')} {text}".strip() for name, text in left_out.items()
+        }
         context.view_layer.update()
         if is_gltf(draft) and _nodes_make_instances(context):  # otherwise that only costs time
             settings = {"export_gn_mesh": True, **settings}

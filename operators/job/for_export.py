@@ -66,12 +66,15 @@ def unsorted_meshes(objects: list[bpy.types.Object], keep_sorts: bool) -> Iterat
                 copy = _swap_in_copy(undo, mesh)
                 if restores:
                     record = stored.read_record(copy)
-                    if notes := unsort(copy).warnings:
+                    if notes := unsort(copy, bool(owners[0].vertex_groups)).warnings:
                         warnings[owners[0].name] = " ".join(notes)
                     slots.restore_layout(copy, record)
                     restored.update(owners)
                 detach_repeats(copy)
         _uncull(undo, restored)
+        for obj in restored:
+            if stale := culled_copies.stale_copies(slots.materials_of(obj)):
+                warnings[obj.name] = " ".join([warnings.get(obj.name, ""), *stale]).strip()
         yield warnings
 
 

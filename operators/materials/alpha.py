@@ -29,7 +29,7 @@ def _opacity(
     mesh: bpy.types.Mesh, material: bpy.types.Material | None, triangles: Int64s
 ) -> Opacity:
     shader = material and surface_shader(material)
-    source, inverted, _ = alpha_source(shader) if shader else (None, False, False)
+    source, inverted = alpha_source(shader) if shader else (None, False)
     product = _product(mesh, source, triangles) if source else None
     if product is None:
         return Opacity()

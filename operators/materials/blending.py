@@ -1,9 +1,10 @@
-"""Whether a material is blended. As in Blender's glTF exporter, its nodes decide."""
+"""Whether a material is blended. Blender's glTF exporter decides."""
 
 from enum import Flag, auto
 
 import bpy
 
+from .gltf_verdict import alpha_mode
 from .nodes import Socket, shaders_in, surface_shader
 
 
@@ -18,39 +19,37 @@ class Blending(Flag):
 def blending_of(material: bpy.types.Material | None) -> Blending:
     if material is None:
         return Blending.OPAQUE
+    mode = alpha_mode(material)
+    if mode in ("BLEND", "MASK"):
+        return Blending.BLENDED if mode == "BLEND" else Blending.CLIPPED
+    seen = _in_blender(material)
+    return Blending.BLENDED_IN_BLENDER_ONLY if mode and seen == Blending.BLENDED else seen
+
+
+def _in_blender(material: bpy.types.Material) -> Blending:
     shader = surface_shader(material)
     if shader is None:
-        return (
-            Blending.BLENDED_IN_BLENDER_ONLY if material.diffuse_color[3] < 1 else Blending.OPAQUE
-        )
-    alpha, _, exports = alpha_source(shader)
+        return Blending.BLENDED if material.diffuse_color[3] < 1 else Blending.OPAQUE
+    alpha, _ = alpha_source(shader)
     if alpha is None:
         return Blending.OPAQUE
-    if alpha.constant() == 0 or _is_clipped(alpha):
-        return Blending.CLIPPED
-    return Blending.BLENDED if exports else Blending.BLENDED_IN_BLENDER_ONLY
+    return Blending.CLIPPED if alpha.constant() == 0 or _is_clipped(alpha) else Blending.BLENDED
 
 
-def alpha_source(shader: Socket) -> tuple[Socket | None, bool, bool]:
-    """What makes the shader see-through, whether that is 1 - alpha, and whether glTF reads it."""
+def alpha_source(shader: Socket) -> tuple[Socket | None, bool]:
+    """What makes the shader see-through, and whether that is 1 - alpha."""
     shaders = shaders_in(shader)
-    principled = [part for part in shaders if part.is_node("BSDF_PRINCIPLED")]
-    for part in principled:
+    for part in (part for part in shaders if part.is_node("BSDF_PRINCIPLED")):
         alpha = part.input("Alpha")
         if (value := alpha.constant()) is None or value < 1:
-            return alpha, False, True
+            return alpha, False
     for part in (part for part in shaders if part.is_node("MIX_SHADER")):
         factor = part.input(0)
         for index in 1, 2:
             solid = factor.constant() == (1 if index == 1 else 0) or factor.is_node("LIGHT_PATH")
             if part.input(index).is_node("BSDF_TRANSPARENT") and not solid:
-                # Without a lit shader this is the way to write an unlit glTF material.
-                lit = any(
-                    s.node.type.startswith("BSDF") and s.node.type != "BSDF_TRANSPARENT"
-                    for s in shaders
-                )
-                return factor, index == 2, index == 1 and not lit
-    return None, False, False
+                return factor, index == 2
+    return None, False
 
 
 def has_normal_map(material: bpy.types.Material | None) -> bool:

@@ -1,11 +1,12 @@
 """What a sort stores on a material: that it turned culling on, and what a copy was made from."""
 
-import hashlib
+from collections.abc import Iterable
 from typing import Any
 
 import bpy
 
 from ..mesh import stored
+from .fingerprint import look_of
 
 
 def _mark(material: bpy.types.Material) -> Any:
@@ -30,7 +31,7 @@ def source_of(material: bpy.types.Material) -> bpy.types.Material:
 def cull(material: bpy.types.Material) -> None:
     material.use_backface_culling = True
     if not culled_by_us(material):
-        material[stored.KEY] = {"format": stored.FORMAT}
+        material[stored.KEY] = {"format": stored.SETTINGS_FORMAT}
 
 
 def uncull(material: bpy.types.Material) -> None:
@@ -43,51 +44,35 @@ def culled_copy(source: bpy.types.Material) -> bpy.types.Material:
     copy = source.copy()
     copy.name, copy.use_backface_culling, copy.use_fake_user = f"{source.name}.sorted", True, False
     # The pointer also keeps the source in the file once nothing else uses it.
-    copy[stored.KEY] = {"format": stored.FORMAT, "source": source, "look": look_of(source)}
+    copy[stored.KEY] = {"format": stored.SETTINGS_FORMAT, "source": source, "look": look_of(source)}
     return copy
 
 
 def was_edited(copy: bpy.types.Material) -> bool:
-    """Whether a culled copy holds work that its source does not."""
+    """Whether a culled copy may hold work that its source does not."""
     return look_of(copy) not in (_mark(copy).get("look"), look_of(source_of(copy)))
 
 
-def look_of(material: bpy.types.Material) -> str:
-    """A fingerprint of the material's nodes and colour."""
-    parts: list[object] = [tuple(material.diffuse_color)]
-    tree = material.node_tree
-    for node in sorted(tree.nodes if tree else (), key=lambda node: str(node.name)):
-        own = [
-            p
-            for p in node.bl_rna.properties
-            if p.identifier not in bpy.types.Node.bl_rna.properties
-        ]
-        values = [getattr(node, p.identifier) for p in own if not p.is_readonly]
-        values += [
-            getattr(socket, "default_value", None) for socket in (*node.inputs, *node.outputs)
-        ]
-        values += (
-            [(*e.color, e.position) for e in node.color_ramp.elements]
-            if node.type == "VALTORGB"
-            else []
-        )
-        parts += node.name, node.mute, [_plain(value) for value in values]
-    parts += sorted(
-        (
-            link.from_node.name,
-            link.from_socket.identifier,
-            link.to_node.name,
-            link.to_socket.identifier,
-        )
-        for link in (tree.links if tree else ())
-    )
-    return hashlib.sha1(repr(parts).encode(), usedforsecurity=False).hexdigest()[:16]
+def stale_copies(materials: Iterable[bpy.types.Material | None]) -> list[str]:
+    """Warnings for the copies whose source has changed since they were made."""
+    warnings = []
+    for copy in dict.fromkeys(m for m in materials if m and source_of(m) != m):
+        source = source_of(copy)
+        if look_of(source) not in (_mark(copy).get("look"), look_of(copy)):
+            remedy = (
+                "Both were edited, so make the change in the copy too."
+                if was_edited(copy)
+                else "Sort again."
+            )
+            warnings.append(
+                f"Material '{source.name}' has changed, and its copy '{copy.name}' has not "
+                f"followed. {remedy}"
+            )
+    return warnings
 
 
-def _plain(value: Any) -> object:
-    """A value whose text does not depend on where it sits in memory."""
-    if value is None or isinstance(value, str | int | float):
-        return value
-    if isinstance(value, bpy.types.bpy_struct):
-        return getattr(value, "name", None)
-    return [_plain(item) for item in value]
+def renew_fingerprints() -> None:
+    """They differ between releases and Blenders. A copy that equals its source is unedited."""
+    for copy in (m for m in bpy.data.materials if source_of(m) != m and not m.library):
+        if (look := look_of(copy)) == look_of(source_of(copy)) != _mark(copy).get("look"):
+            _mark(copy)["look"] = look

@@ -17,8 +17,11 @@ def materials_on(objects: Iterable[bpy.types.Object]) -> set[bpy.types.Material]
     return {slot.material for obj in objects for slot in obj.material_slots if slot.material}
 
 
-def settle_culling(materials: Iterable[bpy.types.Material]) -> list[str]:
+def settle_culling(
+    materials: set[bpy.types.Material], also_if_unused: set[bpy.types.Material]
+) -> list[str]:
     """Bring these materials, and their copies, in line with their users. Returns notes."""
+    materials = materials | {material for material in also_if_unused if not _users(material)[0]}
     sources = sorted(
         {culled_copies.source_of(material) for material in materials},
         key=lambda m: str(m.name_full),

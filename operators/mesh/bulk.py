@@ -17,7 +17,7 @@ from ...sorting.arrays import (
 )
 
 # Attribute type -> the name of its value, its numpy type, and its width.
-_LAYOUTS: dict[str, tuple[str, Any, int]] = {
+LAYOUTS: dict[str, tuple[str, Any, int]] = {
     "BOOLEAN": ("value", bool, 1),
     "INT8": ("value", np.int32, 1),
     "INT": ("value", np.int32, 1),
@@ -40,7 +40,7 @@ def get(items: Any, name: str, kind: Any = np.int32, width: int = 1) -> AnyArray
 
 def read(mesh: bpy.types.Mesh, name: str) -> AnyArray:
     attribute = mesh.attributes[name]
-    return get(attribute.data, *_LAYOUTS[attribute.data_type])
+    return get(attribute.data, *LAYOUTS[attribute.data_type])
 
 
 def read_ints(mesh: bpy.types.Mesh, name: str, count: int) -> Int64s:
@@ -57,7 +57,7 @@ def write(
     if name not in mesh.attributes:
         mesh.attributes.new(name, kind, domain)
     attribute = mesh.attributes[name]
-    value, numpy_type, _ = _LAYOUTS[attribute.data_type]
+    value, numpy_type, _ = LAYOUTS[attribute.data_type]
     attribute.data.foreach_set(value, np.ascontiguousarray(values, numpy_type).ravel())
 
 
@@ -94,6 +94,24 @@ def face_sizes(mesh: bpy.types.Mesh) -> Int64s:
     return np.diff(face_starts(mesh), append=len(mesh.loops))
 
 
+def corner_faces(mesh: bpy.types.Mesh) -> Int64s:
+    return np.repeat(int_range(len(mesh.polygons)), face_sizes(mesh))
+
+
+def corner_edges(mesh: bpy.types.Mesh) -> Int64s:
+    return read_ints(mesh, ".corner_edge", 0)
+
+
+def next_corners(mesh: bpy.types.Mesh) -> Int64s:
+    following, starts = int_range(len(mesh.loops)) + 1, face_starts(mesh)
+    following[starts + face_sizes(mesh) - 1] = starts
+    return following
+
+
+def element_counts(mesh: bpy.types.Mesh) -> list[int]:
+    return [len(mesh.vertices), len(mesh.edges), len(mesh.polygons)]
+
+
 def corner_normals(mesh: bpy.types.Mesh) -> Floats:
     return get(mesh.corner_normals, "vector", np.float32, 3)
 
@@ -113,17 +131,19 @@ def triangle_count(mesh: bpy.types.Mesh) -> int:
     return len(mesh.loops) - 2 * len(mesh.polygons)
 
 
-def geometry_fingerprint(mesh: bpy.types.Mesh) -> str:
+def geometry_fingerprint(mesh: bpy.types.Mesh, points: Floats | None = None) -> str:
     """Changes with anything that can spoil an order."""
     slots = read_ints(mesh, "material_index", len(mesh.polygons))
     starts = face_starts(mesh).astype(np.int32)  # the width is part of the stored format
-    return _digest([rest_positions(mesh), corner_vertices(mesh), starts, slots])
+    return _digest(
+        [rest_positions(mesh) if points is None else points, corner_vertices(mesh), starts, slots]
+    )
 
 
 def data_fingerprint(mesh: bpy.types.Mesh) -> str:
     """Changes with any edit at all, other than selecting and hiding."""
     attributes = sorted(
-        a.name for a in mesh.attributes if a.data_type in _LAYOUTS and a.name[0] != "."
+        a.name for a in mesh.attributes if a.data_type in LAYOUTS and a.name[0] != "."
     )
     # Blender adds and drops some attributes at will when they hold only zeros.
     arrays = [values for name in attributes if (values := read(mesh, name)).any()]

@@ -45,25 +45,29 @@ def reorder(elements: Any, ranks: Int64s) -> None:
 
 
 @contextmanager
-def preserving(mesh: bpy.types.Mesh, automatic_normals: bool = False) -> Iterator[None]:
+def preserving(
+    mesh: bpy.types.Mesh, automatic_normals: bool = False, normals: bool = True
+) -> Iterator[None]:
     """Keep shading, shape keys, selection and the order of colour attributes across edits.
 
-    Custom normals are always kept. With `automatic_normals`, so are Blender's own: they become
-    custom normals if the edits would change them.
+    Custom normals are kept; without `normals`, only their stored form is. With `automatic_normals`,
+    Blender's own become custom normals if the edits would change them.
     """
     colours = mesh.color_attributes
     colour_names = [colour.name for colour in colours]
     active_colours = colours.active_color_name, colours.default_color_name
     active = getattr(mesh.attributes.active, "name", "")
     carries_normals = (
-        len(mesh.loops) > 0
+        normals
+        and len(mesh.loops) > 0
         and not _has_free_normals(mesh)
         and (automatic_normals or mesh.has_custom_normals)
     )
     if carries_normals:  # their stored form depends on the order of the faces
         bulk.write(mesh, _NORMAL, bulk.corner_normals(mesh), "CORNER", "FLOAT_VECTOR")
     for name, domain in _SELECTIONS.items():
-        if name in mesh.attributes:
+        # Blender 5.0 gives new meshes an edge selection of the wrong type, which it then ignores.
+        if getattr(mesh.attributes.get(name), "data_type", "") == "BOOLEAN":
             bulk.write(mesh, f".carried{name}", bulk.read(mesh, name), domain, "BOOLEAN")
     basis = bulk.rest_positions(mesh)
     if not np.array_equal(basis, bulk.positions(mesh)):  # bmesh would shift every key by the gap

@@ -7,6 +7,7 @@ import bpy
 import numpy as np
 
 from ...sorting.arrays import (
+    Int64s,
     Mask,
     components,
     int_range,
@@ -19,14 +20,30 @@ from .editing import bmesh_of, reorder
 Loops = list[bmesh.types.BMLoop]
 
 
-def mend_cuts(mesh: bpy.types.Mesh) -> bool:
-    """Undo every cut. If edits have made that impossible anywhere, do nothing and return False."""
+def uncut_faces(mesh: bpy.types.Mesh) -> Int64s:
+    """For each face, a number that the pieces of one cut face share."""
+    edge, face = bulk.corner_edges(mesh), bulk.corner_faces(mesh)
+    inside = bulk.read_ints(mesh, stored.CUT_EDGE, len(mesh.edges)) == stored.INSIDE_FACE
+    return components(len(mesh.polygons), *_sharing(edge, face, inside))
+
+
+def _sharing(element: Int64s, face: Int64s, chosen: Mask) -> tuple[Int64s, Int64s]:
+    """Links between the faces round each chosen vertex or edge. The first two are per corner."""
+    corners = np.flatnonzero(chosen[element])
+    element, order = sort_with_order(element[corners])
+    face, same = face[corners[order]], element[1:] == element[:-1]
+    return face[:-1][same], face[1:][same]
+
+
+def rejoin_cuts(mesh: bpy.types.Mesh) -> bool:
+    """Undo the cuts, but for those that hold edits. Returns whether all were undone."""
     is_piece = (bulk.read(mesh, stored.ROLE) & stored.PIECE) > 0
     on_cut = bulk.read_ints(mesh, stored.ADDED, len(mesh.vertices)) == stored.ON_CUT
-    edge_marks = bulk.read_ints(mesh, stored.CUT_EDGE, len(mesh.edges))
-    outlines = _outlines(mesh, is_piece, on_cut, edge_marks == stored.INSIDE_FACE)
-    if outlines is None:
-        return False
+    inside = bulk.read_ints(mesh, stored.CUT_EDGE, len(mesh.edges)) == stored.INSIDE_FACE
+    outlines, stays = _outlines(mesh, is_piece, on_cut, inside)
+    corner_goes = np.repeat(is_piece & ~stays, bulk.face_sizes(mesh))
+    on_cut &= np.bincount(bulk.corner_vertices(mesh), corner_goes, len(on_cut)) > 0
+    inside &= np.bincount(bulk.corner_edges(mesh), corner_goes, len(inside)) > 0
     face_of_corner = np.repeat(int_range(len(is_piece)), bulk.face_sizes(mesh))
     place = int_range(len(face_of_corner)) - bulk.face_starts(mesh)[face_of_corner]
 
@@ -36,15 +53,15 @@ def mend_cuts(mesh: bpy.types.Mesh) -> bool:
         for outline in outlines:
             loops = [faces[face_of_corner[corner]].loops[place[corner]] for corner in outline]
             _rebuild(edited, loops, mark)
-        for index in np.flatnonzero(is_piece).tolist():
+        for index in np.flatnonzero(is_piece & ~stays).tolist():
             edited.faces.remove(faces[index])
-        for index in np.flatnonzero(edge_marks == stored.INSIDE_FACE).tolist():
+        for index in np.flatnonzero(inside).tolist():
             edited.edges.remove(edges[index])
         for index in np.flatnonzero(on_cut).tolist():
             edited.verts.remove(vertices[index])
         marks = np.array([edge[mark] for edge in edited.edges], np.int64)
-        reorder(edited.edges, ranks_of(marks == 0, marks))
-    return True
+        reorder(edited.edges, ranks_of(marks <= 0, marks))
+    return not (stays & is_piece).any()
 
 
 def _rebuild(edited: bmesh.types.BMesh, loops: Loops, mark: bmesh.types.BMLayerItem) -> None:
@@ -63,43 +80,49 @@ def _rebuild(edited: bmesh.types.BMesh, loops: Loops, mark: bmesh.types.BMLayerI
 
 def _outlines(
     mesh: bpy.types.Mesh, is_piece: Mask, on_cut: Mask, inside: Mask
-) -> list[list[int]] | None:
-    """For each uncut face, the corners of its pieces that were its own, in their old order."""
-    sizes, starts = bulk.face_sizes(mesh), bulk.face_starts(mesh)
-    face = np.repeat(int_range(len(sizes)), sizes)
-    vertex, edge = bulk.corner_vertices(mesh), bulk.read(mesh, ".corner_edge")
+) -> tuple[list[list[int]], Mask]:
+    """For each face that can be whole again, its own corners in order; and the faces that stay."""
+    face, vertex, edge = (
+        bulk.corner_faces(mesh),
+        bulk.corner_vertices(mesh),
+        bulk.corner_edges(mesh),
+    )
+    whole, uses = uncut_faces(mesh), np.bincount(edge, minlength=len(inside))
     slot = bulk.face_slots(mesh, len(mesh.materials))
-    loose = np.bincount(edge, minlength=len(inside)) == 0
-    if (
-        stored.FIRST_CORNER not in mesh.attributes
-        or (np.bincount(edge, minlength=len(inside))[inside] != 2).any()
-        or (~is_piece[face] & (on_cut[vertex] | inside[edge])).any()
-        or on_cut[bulk.edge_vertices(mesh)[loose]].any()
-    ):
-        return None
-    inner = np.flatnonzero(inside[edge])
-    one, other = face[inner[sort_with_order(edge[inner])[1]]].reshape(-1, 2).T
-    if (slot[one] != slot[other]).any():
-        return None
-    group = components(len(sizes), one, other)
+    has_loose_edge = np.bincount(bulk.edge_vertices(mesh)[uses == 0].ravel(), None, len(on_cut)) > 0
+    stays = (slot != slot[whole]) | ((bulk.read(mesh, stored.ROLE) & stored.EDITED_PIECE) > 0)
+    odd = ~is_piece[face] & (on_cut[vertex] | inside[edge])
+    stays[face[odd | (inside & (uses != 2))[edge] | (on_cut & has_loose_edge)[vertex]]] = True
 
-    following = int_range(len(vertex)) + 1
-    following[starts + sizes - 1] = starts
-    was_first = (bulk.read(mesh, stored.FIRST_CORNER) == 1) & ~on_cut[vertex]
+    following = bulk.next_corners(mesh)
+    was_first = (bulk.read_ints(mesh, stored.FIRST_CORNER, len(face)) == 1) & ~on_cut[vertex]
     rims: defaultdict[int, list[int]] = defaultdict(list)
     for corner in np.flatnonzero(is_piece[face] & ~inside[edge]).tolist():
-        rims[group[face[corner]]].append(corner)
-    outlines = []
-    for rim in rims.values():
-        leaving = {vertex[corner]: corner for corner in rim}
-        walk = [corner for corner in rim if was_first[corner]]
-        if len(walk) != 1 or len(leaving) != len(rim):
-            return None
-        while (corner := leaving.get(vertex[following[walk[-1]]], -1)) != walk[0]:
-            if corner < 0 or len(walk) == len(rim):
-                return None
-            walk.append(corner)
-        outlines.append([corner for corner in walk if not on_cut[vertex[corner]]])
-        if len(walk) != len(rim) or len(outlines[-1]) < 3 or len(walk) == 3:
-            return None
-    return outlines
+        rims[whole[face[corner]]].append(corner)
+    outlines, known = {}, set()
+    for number, rim in rims.items():
+        walk = _walk(rim, vertex, following, was_first)
+        outlines[number] = [corner for corner in walk if not on_cut[vertex[corner]]]
+        vertices = frozenset(vertex[outlines[number]].tolist())
+        stays[number] |= len(vertices) < 3 or len(walk) == 3 or vertices in known
+        known.add(vertices)
+    stays |= is_piece & ~np.isin(whole, np.array(list(rims), np.int64))
+
+    # A vertex of a cut can only go if all the faces round it do.
+    linked = whole[np.stack(_sharing(vertex, face, on_cut))]
+    cluster = components(len(whole), *linked)[whole]
+    stays = np.isin(cluster, cluster[stays])
+    return [outline for number, outline in outlines.items() if not stays[number]], stays
+
+
+def _walk(rim: list[int], vertex: Int64s, following: Int64s, was_first: Mask) -> list[int]:
+    """The rim's corners in order from the old first one; none unless they make one loop."""
+    leaving = {vertex[corner]: corner for corner in rim}
+    walk = [corner for corner in rim if was_first[corner]]
+    if len(walk) != 1 or len(leaving) != len(rim):
+        return []
+    while (corner := leaving.get(vertex[following[walk[-1]]], -1)) != walk[0]:
+        if corner < 0 or len(walk) == len(rim):
+            return []
+        walk.append(corner)
+    return walk if len(walk) == len(rim) else []

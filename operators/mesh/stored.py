@@ -12,22 +12,31 @@ import bpy
 
 from ...sorting.work import SortError
 
-FORMAT = 1
+FORMAT = 2  # of a mesh's marks and record
+SETTINGS_FORMAT = 1  # of the options in a scene, and of the marks on materials
 KEY = "transparency_sort"  # the custom property on meshes and materials
 
-# A leading dot hides an attribute from the interface and from the exporters.
+# A leading dot hides an attribute from the interface and from the exporters. The number in a name
+# is the format that brought it.
 _FAMILY = ".transparency_sort_"
-_PREFIX = f"{_FAMILY}v{FORMAT}_"
-ORIGIN = _PREFIX + "origin"  # face: 1 + its index before the sort
-BATCH = _PREFIX + "batch"  # face: tells apart the sorts of meshes that were joined later
-ROLE = _PREFIX + "role"  # face: the bits below
-ADDED = _PREFIX + "added"  # vertex: ON_TWIN, ON_CUT, or minus (1 + the vertex it was detached from)
-CUT_EDGE = _PREFIX + "cut_edge"  # edge: INSIDE_FACE, or 1 + 2 * old index + whether it ran downward
-FIRST_CORNER = _PREFIX + "first_corner"  # corner: 1 where the uncut face began
-MARKS = ORIGIN, BATCH, ROLE, ADDED, CUT_EDGE, FIRST_CORNER
+_V1, _V2 = f"{_FAMILY}v1_", f"{_FAMILY}v2_"
+ORIGIN = _V1 + "origin"  # face: 1 + its index before the sort
+BATCH = _V1 + "batch"  # face: tells apart the sorts of meshes that were joined later
+ROLE = _V1 + "role"  # face: the bits below
+ADDED = _V1 + "added"  # vertex: ON_TWIN, ON_CUT, or minus (1 + the vertex it was detached from)
+CUT_EDGE = _V1 + "cut_edge"  # edge: INSIDE_FACE, or 1 + 2 * old index + whether it ran downward
+FIRST_CORNER = _V1 + "first_corner"  # corner: 1 where the uncut face began
+PAIR = _V2 + "pair"  # face: a number that a front shares with its twin alone
+VERTEX = _V2 + "vertex"  # vertex: a number that it shares with its twin
+SIDE = _V2 + "side"  # vertex: TWIN_SIDE or 0. Merging the two averages it, which then shows.
+OUTLINE = _V2 + "outline"  # face: a checksum of its vertices' numbers, negated by reversing it
+WAS = _V2 + "was_"  # with a checksum of a channel's name: a checksum of each value in it
+MARKS = ORIGIN, BATCH, ROLE, ADDED, CUT_EDGE, FIRST_CORNER, PAIR, VERTEX, SIDE, OUTLINE
 
 TWIN, PIECE, NEEDS_CULLING, HAD_NO_MATERIAL = 1, 2, 4, 8
+HAS_TWIN, FRONT_WAS_HIDDEN, EDITED_PIECE = 16, 32, 64
 ON_TWIN, ON_CUT = 1, 2
+TWIN_SIDE = 4096
 INSIDE_FACE = -1
 
 
@@ -43,15 +52,21 @@ class Record:
     before: dict[str, Any] = field(default_factory=dict)
     after: dict[str, Any] = field(default_factory=dict)
     advice: list[str] = field(default_factory=list)
+    counts: list[int] = field(default_factory=list)  # vertices, edges, faces, when twins followed
+    notes: list[str] = field(default_factory=list)  # on edits, not yet told to the artist
 
 
 def is_sorted(mesh: bpy.types.Mesh) -> bool:
     return ROLE in mesh.attributes
 
 
+def _is_ours(name: str) -> bool:
+    return name in MARKS or name.startswith(WAS)
+
+
 def check_format(mesh: bpy.types.Mesh) -> None:
     names = (attribute.name for attribute in mesh.attributes)
-    foreign = any(name.startswith(_FAMILY) and not name.startswith(_PREFIX) for name in names)
+    foreign = any(name.startswith(_FAMILY) and not _is_ours(name) for name in names)
     if foreign or read_record(mesh).format > FORMAT:
         raise SortError("It was sorted by a newer Transparency Sort. Update the extension.")
 
@@ -71,7 +86,6 @@ def write_record(mesh: bpy.types.Mesh, record: Record) -> None:
 
 
 def forget(mesh: bpy.types.Mesh) -> None:
-    for name in MARKS:
-        if name in mesh.attributes:
-            mesh.attributes.remove(mesh.attributes[name])
+    for name in list(filter(_is_ours, mesh.attributes.keys())):
+        mesh.attributes.remove(mesh.attributes[name])
     mesh.pop(KEY, None)

@@ -1,4 +1,4 @@
-"""Add and remove twins: reversed copies that stand in for the backs of double-sided faces."""
+"""Add twins: reversed copies that stand in for the backs of double-sided faces."""
 
 import bmesh
 import bpy
@@ -9,15 +9,16 @@ from ...sorting.arrays import (
     Mask,
     dot_rows,
     flag,
+    int_range,
     inverse,
     ranks_of,
     sum_by,
     unit,
 )
-from ...sorting.topology import scramble, weld
 from . import bulk, stored
 from .cuts import split_into_triangles
 from .editing import bmesh_of, negate_normals, reorder
+from .marking import number_fronts
 
 # An n-gon whose triangles lean by more than this (as a cosine) is not flat.
 _FLAT = 1 - 1e-6
@@ -32,6 +33,11 @@ def add_twins_and_order(mesh: bpy.types.Mesh, front_rank: Int64s, twin_rank: Int
     twinned = twin_rank >= 0
     ranks = np.append(front_rank, twin_rank[twinned])
     bent = _bent_ngons(mesh, twinned)
+    role = bulk.read_ints(mesh, stored.ROLE, faces) & ~(stored.HAS_TWIN | stored.FRONT_WAS_HIDDEN)
+    hidden = bulk.read_ints(mesh, ".hide_poly", faces) > 0
+    role |= flag(twinned, stored.HAS_TWIN) | flag(twinned & hidden, stored.FRONT_WAS_HIDDEN)
+    bulk.write(mesh, stored.ROLE, role)
+    number_fronts(mesh)
     with bmesh_of(mesh) as edited:
         if twinned.any():
             active, history = edited.faces.active, list(edited.select_history)
@@ -61,7 +67,9 @@ def add_twins_and_order(mesh: bpy.types.Mesh, front_rank: Int64s, twin_rank: Int
         negate_normals(mesh, is_twin)
         bulk.write(mesh, stored.ROLE, bulk.read(mesh, stored.ROLE) | flag(is_twin, stored.TWIN))
         added = bulk.read_ints(mesh, stored.ADDED, len(mesh.vertices))
-        added[vertices:] = stored.ON_TWIN
+        on_twin = int_range(len(added)) >= vertices
+        added[on_twin & (added != stored.ON_CUT)] = stored.ON_TWIN
+        bulk.write(mesh, stored.SIDE, flag(on_twin, stored.TWIN_SIDE), "POINT")
         bulk.write(mesh, stored.ADDED, added, "POINT")
     return ranks[order]
 
@@ -114,37 +122,3 @@ def face_keys(mesh: bpy.types.Mesh) -> Int64s:
         bulk.read_ints(mesh, name, len(mesh.polygons)) for name in (stored.BATCH, stored.ORIGIN)
     )
     return batch << 32 | origin
-
-
-def remove_twins(mesh: bpy.types.Mesh) -> Mask:
-    """Delete the twins and return a mask of the faces that stay.
-
-    Merge by Distance keeps either a front or its twin. Such a twin is turned back into the front.
-    """
-    is_twin = (bulk.read(mesh, stored.ROLE) & stored.TWIN) > 0
-    if not is_twin.any():
-        return ~is_twin
-    on_twin = bulk.read_ints(mesh, stored.ADDED, len(mesh.vertices)) == stored.ON_TWIN
-    mixed = np.repeat(is_twin, bulk.face_sizes(mesh)) != on_twin[bulk.corner_vertices(mesh)]
-    # Without signs of a merge, a missing front was deleted on purpose, and its twin follows it.
-    merged = mixed.any() or is_twin.all()
-    orphan = _lone_twins(mesh, is_twin) if merged else np.zeros_like(is_twin)
-    negate_normals(mesh, orphan)
-    with bmesh_of(mesh) as edited:
-        faces = edited.faces[:]
-        bmesh.ops.reverse_faces(
-            edited, faces=[faces[k] for k in np.flatnonzero(orphan)], flip_multires=True
-        )
-        doomed = [faces[k] for k in np.flatnonzero(is_twin & ~orphan).tolist()]
-        bmesh.ops.delete(edited, geom=doomed, context="FACES")
-    return ~is_twin | orphan
-
-
-def _lone_twins(mesh: bpy.types.Mesh, is_twin: Mask) -> Mask:
-    """Twins with no front left. Pieces of a cut face share a key, so they go by their vertices."""
-    key = face_keys(mesh)
-    outline = np.add.reduceat(
-        scramble(weld(bulk.positions(mesh))[bulk.corner_vertices(mesh)]), bulk.face_starts(mesh)
-    )
-    key = np.where(bulk.read(mesh, stored.ROLE) & stored.PIECE, outline, key.astype(np.uint64))
-    return is_twin & ~np.isin(key, key[~is_twin])

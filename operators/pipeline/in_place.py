@@ -9,17 +9,20 @@ from ...sorting.measuring.objects import error_between_objects
 from ...sorting.planning.plan import Plan, plan_sort, time_share
 from ...sorting.work import Phases, SortError, Work, briefly, in_turn
 from ..materials import slots
+from ..materials.culled_copies import culled_by_us
 from ..materials.culling import materials_on, settle_culling
 from ..mesh import bulk, stored
+from ..mesh.channels import has_vertex_groups
 from ..mesh.repeats import detach_repeats
 from ..mesh.unsort import unsort
-from . import viewpoints
+from . import following, viewpoints
 from .options import Options
 from .prepare import Prepared, prepare
 from .report import ObjectReport, Outcome, about, advice_for, worse_warnings
 from .rewrite import rewrite
 from .targets import Target, check_editable, one_per_mesh
 from .transaction import all_or_nothing, object_mode
+from .vertex_users import keeping_vertices
 
 _PHASES = Phases(plan=90, between=2, rewrite=8)
 
@@ -40,8 +43,8 @@ def sort_targets(
     between = yield from _PHASES("between", error_between_objects(surfaces, views))
 
     meshes = [item.target.obj.data for item in prepared]
-    with object_mode(context):
-        with all_or_nothing(meshes):
+    with following.suspended(), object_mode(context):
+        with keeping_vertices(meshes), all_or_nothing(meshes):
             reports = [
                 _apply(item, plan, options) for item, plan in zip(prepared, plans, strict=True)
             ]
@@ -91,7 +94,6 @@ def _apply(item: Prepared, plan: Plan, options: Options) -> ObjectReport:
         sorted_faces=item.reading.surface.face_count,
         twins=done.twins,
         added_faces=done.added_faces,
-        split_vertices=done.split_vertices,
         slot_order=slot_order,
         error_between_materials=plan.between_calls,
     )
@@ -104,19 +106,22 @@ def restore_targets(context: bpy.types.Context, targets: list[Target]) -> list[s
         with about(target.name):
             check_editable(target.obj)
     meshes = [target.obj.data for target in targets]
-    with object_mode(context):
-        with all_or_nothing(meshes):
+    with following.suspended(), object_mode(context):
+        with keeping_vertices(meshes), all_or_nothing(meshes):
             warnings = [f"{t.name}: {warning}" for t in targets for warning in _restore(t.obj.data)]
         return warnings + _settle(meshes)
 
 
 def _restore(mesh: bpy.types.Mesh) -> list[str]:
     record = stored.read_record(mesh) if stored.is_sorted(mesh) else stored.Record()
-    warnings = unsort(mesh).warnings
+    warnings = unsort(mesh, has_vertex_groups(mesh)).warnings
     slots.restore_layout(mesh, record)
     return warnings
 
 
 def _settle(meshes: list[bpy.types.Mesh]) -> list[str]:
     changed = set(meshes)
-    return settle_culling(materials_on(obj for obj in bpy.data.objects if obj.data in changed))
+    in_use = materials_on(obj for obj in bpy.data.objects if obj.data in changed)
+    # One that was swapped out since is on none of these objects.
+    culled = {m for m in bpy.data.materials if culled_by_us(m) and not m.library}
+    return settle_culling(in_use, also_if_unused=culled - in_use)

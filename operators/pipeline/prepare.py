@@ -96,7 +96,7 @@ def _without_earlier_sort(
     # Each object that shares the mesh may fill the slots differently. This one comes first.
     fillings = [materials_of(user) for user in dict.fromkeys([obj, *slots.users_of(obj.data)])]
     fillings = [[materials[index] for index in kept or [0]] for materials in fillings]
-    earlier = unsort(mesh)
+    earlier = unsort(mesh, bool(obj.vertex_groups))
     detach_repeats(mesh)
     slot = old_slot[bulk.face_slots(mesh, len(old_slot))]
     chosen, notes = _choose_faces(fillings, slot, options)

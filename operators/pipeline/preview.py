@@ -18,7 +18,7 @@ from ..materials.culling import materials_on
 from ..materials.slots import materials_of
 from ..mesh import bulk, stored
 from ..mesh.unsort import unsort
-from .scene_warnings import PREVIEW_MODIFIER
+from .dependents import PREVIEW_MODIFIER
 
 OFF, BEFORE, AFTER = "OFF", "BEFORE", "AFTER"
 _SETTINGS = stored.KEY + "_preview"  # on the record: each material, and what it was set to
@@ -136,7 +136,7 @@ def _substitute_unsorted(obj: bpy.types.Object) -> None:
     source = bpy.data.objects.new(PREVIEW_MODIFIER, mesh)
     tree = bpy.data.node_groups.new(PREVIEW_MODIFIER, "GeometryNodeTree")
     mesh[_TEMPORARY] = source[_TEMPORARY] = tree[_TEMPORARY] = stored.FORMAT
-    unsort(mesh)
+    unsort(mesh, bool(obj.vertex_groups))
     for index, material in enumerate(materials[: len(mesh.materials)]):
         if material and culled_copies.culled_by_us(material):
             material = material.copy()

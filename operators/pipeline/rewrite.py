@@ -3,20 +3,20 @@
 import zlib
 from dataclasses import dataclass
 
-import bmesh
 import bpy
 import numpy as np
 
 from ...sorting.arrays import (
     Int64s,
-    distinct,
     int_range,
 )
 from ...sorting.planning.plan import Plan
 from ..materials import slots
 from ..mesh import bulk, stored
+from ..mesh.channels import has_vertex_groups
 from ..mesh.cuts import make_cuts
-from ..mesh.editing import bmesh_of, preserving
+from ..mesh.editing import preserving
+from ..mesh.marking import mark_as_in_step
 from ..mesh.twins import add_twins_and_order
 from .read import Reading
 
@@ -25,7 +25,6 @@ from .read import Reading
 class Rewritten:
     twins: int
     added_faces: int  # by cutting and triangulating
-    split_vertices: int  # to protect the order
 
 
 def rewrite(
@@ -39,7 +38,7 @@ def rewrite(
     """`mesh` must be as it was read. `role` has each face's stored role. Fills in the record."""
     faces, had_normals = len(mesh.polygons), mesh.has_custom_normals
     batch = zlib.crc32(bulk.geometry_fingerprint(mesh).encode()) >> 1
-    sides, split_vertices = plan.sides_in_order(), 0
+    sides = plan.sides_in_order()
     is_twin = (sides & 1) > 0
     with preserving(mesh, automatic_normals=True):
         bulk.write(mesh, stored.ORIGIN, int_range(faces) + 1)
@@ -55,14 +54,13 @@ def rewrite(
         front_rank[face[~is_twin]], twin_rank[face[is_twin]] = rank[~is_twin], rank[is_twin]
         place = add_twins_and_order(mesh, front_rank, twin_rank) - first_sorted
         side = np.where(place >= 0, sides.take(place, mode="clip"), -1)  # per face of the result
-        if plan.run is not None:
-            split_vertices = _split_runs(mesh, np.where(side >= 0, plan.run[side], -1))
 
     record.added_normals = mesh.has_custom_normals and not had_normals
     record.slots = _order_slots(mesh, plan, side)
+    mark_as_in_step(mesh, has_vertex_groups(mesh), record)
     record.geometry = bulk.geometry_fingerprint(mesh)
     record.cut_data = bulk.data_fingerprint(mesh) if added_faces else ""
-    return Rewritten(int(is_twin.sum()), added_faces, split_vertices)
+    return Rewritten(int(is_twin.sum()), added_faces)
 
 
 def _cut(mesh: bpy.types.Mesh, reading: Reading, plan: Plan, triangulate: bool) -> Int64s:
@@ -80,27 +78,6 @@ def _cut(mesh: bpy.types.Mesh, reading: Reading, plan: Plan, triangulate: bool) 
         return reading.face
     face_of_piece = make_cuts(mesh, opened, reading.triangle, cut.log if cut else [])
     return face_of_piece[cut.piece[first_triangle] if cut else first_triangle]
-
-
-def _split_runs(mesh: bpy.types.Mesh, run: Int64s) -> int:
-    """Part the faces of different runs at every shared vertex; return the vertices added."""
-    vertices = len(mesh.vertices)
-    corner_run = np.repeat(run + 1, bulk.face_sizes(mesh))
-
-    def shared(element: Int64s) -> list[int]:
-        owners = distinct(element.astype(np.int64) << 32 | corner_run) >> 32
-        return list(distinct(owners[1:][owners[1:] == owners[:-1]]).tolist())
-
-    seams = shared(bulk.read(mesh, ".corner_edge"))
-    with bmesh_of(mesh) as edited:
-        edges = edited.edges[:]
-        bmesh.ops.split_edges(edited, edges=[edges[index] for index in seams])
-    if touching := shared(bulk.corner_vertices(mesh)):  # runs that meet in a point only
-        with bmesh_of(mesh) as edited:
-            points = edited.verts[:]
-            for index in touching:
-                bmesh.utils.vert_separate(points[index], [])
-    return len(mesh.vertices) - vertices
 
 
 def _order_slots(mesh: bpy.types.Mesh, plan: Plan, side: Int64s) -> list[list[object]]:

@@ -12,14 +12,14 @@ from transparency_sort.operators.pipeline import preview
 from transparency_sort.operators.pipeline.options import SPECS
 
 
-def test_select_conflicts_finds_the_crossing_cards_and_their_twins():
+def test_select_conflicts_finds_the_crossing_cards_by_their_fronts():
     obj = blended(shapes.joined(shapes.moved(shapes.sheets(3), (9, 0, 0)), PLUS))
     sort()
     assert bpy.ops.object.select_transparency_conflicts(share=90) == {"FINISHED"}
     selected = [
         face.calc_center_median().x for face in bmesh.from_edit_mesh(obj.data).faces if face.select
     ]
-    assert selected == [0] * 4
+    assert selected == [0] * 2
 
 
 def test_the_preview_flips_and_leaves_no_trace(tmp_path):

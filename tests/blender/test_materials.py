@@ -19,6 +19,7 @@ from scenes import (
     sort_and_report,
 )
 from transparency_sort.operators.materials.blending import Blending, blending_of
+from transparency_sort.operators.materials.gltf_verdict import alpha_mode
 from transparency_sort.operators.pipeline import scene_warnings
 from transparency_sort.operators.pipeline.options import Options
 from transparency_sort.operators.pipeline.prepare import prepare
@@ -66,7 +67,7 @@ def opaque_but_set_to_blended(material):
 
 
 @pytest.mark.parametrize(
-    ("change", "expected", "alpha_mode"),
+    ("change", "expected", "mode"),
     [
         (lambda m: None, Blending.BLENDED, "BLEND"),
         (opaque_but_set_to_blended, Blending.OPAQUE, "OPAQUE"),
@@ -81,15 +82,71 @@ def opaque_but_set_to_blended(material):
         (mix_with_transparent, Blending.BLENDED_IN_BLENDER_ONLY, "OPAQUE"),
     ],
 )
-def test_blending_is_judged_as_the_gltf_exporter_does(tmp_path, change, expected, alpha_mode):
+def test_blending_is_judged_as_the_gltf_exporter_does(tmp_path, change, expected, mode):
     obj = blended(shapes.sheets())
     obj.data.uv_layers.new()
     change(obj.data.materials[0])
     assert blending_of(obj.data.materials[0]) == expected
     assert (
-        plain_export(tmp_path / "out.glb").primitives[0].material.get("alphaMode", "OPAQUE")
-        == alpha_mode
+        plain_export(tmp_path / "out.glb").primitives[0].material.get("alphaMode", "OPAQUE") == mode
     )
+
+
+def set_ups():
+    """Each takes a material and a function that adds a node with these inputs."""
+
+    def alpha(make):
+        return lambda m, node: m.node_tree.links.new(
+            make(node), models.principled(m).inputs["Alpha"]
+        )
+
+    def surface(make):
+        return lambda m, node: m.node_tree.links.new(
+            make(m, node), m.node_tree.nodes["Material Output"].inputs[0]
+        )
+
+    def lit(m):
+        return models.principled(m).outputs[0]
+
+    yield alpha(lambda node: node("Math", node("TexNoise"), 0.5, operation="LESS_THAN"))
+    yield alpha(
+        lambda node: node("Math", node("TexNoise"), node("TexWave"), operation="GREATER_THAN")
+    )
+    yield alpha(lambda node: node("Math", node("TexNoise"), operation="ROUND", mute=True))
+    yield alpha(lambda node: node("Math", 0, node("TexNoise"), operation="MULTIPLY"))
+    yield alpha(lambda node: node("Math", 1, 1, operation="MULTIPLY"))
+    yield surface(lambda m, node: node("Emission", node("ShaderToRGB", lit(m))))
+    yield surface(
+        lambda m, node: node("MixShader", node("TexNoise"), node("BsdfTransparent"), node("RGB"))
+    )
+    yield surface(
+        lambda m, node: node(
+            "MixShader", node("TexNoise"), node("BsdfTransparent"), node("Emission")
+        )
+    )
+    yield surface(lambda m, node: node("MixShader", 0.5, node("BsdfPrincipled"), lit(m)))
+    yield surface(lambda m, node: node("AddShader", node("BsdfTransparent"), node("Emission")))
+
+
+@pytest.mark.parametrize("set_up", list(set_ups()))
+def test_the_exporter_itself_is_asked(tmp_path, set_up):
+    material = blended(shapes.sheets()).data.materials[0]
+
+    def node(kind, *inputs, **settings):
+        made = material.node_tree.nodes.new(f"ShaderNode{kind}")
+        for name, value in settings.items():
+            setattr(made, name, value)
+        for socket, value in zip(made.inputs, inputs, strict=False):
+            if isinstance(value, int | float):
+                socket.default_value = value
+            else:
+                material.node_tree.links.new(value, socket)
+        return made.outputs[0]
+
+    set_up(material, node)
+    mode = plain_export(tmp_path / "out.glb").primitives[0].material.get("alphaMode", "OPAQUE")
+    assert alpha_mode(material) == mode
+    assert (blending_of(material) == Blending.BLENDED) == (mode == "BLEND")
 
 
 def culling(*objects):

@@ -142,9 +142,10 @@ def test_cuts_stay_when_a_piece_was_deleted():
             next(face for face in edited.faces if len(face.verts) == 3)
         ),
     )
-    count = len(obj.data.polygons)
+    area = sum(face.area for face in obj.data.polygons)
     assert "the cuts stay" in restore_and_report(obj)
-    assert len(obj.data.polygons) == count
+    assert sum(face.area for face in obj.data.polygons) == pytest.approx(area)
+    assert sum(len(face.vertices) == 4 for face in obj.data.polygons) == 7, "the others are whole"
 
 
 def test_sorting_again_follows_edits_to_the_fronts():
@@ -186,10 +187,11 @@ def test_merge_by_distance_is_mended_by_sorting_again(tmp_path, options):
     outward = sum(face.normal.dot(face.center) * face.area for face in obj.data.polygons)
     sort(**options)
     bpy.ops.object.mode_set(mode="EDIT")
+    bpy.ops.mesh.reveal()
     bpy.ops.mesh.select_all(action="SELECT")
     bpy.ops.mesh.remove_doubles()
+    assert obj.data.total_vert_sel == 120
     bpy.ops.object.mode_set(mode="OBJECT")
-    assert len(obj.data.vertices) == 120
     sort()
     assert plain_export(tmp_path / "after.glb").score() == (0, before.coverage)
     restore()

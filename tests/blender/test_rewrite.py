@@ -67,7 +67,7 @@ def test_fronts_and_twins_carry_all_their_data():
             ).max()
             < 1
         )
-        assert new["flags"][1][index] == old["flags"][1][source]
+        assert new["flags"][1][index] == ((False, True) if is_twin else old["flags"][1][source])
 
 
 def test_opaque_and_clipped_faces_come_first_and_get_no_twin():
@@ -166,7 +166,7 @@ def test_loose_and_hidden_geometry_survives():
     old, vertices = snapshot(obj), len(obj.data.vertices)
     assert sort_and_report(obj).after.blend_error == 0
     assert len(obj.data.vertices) == 2 * vertices - 3
-    assert sum(face.hide for face in obj.data.polygons) == 2
+    assert sum(face.hide for face in obj.data.polygons) == 1 + 100
     sort()
     restore()
     assert snapshot(obj) == old

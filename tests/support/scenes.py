@@ -233,3 +233,10 @@ def add_normal_map(obj):
     corner_at = points(obj.data)[values(obj.data.loops, "vertex_index", kind=np.int32)[:, 0]]
     obj.data.uv_layers.new().data.foreach_set("uv", corner_at[:, :2].ravel())
     return obj
+
+
+def is_twin(mesh):
+    role = mesh.attributes.get(".transparency_sort_v1_role")
+    if role is None or not len(role.data):
+        return np.zeros(len(mesh.polygons), bool)
+    return values(role.data, "value", kind=np.int32)[:, 0] % 2 == 1

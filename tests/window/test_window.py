@@ -151,6 +151,49 @@ def test_edit_mode_sorts_settles_and_undoes_in_one_step(window):
     window.run("bpy.context.scene.transparency_sort.twin_slots = False")
 
 
+def test_clicks_and_boxes_pick_fronts_and_an_edit_is_one_undo_step(window):
+    window.run("""
+        bpy.data.batch_remove(list(bpy.data.objects))
+        obj = models.add_object(shapes.sheets(2, 2), models.material())
+        view = space.region_3d
+        view.view_location, view.view_distance, view.view_rotation = (0, 0, 0), 6, (0, 1, 0, 0)
+        bpy.context.tool_settings.mesh_select_mode = True, False, False
+        bpy.ops.ed.undo_push(message="Seen from behind")
+    """)
+    sort_by_click(window)
+    press(window, "Tab")
+    selected = "[v.index for v in bmesh.from_edit_mesh(bpy.context.object.data).verts if v.select]"
+    left, top, right, bottom = window.box("WINDOW")
+    x, y = (left + right) // 2, (top + bottom) // 2
+    window.input("mousemove", left + 150, top + 150, "mousedown", 1)
+    window.input("mousemove", x, y)
+    window.input("mousemove", x + 150, y + 300)
+    window.input("mouseup", 1)
+    assert 0 < max(window.ask(selected)) < 18
+    window.click(x, y)
+    assert window.ask(selected) == [4]
+    for key in "g", "z", "1", "minus", "Return", "Tab":
+        window.input("key", key)
+    heights = "[round(bpy.context.object.data.vertices[k].co.z, 3) for k in (4, 22)]"
+    assert window.ask(heights) == [-1, -1]
+    for key in "ctrl+z", "ctrl+z", "Tab":  # leaving Edit Mode, and the move
+        window.input("key", key)
+    assert window.ask(f"[bpy.context.mode, {heights}, {FACES}]") == ["OBJECT", [0, 0], 16]
+
+
+def test_what_a_sort_would_break_is_named_before_anything_changes(window, tmp_path):
+    window.run("bpy.context.object.modifiers.new('Bumps', 'DISPLACE').strength = 0.01")
+    plain = window.pixels()
+    window.click_sort_button()
+    window.picture().save(tmp_path / "asking.png")
+    assert changed(plain, window.pixels()).sum() > 10_000
+    window.input("key", "Escape")
+    assert window.ask(FACES) == 216
+    window.click_sort_button()
+    window.input("key", "Return")
+    window.wait_for(f"{FACES} == 432")
+
+
 def test_switching_deleting_and_loading(window, tmp_path):
     empty = corner(window)
     sort_by_click(window)
