@@ -57,7 +57,7 @@ need_plain_python() { need_venv plain 3.13 numpy pillow 'pytest<10' "${codecs[@]
 
 need_linters() { need_venv lint 3.11 ruff==0.17.8 mypy==2.5.0 numpy==2.4.6; }
 
-need_screen() { need_packages xvfb xdotool; }
+need_screen() { need_packages xvfb xauth xdotool; }
 
 debian_mirror() {
     cat /etc/apt/sources.list /etc/apt/sources.list.d/* 2>/dev/null | grep -E '^(deb|URIs:) ' |
@@ -89,9 +89,10 @@ need_blender() {
     chmod +x "$BLENDER"
 }
 
+need_browser() { command -v chromium >/dev/null || need_packages chromium; }
+
 need_engines() {
     command -v npm >/dev/null || need_packages npm
-    command -v chromium >/dev/null || need_packages chromium
     export ENGINE_MODULES="$cache/engines/node_modules"
     if ! cmp -s "$project/tests/engines/package.json" "$cache/engines/installed"; then
         mkdir -p "$cache/engines"

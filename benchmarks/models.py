@@ -121,3 +121,19 @@ def glass_of_juice() -> bpy.types.Object:
     shown.node_tree.links.new(node.outputs["Alpha"], principled(shown).inputs["Alpha"])
     obj.data.set_sharp_from_angle(angle=0.7)
     return obj
+
+
+def tree(leaves: int = 500) -> bpy.types.Object:
+    """An opaque "Trunk", and a crown of soft leaves that are darker toward its middle."""
+    trunk = shapes.lathe([(0.2, -1.9), (0.13, -1.6), (0.1, -0.8), (0.01, 0.2)], 12)
+    add_object(trunk, material("Bark", 1, (0.16, 0.08, 0.03)), name="Trunk")
+    points, faces = shapes.cards(leaves, 0.19, aspect=1.5)
+    crown = add_object((points, faces), material("Leaves"), name="Crown")
+    along, across = np.mgrid[-1:1:32j, -1:1:32j]
+    texture_alpha(crown.data.materials[0], (4 * (1 - along**2 - np.abs(across))).clip(0, 0.8))
+    crown.data.uv_layers.new().data.foreach_set("uv", [0, 0, 1, 0, 1, 1, 0, 1] * leaves)
+    outer = np.linalg.norm(points.reshape(-1, 4, 3).mean(axis=1), axis=1)[:, None] ** 4
+    autumn = np.random.default_rng(0).random((leaves, 1)) ** 3
+    light = (1 - autumn) * [0.25, 0.6, 0.03, 1] + autumn * [0.9, 0.45, 0.02, 1]
+    paint(crown, ((1 - outer) * [0.003, 0.02, 0.006, 1] + outer * light).repeat(4, axis=0))
+    return crown

@@ -15,13 +15,16 @@ from .materials.culling import materials_on
 from .mesh import stored
 from .modal_operator import BUSY, Progress, SlicedOperator
 from .pipeline import preview
+from .pipeline.options import SPECS
 from .pipeline.scene_warnings import gltf_setting_threats
 from .properties import (
     FORMAT_PROPERTY,
+    changed_from,
     draw_options,
     fill_from_panel,
     option_properties,
     options_of,
+    panel_options,
     take_eye_as_viewpoint,
     with_properties,
 )
@@ -61,6 +64,7 @@ _FORMATS = {
         description="Export only this collection",
         options={"HIDDEN", "SKIP_SAVE"},
     ),
+    from_panel=bpy.props.BoolProperty(options={"HIDDEN", "SKIP_SAVE"}),
     format=FORMAT_PROPERTY,  # a collection stores its exporter's settings
     gltf=bpy.props.PointerProperty(type=exporter_options.GROUPS[GLTF]),
     fbx=bpy.props.PointerProperty(type=exporter_options.GROUPS[FBX]),
@@ -80,7 +84,8 @@ class EXPORT_SCENE_OT_sorted_for_transparency(SlicedOperator):
         return allowed(cls, "" if Progress.done is None else BUSY)
 
     def invoke(self, context: bpy.types.Context, _event: Any) -> set[str]:
-        fill_from_panel(self.properties, context.scene)
+        fill_from_panel(self.properties, panel_options(context.scene, None))
+        self.from_panel = True
         self.filepath = self.filepath or f"{Path(bpy.data.filepath or 'untitled').with_suffix('')}"
         if self.properties.is_property_set("use_selection"):
             self.gltf.use_selection = self.fbx.use_selection = self.use_selection
@@ -127,14 +132,19 @@ class EXPORT_SCENE_OT_sorted_for_transparency(SlicedOperator):
         path = Path(bpy.path.abspath(self.filepath)).absolute()
         if path.suffix[1:].upper() not in _FORMATS:
             path = path.with_name(f"{path.name}.{self.file_format.lower()}")
-        job = Job(options=options_of(self.properties), output=path, settings=self._settings(path))
+        options = options_of(self.properties)
+        given = frozenset(filter(self.properties.is_property_set, SPECS))
+        if self.from_panel:  # only what was changed in the dialog
+            given = changed_from(panel_options(context.scene, None), options)
+        job = Job(options=options, given=given, output=path, settings=self._settings(path))
         outcome = yield from export_sorted(context, job)
         report_outcome(self, outcome)
         count = len(outcome.warnings) + sum(len(entry.warnings) for entry in outcome.objects)
         caution = (
             f", with {count} warning{'s' * (count > 1)} (see the Info editor)" if count else ""
         )
-        self.report({"INFO"}, f"Wrote {path}{caution}")
+        step = job.options.target.step.format(script=job.options.target.import_script)
+        self.report({"INFO"}, f"Wrote {path}{caution}. {step}".strip())
 
     def _settings(self, path: Path) -> dict[str, Any]:
         if self.format > stored.SETTINGS_FORMAT:
@@ -163,7 +173,7 @@ class IO_FH_sorted_for_transparency(bpy.types.FileHandler):
 
 def before_gltf_export(settings: dict[str, Any]) -> None:
     """Called by Blender's glTF exporter, with its settings, before it starts."""
-    preview.leave_before()
+    preview.drop_substitute()
     objects = (
         bpy.context.selected_objects if settings.get("gltf_selected") else bpy.context.scene.objects
     )

@@ -6,6 +6,7 @@ from typing import Any
 import bpy
 
 from ..sorting.work import SortError, Work, finish, steadily
+from .pipeline.display import Display
 
 SLICE_SECONDS = 0.05
 BUSY = "A sort is running. Press Esc to stop it"
@@ -87,9 +88,13 @@ class SlicedOperator(bpy.types.Operator):
 
     def _show(self, context: bpy.types.Context, done: float | None) -> None:
         Progress.done = done
+        if done is None:
+            Display.working_on = ""
         if context.workspace:
             context.workspace.status_text_set(
-                None if done is None else f"{self.bl_label}: {done:.0%}. Esc to stop"
+                None
+                if done is None
+                else f"{self.bl_label}: {Display.working_on} {done:.0%}. Esc to stop"
             )
         redraw_viewports()
 

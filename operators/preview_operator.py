@@ -6,7 +6,7 @@ import bpy
 
 from .modal_operator import NAVIGATION, redraw_viewports
 from .pipeline import preview
-from .properties import with_properties
+from .properties import target_engine, with_properties
 from .sort_operators import allowed, why_not
 
 _STATES = {
@@ -61,26 +61,27 @@ class OBJECT_OT_transparency_preview(bpy.types.Operator):
         if self.state == preview.OFF:
             preview.end()
         else:
-            preview.show(context.active_object, self.state)
+            engine = target_engine(context.scene)
+            preview.show(context.active_object, self.state, engine)
             if context.area and context.area.type == "VIEW_3D":
                 preview.show_materials_in(context.area.spaces.active)
-            # Not at once: a script that goes on to export must not find the unsorted mesh.
-            if self.state == preview.BEFORE and not bpy.app.background:
-                bpy.app.timers.register(show_before_soon)
+            # Not at once: a script that goes on to export must not find the substitute.
+            if preview.wants_substitute(context.active_object) and not bpy.app.background:
+                bpy.app.timers.register(show_substitute)
         return {"FINISHED"}
 
 
-def show_before_soon() -> None:
-    for window in bpy.context.window_manager.windows[:1] if preview.put_in_before() else ():
+def show_substitute() -> None:
+    for window in bpy.context.window_manager.windows[:1] if preview.put_in_substitute() else ():
         with bpy.context.temp_override(window=window):
-            bpy.ops.wm.transparency_hold_before("INVOKE_DEFAULT")
+            bpy.ops.wm.transparency_hold_preview("INVOKE_DEFAULT")
 
 
-class WM_OT_transparency_hold_before(bpy.types.Operator):
-    """Go back to After at the first input that does more than move the view"""
+class WM_OT_transparency_hold_preview(bpy.types.Operator):
+    """Drop the preview's substitute mesh at the first input that does more than move the view"""
 
-    bl_idname = "wm.transparency_hold_before"
-    bl_label = "Show Before"
+    bl_idname = "wm.transparency_hold_preview"
+    bl_label = "Hold Preview"
     bl_options = {"INTERNAL"}
 
     def invoke(self, context: bpy.types.Context, _event: Any) -> set[str]:
@@ -91,9 +92,9 @@ class WM_OT_transparency_hold_before(bpy.types.Operator):
         moves_view = event.type in NAVIGATION or event.type.startswith(("NUMPAD_", "TIMER"))
         moves_view |= event.type.endswith(("_SHIFT", "_CTRL", "_ALT"))
         is_harmless = event.value != "PRESS" or (moves_view and event.type != "NUMPAD_ENTER")
-        still_wanted = preview.state_of(context.view_layer.objects.active) == preview.BEFORE
+        still_wanted = preview.wants_substitute(context.view_layer.objects.active)
         if still_wanted and is_harmless and event.type != "WINDOW_DEACTIVATE":
             return {"PASS_THROUGH"}
-        preview.leave_before()
+        preview.drop_substitute()
         redraw_viewports()
         return {"CANCELLED", "PASS_THROUGH"}

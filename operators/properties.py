@@ -1,12 +1,15 @@
 """The options as Blender properties, on the operators and in the scene."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import bpy
 
 from .mesh.stored import SETTINGS_FORMAT
-from .pipeline.options import DEFAULTS, SPECS, Options
+from .pipeline.engines import Engine
+from .pipeline.options import DEFAULTS, REMEMBERED, SPECS, Options, for_object
+from .pipeline.remembering import remember, remembered_by
 
 Class = TypeVar("Class", bound=type)
 FORMAT_PROPERTY = bpy.props.IntProperty(
@@ -69,12 +72,28 @@ def take_eye_as_viewpoint(properties: Any) -> None:
         properties.viewpoint = "POINT"
 
 
-def fill_from_panel(properties: Any, scene: bpy.types.Scene) -> None:
+def set_options(holder: Any, options: Options, names: Iterable[str]) -> None:
+    for name in names:
+        value = getattr(options, name)
+        if SPECS[name].choices:
+            value = value.upper()
+        setattr(holder, name, "\n".join(value) if name == "occluders" else value)
+
+
+def panel_options(scene: bpy.types.Scene, obj: bpy.types.Object | None) -> Options:
+    """The object's own if it has been sorted, and otherwise the scene's."""
+    return for_object(options_of(scene.transparency_sort), (), remembered_by(obj) if obj else None)
+
+
+def fill_from_panel(properties: Any, options: Options) -> None:
     """Give an operator that was started by hand the panel's value for each option not passed."""
     take_eye_as_viewpoint(properties)
-    for name in SPECS:
-        if hasattr(properties, name) and not properties.is_property_set(name):
-            setattr(properties, name, getattr(scene.transparency_sort, name))
+    unset = [n for n in SPECS if hasattr(properties, n) and not properties.is_property_set(n)]
+    set_options(properties, options, unset)
+
+
+def changed_from(shown: Options, options: Options) -> frozenset[str]:
+    return frozenset(name for name in SPECS if getattr(options, name) != getattr(shown, name))
 
 
 def draw_options(
@@ -93,7 +112,12 @@ def _draw_some(layout: bpy.types.UILayout, holder: Any, export: bool, rare: bool
     layout.use_property_split, layout.use_property_decorate = True, False
     options = options_of(holder)
     for name, spec in SPECS.items():
-        if spec.rare != rare or (spec.export_only and not export) or not spec.applies(options):
+        if (
+            not hasattr(holder, name)
+            or spec.rare != rare
+            or (spec.export_only and not export)
+            or not spec.applies(options)
+        ):
             continue
         row = layout.column()
         if name == "occluders":
@@ -113,3 +137,44 @@ def _stamp(settings: "SceneSettings", _context: bpy.types.Context) -> None:
 )
 class SceneSettings(bpy.types.PropertyGroup):
     """The panel's options, saved with the scene."""
+
+
+def target_engine(scene: bpy.types.Scene) -> Engine:
+    """Without touching settings that are not there yet, which would store them."""
+    is_set = scene.is_property_set("transparency_sort")
+    return (options_of(scene.transparency_sort) if is_set else DEFAULTS).target
+
+
+def _of_active_object(name: str, declared: Any) -> Any:
+    """A property that stores nothing itself, and edits what the active object remembers."""
+    choices = list(SPECS[name].choices or ())
+
+    def read(_settings: Any) -> Any:
+        value = getattr(
+            panel_options(bpy.context.scene, bpy.context.view_layer.objects.active), name
+        )
+        return (
+            choices.index(value) if choices else "\n".join(value) if name == "occluders" else value
+        )
+
+    def write(_settings: Any, value: Any) -> None:
+        scene, obj = bpy.context.scene, bpy.context.view_layer.objects.active
+        if name == "occluders":
+            value = tuple(filter(None, value.split("\n")))
+        options = replace(panel_options(scene, obj), **{name: choices[value] if choices else value})
+        if name in REMEMBERED and obj and remembered_by(obj):
+            remember(obj, options)
+        else:
+            set_options(scene.transparency_sort, options, [name])
+
+    return declared.function(**declared.keywords, get=read, set=write)
+
+
+@with_properties(
+    **{
+        n: _of_active_object(n, p)
+        for n, p in option_properties(export=False, options=set()).items()
+    }
+)
+class PanelSettings(bpy.types.PropertyGroup):
+    """What the panel shows: the options of an object that has been sorted, or else the scene's."""

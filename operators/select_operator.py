@@ -1,4 +1,4 @@
-"""Select Conflicts."""
+"""Select Conflicts, and selecting from the list of objects."""
 
 import bmesh
 import bpy
@@ -12,7 +12,7 @@ from .mesh import bulk, stored
 from .mesh.twins import face_keys
 from .pipeline.inspection import inspect, read_for_inspection
 from .pipeline.targets import is_linked
-from .properties import with_properties
+from .properties import target_engine, with_properties
 from .sort_operators import allowed, why_not
 
 
@@ -65,7 +65,7 @@ class OBJECT_OT_select_transparency_conflicts(bpy.types.Operator):
 
 
 def _worst_faces(obj: bpy.types.Object, mesh: bpy.types.Mesh, share: float) -> Mask:
-    reading, views = read_for_inspection(obj, mesh)
+    reading, views = read_for_inspection(obj, mesh, target_engine(bpy.context.scene))
     error = finish(inspect(reading.surface, views)).error
     order = np.argsort(-error, kind="stable")[: np.count_nonzero(error)]
     worst = np.zeros(len(mesh.polygons), bool)
@@ -77,3 +77,24 @@ def _worst_faces(obj: bpy.types.Object, mesh: bpy.types.Mesh, share: float) -> M
     # The artist works on fronts, so a twin's error selects its front.
     key, is_twin = face_keys(mesh), bulk.read_ints(mesh, stored.ROLE, len(worst)) & stored.TWIN
     return (worst | (np.isin(key, key[worst]) & (key != 0))) & (is_twin == 0)
+
+
+@with_properties(name=bpy.props.StringProperty(options={"HIDDEN"}))
+class OBJECT_OT_select_see_through(bpy.types.Operator):
+    """Select this object"""
+
+    bl_idname = "object.select_see_through"
+    bl_label = "Select"
+    bl_options = {"UNDO", "INTERNAL"}
+
+    def execute(self, context: bpy.types.Context) -> set[str]:
+        objects = context.view_layer.objects
+        if (obj := objects.get(self.name)) is None:
+            return {"CANCELLED"}
+        if context.mode != "OBJECT":
+            bpy.ops.object.mode_set(mode="OBJECT")
+        for other in list(objects.selected):
+            other.select_set(False)
+        obj.select_set(True)
+        objects.active = obj
+        return {"FINISHED"}

@@ -1,30 +1,40 @@
 """Sort for Transparency, and Restore."""
 
+import json
+from dataclasses import replace
 from typing import Any
 
 import bpy
 
 from ..sorting.work import SortError, Work
-from .materials.slots import has_blended_faces
+from .materials.blending import Blending, blending_of
+from .materials.slots import has_blended_faces, materials_of
 from .mesh import bulk, stored
 from .modal_operator import BUSY, Progress, SlicedOperator
 from .pipeline import dependents, preview, scene_warnings
 from .pipeline.display import Display
 from .pipeline.in_place import restore_targets, sort_targets
+from .pipeline.options import Options, for_object
 from .pipeline.report import Outcome, between_objects_advice
 from .pipeline.separation import tidy_up
 from .pipeline.targets import Target, is_linked, selected_meshes
 from .properties import (
+    changed_from,
     draw_options,
     fill_from_panel,
     option_properties,
     options_of,
+    panel_options,
     take_eye_as_viewpoint,
     with_properties,
 )
 from .wrapping import paragraph
 
 DIALOG_WIDTH = 420
+NOTHING_SEE_THROUGH = (
+    "Nothing see-through is selected. Sorting would take all of its faces, and double those that "
+    "are double-sided."
+)
 
 
 def why_not(context: bpy.types.Context) -> str:
@@ -51,6 +61,8 @@ def report_outcome(operator: bpy.types.Operator, outcome: Outcome) -> None:
     """The status bar shows the last message, so the figures come last unless something is wrong."""
     for advice in between_objects_advice(outcome.error_between_objects):
         operator.report({"INFO"}, advice)
+    for note in outcome.notes:
+        operator.report({"INFO"}, note)
     for report in outcome.objects:
         if report.slot_order:
             operator.report(
@@ -64,77 +76,134 @@ def report_outcome(operator: bpy.types.Operator, outcome: Outcome) -> None:
         operator.report({"WARNING"}, warning)
 
 
-@with_properties(**option_properties(export=False, options={"SKIP_SAVE"}))
-class OBJECT_OT_sort_for_transparency(SlicedOperator):
-    """Reorder see-through faces so that they look right from nearly every side in game engines"""
+def see_through_objects(context: bpy.types.Context) -> list[bpy.types.Object]:
+    verdicts: dict[bpy.types.Material, bool] = {}  # many objects share few materials
 
-    bl_idname = "object.sort_for_transparency"
-    bl_label = "Sort for Transparency"
+    def may_blend(obj: bpy.types.Object) -> bool:
+        for material in (m for m in materials_of(obj) if m and m not in verdicts):
+            verdicts[material] = blending_of(material) in Blending.SORTED
+        return any(verdicts[material] for material in materials_of(obj) if material)
+
+    meshes = (obj for obj in context.view_layer.objects if obj and obj.type == "MESH")
+    return [obj for obj in meshes if may_blend(obj) and has_blended_faces(obj)]
+
+
+_HIDDEN = {"HIDDEN", "SKIP_SAVE"}
+_PROPERTIES = {
+    "by_hand": bpy.props.BoolProperty(options=_HIDDEN),
+    "remedy": bpy.props.StringProperty(options=_HIDDEN),  # options to change, as JSON
+    **option_properties(export=False, options={"SKIP_SAVE"}),
+}
+
+
+class _Sorting(SlicedOperator):
     bl_options = {"REGISTER", "UNDO"}
-    _risks: list[str] = []  # while it asks whether to go on
+    _questions: list[str] = []  # while it asks whether to go on
 
-    @classmethod
-    def poll(cls, context: bpy.types.Context) -> bool:
-        # Not greyed out while it runs: Blender would keep it grey until the mouse has left it.
-        return allowed(cls, _why_not_selection(context))
+    def candidates(self, context: bpy.types.Context) -> list[bpy.types.Object]:
+        raise NotImplementedError
 
     def invoke(self, context: bpy.types.Context, _event: Any) -> set[str]:
-        fill_from_panel(self.properties, context.scene)
-        options = options_of(self.properties)
-        self._risks = [
-            f"{obj.name}: {risk}"
-            for obj in selected_meshes(context)
-            if has_blended_faces(obj) and not stored.is_sorted(obj.data)
-            for risk in dependents.before_sorting(obj, options)
+        shown = panel_options(context.scene, context.active_object)
+        fill_from_panel(self.properties, replace(shown, **json.loads(self.remedy or "{}")))
+        self.by_hand = True
+        targets = self._targets(context)
+        self._questions = [
+            f"{target.name}: {risk}"
+            for target in targets
+            if target.options and not stored.is_sorted(target.obj.data)
+            for risk in dependents.before_sorting(target.obj, target.options)
         ]
-        if not self._risks or bpy.app.background:
+        if targets and not any(self._is_meant(target) for target in targets):
+            self._questions.insert(0, NOTHING_SEE_THROUGH)
+        if not self._questions or bpy.app.background:
             return self.start(context)
         return context.window_manager.invoke_props_dialog(
-            self, width=DIALOG_WIDTH, title="Sorting changes these", confirm_text="Sort Anyway"
+            self, width=DIALOG_WIDTH, title="Before Sorting", confirm_text="Sort Anyway"
         )
 
     def execute(self, context: bpy.types.Context) -> set[str]:
         take_eye_as_viewpoint(self.properties)
-        was_confirmed, self._risks = bool(self._risks), []
+        was_confirmed, self._questions = bool(self._questions), []
         return self.start(context) if was_confirmed else self.run(context)
 
     def draw(self, _context: bpy.types.Context) -> None:
-        for risk in self._risks:
-            paragraph(self.layout, risk, "ERROR", DIALOG_WIDTH)
-        if not self._risks:
+        for question in self._questions:
+            paragraph(self.layout, question, "ERROR", DIALOG_WIDTH)
+        if not self._questions:
             draw_options(self.layout, self.properties)
+
+    def _is_meant(self, target: Target) -> bool:
+        all_faces = bool(target.options and target.options.faces == "all")
+        return (
+            all_faces
+            or has_blended_faces(target.obj)
+            or (self.by_hand and stored.is_sorted(target.obj.data))
+        )
+
+    def _targets(self, context: bpy.types.Context) -> list[Target]:
+        options, active = options_of(self.properties), getattr(context, "active_object", None)
+        given = changed_from(panel_options(context.scene, active), options) if self.by_hand else ()
+
+        def own(obj: bpy.types.Object) -> Options:
+            return (
+                for_object(options, given, panel_options(context.scene, obj))
+                if self.by_hand
+                else options
+            )
+
+        objects = [
+            obj for obj in self.candidates(context) if obj.data.polygons or obj.mode == "EDIT"
+        ]
+        targets = [Target(obj, obj.name, own(obj)) for obj in objects]
+        # A body that is selected along with its hair is not meant, unless a script made it active.
+        meant = [t for t in targets if self._is_meant(t) or (t.obj == active and not self.by_hand)]
+        return meant if any(map(self._is_meant, meant)) else targets
 
     def work(self, context: bpy.types.Context) -> Work[None]:
         tidy_up()
-        options, objects = options_of(self.properties), selected_meshes(context)
-        active = getattr(context, "active_object", None)
-        # A body that is selected along with its hair is not meant to be sorted.
-        blended = [obj for obj in objects if has_blended_faces(obj)]
-        skipped = [obj for obj in objects if obj not in blended and obj != active and blended]
-        if options.faces == "all":
-            skipped = []
-        skipped += [
-            obj
-            for obj in objects
-            if not obj.data.polygons and obj.mode != "EDIT" and obj not in skipped
-        ]
-        objects = [obj for obj in objects if obj not in skipped]
-        if not objects:
+        if not (targets := self._targets(context)):
             raise SortError("The selected meshes have no faces to sort. Choose a mesh with faces.")
         with preview.paused(context):
-            outcome = yield from sort_targets(
-                context, [Target(obj, obj.name) for obj in objects], options
-            )
-        for obj, report in zip(objects, outcome.objects, strict=True):
-            with bulk.as_it_stands(obj.data) as mesh:
-                report.warnings += scene_warnings.all_threats(obj, mesh, context.scene)
-        for obj in skipped:
+            outcome = yield from sort_targets(context, targets, options_of(self.properties))
+        for target, report in zip(targets, outcome.objects, strict=True):
+            with bulk.as_it_stands(target.obj.data) as mesh:
+                report.warnings += scene_warnings.all_threats(target.obj, mesh, context.scene)
+        taken = {target.obj for target in targets}
+        for obj in (obj for obj in self.candidates(context) if obj not in taken):
             self.report(
                 {"INFO"},
                 f"{obj.name}: left alone, as it has no blended faces. Set Faces to All to sort it",
             )
         report_outcome(self, outcome)
         Display.overlay = True
+
+
+@with_properties(**_PROPERTIES)
+class OBJECT_OT_sort_for_transparency(_Sorting):
+    """Reorder see-through faces so that they look right from nearly every side in game engines"""
+
+    bl_idname = "object.sort_for_transparency"
+    bl_label = "Sort for Transparency"
+
+    @classmethod
+    def poll(cls, context: bpy.types.Context) -> bool:
+        # Not greyed out while it runs: Blender would keep it grey until the mouse has left it.
+        return allowed(cls, _why_not_selection(context))
+
+    def candidates(self, context: bpy.types.Context) -> list[bpy.types.Object]:
+        return selected_meshes(context)
+
+
+@with_properties(**_PROPERTIES)
+class SCENE_OT_sort_for_transparency(_Sorting):
+    """Sort every see-through object in the scene, each with its own options"""
+
+    bl_idname = "scene.sort_for_transparency"
+    bl_label = "Sort All"
+
+    def candidates(self, context: bpy.types.Context) -> list[bpy.types.Object]:
+        return [obj for obj in see_through_objects(context) if not is_linked(obj)]
 
 
 class OBJECT_OT_restore_face_order(bpy.types.Operator):

@@ -15,4 +15,6 @@ class Settings:
     pair_samples: int = 20_000  # Austin's j
     reorder_slots: bool = True
     twin_slots: bool = False
+    # Not 0 if the calls can be made to keep their order: how many the slots may be split into.
+    draw_calls: int = 0
     protect_order: bool = False

@@ -6,7 +6,7 @@ ranks are drawn first.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -18,6 +18,8 @@ from .arrays import (
     Floats,
     Int64s,
     Mask,
+    compact,
+    distinct,
     dot_rows,
     expand,
     int_range,
@@ -28,6 +30,7 @@ from .arrays import (
     sum_by,
     unit,
 )
+from .stacking import Stacking
 from .work import SortError
 
 # Hits and votes pack indices into 64-bit sort keys, which leaves room for this many.
@@ -62,6 +65,11 @@ class Surface:
     # (n, 4) triangles that are not sorted but that a cut must not crack: 3 vertices and a face.
     # Their faces are numbered after the surface's own.
     bystanders: Int64s | None = None
+    stacking: Stacking | None = None  # None: the slots are drawn in their order
+    layer: Int64s | None = None  # (faces,) the artist's: a higher one is always drawn later
+    poses: Floats | None = None  # (poses, vertices, 3) what it is seen in, in place of `points`
+    origin: Int64s | None = None  # (sides,) the side of the uncut surface that each is part of
+    pinned: Int64s | None = None  # (n, 2) sides that keep their order, the earlier one first
 
     @classmethod
     def from_polygons(
@@ -158,6 +166,21 @@ class Surface:
         owner, step = expand(count[sides >> 1])
         side = sides[owner]
         return first[side >> 1] + step, side
+
+    @cached_property
+    def slots(self) -> Int64s:
+        return distinct(self.slot)
+
+    @cached_property
+    def posed(self) -> "list[Surface]":
+        poses = () if self.poses is None else self.poses
+        return [replace(self, points=points, poses=None, blockers=None) for points in poses]
+
+    def with_layers(self, call: Int64s) -> Int64s:
+        """Per side: which sides can be put in any order among themselves, in drawing order."""
+        if self.layer is None:
+            return call
+        return compact(call * self.face_count + compact(self.layer - self.layer.min()).repeat(2))
 
     def only(self, faces: Mask) -> "Surface":
         """The bare geometry of some faces."""

@@ -12,10 +12,17 @@ import bpy
 from ..operators.materials.slots import blended_slots, materials_of
 from ..operators.mesh import bulk, stored
 from ..operators.modal_operator import Progress, redraw_viewports
-from ..operators.pipeline import scene_warnings
-from ..operators.pipeline.inspection import error_density, inspect, read_for_inspection
+from ..operators.pipeline import dependents, scene_warnings
+from ..operators.pipeline.inspection import (
+    error_density,
+    inspect,
+    is_as_sorted,
+    read_for_inspection,
+)
+from ..operators.properties import panel_options, target_engine
 from ..sorting.arrays import (
     Floats,
+    Int64s,
 )
 from ..sorting.measuring.figures import Figures
 from ..sorting.work import SortError, Work
@@ -33,7 +40,8 @@ class Status:
     has_blended: bool = True
     problem: str = ""
     warnings: list[str] = field(default_factory=list)
-    advice: list[str] = field(default_factory=list)
+    record: stored.Record = field(default_factory=stored.Record)  # if it is as the sort left it
+    layered: tuple[Floats, Int64s] | None = None  # corner positions in object space, and layers
     heat: tuple[Floats, Floats] | None = None  # corner positions in object space, and error density
     out_of_date: bool = True
     suspect: bool = True  # something changed that may or may not matter
@@ -81,14 +89,19 @@ def _tick() -> float | None:
 
 def _refresh(current: Status, obj: bpy.types.Object) -> Work[None]:
     """Blender's data is read before the first yield only, since it may be gone after."""
-    materials = materials_of(obj)
+    materials, engine = materials_of(obj), target_engine(bpy.context.scene)
     with bulk.as_it_stands(obj.data) as mesh:
         record = stored.read_record(obj.data) if stored.is_sorted(mesh) else stored.Record()
         blended = blended_slots(materials)
         current.has_blended = bool(blended[bulk.face_slots(mesh, len(materials))].any())
         current.warnings = scene_warnings.all_threats(obj, mesh, bpy.context.scene)
         current.before = Figures(**record.before) if record.before else None
-        current.advice = record.advice
+        current.record = record if is_as_sorted(obj, mesh, record, engine) else stored.Record()
+        current.warnings += current.record.warnings
+        if not stored.is_sorted(mesh) and current.has_blended:
+            current.warnings += dependents.before_sorting(
+                obj, panel_options(bpy.context.scene, obj)
+            )
         culling = [getattr(material, "use_backface_culling", None) for material in materials]
         signature = (
             bulk.geometry_fingerprint(mesh),
@@ -96,10 +109,11 @@ def _refresh(current: Status, obj: bpy.types.Object) -> Work[None]:
             list(blended),
             culling,
             record,
+            engine,
         )
         if signature == current.signature:
             return
-        reading, views = read_for_inspection(obj, mesh)
+        reading, views = read_for_inspection(obj, mesh, engine)
         local_points = bulk.rest_positions(mesh)
     current.out_of_date = True
     redraw_viewports()
@@ -107,7 +121,17 @@ def _refresh(current: Status, obj: bpy.types.Object) -> Work[None]:
     surface = reading.surface
     inspection = yield from inspect(surface, views)
     current.heat = local_points[surface.triangles], error_density(surface, inspection.error)
-    current.figures, current.problem, current.signature = inspection.figures, "", signature
+    layer = None if surface.layer is None else surface.layer[surface.face]
+    current.layered = (
+        None if layer is None else (local_points[surface.triangles[layer != 0]], layer[layer != 0])
+    )
+    # The sort's own figures, so that all places agree to the digit, in whatever pose they are for.
+    current.figures = (
+        Figures(**current.record.after) if current.record.after else inspection.figures
+    )
+    if record.pose != "rest" and not current.record.after:
+        current.before = None
+    current.problem, current.signature = "", signature
 
 
 @bpy.app.handlers.persistent

@@ -17,6 +17,7 @@ from . import monitor
 MARGIN, PADDING, COLUMN_GAP = 14, 9, 14
 # The error density, in percent, at which the tint is at its strongest.
 HOTTEST = 40.0
+ON_TOP, UNDERNEATH = (0.1, 0.9, 0.3, 0.3), (0.1, 0.4, 1.0, 0.3)
 FONT = 0
 
 _handles: list[Any] = []
@@ -126,19 +127,34 @@ def _draw_heat_map() -> None:
             batch_for_shader(shader, "TRIS", data) if warm.any() else None,
         )
     if batch := _heat_batches[status][1]:
-        # No depth test: most conflicts lie beneath the outer layer.
-        gpu.state.depth_test_set("NONE")
-        gpu.state.blend_set("ALPHA")
-        with gpu.matrix.push_pop():
-            gpu.matrix.multiply_matrix(bpy.context.active_object.matrix_world)
-            batch.draw(shader)
-        gpu.state.blend_set("NONE")
+        _draw_through(batch, shader)
+
+
+def _draw_layers() -> None:
+    status = _shown_status(bpy.context.mode == "EDIT_MESH")
+    if status and status.layered is not None and not status.out_of_date:
+        corners, layer = status.layered
+        tint = np.where(layer[:, None] > 0, ON_TOP, UNDERNEATH).repeat(3, axis=0)
+        shader = gpu.shader.from_builtin("SMOOTH_COLOR")
+        data = {"pos": corners.reshape(-1, 3), "color": tint.astype(np.float32)}
+        _draw_through(batch_for_shader(shader, "TRIS", data), shader)
+
+
+def _draw_through(batch: Any, shader: Any) -> None:
+    """With no depth test: what matters mostly lies beneath the outer layer."""
+    gpu.state.depth_test_set("NONE")
+    gpu.state.blend_set("ALPHA")
+    with gpu.matrix.push_pop():
+        gpu.matrix.multiply_matrix(bpy.context.active_object.matrix_world)
+        batch.draw(shader)
+    gpu.state.blend_set("NONE")
 
 
 def register() -> None:
     if bpy.app.background:  # nothing is drawn, and a handler crashes the 4.x wheels at exit
         return
-    for draw, phase in (_draw_heat_map, "POST_VIEW"), (_draw_figures, "POST_PIXEL"):
+    for draw in _draw_heat_map, _draw_layers, _draw_figures:
+        phase = "POST_PIXEL" if draw is _draw_figures else "POST_VIEW"
         _handles.append(bpy.types.SpaceView3D.draw_handler_add(draw, (), "WINDOW", phase))
 
 

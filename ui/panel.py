@@ -1,21 +1,33 @@
 """The side bar's panel, and the entries in Blender's menus."""
 
+import json
 from typing import Any
 
 import bpy
 
+from ..operators.layer_operator import PLACES
 from ..operators.mesh import stored
 from ..operators.modal_operator import Progress, redraw_viewports
 from ..operators.pipeline import preview
 from ..operators.pipeline.display import Display
-from ..operators.pipeline.report import NOTICEABLE, percent, verdict
+from ..operators.pipeline.options import SPECS
+from ..operators.pipeline.report import NOTICEABLE, between_objects_advice, percent, verdict
 from ..operators.properties import draw_options
 from ..operators.sort_operators import why_not
 from ..operators.wrapping import paragraph
-from . import monitor
+from ..sorting.measuring.figures import Figures
+from . import monitor, survey
 
 SORT, RESTORE = "object.sort_for_transparency", "object.restore_face_order"
 PREVIEW, EXPORT = "object.transparency_preview", "export_scene.sorted_for_transparency"
+MOST_ROWS = 12
+STATE_ICONS = {
+    survey.UNSORTED: "RADIOBUT_OFF",
+    survey.SORTED: "CHECKMARK",
+    survey.EDITED: "GREASEPENCIL",
+}
+# Below this width of the side bar, at an interface scale of 1, a figure goes under its label.
+NARROW = 250
 
 
 class _InSideBar(bpy.types.Panel):
@@ -31,19 +43,71 @@ class VIEW3D_PT_transparency_sort(_InSideBar):
         button.scale_y = 1.6
         button.operator(SORT, icon="MOD_OPACITY")
         if Progress.done is not None:
-            layout.progress(factor=Progress.done, text=f"Sorting {Progress.done:.0%}. Esc to stop")
+            layout.progress(factor=Progress.done, text=f"{Display.working_on} {Progress.done:.0%}")
+            layout.label(text="Esc to stop")
             return
         if reason := why_not(context):
             paragraph(layout, reason, "INFO")
         if obj and obj.type == "MESH":
             _draw_result(layout, monitor.status(obj))
+        _draw_between_objects(layout, survey.survey())
         row = layout.row(align=True)
         row.operator(RESTORE, text="Restore", icon="LOOP_BACK")
         row.operator(EXPORT, icon="EXPORT")
 
 
+class VIEW3D_PT_transparency_sort_scene(_InSideBar):
+    bl_label, bl_parent_id = "Scene", "VIEW3D_PT_transparency_sort"
+
+    @classmethod
+    def poll(cls, context: bpy.types.Context) -> bool:
+        """Not for a scene whose one see-through object is shown above."""
+        names = [row.name for row in survey.survey().rows]
+        return bool(names) and names != [getattr(context.active_object, "name", "")]
+
+    def draw(self, context: bpy.types.Context) -> None:
+        rows, column = survey.survey().rows, self.layout.column(align=True)
+        self.layout.enabled = Progress.done is None
+        for entry in rows[:MOST_ROWS]:
+            row = column.split(factor=0.7, align=True)
+            is_active = entry.name == getattr(context.active_object, "name", "")
+            button = row.operator(
+                "object.select_see_through",
+                text=entry.name,
+                icon=STATE_ICONS[entry.state],
+                depress=is_active,
+                translate=False,
+            )
+            button.name = entry.name
+            row.alignment = "RIGHT"
+            row.label(text=percent(entry.error))
+        if len(rows) > MOST_ROWS:
+            column.label(text=f"and {len(rows) - MOST_ROWS:,} with less error")
+        key = self.layout.grid_flow(row_major=True, align=True)
+        for state, icon in STATE_ICONS.items():
+            if count := sum(entry.state == state for entry in rows):
+                key.label(text=f"{count:,} {state.lower()}", icon=icon)
+        self.layout.operator("scene.sort_for_transparency", icon="MOD_OPACITY")
+
+
+class VIEW3D_PT_transparency_sort_layers(_InSideBar):
+    bl_label, bl_parent_id = "Layers", "VIEW3D_PT_transparency_sort"
+
+    @classmethod
+    def poll(cls, context: bpy.types.Context) -> bool:
+        return context.mode == "EDIT_MESH"
+
+    def draw(self, _context: bpy.types.Context) -> None:
+        column = self.layout.column(align=True)
+        for (place, (label, _)), icon in zip(
+            PLACES.items(), ("TRIA_UP", "TRIA_DOWN", "X"), strict=True
+        ):
+            column.operator("mesh.set_transparency_layer", text=label, icon=icon).place = place
+
+
 class VIEW3D_PT_transparency_sort_inspect(_InSideBar):
     bl_label, bl_parent_id = "Inspect", "VIEW3D_PT_transparency_sort"
+    bl_options = {"DEFAULT_CLOSED"}
 
     def draw(self, context: bpy.types.Context) -> None:
         layout, obj = self.layout, context.active_object
@@ -63,40 +127,77 @@ class VIEW3D_PT_transparency_sort_inspect(_InSideBar):
 
 class VIEW3D_PT_transparency_sort_options(_InSideBar):
     bl_label, bl_parent_id = "Options", "VIEW3D_PT_transparency_sort"
+    bl_options = {"DEFAULT_CLOSED"}
 
     def draw(self, context: bpy.types.Context) -> None:
-        draw_options(self.layout, context.scene.transparency_sort)
+        draw_options(self.layout, context.window_manager.transparency_sort_options)
 
 
 def _draw_result(layout: bpy.types.UILayout, status: monitor.Status) -> None:
-    box = layout.box().column(align=True)
-    now, before = status.figures, status.before
+    box, now = layout.box().column(align=True), status.figures
     if status.problem and not status.out_of_date:
         paragraph(box, status.problem, "ERROR")
     elif now is None:
         box.label(text="Measuring…", icon="TIME")
     else:
-        if status.out_of_date:
-            box.label(text="Out of date…", icon="TIME")
-        elif status.has_blended or before:
-            paragraph(
-                box,
-                verdict(now.blend_error),
-                "CHECKMARK" if now.blend_error < NOTICEABLE else "INFO",
+        _draw_verdict(box, status, now)
+        _draw_figures(box, status, now)
+    for text in status.warnings:
+        paragraph(layout.box(), text, "ERROR")
+    for text, remedy in zip(status.record.advice, status.record.remedies, strict=False):
+        paragraph(tip := layout.box(), text, "LIGHT")
+        for name, value in remedy.items():
+            shown = (
+                ""
+                if value is True
+                else f": {value.title()}"
+                if isinstance(value, str)
+                else f": {value:g}%"
             )
-        else:
-            paragraph(box, "No see-through material. Sorting would take all faces", "INFO")
-        for label, old, new in (
-            ("Blend error", before and percent(before.blend_error), percent(now.blend_error)),
-            ("Conflicts", before and f"{before.conflicting_pairs:,}", f"{now.conflicting_pairs:,}"),
-        ):
-            row = box.split(factor=0.38)
-            row.label(text=label)
-            row.alignment = "RIGHT"
-            row.label(text=f"{old} → {new}" if old else new)
-    for texts, icon in (status.warnings, "ERROR"), (status.advice, "LIGHT"):
-        for text in texts:
-            paragraph(layout.box(), text, icon)
+            tip.operator(SORT, text=f"Sort with {SPECS[name].label}{shown}").remedy = json.dumps(
+                remedy
+            )
+        if "Export Sorted" in text:
+            tip.operator(EXPORT, icon="EXPORT")
+
+
+def _draw_verdict(box: bpy.types.UILayout, status: monitor.Status, now: Figures) -> None:
+    if status.out_of_date:
+        box.label(text="Out of date…", icon="TIME")
+    elif not (status.has_blended or status.before):
+        paragraph(box, "No see-through material", "INFO")
+    elif now.blend_error < NOTICEABLE <= 4 * (survey.survey().between_objects or 0):
+        paragraph(box, "Good by itself, but objects overlap", "INFO")
+    else:
+        paragraph(
+            box, verdict(now.blend_error), "CHECKMARK" if now.blend_error < NOTICEABLE else "INFO"
+        )
+
+
+def _draw_figures(box: bpy.types.UILayout, status: monitor.Status, now: Figures) -> None:
+    record, both = status.record, [figures for figures in (status.before, now) if figures]
+    rows = {
+        "Blend error": [percent(figures.blend_error) for figures in both],
+        "Export Sorted": [percent(record.exported["blend_error"])] if record.exported else [],
+        "Conflicts": [f"{figures.conflicting_pairs:,}" for figures in both],
+        "Triangles": [f"{count:,}" for count in record.triangles],
+        "Draw calls": list(map(str, record.draw_calls)),
+        "Pose": [record.pose.title()] if record.pose != "rest" else [],
+    }
+    is_narrow = bpy.context.region.width < NARROW * bpy.context.preferences.system.ui_scale
+    for label, values in (row for row in rows.items() if row[1]):
+        place = box if is_narrow else box.split(factor=0.38)
+        place.label(text=label)
+        figure = place.row()
+        figure.alignment = "RIGHT"
+        figure.label(text=" → ".join(values))
+
+
+def _draw_between_objects(layout: bpy.types.UILayout, found: survey.Survey) -> None:
+    if between_objects_advice(found.between_objects) and found.between_objects:
+        box = layout.box()
+        paragraph(box, f"{percent(found.between_objects)} of error lies between objects", "ERROR")
+        box.operator(EXPORT, text="Export Them Joined", icon="EXPORT").join = True
 
 
 def _in_object_menus(menu: bpy.types.Menu, _context: bpy.types.Context) -> None:
@@ -123,6 +224,8 @@ def _switch(attribute: str, label: str, description: str) -> Any:
 
 _PANELS = (
     VIEW3D_PT_transparency_sort,
+    VIEW3D_PT_transparency_sort_scene,
+    VIEW3D_PT_transparency_sort_layers,
     VIEW3D_PT_transparency_sort_inspect,
     VIEW3D_PT_transparency_sort_options,
 )

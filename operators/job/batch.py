@@ -11,9 +11,10 @@ from pathlib import Path
 from typing import Any
 
 from ...sorting.gltf.reader import referenced_files
+from ...sorting.measuring.figures import Figures
 from ...sorting.work import SortError, finish
 from ..pipeline.options import Options
-from ..pipeline.report import ObjectReport, between_objects_advice
+from ..pipeline.report import ObjectReport, between_objects_advice, percent
 from .console import say
 from .job import Job
 from .paths import Protected, identity, is_gltf, pair_files, with_wildcards_expanded
@@ -32,6 +33,9 @@ class FileReport:
     over_max_error: bool = False
     warnings: list[str] = field(default_factory=list)
     advice: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    before: Figures | None = None
+    after: Figures | None = None
     error_between_objects: float | None = None
     objects: list[ObjectReport] = field(default_factory=list)
 
@@ -49,6 +53,7 @@ def run_batch(arguments: argparse.Namespace, options: Options) -> list[FileRepor
         for source, output in pairs:
             job = Job(
                 options=options,
+                given=arguments.given,
                 output=output,
                 names=tuple(arguments.objects),
                 settings=dict(arguments.export_setting),
@@ -116,8 +121,10 @@ def _run_file(source: Path, job: Job, arguments: argparse.Namespace) -> FileRepo
     file.output = str(output) if output else None
     file.objects, file.warnings = outcome.objects, outcome.warnings
     file.error_between_objects = outcome.error_between_objects
-    file.advice = between_objects_advice(outcome.error_between_objects)
+    file.before, file.after, file.notes = outcome.before, outcome.after, outcome.notes
+    file.advice = between_objects_advice(outcome.error_between_objects, job.options.join)
     _summarize(file, arguments.max_error)
+    _check_total(file, arguments.max_total_error)
     say(f"{f'Wrote {output}' if output else 'Checked'} in {time.monotonic() - began:.1f} s")
     return file
 
@@ -140,13 +147,30 @@ def _explain(error: Exception) -> str:
 def _summarize(file: FileReport, max_error: float | None) -> None:
     for report in file.objects:
         say(f"  {report.headline()}")
+        if report.view_order_error is not None:
+            added = (
+                f", for {report.view_order_bytes:,} more bytes" if report.view_order_bytes else ""
+            )
+            say(f"    With view orders: blend error {percent(report.view_order_error)}{added}")
         if report.slot_order:
-            say(f"    Material slots are now: {', '.join(report.slot_order)}")
+            say(f"    Its materials are now drawn as: {', '.join(report.slot_order)}")
         _say_notes("    ", report.warnings, report.advice)
         if max_error is not None and report.after.blend_error > max_error:
             file.over_max_error = True
             say(f"    Over the limit of {max_error:g}%")
+    if len(file.objects) > 1 and file.before and file.after:
+        errors = (percent(figures.blend_error) for figures in (file.before, file.after))
+        say(f"  Whole file: blend error {' to '.join(errors)}")
     _say_notes("  ", file.warnings, file.advice)
+    for note in file.notes:
+        say(f"  {note}")
+
+
+def _check_total(file: FileReport, limit: float | None) -> None:
+    if limit is not None and (file.after is None or file.after.blend_error > limit):
+        file.over_max_error = True
+        state = "over" if file.after else "too large to check against"
+        say(f"  The whole file is {state} the limit of {limit:g}%")
 
 
 def _say_notes(indent: str, warnings: list[str], advice: list[str]) -> None:

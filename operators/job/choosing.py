@@ -1,7 +1,7 @@
 """Which of a file's objects are sorted, and which of them can share one order."""
 
 from collections import Counter
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 
 import numpy as np
 
@@ -63,11 +63,14 @@ def slots_to_sort(placed: Placed, options: Options) -> list[int]:
     return blended if blended and options.faces != "all" else used
 
 
-def sharing_an_order(chosen: list[Placed], options: Options, eye: Eye | None) -> list[list[Placed]]:
+def sharing_an_order(
+    chosen: list[Placed], options_of: Callable[[Placed], Options], eye: Eye | None
+) -> list[list[Placed]]:
     """Objects with one mesh are sorted as one, unless it is seen differently at their places."""
     users = Counter(placed.mesh for placed in chosen)
     groups: dict[Hashable, list[Placed]] = {}
     for placed in chosen:
+        options = options_of(placed)
         sides = tuple((look.blends, look.two_sided) for look in placed.looks)
         place = _as_the_mesh_sees_it(placed, options, eye) if users[placed.mesh] > 1 else ()
         groups.setdefault((placed.mesh, sides, place), []).append(placed)

@@ -55,7 +55,7 @@ def _parse(arguments: list[str]) -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         prog="transparency-sort",
         description="Order see-through faces so that they blend correctly in game engines.",
-        epilog="Exit status: 0 done, 1 over --max-error, 2 bad input or usage.",
+        epilog="Exit status: 0 done, 1 over an error limit, 2 bad input or usage.",
         allow_abbrev=False,  # an abbreviation that works today would break with the next option
     )
     add = parser.add_argument
@@ -92,6 +92,12 @@ def _parse(arguments: list[str]) -> argparse.Namespace:
         metavar="PERCENT",
         help="exit with 1 if any object's blend error is higher",
     )
+    add(
+        "--max-total-error",
+        type=_within(0, 100, float),
+        metavar="PERCENT",
+        help="exit with 1 if the blend error of a whole file, across its objects, is higher",
+    )
     add("--report", type=_path, metavar="FILE", help="write the figures and warnings as JSON")
     add(
         "--export-setting",
@@ -108,8 +114,11 @@ def _parse(arguments: list[str]) -> argparse.Namespace:
         parser.error("give -o OUTPUT, or --check to measure only")
     parsed.to_folder = bool(parsed.output) and parsed.output.endswith(("/", os.sep))
     parsed.output = parsed.output and _path(parsed.output)
-    if parsed.eye is not DEFAULTS.eye:
+    if "eye" in parsed:
         parsed.viewpoint = "point"
+    parsed.given = frozenset(SPECS.keys() & vars(parsed).keys())
+    for name in SPECS.keys() - parsed.given:
+        setattr(parsed, name, getattr(DEFAULTS, name))
     parsed.eye, parsed.occluders = tuple(parsed.eye), tuple(parsed.occluders)
     return parsed
 
@@ -117,16 +126,16 @@ def _parse(arguments: list[str]) -> argparse.Namespace:
 def _declaration(name: str) -> dict[str, Any]:
     spec, default = SPECS[name], getattr(DEFAULTS, name)
     common = {
-        "default": default,
+        "default": argparse.SUPPRESS,  # so that it shows which were given
         "help": spec.description
-        + (" (default: %(default)s)" if spec.choices or spec.limits else ""),
+        + (f" (default: {default})" if spec.choices or spec.limits else ""),
     }
     if spec.choices:
         return {**common, "choices": list(spec.choices), "type": str.lower}
     if spec.limits:
         return {**common, "type": _within(*spec.limits, type(default)), "metavar": "N"}
     if isinstance(default, bool):
-        return {**common, "action": argparse.BooleanOptionalAction if default else "store_true"}
+        return {**common, "action": argparse.BooleanOptionalAction}
     if default:
         return {
             **common,

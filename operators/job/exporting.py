@@ -14,7 +14,11 @@ from ...sorting.patching.model import Look
 from ...sorting.work import SortError, Work
 from ..materials.blending import Blending, blending_of
 from ..pipeline import following, preview
+from ..pipeline.layers import exported_layers
+from ..pipeline.options import for_object
+from ..pipeline.posing import bone_moves
 from ..pipeline.prepare import occluder_triangles
+from ..pipeline.remembering import remembered_by
 from ..pipeline.report import Outcome, missing_texture_warning
 from ..pipeline.scene_warnings import opaque_warning
 from ..pipeline.transaction import object_mode
@@ -114,12 +118,15 @@ def _export(
         if is_gltf(draft) and _nodes_make_instances(context):  # otherwise that only costs time
             settings = {"export_gn_mesh": True, **settings}
         blending = {m: blending_of(m) for m in bpy.data.materials if not m.is_grease_pencil}
+        remembered = {obj.name: own for obj in objects if (own := remembered_by(obj))}
+        in_use = [options, *(for_object(options, job.given, own) for own in remembered.values())]
         facts = SceneFacts(
-            eye=scene_eye(context, options),
+            eye=next(filter(None, (scene_eye(context, own) for own in in_use)), None),
             looks={material.name: _look(material, kind) for material, kind in blending.items()},
             occluders={
                 name: occluder_triangles(context, name)
-                for name in (options.occluders if options.uses_real_alpha else ())
+                for own in in_use
+                for name in (own.occluders if own.uses_real_alpha else ())
             },
             material_warnings={
                 material.name: opaque_warning(material.name)
@@ -127,6 +134,9 @@ def _export(
                 if kind == Blending.BLENDED_IN_BLENDER_ONLY and is_gltf(draft)
             },
             object_warnings=warnings,
+            remembered=remembered,
+            layers=exported_layers(context, objects, applies),
+            bone_moves=bone_moves(context.scene),
         )
         call_quietly(
             exporter_for(draft), WRITE_FAILURE, WRITE_REMEDY, filepath=str(draft), **settings

@@ -16,6 +16,7 @@ from ...sorting.fbx.model import FbxModel
 from ...sorting.work import SortError, Work
 from ..pipeline.report import Outcome, missing_texture_warning
 from . import codecs
+from .engine_files import prepare_for_engine
 from .job import Job, SceneFacts
 from .paths import identity, relative_or_absolute
 from .sort_model import sort_model
@@ -53,6 +54,7 @@ def sort_fbx(
         outcome.warnings += map(missing_texture_warning, missing)
     if job.output:
         with staged(job.output, job.protected) as draft:
+            outcome.notes += prepare_for_engine(job, draft.parent, outcome)
             for entry, file in files.items():
                 if file and scene and file.is_relative_to(source.parent):
                     _take_along(entry, file, source.parent, job, draft.parent)

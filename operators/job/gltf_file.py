@@ -17,11 +17,13 @@ from ...sorting.gltf.writer import as_binary, as_text
 from ...sorting.work import Work
 from ..pipeline.report import Outcome, missing_texture_warning
 from . import codecs
+from .engine_files import prepare_for_engine
 from .job import Job, SceneFacts
 from .paths import Protected, folded, identity, relative_or_absolute
 from .sort_model import sort_model
 from .staging import staged
 
+STORED_KEY = "transparency_sort"
 # How images begin. A URI may name any file at all, and nothing else is to travel with the model.
 _IMAGE_TYPES = {
     rb"\x89PNG": "image/png",
@@ -38,16 +40,27 @@ def sort_gltf(
 ) -> Work[Outcome]:
     """With `scene`, the source is what Blender has just exported into a scratch folder."""
     document = read_document(source, codecs.available())
+    if scene:  # the exporter writes our own records among the custom properties
+        for entry in (
+            e for kind in ("scenes", "nodes", "meshes", "materials") for e in document.all(kind)
+        ):
+            extras = entry.get("extras", {})
+            if [
+                extras.pop(key) for key in list(extras) if key.startswith(STORED_KEY)
+            ] and not extras:
+                del entry["extras"]
     model = GltfModel(document, axes)
+    model.bone_moves = scene.bone_moves if scene else {}
     outcome = yield from sort_model(model, job, scene)
     outcome.warnings += model.notes + _image_warnings(document)
     if job.output:
         with staged(job.output, job.protected) as draft:
+            outcome.notes += prepare_for_engine(job, draft.parent, outcome)
             if job.output.suffix.lower() == ".gltf":
                 companions = _Companions(job.output, draft.parent, job.protected)
                 _write_text(document, source.parent, companions, bool(scene))
             else:
-                _embed_images(document)
+                embed_images(document)
                 draft.write_bytes(as_binary(document))
     return outcome
 
@@ -79,7 +92,7 @@ def _point_at(image: dict[str, str], file: Path, folder: Path) -> None:
     image["uri"] = file.as_uri() if os.path.isabs(way) else quote(way, errors="surrogateescape")
 
 
-def _embed_images(document: Document) -> None:
+def embed_images(document: Document) -> None:
     views: dict[Path, int] = {}
     for index, file in document.image_files.items():
         image = document.json["images"][index]

@@ -6,7 +6,7 @@ from typing import Any
 
 from ...sorting.arrays import Floats
 from ...sorting.measuring.views import Eye
-from ...sorting.patching.model import Look
+from ...sorting.patching.model import FaceLayers, Look
 from ..pipeline.options import Options
 from .paths import Protected
 
@@ -15,6 +15,7 @@ from .paths import Protected
 class Job:
     options: Options
     output: Path | None  # None: only measure
+    given: frozenset[str] = frozenset()  # the options that count before what an object remembers
     names: tuple[str, ...] = ()  # the objects to sort; by default, those that blend
     settings: dict[str, Any] = field(default_factory=dict)  # for Blender's exporter
     protected: Protected = field(default_factory=Protected)
@@ -29,3 +30,6 @@ class SceneFacts:
     occluders: dict[str, Floats]  # triangles, by object
     material_warnings: dict[str, str]
     object_warnings: dict[str, str]
+    remembered: dict[str, Options]  # by object
+    layers: dict[str, FaceLayers]  # by object, and by mesh
+    bone_moves: dict[str, Floats]  # from the rest pose to the current one, by bone

@@ -4,31 +4,27 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...sorting.arrays import Floats
 from ...sorting.measuring.figures import Figures, measure_surface
-from ...sorting.measuring.objects import error_between_objects
-from ...sorting.measuring.views import Views
-from ...sorting.opacity import with_opacity
+from ...sorting.measuring.scene import SceneFigures, measure_scene
+from ...sorting.measuring.views import Cone
 from ...sorting.patching.drawing import drawing_of
-from ...sorting.patching.model import Look, Model, Placed
-from ...sorting.patching.reading import (
-    Reading,
-    backs_by_material,
-    instanced,
-    read_slots,
-    without_backs,
-    world_triangles,
-)
+from ...sorting.patching.model import Model, Placed
+from ...sorting.patching.reading import Reading, instanced, read_slots
 from ...sorting.planning.instances import order_instances
 from ...sorting.planning.plan import plan_sort, time_share
+from ...sorting.planning.view_orders import measure_view_orders, plan_view_orders
+from ...sorting.poses import pinned_by_morphs
+from ...sorting.settings import Settings
 from ...sorting.surface import MAX_TRIANGLES, Surface
 from ...sorting.work import Phases, Work, briefly, in_turn
 from ..pipeline import report
 from ..pipeline.report import ObjectReport, Outcome, about
-from .choosing import choose, find, sharing_an_order, slots_to_sort
+from .choosing import choose, sharing_an_order
+from .file_objects import FileObjects
 from .job import Job, SceneFacts
 
-_PHASES = Phases(between=2, sort=94, measure=4)
+_WITH_VIEWS = Phases(plan=1, views=2)
+_PHASES = Phases(before=2, sort=92, objects=3, after=3)
 
 
 def sort_model(model: Model, job: Job, scene: SceneFacts | None = None) -> Work[Outcome]:
@@ -38,87 +34,77 @@ def sort_model(model: Model, job: Job, scene: SceneFacts | None = None) -> Work[
 
 class _Run:
     def __init__(self, model: Model, job: Job, scene: SceneFacts | None) -> None:
-        self.model, self.job, self.options, self.scene = model, job, job.options, scene
-        self.eye = scene.eye if scene else model.camera
-        if job.options.viewpoint == "viewport" and not scene:
-            self.eye = None
-        self.objects = self._objects()
-        self.chosen = choose(list(self.objects.values()), job.names, job.options)
-        self.views: dict[int, Views] = {}
+        self.model, self.job, self.scene = model, job, scene
+        self.objects = FileObjects(model, job, scene)
+        chosen = choose(list(self.objects.all.values()), job.names, job.options)
+        self.indices = [placed.index for placed in chosen]
         self.reports: dict[int, ObjectReport] = {}
+        # What objects showed at first, for those whose plan cannot tell.
+        self.befores: dict[int, Figures] = {}
+        self.joined: dict[int, list[str]] = {}
         self.to_measure: list[int] = []  # objects whose plan does not tell what they will show
+        self.calls_before: dict[int, int] = {}
+        self.notes: list[str] = []
+
+    @property
+    def chosen(self) -> list[Placed]:
+        return [self.objects.all[index] for index in self.indices]
 
     def outcome(self) -> Work[Outcome]:
-        between = yield from _PHASES("between", self._between_objects())
-        groups = sharing_an_order(self.chosen, self.options, self.eye)
+        unfitting = self.objects.take_layers_from_scene()
+        before = after = yield from _PHASES("before", self._whole_file())
         if self.job.output:
-            occluders, groups = self._occluders(), self._with_own_meshes(groups)
-        shares = [time_share(sum(group[0].face_counts)) for group in groups]
-        if self.job.output:
-            yield from _PHASES("sort", in_turn([self._sort(g, occluders) for g in groups], shares))
-            self.model.finish()
-            yield from _PHASES("measure", self._measure_results())
+            yield from _PHASES("sort", self._sort_all())
+            yield from _PHASES("objects", self._measure_results())
+            after = yield from _PHASES("after", self._whole_file())
         else:
-            yield from _PHASES("sort", in_turn(list(map(self._check, groups)), shares))
+            yield from _PHASES("sort", in_turn(list(map(self._check, self._groups()))))
         reports = [self._with_scene_warnings(placed) for placed in self.chosen]
         left = self.scene.object_warnings if self.scene else {}
-        others = [f"'{p.name}': {left[p.name]}" for p in self.objects.values() if p.name in left]
-        return Outcome(reports, between, others)
+        others = [
+            f"'{p.name}': {left[p.name]}" for p in self.objects.all.values() if p.name in left
+        ]
+        outcome = Outcome(objects=reports, warnings=others + unfitting, notes=self.notes)
+        if len(shown := self._shown()) == 1 and shown[0].index in self.reports:
+            only = self.reports[shown[0].index]
+            before, after = before or SceneFigures(only.before, 0.0), SceneFigures(only.after, 0.0)
+        outcome.take_totals(before, after)
+        return outcome
 
-    def _objects(self) -> dict[int, Placed]:
-        return {
-            placed.index: replace(placed, looks=tuple(map(self._as_in_scene, placed.looks)))
-            for placed in self.model.objects
-        }
+    def _shown(self) -> list[Placed]:
+        """What the figures of the whole file are about: the scene that a viewer opens."""
+        chosen = set(self.indices)
+        return [
+            placed
+            for placed in self.objects.all.values()
+            if placed.shown and (placed.index in chosen or any(k.blends for k in placed.used_looks))
+        ]
 
-    def _as_in_scene(self, look: Look) -> Look:
-        if self.scene is None:
-            return look
-        if look.bare:  # Blender shows both sides of faces without a material
-            return replace(look, two_sided=True, culling_unknown=True)
-        known = self.scene.looks.get(look.name, look)
-        if look.culling_unknown:
-            return replace(known, culling_unknown=True)
-        return replace(look, blends=look.blends or known.blends)
+    def _whole_file(self) -> Work[SceneFigures | None]:
+        """None also for one sorted object, whose own figures say it all."""
+        shown = self._shown()
+        if not shown:
+            return SceneFigures(Figures(), 0.0)
+        if len(shown) == 1 and shown[0].index in self.indices:
+            return None
+        return (yield from self._together(shown))
 
-    def _views(self, placed: Placed, surface: Surface) -> Views:
-        if placed.index not in self.views:
-            self.views[placed.index] = self.options.views_for(surface.bounds[0], self.eye)
-        return self.views[placed.index]
-
-    def _as_drawn(self, placed: Placed) -> Surface:
-        shape, slots = self.model.shape(placed), slots_to_sort(placed, self.options)
-        if self._draws_instances(placed):
-            return instanced(placed, shape, slots)[0]
-        surface = read_slots(placed, shape, slots).surface
-        unknown = np.array([look.culling_unknown for look in placed.looks], bool)[surface.slot]
-        if unknown.any():
-            surface = without_backs(surface, unknown & backs_by_material(placed, surface))
-        return surface
-
-    def _draws_instances(self, placed: Placed) -> bool:
-        """Not if there are too many to measure."""
-        count = 0 if placed.instances is None else len(placed.instances)
-        return count > 1 and count * sum(placed.face_counts) <= MAX_TRIANGLES
-
-    def _measure(self, placed: Placed) -> Work[Figures]:
-        with about(placed.name):
-            surface = self._as_drawn(placed)
-            return (yield from measure_surface(surface, self._views(placed, surface)))
-
-    def _between_objects(self) -> Work[float | None]:
-        shown = [placed for placed in self.chosen if placed.shown]
-        if len(shown) < 2:
-            return 0.0
-        copies = [1 if placed.instances is None else len(placed.instances) for placed in shown]
-        if sum(n * sum(p.face_counts) for n, p in zip(copies, shown, strict=True)) > MAX_TRIANGLES:
+    def _together(self, objects: list[Placed]) -> Work[SceneFigures | None]:
+        if sum(map(self.objects.triangles, objects)) > MAX_TRIANGLES:
             return None
         surfaces = []
-        for placed in shown:
-            with about(placed.name):
-                surfaces.append(self._as_drawn(placed))
+        for placed in objects:
+            surfaces.append(self.objects.as_drawn(placed))
             yield 0.0
-        return (yield from error_between_objects(surfaces, self._views(shown[0], surfaces[0])))
+        return (yield from measure_scene(surfaces, self.objects.views(objects[0], surfaces[0])))
+
+    def _measure(self, placed: Placed) -> Work[Figures]:
+        surface = self.objects.as_drawn(placed)
+        with about(placed.name):
+            return (yield from measure_surface(surface, self.objects.views(placed, surface)))
+
+    def _groups(self) -> list[list[Placed]]:
+        return sharing_an_order(self.chosen, self.objects.options, self.objects.eye)
 
     def _check(self, group: list[Placed]) -> Work[None]:
         figures = yield from self._measure(group[0])
@@ -126,23 +112,67 @@ class _Run:
             own = figures
             if placed.instances is not None or group[0].instances is not None:
                 own = yield from briefly(self._measure(placed))
-            self.reports[placed.index] = ObjectReport(name=placed.name, before=own, after=own)
+            slots = self.objects.slots(placed)
+            triangles = len(read_slots(placed, self.model.shape(placed), slots).triangle)
+            self.reports[placed.index] = ObjectReport(
+                name=placed.name,
+                before=own,
+                after=own,
+                draw_calls=len(slots),
+                draw_calls_before=len(slots),
+                triangles=triangles,
+                triangles_before=triangles,
+                pose=self.objects.pose.get(group[0].index, "rest"),
+            )
+            yield from briefly(self._measure_view_orders(placed))
 
-    def _occluders(self) -> dict[str, Floats]:
-        found = {}
-        for name in self.options.occluders if self.options.uses_real_alpha else ():
-            if objects := find(list(self.objects.values()), name):
-                parts = [self._triangles(p, range(len(p.looks))) for p in objects if p.used_looks]
-                found[name] = np.concatenate([np.zeros((0, 3, 3)), *parts])
-            elif self.scene and name in self.scene.occluders:
-                found[name] = self.scene.occluders[name]
-            else:
-                raise report.unknown_occluder(name)
-        return found
+    def _sort_all(self) -> Work[None]:
+        self.objects.read_occluders(self.chosen)
+        self.calls_before = {
+            placed.index: len(self.objects.slots(placed)) for placed in self.chosen
+        }
+        had_orders = [self.model.remove_view_orders(placed) for placed in self.chosen]
+        if any(had_orders) and not self.job.options.view_orders:
+            self.notes.append("Its view orders were removed. Give --view-orders to make new ones.")
+        if self.job.options.join:
+            yield from briefly(self._join())
+        if self.job.options.merge_materials:
+            yield from briefly(self._merge_materials())
+        groups = self._with_own_meshes(self._groups())
+        shares = [time_share(sum(group[0].face_counts)) for group in groups]
+        yield from in_turn(list(map(self._sort, groups)), shares)
+        self._settle()
 
-    def _triangles(self, placed: Placed, slots: range | list[int]) -> Floats:
-        with about(placed.name):
-            return world_triangles(placed, self.model.shape(placed), slots)
+    def _settle(self) -> None:
+        self.model.finish()
+        self.objects.refresh()
+
+    def _join(self) -> Work[None]:
+        chosen, old = self.chosen, self.objects.all
+        drawn = {placed.index: self.objects.as_drawn(placed) for placed in chosen}
+        joined = self.model.join(chosen, [self.objects.slots(placed) for placed in chosen])
+        self.notes += joined.notes
+        for host, members in joined.members.items():
+            views = self.objects.views(old[host], drawn[host])
+            together = yield from measure_scene([drawn[index] for index in sorted(members)], views)
+            assert together, "what is too large to measure is not joined"
+            self.befores[host] = together.whole
+            self.calls_before[host] = sum(self.calls_before[index] for index in members)
+            self.joined[host] = [old[index].name for index in members if index != host]
+            self.indices = [
+                index for index in self.indices if index == host or index not in members
+            ]
+        self._settle()
+
+    def _merge_materials(self) -> Work[None]:
+        several = [placed for placed in self.chosen if len(self.objects.slots(placed)) > 1]
+        for placed in (placed for placed in several if placed.index not in self.befores):
+            self.befores[placed.index] = yield from self._measure(placed)
+        for placed in {placed.mesh: placed for placed in several}.values():
+            with about(placed.name):
+                notes = self.model.merge_materials(placed, self.objects.slots(placed))
+            self.notes += [f"'{placed.name}': {note}" for note in notes]
+        self._settle()
 
     def _with_own_meshes(self, groups: list[list[Placed]]) -> list[list[Placed]]:
         first: dict[object, list[Placed]] = {}
@@ -156,104 +186,104 @@ class _Run:
                 self.to_measure += [placed.index for placed in group]
         return kept
 
-    def _sort(self, group: list[Placed], occluders: dict[str, Floats]) -> Work[None]:
-        placed, options = group[0], self.options
+    def _settings(self, placed: Placed, surface: Surface) -> Settings:
+        options, target = self.objects.options(placed), self.job.options.target
+        settings = options.settings_for(surface, self.objects.views(placed, surface))
+        settings = replace(settings, protect_order=settings.protect_order or target.reorders)
+        if not self.model.splits_materials:
+            return replace(settings, twin_slots=False)
+        if target.joins_calls:
+            return replace(settings, draw_calls=1, twin_slots=False)
+        return replace(settings, draw_calls=options.draw_calls)
+
+    def _sort(self, group: list[Placed]) -> Work[None]:
+        placed = group[0]
+        options = self.objects.options(placed)
         with about(placed.name):
-            reading, culled, warnings = self._read(placed, occluders)
-            surface = reading.surface
-            settings = options.settings_for(surface, self._views(placed, surface))
-            if not self.model.splits_materials:
-                settings = replace(settings, twin_slots=False)
-            plan = yield from plan_sort(surface, settings)
-        is_exact = not warnings and all(look.may_twin for look in placed.looks)
-        befores = {}
+            read = self.objects.to_plan(placed)
+            surface, warnings = read.reading.surface, read.warnings
+            morphs = (read.reading.in_world(p, placed.matrix) for p in self.model.morphs(placed))
+            surface = replace(surface, pinned=(yield from pinned_by_morphs(surface, morphs)))
+            settings, orders = self._settings(placed, surface), None
+            if options.view_orders and self.model.splits_materials and placed.instances is None:
+                plan = yield from _WITH_VIEWS("plan", plan_sort(surface, settings))
+                own_space = self.model.own_space(placed)
+                orders = yield from _WITH_VIEWS(
+                    "views", plan_view_orders(plan, settings, own_space)
+                )
+            else:
+                plan = yield from plan_sort(surface, settings)
+        is_exact = not warnings and len(surface.slots) == 1
         for member in group:
             if not is_exact or member.instances is not None or member.index in self.to_measure:
-                befores[member.index] = yield from briefly(self._measure(member))
-        self.to_measure += befores
-        patched = self.model.patch(placed, drawing_of(reading, plan, culled))
+                self.to_measure.append(member.index)
+                if member.index not in self.befores:
+                    self.befores[member.index] = yield from briefly(self._measure(member))
+        patched = self.model.patch(placed, drawing_of(read.reading, plan, read.culled, orders))
         if not any(look.blends for look in placed.used_looks):
             warnings.append(report.ALL_FACES_WARNING)
         for member in group:
             self.reports[member.index] = ObjectReport(
                 name=member.name,
-                before=befores.get(member.index, plan.before),
+                before=self.befores.get(member.index, plan.before),
                 after=plan.after,
                 warnings=warnings + patched.warnings,
-                advice=report.advice_for(plan.after, plan.between_calls, bool(plan.cut), options),
+                advice=[tip.text for tip in report.tips_for(plan, options, in_place=False)],
                 sorted_faces=surface.face_count,
                 twins=int(np.count_nonzero(plan.surface.two_sided)) if plan.twins else 0,
-                added_faces=plan.surface.face_count - _whole_faces(reading),
+                added_faces=plan.surface.face_count - _whole_faces(read.reading),
                 split_vertices=patched.split_vertices,
                 slot_order=patched.slot_order,
                 error_between_materials=plan.between_calls,
+                draw_calls=plan.draw_calls,
+                draw_calls_before=self.calls_before[member.index],
+                triangles=plan.triangles,
+                triangles_before=len(surface.triangles),
+                pose=self.objects.pose.get(placed.index, "rest"),
+                view_order_bytes=patched.view_order_bytes,
+                joined=self.joined.get(member.index, []),
             )
 
-    def _read(
-        self, placed: Placed, occluders: dict[str, Floats]
-    ) -> tuple[Reading, set[int], list[str]]:
-        """What is to be planned, the slots that will then need culling, and warnings."""
-        options, slots = self.options, slots_to_sort(placed, self.options)
-        reading = read_slots(
-            placed,
-            self.model.shape(placed),
-            slots,
-            triangulate=options.triangulate,
-            welded=options.cuts and self.model.splits_materials,
-        )
-        surface, culled, warnings = reading.surface, set(), list[str]()
-        if not options.for_one_eye:
-            looks = [placed.looks[slot] for slot in slots]
-            culled = {s for s, k in zip(slots, looks, strict=True) if k.two_sided and k.may_twin}
-            surface = without_backs(surface, ~np.isin(surface.slot, list(culled)))
-            warnings += _variant_warnings(looks)
-            # A glTF file that we did not export must show what it did, doubled faces included.
-            if self.scene or looks[0].culling_unknown:
-                backed = backs_by_material(placed, surface)
-                surface = without_backs(surface, backed)
-                warnings += [report.has_backs_warning(int(backed.sum()))] if backed.any() else []
-        if options.uses_real_alpha:
-            by_slot, corners = self.model.opacity(placed, slots)
-            surface = with_opacity(surface, by_slot, reading.in_surface_order(corners))
-            surface = replace(surface, blockers=self._blockers(placed, reading, occluders))
-        return replace(reading, surface=surface), culled, warnings
-
-    def _blockers(
-        self, placed: Placed, reading: Reading, occluders: dict[str, Floats]
-    ) -> Floats | None:
-        opaque = {slot for slot, look in enumerate(placed.looks) if look.hides}
-        own = world_triangles(
-            placed, reading.shape, opaque - set(slots_to_sort(placed, self.options))
-        )
-        found = np.concatenate([own, *(t for name, t in occluders.items() if name != placed.name)])
-        return found if len(found) else None
-
     def _measure_results(self) -> Work[None]:
-        self.objects = self._objects()
-        crowds = [self.objects[p.index] for p in self.chosen if p.instances is not None]
+        crowds = [placed for placed in self.chosen if placed.instances is not None]
         for placed in crowds:
             yield from briefly(self._order_instances(placed))
         if crowds:
-            self.model.finish()
-            self.objects = self._objects()
+            self._settle()
         indices = list(dict.fromkeys(self.to_measure))
-        figures = yield from in_turn([self._measure(self.objects[index]) for index in indices])
+        figures = yield from in_turn([self._measure(self.objects.all[index]) for index in indices])
         for index, after in zip(indices, figures, strict=True):
             self.reports[index].after = after
+        for placed in self.chosen:
+            yield from briefly(self._measure_view_orders(placed))
         for entry in self.reports.values():
-            entry.warnings += report.worse_warnings(entry.before, entry.after)
+            entry.warnings += report.worse_warnings(entry.before, entry.after, bool(entry.joined))
+
+    def _measure_view_orders(self, placed: Placed) -> Work[None]:
+        with about(placed.name):
+            orders = self.model.view_orders(placed, self.objects.slots(placed))
+        if orders and placed.instances is None:
+            surface = self.objects.as_drawn(placed)
+            if isinstance(views := self.objects.views(placed, surface), Cone):
+                measuring = measure_view_orders(
+                    surface, views, orders, self.model.own_space(placed)
+                )
+                self.reports[placed.index].view_order_error = yield from measuring
 
     def _order_instances(self, placed: Placed) -> Work[None]:
         assert placed.instances is not None
-        if len(placed.instances) * sum(placed.face_counts) > MAX_TRIANGLES:
+        if self.objects.triangles(placed) > MAX_TRIANGLES:
             self.reports[placed.index].warnings.append(
                 f"Its instances have more than {MAX_TRIANGLES:,} triangles together, so they keep "
                 "their order, and the figures are for one of them. Share them among more nodes."
             )
         elif len(placed.instances) > 1:
-            slots = slots_to_sort(placed, self.options)
-            surface, instance = instanced(placed, self.model.shape(placed), slots)
-            order = yield from order_instances(surface, instance, self._views(placed, surface))
+            surface, instance = instanced(
+                placed, self.model.shape(placed), self.objects.slots(placed)
+            )
+            order = yield from order_instances(
+                surface, instance, self.objects.views(placed, surface)
+            )
             self.model.order_instances(placed, order)
 
     def _with_scene_warnings(self, placed: Placed) -> ObjectReport:
@@ -268,13 +298,4 @@ class _Run:
 
 
 def _whole_faces(reading: Reading) -> int:
-    return len(np.unique(reading.shape.face[reading.triangle]))
-
-
-def _variant_warnings(looks: list[Look]) -> list[str]:
-    return [
-        f"Material '{look.name}' and its variants disagree on backface culling, so its back sides "
-        "could not be given their own place. Make them all double-sided, or none."
-        for look in looks
-        if not look.may_twin
-    ]
+    return int(np.count_nonzero(np.diff(reading.shape.face[reading.triangle], prepend=-1)))

@@ -11,6 +11,8 @@ from ...sorting.work import SortError, Work
 from ..materials.slots import has_blended_faces, materials_of
 from ..pipeline import preview, scene_warnings
 from ..pipeline.in_place import sort_targets
+from ..pipeline.options import for_object
+from ..pipeline.remembering import remembered_by
 from ..pipeline.report import Outcome
 from ..pipeline.targets import Target
 from ..pipeline.transaction import object_mode
@@ -44,6 +46,11 @@ def _check_for_saving(job: Job) -> None:
             "Protecting the order is for exports, as Restore cannot undo it. Write .glb, .gltf "
             "or .fbx."
         )
+    if job.options.join or job.options.merge_materials:
+        raise SortError(
+            "Joining objects and merging materials are for exports, as Restore cannot undo them. "
+            "Write .glb or .gltf."
+        )
     if job.settings:
         raise SortError(
             "A .blend is saved, not exported, so it takes no exporter settings. Leave them out."
@@ -56,7 +63,10 @@ def _sort_and_save(context: bpy.types.Context, job: Job) -> Work[Outcome]:
     job.protected.check(job.output)
     with preview.paused(context), object_mode(context):
         chosen = _choose(_mesh_objects(context), job)
-        targets = [Target(obj, obj.name) for obj in chosen]
+        targets = [
+            Target(obj, obj.name, for_object(job.options, job.given, remembered_by(obj)))
+            for obj in chosen
+        ]
         outcome = yield from sort_targets(context, targets, job.options)
         for obj, report in zip(chosen, outcome.objects, strict=True):
             report.warnings += scene_warnings.all_threats(obj, obj.data, context.scene)

@@ -14,6 +14,7 @@ _ANYWHERE = {
     "original", "texture_paint_images", "texture_paint_slots", "show_texture", "view_center",
     "location_absolute", "show_expanded", "is_linked", "is_inactive", "is_icon_visible", "is_valid",
     "select_control_point", "select_left_handle", "select_right_handle", "is_embedded_data",
+    "enabled",
 }  # fmt: skip
 _BELONG_TO_ANOTHER = bpy.types.Node, bpy.types.NodeSocket, bpy.types.ActionGroup
 _OF_ANY_BLOCK = frozenset(bpy.types.ID.bl_rna.properties.keys())
@@ -88,7 +89,11 @@ def _custom_properties(struct: Any) -> object:
 
 def _plain(value: Any) -> object:
     """A value whose text does not depend on where it sits in memory."""
-    if value is None or isinstance(value, str | bytes | int | float):
+    if isinstance(value, float):
+        return round(
+            value, 6
+        )  # a driver does not give back exactly the value that it was made from
+    if value is None or isinstance(value, str | bytes | int):
         return value
     if isinstance(value, bpy.types.ID):
         return value.name_full

@@ -31,6 +31,8 @@ LAYOUTS: dict[str, tuple[str, Any, int]] = {
     "QUATERNION": ("value", np.float32, 4),
 }
 
+LAYER = "transparency_sort_layer"  # the face attribute that holds the artist's layers
+
 
 def get(items: Any, name: str, kind: Any = np.int32, width: int = 1) -> AnyArray:
     values = np.empty(len(items) * width, kind)
@@ -135,8 +137,10 @@ def geometry_fingerprint(mesh: bpy.types.Mesh, points: Floats | None = None) -> 
     """Changes with anything that can spoil an order."""
     slots = read_ints(mesh, "material_index", len(mesh.polygons))
     starts = face_starts(mesh).astype(np.int32)  # the width is part of the stored format
+    points = rest_positions(mesh) if points is None else points
+    layers = read_ints(mesh, LAYER, 0)
     return _digest(
-        [rest_positions(mesh) if points is None else points, corner_vertices(mesh), starts, slots]
+        [points, corner_vertices(mesh), starts, slots, layers[: None if layers.any() else 0]]
     )
 
 

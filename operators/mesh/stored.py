@@ -51,7 +51,14 @@ class Record:
     views: dict[str, Any] = field(default_factory=dict)
     before: dict[str, Any] = field(default_factory=dict)
     after: dict[str, Any] = field(default_factory=dict)
+    exported: dict[str, Any] = field(default_factory=dict)  # if only Export Sorted reaches it
     advice: list[str] = field(default_factory=list)
+    remedies: list[dict[str, Any]] = field(default_factory=list)  # for each tip: options to set
+    warnings: list[str] = field(default_factory=list)
+    pose: str = "rest"  # that the figures are for
+    engine: str = ""  # likewise
+    triangles: list[int] = field(default_factory=list)  # before and after
+    draw_calls: list[int] = field(default_factory=list)  # likewise
     counts: list[int] = field(default_factory=list)  # vertices, edges, faces, when twins followed
     notes: list[str] = field(default_factory=list)  # on edits, not yet told to the artist
 

@@ -4,3 +4,4 @@
 class Display:
     overlay = False
     heat_map = False
+    working_on = ""  # the object that a running sort is at

@@ -3,10 +3,14 @@
 from dataclasses import asdict, replace
 
 import bpy
+import numpy as np
 
-from ...sorting.measuring.figures import measure_surface
-from ...sorting.measuring.objects import error_between_objects
+from ...sorting.arrays import int_range
+from ...sorting.measuring.figures import Figures, measure_surface
+from ...sorting.measuring.scene import SceneFigures, measure_scene
 from ...sorting.planning.plan import Plan, plan_sort, time_share
+from ...sorting.poses import pinned_by_morphs
+from ...sorting.surface import Surface
 from ...sorting.work import Phases, SortError, Work, briefly, in_turn
 from ..materials import slots
 from ..materials.culled_copies import culled_by_us
@@ -16,14 +20,19 @@ from ..mesh.channels import has_vertex_groups
 from ..mesh.repeats import detach_repeats
 from ..mesh.unsort import unsort
 from . import following, viewpoints
+from .display import Display
 from .options import Options
 from .prepare import Prepared, prepare
-from .report import ObjectReport, Outcome, about, advice_for, worse_warnings
+from .remembering import remember
+from .report import ObjectReport, Outcome, about, tips_for, worse_warnings
 from .rewrite import rewrite
 from .targets import Target, check_editable, one_per_mesh
 from .transaction import all_or_nothing, object_mode
 from .vertex_users import keeping_vertices
 
+# Error between materials, in percent, from which Export Sorted's figure is worked out as well.
+_WORTH_A_TRY = 0.1
+_PLANS = Phases(in_place=2, exported=1)
 _PHASES = Phases(plan=90, between=2, rewrite=8)
 
 
@@ -33,55 +42,102 @@ def sort_targets(
     """Sort in place. Nothing changes before the last slice, so any yield may be the last."""
     prepared = []
     for target in one_per_mesh(targets):
-        with about(target.name):
-            prepared.append(prepare(context, target, options))
+        with about(target.name), following.suspended():
+            prepared.append(prepare(context, target, target.options or options))
         yield 0.0
     surfaces = [item.reading.surface for item in prepared]
     shares = [time_share(len(surface.triangles)) for surface in surfaces]
-    plans = yield from _PHASES("plan", in_turn(list(map(_plan, prepared)), shares))
-    views = prepared[0].settings.views
-    between = yield from _PHASES("between", error_between_objects(surfaces, views))
+    plans = yield from _PHASES("plan", in_turn([_plan(item) for item in prepared], shares))
+    totals = yield from _PHASES("between", _totals(prepared, [plan for plan, _ in plans]))
 
     meshes = [item.target.obj.data for item in prepared]
     with following.suspended(), object_mode(context):
         with keeping_vertices(meshes), all_or_nothing(meshes):
-            reports = [
-                _apply(item, plan, options) for item, plan in zip(prepared, plans, strict=True)
-            ]
+            reports = [_apply(item, *plan) for item, plan in zip(prepared, plans, strict=True)]
         reports[0].warnings += _settle(meshes)
+    for target in targets:
+        remember(target.obj, target.options or options)
     by_mesh = dict(zip(meshes, reports, strict=True))
     shared = [(target.name, by_mesh[target.obj.data]) for target in targets]
-    return Outcome(
-        [replace(report, name=name, warnings=[*report.warnings]) for name, report in shared],
-        between,
+    outcome = Outcome(
+        objects=[replace(report, name=name, warnings=[*report.warnings]) for name, report in shared]
+    )
+    outcome.take_totals(*totals)
+    return outcome
+
+
+def _plan(item: Prepared) -> Work[tuple[Plan, Figures | None]]:
+    """Also what Export Sorted would reach, if that is less."""
+    surface, options, exported = item.reading.surface, item.options, None
+    with about(item.target.name):
+        Display.working_on = item.target.name
+        surface = replace(surface, pinned=(yield from pinned_by_morphs(surface, item.morphs)))
+        plan = yield from _PLANS("in_place", plan_sort(surface, item.settings, item.rival))
+        if plan.between_calls > _WORTH_A_TRY and not options.target.joins_calls:
+            settings = replace(item.settings, draw_calls=options.draw_calls)
+            exported = (
+                yield from _PLANS("exported", plan_sort(_as_triangles(surface), settings))
+            ).after
+    if item.as_drawn is not None:
+        before = yield from briefly(measure_surface(item.as_drawn, item.settings.views))
+        plan = replace(plan, before=before)
+    is_better = exported and exported.blend_error < plan.after.blend_error - _WORTH_A_TRY
+    return plan, exported if is_better else None
+
+
+def _as_triangles(surface: Surface) -> Surface:
+    """As a glTF file has it."""
+    face = surface.face
+    first_triangle = surface.triangle_ranges[0]
+    return replace(
+        surface,
+        face=int_range(len(face)),
+        two_sided=surface.two_sided[face],
+        slot=surface.slot[face],
+        face_alpha=None if surface.face_alpha is None else surface.face_alpha[face],
+        layer=None if surface.layer is None else surface.layer[face],
+        pinned=None
+        if surface.pinned is None
+        else 2 * first_triangle[surface.pinned >> 1] + surface.pinned % 2,
+        bystanders=None,
     )
 
 
-def _plan(item: Prepared) -> Work[Plan]:
-    with about(item.target.name):
-        plan = yield from plan_sort(item.reading.surface, item.settings, item.rival)
-    if item.as_drawn is None:
-        return plan
-    before = yield from briefly(measure_surface(item.as_drawn, item.settings.views))
-    return replace(plan, before=before)
+def _totals(prepared: list[Prepared], plans: list[Plan]) -> Work[list[SceneFigures | None]]:
+    """Of all the objects together, before and after."""
+    if len(plans) == 1:
+        return [SceneFigures(plans[0].before, 0.0), SceneFigures(plans[0].after, 0.0)]
+    before = [item.as_drawn or item.reading.surface for item in prepared]
+    scenes = before, [plan.as_drawn() for plan in plans]
+    return (yield from in_turn([measure_scene(s, prepared[0].settings.views) for s in scenes]))
 
 
-def _apply(item: Prepared, plan: Plan, options: Options) -> ObjectReport:
-    mesh = item.target.obj.data
+def _apply(item: Prepared, plan: Plan, exported: Figures | None) -> ObjectReport:
+    mesh, options = item.target.obj.data, item.options
+    pose = "rest" if plan.surface.poses is None else options.poses
+    surface, tips = item.reading.surface, tips_for(plan, options, in_place=True)
     if bulk.geometry_fingerprint(mesh) != item.fingerprint:
         raise SortError(f"'{item.target.name}' changed while it was being sorted. Sort again.")
     warnings = _restore(mesh) + item.warnings
     detach_repeats(mesh)
-    advice = advice_for(plan.after, plan.between_calls, plan.cut is not None, options)
+    advice = [tip.text for tip in tips]
     views = viewpoints.to_record(item.settings.views)
     record = stored.Record(
         all_faces=options.faces == "all",
         views=views,
         before=asdict(plan.before),
         after=asdict(plan.after),
+        exported=asdict(exported) if exported else {},
         advice=advice,
+        remedies=[tip.remedy for tip in tips],
+        pose=pose,
+        engine=options.engine,
+        triangles=[len(surface.triangles), plan.triangles],
+        draw_calls=[len(surface.slots), plan.draw_calls],
     )
     done = rewrite(mesh, item.reading, plan, item.role, options.triangulate, record)
+    warnings += _layer_warnings(plan, options)
+    record.warnings = warnings + worse_warnings(plan.before, plan.after)
     stored.write_record(mesh, record)
     warnings += worse_warnings(plan.before, plan.after)
     slot_order = [slot.name for slot in item.target.obj.material_slots] if record.slots else None
@@ -96,7 +152,23 @@ def _apply(item: Prepared, plan: Plan, options: Options) -> ObjectReport:
         added_faces=done.added_faces,
         slot_order=slot_order,
         error_between_materials=plan.between_calls,
+        draw_calls=plan.draw_calls,
+        draw_calls_before=len(surface.slots),
+        triangles=plan.triangles,
+        triangles_before=len(surface.triangles),
+        pose=pose,
     )
+
+
+def _layer_warnings(plan: Plan, options: Options) -> list[str]:
+    layer = plan.surface.layer
+    if layer is None or len(plan.surface.slots) < 2:
+        return []
+    if not options.target.sorts_calls and (np.diff(layer[plan.sides_in_order() >> 1]) >= 0).all():
+        return []
+    return [
+        "Its layers cross materials, and only Export Sorted to glTF can keep their order there."
+    ]
 
 
 def restore_targets(context: bpy.types.Context, targets: list[Target]) -> list[str]:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import bpy
+import numpy as np
 
 from ...sorting.arrays import (
     Floats,
@@ -12,8 +13,10 @@ from ...sorting.measuring.figures import Figures, error_by_side, probe, score
 from ...sorting.measuring.views import Views
 from ...sorting.surface import Surface
 from ...sorting.work import Phases, Work
-from ..mesh import stored
+from ..materials.slots import materials_of
+from ..mesh import bulk, stored
 from . import viewpoints
+from .engines import ENGINES, Engine
 from .read import Reading, read_as_drawn
 
 _PHASES = Phases(cast=7, score=2, by_face=1)
@@ -25,15 +28,17 @@ class Inspection:
     error: Floats  # per face of the surface: its part of the blend error
 
 
-def read_for_inspection(obj: bpy.types.Object, mesh: bpy.types.Mesh) -> tuple[Reading, Views]:
+def read_for_inspection(
+    obj: bpy.types.Object, mesh: bpy.types.Mesh, engine: Engine
+) -> tuple[Reading, Views]:
     """A sorted mesh is judged by the faces and from the views that it was sorted for."""
     record = stored.read_record(obj.data) if stored.is_sorted(mesh) else stored.Record()
-    return read_as_drawn(obj, mesh, record.all_faces), viewpoints.from_record(record.views)
+    return read_as_drawn(obj, mesh, record.all_faces, engine), viewpoints.from_record(record.views)
 
 
 def inspect(surface: Surface, views: Views) -> Work[Inspection]:
     sample = yield from _PHASES("cast", probe(surface, views))
-    figures = yield from _PHASES("score", score(sample, surface.present_ranks()))
+    figures = yield from _PHASES("score", score(sample, surface.present_ranks(), surface.origin))
     error = yield from _PHASES("by_face", error_by_side(sample, surface.present_ranks()))
     return Inspection(figures, error[0::2] + error[1::2])
 
@@ -49,3 +54,18 @@ def error_density(surface: Surface, error: Floats) -> Floats:
     )
     density = pooled / sum_by(corners, area.repeat(3), count).clip(1e-30) * area.sum()
     return density[surface.triangles]
+
+
+def is_as_sorted(
+    obj: bpy.types.Object, mesh: bpy.types.Mesh, record: stored.Record, engine: Engine
+) -> bool:
+    """Whether the figures that the sort stored still hold."""
+    if record.geometry != bulk.geometry_fingerprint(mesh) or record.engine not in ENGINES:
+        return False
+    materials = materials_of(obj)
+    has_twin = (bulk.read_ints(mesh, stored.ROLE, len(mesh.polygons)) & stored.TWIN) > 0
+    twinned = (
+        materials[slot] for slot in np.unique(bulk.face_slots(mesh, len(materials))[has_twin])
+    )
+    is_culled = all(material is None or material.use_backface_culling for material in twinned)
+    return is_culled and (ENGINES[record.engine] == engine or record.draw_calls[1] < 2)

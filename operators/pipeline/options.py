@@ -3,8 +3,8 @@
 Choices are stored in .blend files by position, so new ones go at the end.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass, field, fields
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from ...sorting.planning.plan import algorithm_for
 from ...sorting.settings import Settings
 from ...sorting.surface import Surface
 from ...sorting.work import SortError
+from .engines import ENGINES, Engine
 
 
 @dataclass(frozen=True)
@@ -100,6 +101,16 @@ class Options:
         limits=(1, 180),
         applies=lambda options: options.views == "camera" and not options.for_one_eye,
     )
+    poses: str = _option(
+        "rest",
+        "Pose",
+        "What a rigged mesh is sorted for",
+        choices={
+            "rest": ("Rest", "The mesh as it was modelled"),
+            "current": ("Current", "As the armature and the shape keys have it now"),
+            "animation": ("Animation", "Frames from all of its actions"),
+        },
+    )
     cut: bool = _option(
         False,
         "Cut Faces",
@@ -148,9 +159,9 @@ class Options:
     twin_slots: bool = _option(
         Settings.twin_slots,
         "Own Slots for Back Sides",
-        "Give back sides material slots of their own, so that one material can sit inside "
-        "another, like liquid in a glass. Costs draw calls",
-        applies=_for_all_views,
+        "Give back sides material slots of their own, where that lowers the error. Export Sorted "
+        "does better without it",
+        applies=lambda options: options.twin_slots,
         rare=True,
     )
     triangulate: bool = _option(
@@ -175,17 +186,58 @@ class Options:
         applies=lambda options: options.algorithm == "stochastic",
         rare=True,
     )
+    engine: str = _option(
+        "web",
+        "Target Engine",
+        "Where the model will be drawn. Decides how the order is kept, and what the figures mean",
+        choices={name: (engine.label, engine.description) for name, engine in ENGINES.items()},
+    )
+    draw_calls: int = _option(
+        16,
+        "Most Draw Calls",
+        "How many draw calls a mesh's see-through materials may be split into, so that they can "
+        "take turns. Only as many are used as pay. For glTF",
+        limits=(1, 128),
+        rare=True,
+        export_only=True,
+    )
+    join: bool = _option(
+        False,
+        "Join Objects",
+        "Make one glTF mesh of the see-through parts of objects that overlap and move together",
+        export_only=True,
+    )
+    merge_materials: bool = _option(
+        False,
+        "Merge Materials",
+        "Make one material of a mesh's see-through ones, which holds the order in every engine",
+        export_only=True,
+    )
+    view_orders: bool = _option(
+        False,
+        "View Orders",
+        "Also store an order for each side that the mesh is seen from, for a small script in the "
+        "engine to pick. Much less error. For glTF",
+        applies=_for_all_views,
+        export_only=True,
+    )
     protect_order: bool = _option(
         Settings.protect_order,
         "Protect Order",
         "Split vertices so that the order survives mesh optimization on import, as in Godot 4.4 "
         "and later. Adds vertices",
+        applies=lambda options: not options.target.reorders,
+        rare=True,
         export_only=True,
     )
 
     @property
     def for_one_eye(self) -> bool:
         return ALGORITHMS[self.algorithm].for_one_eye
+
+    @property
+    def target(self) -> Engine:
+        return ENGINES[self.engine]
 
     @property
     def cuts(self) -> bool:
@@ -242,3 +294,11 @@ class Options:
 
 SPECS: dict[str, Spec] = {entry.name: entry.metadata["spec"] for entry in fields(Options)}
 DEFAULTS = Options()
+# An object remembers these. The rest belong to an export as a whole.
+REMEMBERED = [name for name, spec in SPECS.items() if not spec.export_only and name != "engine"]
+
+
+def for_object(general: Options, given: Collection[str], own: Options | None) -> Options:
+    """What an object remembers counts, but for the options that were `given`."""
+    names = [name for name in REMEMBERED if name not in given] if own else []
+    return replace(general, **{name: getattr(own, name) for name in names})

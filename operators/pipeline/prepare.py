@@ -23,8 +23,9 @@ from ..materials.slots import Materials, blended_slots, materials_of
 from ..mesh import bulk, stored
 from ..mesh.repeats import detach_repeats
 from ..mesh.unsort import unsort
+from . import posing
 from .options import Options
-from .read import Reading, outward, read_as_drawn, read_surface, world_points
+from .read import Reading, outward, read_surface, world_points
 from .report import ALL_FACES_WARNING, has_backs_warning, unknown_occluder
 from .targets import Target, check_editable
 from .viewpoints import views_for
@@ -38,7 +39,9 @@ class Prepared:
     settings: Settings
     role: Int64s  # per face of that mesh: the role to store
     rival: Int64s | None  # ranks from an earlier sort
-    as_drawn: Surface | None  # the mesh as it stood, if that looks different from the reading
+    as_drawn: Surface | None  # the unsorted mesh, if that looks different from the reading
+    options: Options
+    morphs: list[Floats]
     warnings: list[str]
 
 
@@ -61,14 +64,16 @@ def prepare(context: bpy.types.Context, target: Target, options: Options) -> Pre
     with bulk.scratch_copy(obj.data) as mesh:
         _check_mesh(obj, mesh, options)
         fingerprint, as_drawn = bulk.geometry_fingerprint(mesh), None
-        if stored.is_sorted(mesh):
-            as_drawn = read_as_drawn(obj, mesh, options.faces == "all").surface
         faces, earlier_ranks = _without_earlier_sort(obj, mesh, options, warnings)
         reading = _read_chosen(obj, mesh, faces, options)
         surface = reading.surface
+        if options.poses != "rest":
+            poses = posing.poses(context, obj, mesh, options.poses == "animation")
+            surface = replace(surface, poses=poses)
+        morphs = posing.morphs(obj, mesh)
         settings = options.settings_for(surface, views_for(context, options, surface))
         if not options.for_one_eye and (backed := ready_made_backs(surface)).any():
-            as_drawn = as_drawn or surface
+            as_drawn = surface
             surface = replace(surface, two_sided=surface.two_sided & ~backed)
             warnings.append(has_backs_warning(int(np.count_nonzero(backed))))
         if options.uses_real_alpha:
@@ -83,6 +88,8 @@ def prepare(context: bpy.types.Context, target: Target, options: Options) -> Pre
         role=_roles(faces, options),
         rival=None if earlier_ranks is None else earlier_ranks.reshape(-1, 2)[reading.face].ravel(),
         as_drawn=as_drawn,
+        options=options,
+        morphs=morphs,
         warnings=warnings + _shared_mesh_warnings(obj, options),
     )
 
@@ -116,7 +123,7 @@ def _read_chosen(
     obj: bpy.types.Object, mesh: bpy.types.Mesh, faces: _Faces, options: Options
 ) -> Reading:
     reading = read_surface(
-        obj, mesh, faces.slot, faces.chosen, faces.two_sided, options.triangulate
+        obj, mesh, faces.slot, faces.chosen, faces.two_sided, options.target, options.triangulate
     )
     if not reading.surface.face_count:
         raise SortError("It has no faces to sort. Choose a mesh with faces.")

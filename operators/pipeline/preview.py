@@ -2,7 +2,8 @@
 
 After changes only how materials are shown, which no exporter writes. Its record lives in the file's
 data, so undo and crash recovery cannot separate the two. Before needs another mesh, which any
-exporter would take. So that is in place only while a viewport is being looked at, or a render runs.
+exporter would take; so does an engine that sorts a mesh's materials by distance. That substitute is
+in place only while a viewport is being looked at, or a render runs.
 """
 
 import threading
@@ -10,15 +11,22 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import bmesh
 import bpy
+import numpy as np
+from mathutils import Matrix
 
+from ...sorting.arrays import Floats
+from ...sorting.stacking import box_centres
 from ..materials import culled_copies, slots
 from ..materials.blending import Blending, blending_of
 from ..materials.culling import materials_on
 from ..materials.slots import materials_of
 from ..mesh import bulk, stored
+from ..mesh.editing import bmesh_of, preserving
 from ..mesh.unsort import unsort
 from .dependents import PREVIEW_MODIFIER
+from .engines import Engine
 
 OFF, BEFORE, AFTER = "OFF", "BEFORE", "AFTER"
 _SETTINGS = stored.KEY + "_preview"  # on the record: each material, and what it was set to
@@ -28,8 +36,10 @@ _RECORD = ".Transparency Sort: Preview"  # a node group, as exporters write none
 _shading_before: dict[int, str] = {}  # by the address of a viewport
 
 
-class _Before:
+class _Substitute:
     wanted_for: int | None = None  # an object's session id
+    state = BEFORE
+    by_distance = False
     rendering = False
 
 
@@ -43,14 +53,14 @@ def _changed_materials() -> list[Any]:
 
 
 def state_of(obj: bpy.types.Object | None) -> str:
-    if obj and obj.session_uid == _Before.wanted_for:
-        return BEFORE
+    if obj and obj.session_uid == _Substitute.wanted_for:
+        return _Substitute.state
     changed = {entry["material"] for entry in _changed_materials()}
     return AFTER if obj and changed & materials_on([obj]) else OFF
 
 
-def show(obj: bpy.types.Object, state: str) -> None:
-    """Switch to BEFORE or AFTER, for this object alone. BEFORE then waits for `put_in_before`."""
+def show(obj: bpy.types.Object, state: str, engine: Engine | None = None) -> None:
+    """Switch to BEFORE or AFTER, for this object alone. A substitute is not yet put in."""
     _clear_data()
     materials = blended_materials(obj)
     record = bpy.data.node_groups.new(_RECORD, "GeometryNodeTree")
@@ -61,35 +71,43 @@ def show(obj: bpy.types.Object, state: str) -> None:
     ]
     for material in materials:
         _blend_in_face_order(material)
-    if state == BEFORE and stored.is_sorted(obj.data):
-        _Before.wanted_for = obj.session_uid
+    by_distance = bool(engine and engine.sorts_calls and len(materials) > 1)
+    if by_distance or (state == BEFORE and stored.is_sorted(obj.data)):
+        _Substitute.wanted_for = obj.session_uid
+        _Substitute.state, _Substitute.by_distance = state, by_distance
 
 
-def put_in_before() -> bool:
-    """Returns whether the unsorted mesh is now shown. The caller must see that it ends."""
-    for obj in bpy.data.objects if _Before.wanted_for else ():
-        if obj.session_uid == _Before.wanted_for and stored.is_sorted(obj.data):
+def wants_substitute(obj: bpy.types.Object | None) -> bool:
+    return bool(obj and obj.session_uid == _Substitute.wanted_for)
+
+
+def put_in_substitute() -> bool:
+    """Returns whether one is now shown. The caller must see that it ends."""
+    for obj in bpy.data.objects if _Substitute.wanted_for else ():
+        if obj.session_uid == _Substitute.wanted_for:
             if PREVIEW_MODIFIER not in obj.modifiers:
-                _substitute_unsorted(obj)
+                _substitute(obj)
             return True
     return False
 
 
-def leave_before() -> None:
-    if _Before.wanted_for and not _Before.rendering:
-        _Before.wanted_for = None
+def drop_substitute() -> None:
+    if _Substitute.wanted_for and not _Substitute.rendering:
+        _Substitute.wanted_for = None
         _remove_substitute()
+        if _Substitute.by_distance:  # what is left would show the slots in their order
+            end()
 
 
 def begin_render() -> None:
-    """For a script's render. One that is started by hand has ended Before already."""
+    """For a script's render. One that is started by hand has dropped the substitute already."""
     if threading.current_thread() is threading.main_thread():
-        _Before.rendering = put_in_before()
+        _Substitute.rendering = put_in_substitute()
 
 
 def end_render() -> None:
-    if _Before.rendering:
-        _Before.rendering = False
+    if _Substitute.rendering:
+        _Substitute.rendering = False
         _remove_substitute()
 
 
@@ -114,7 +132,7 @@ def end() -> None:
 def paused(context: bpy.types.Context) -> Iterator[None]:
     """Keep the preview's changes out of an operation, and show its result afterwards."""
     obj = context.view_layer.objects.active
-    was_on = state_of(obj) != OFF
+    was_on = state_of(obj) != OFF and not (wants_substitute(obj) and _Substitute.by_distance)
     _clear_data()
     try:
         yield
@@ -127,32 +145,68 @@ def _blend_in_face_order(material: bpy.types.Material) -> None:
     material.surface_render_method, material.use_transparency_overlap = "BLENDED", True
 
 
-def _substitute_unsorted(obj: bpy.types.Object) -> None:
-    """Swap in an unsorted copy with a modifier, so that nothing editable is temporary."""
+def _substitute(obj: bpy.types.Object) -> None:
+    """Swap in a copy with a modifier, so that nothing editable is temporary."""
     if obj.mode == "EDIT":
         obj.update_from_editmode()
-    kept, old_slot = slots.old_layout(obj.data, stored.read_record(obj.data))
-    mesh, materials = obj.data.copy(), materials_of(obj)
-    source = bpy.data.objects.new(PREVIEW_MODIFIER, mesh)
-    tree = bpy.data.node_groups.new(PREVIEW_MODIFIER, "GeometryNodeTree")
-    mesh[_TEMPORARY] = source[_TEMPORARY] = tree[_TEMPORARY] = stored.FORMAT
-    unsort(mesh, bool(obj.vertex_groups))
-    for index, material in enumerate(materials[: len(mesh.materials)]):
-        if material and culled_copies.culled_by_us(material):
-            material = material.copy()
-            material[_TEMPORARY] = stored.FORMAT
-            culled_copies.uncull(material)
+    mesh = obj.data.copy()
+    mesh[_TEMPORARY] = stored.FORMAT
+    for index, material in enumerate(materials_of(obj)[: len(mesh.materials)]):
         mesh.materials[index] = material
-    slots.rearrange(mesh, kept, old_slot[bulk.face_slots(mesh, len(old_slot))])
-
-    tree.interface.new_socket("Geometry", in_out="OUTPUT", socket_type="NodeSocketGeometry")
-    reader, output = tree.nodes.new("GeometryNodeObjectInfo"), tree.nodes.new("NodeGroupOutput")
-    reader.inputs["Object"].default_value = source
-    tree.links.new(reader.outputs["Geometry"], output.inputs[0])
+    if _Substitute.state == BEFORE and stored.is_sorted(mesh):
+        _unsort(obj, mesh)
+    parts: list[tuple[bpy.types.Mesh, Floats]]
+    parts = _by_slot(mesh) if _Substitute.by_distance else [(mesh, np.zeros(3))]
     modifier = obj.modifiers.new(PREVIEW_MODIFIER, "NODES")
-    modifier.node_group, modifier.show_in_editmode = tree, False
+    modifier.node_group, modifier.show_in_editmode = _showing(parts), False
     if not any(other.type == "MULTIRES" for other in obj.modifiers):
         obj.modifiers.move(obj.modifiers.find(modifier.name), 0)
+
+
+def _unsort(obj: bpy.types.Object, mesh: bpy.types.Mesh) -> None:
+    kept, old_slot = slots.old_layout(obj.data, stored.read_record(obj.data))
+    unsort(mesh, bool(obj.vertex_groups))
+    for index, material in enumerate(mesh.materials):
+        if material and culled_copies.culled_by_us(material):
+            mesh.materials[index] = material = material.copy()
+            material[_TEMPORARY] = stored.FORMAT
+            culled_copies.uncull(material)
+    slots.rearrange(mesh, kept, old_slot[bulk.face_slots(mesh, len(old_slot))])
+
+
+def _by_slot(mesh: bpy.types.Mesh) -> list[tuple[bpy.types.Mesh, Floats]]:
+    """A mesh for each centre that slots have, round its origin. EEVEE sorts objects by those."""
+    slot, (corners, face) = bulk.face_slots(mesh, len(mesh.materials)), bulk.triangle_corners(mesh)
+    triangles = bulk.corner_vertices(mesh)[corners]
+    centres = box_centres(bulk.rest_positions(mesh), triangles, slot[face], len(mesh.materials))
+    parts = []
+    for centre in np.unique(centres[slot], axis=0):
+        part = mesh.copy()
+        with preserving(part), bmesh_of(part) as edited:
+            faces = edited.faces[:]
+            others = np.flatnonzero((centres[slot] != centre).any(axis=1)).tolist()
+            bmesh.ops.delete(edited, geom=[faces[index] for index in others], context="FACES")
+        part.transform(Matrix.Translation(-centre), shape_keys=True)
+        parts.append((part, centre))
+    return parts
+
+
+def _showing(parts: list[tuple[bpy.types.Mesh, Floats]]) -> bpy.types.NodeTree:
+    tree = bpy.data.node_groups.new(PREVIEW_MODIFIER, "GeometryNodeTree")
+    tree[_TEMPORARY] = stored.FORMAT
+    tree.interface.new_socket("Geometry", in_out="OUTPUT", socket_type="NodeSocketGeometry")
+    together, output = map(tree.nodes.new, ("GeometryNodeJoinGeometry", "NodeGroupOutput"))
+    tree.links.new(together.outputs[0], output.inputs[0])
+    for mesh, centre in parts:
+        source = bpy.data.objects.new(PREVIEW_MODIFIER, mesh)
+        source[_TEMPORARY] = stored.FORMAT
+        reader, mover = map(tree.nodes.new, ("GeometryNodeObjectInfo", "GeometryNodeTransform"))
+        reader.inputs["Object"].default_value = source
+        reader.inputs["As Instance"].default_value = len(parts) > 1
+        mover.inputs["Translation"].default_value = centre
+        tree.links.new(reader.outputs["Geometry"], mover.inputs["Geometry"])
+        tree.links.new(mover.outputs[0], together.inputs[0])
+    return tree
 
 
 def _remove_substitute() -> None:
@@ -165,7 +219,7 @@ def _remove_substitute() -> None:
 
 
 def _clear_data() -> None:
-    _Before.wanted_for = None
+    _Substitute.wanted_for = None
     entries = [(entry["material"], entry) for entry in _changed_materials()]
     # Format 1 kept the same two values on the material itself.
     entries += [(m, m[_SETTINGS]) for m in bpy.data.materials if _SETTINGS in m]

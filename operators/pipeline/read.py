@@ -1,6 +1,6 @@
 """Read an object's mesh into the arrays that the sorting package works on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import bpy
 import numpy as np
@@ -9,13 +9,19 @@ from ...sorting.arrays import (
     Floats,
     Int64s,
     Mask,
+    compact,
     run_heads,
     running_count,
 )
-from ...sorting.surface import Surface, check_size
+from ...sorting.patching.model import transformed
+from ...sorting.stacking import Stacking, box_centres
+from ...sorting.surface import Surface, check_size, per_side
 from ...sorting.work import SortError
 from ..materials.slots import blended_slots, materials_of
 from ..mesh import bulk, stored
+from ..mesh.twins import face_keys
+from .engines import ENGINES, Engine
+from .layers import layers_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,9 +43,7 @@ def world_points(obj: bpy.types.Object, mesh: bpy.types.Mesh) -> Floats:
         )
     if not np.isfinite(matrix).all():
         raise SortError("Its transform holds NaN or infinite values. Clear the transform.")
-    if np.linalg.matrix_rank(matrix[:3, :3]) < 3:  # scaled to nothing, as animations often begin
-        return points + matrix[:3, 3]
-    return np.einsum("ij,nj->ni", matrix[:3, :3], points) + matrix[:3, 3]
+    return transformed(points, matrix)
 
 
 def outward(obj: bpy.types.Object, corners: Int64s) -> Int64s:
@@ -53,6 +57,7 @@ def read_surface(
     slot: Int64s,
     chosen: Mask,
     two_sided: Mask,
+    engine: Engine,
     triangulate: bool = False,
 ) -> Reading:
     """Read the `chosen` faces in world space, in the order in which an engine draws them.
@@ -69,6 +74,7 @@ def read_surface(
     number = running_count(begins_face) - 1
     count = int(np.count_nonzero(chosen[face]))
     faces = face[:count][begins_face[:count]]
+    layers = layers_of(mesh)
     surface = Surface(
         points,
         vertices[:count],
@@ -76,11 +82,38 @@ def read_surface(
         two_sided[faces],
         slot[faces],
         bystanders=np.column_stack([vertices[count:], number[count:]]),
+        layer=layers[faces] if layers is not None and layers[faces].any() else None,
+        origin=_uncut_sides(mesh, faces),
     )
+    surface = replace(surface, stacking=_stacking(obj, mesh, surface, engine))
     return Reading(surface, faces, triangle, corners[:count])
 
 
-def read_as_drawn(obj: bpy.types.Object, mesh: bpy.types.Mesh, all_faces: bool) -> Reading:
+def _uncut_sides(mesh: bpy.types.Mesh, faces: Int64s) -> Int64s | None:
+    role = bulk.read_ints(mesh, stored.ROLE, len(mesh.polygons))[faces]
+    if not (role & stored.PIECE).any():
+        return None
+    front = 2 * compact(face_keys(mesh)[faces]) + (role & stored.TWIN)
+    return per_side(front, front ^ 1)
+
+
+def _stacking(
+    obj: bpy.types.Object, mesh: bpy.types.Mesh, surface: Surface, engine: Engine
+) -> Stacking:
+    """As Blender's own exporter writes it: one call for each slot, with its own vertices."""
+    count, matrix = int(surface.slot.max(initial=0)) + 1, np.array(obj.matrix_world, float)
+    centres = box_centres(
+        bulk.rest_positions(mesh), surface.triangles, surface.slot[surface.face], count
+    )
+    if len(surface.slots) < 2:
+        return Stacking(transformed(centres, matrix), np.zeros(count, np.int64))
+    stacking = engine.stacking(transformed(centres, matrix), surface.bounds[0], surface.slots)
+    return replace(stacking, priority=0 * stacking.priority)  # the sort gives slots their order
+
+
+def read_as_drawn(
+    obj: bpy.types.Object, mesh: bpy.types.Mesh, all_faces: bool, engine: Engine = ENGINES["web"]
+) -> Reading:
     """The blended faces, or all if there are none, culled as their materials say right now."""
     materials = materials_of(obj)
     slot = bulk.face_slots(mesh, len(materials))
@@ -90,4 +123,4 @@ def read_as_drawn(obj: bpy.types.Object, mesh: bpy.types.Mesh, all_faces: bool) 
     # Engines cull faces that have no material, which is what their twins rely on.
     bare = np.array([material is None for material in materials], bool)[slot]
     culled |= bare & ((bulk.read_ints(mesh, stored.ROLE, len(slot)) & stored.NEEDS_CULLING) > 0)
-    return read_surface(obj, mesh, slot, blended | all_faces | (not blended.any()), ~culled)
+    return read_surface(obj, mesh, slot, blended | all_faces | (not blended.any()), ~culled, engine)

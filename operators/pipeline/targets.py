@@ -8,12 +8,14 @@ import bpy
 from ...sorting.work import SortError
 from ..materials.slots import users_of
 from ..mesh import stored
+from .options import Options
 
 
 @dataclass(frozen=True, eq=False)
 class Target:
     obj: bpy.types.Object
     name: str  # for messages, which may come after the object is gone
+    options: Options | None = None  # its own, in place of the sort's
 
 
 def selected_meshes(context: bpy.types.Context) -> list[bpy.types.Object]:

@@ -17,7 +17,7 @@ from ..arrays import (
 )
 from ..learning.graph import Graph
 from ..learning.patches import PatchTree, patch_tree
-from ..learning.search import Search
+from ..learning.search import MOST_EXTRA_EFFORT, Search
 from ..learning.votes import tally
 from ..measuring.figures import error_by_side
 from ..measuring.rays import Sample, cast
@@ -47,6 +47,7 @@ class Recipe:
     sweeps: int  # of each coarse search
     splits: tuple[int, ...]  # in each fine stage
     fine_sweeps: int
+    effort: float = MOST_EXTRA_EFFORT  # how many times the sweeps a small graph may get
 
 
 RECIPES = {
@@ -66,14 +67,14 @@ def order(task: Task, recipe: Recipe | None = None) -> Work[Order]:
     rays = cast(surface, task.settings.views, recipe.cameras, hits, LEARNING_SEED, real=True)
     sample = yield from _PHASES("cast", rays)
     tree = yield from _PHASES("patches", patch_tree(surface))
-    learner = _Learner(task, recipe, sample, tree)
+    learner = Learner(task, recipe, sample, tree)
     ranks = yield from _PHASES("coarse", learner.coarse())
     ranks = yield from _PHASES("fine", learner.refined(ranks))
     alternatives = yield from briefly(learner.alternatives(ranks))
     return Order(ranks, decals=sample.decals, alternatives=alternatives)
 
 
-class _Learner:
+class Learner:
     def __init__(self, task: Task, recipe: Recipe, sample: Sample, tree: PatchTree) -> None:
         self.task, self.recipe, self.sample, self.tree = task, recipe, sample, tree
         self.random = np.random.default_rng(LEARNING_SEED)
@@ -90,7 +91,9 @@ class _Learner:
         search = Search(graph, self.random)
         start = _inherit(node, guess if self.task.start is None else self.task.start)
         heats = [COARSE_HEAT * (1, 3, 10)[index % 3] for index in range(recipe.starts)]
-        searches = in_turn([search.anneal(start, recipe.sweeps, heat) for heat in heats])
+        searches = in_turn(
+            [search.anneal(start, recipe.sweeps, heat, recipe.effort) for heat in heats]
+        )
         found = yield from _SEARCH_PHASES("search", searches)
         results = [_by_islands(graph, node, self.tree.level(0), guess), *map(graph.peeled, found)]
         return ranks_of(min(results, key=graph.cost)[node], self.walk)
@@ -110,7 +113,9 @@ class _Learner:
     def _search_on(self, node: Int64s, ranks: Int64s) -> Work[Int64s]:
         graph = yield from _SEARCH_PHASES("tally", tally(self.sample, node, self.task.draw_call))
         search = Search(graph, self.random, self.tree.borders(node))
-        annealing = search.anneal(_inherit(node, ranks), self.recipe.fine_sweeps, FINE_HEAT)
+        annealing = search.anneal(
+            _inherit(node, ranks), self.recipe.fine_sweeps, FINE_HEAT, self.recipe.effort
+        )
         found = yield from _SEARCH_PHASES("search", annealing)
         return ranks_of(graph.peeled(found)[node], self.walk)
 

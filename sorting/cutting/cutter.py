@@ -13,13 +13,14 @@ import numpy as np
 from ..arrays import (
     Floats,
     Int64s,
+    expand,
     int_range,
     lengths,
     ranks_of,
     running_count,
     runs,
 )
-from ..surface import COINCIDENT, AlphaSampler, Surface
+from ..surface import COINCIDENT, AlphaSampler, Surface, per_side
 
 
 class EdgeSplit(NamedTuple):
@@ -130,8 +131,18 @@ class Cutter:
             and _carried_over(surface, surface.alpha, points[triangles], source),
             face_alpha=None if surface.face_alpha is None else surface.face_alpha[source_face],
             bystanders=None,
+            origin=per_side(2 * source_face, 2 * source_face + 1),
+            layer=None if surface.layer is None else surface.layer[source_face],
+            poses=None if surface.poses is None else self._posed(surface.poses),
+            pinned=None if surface.pinned is None else _for_pieces(surface.pinned, source_face),
         )
         return Cut(result, opened, list(self.log), piece, source, source_face)
+
+    def _posed(self, poses: Floats) -> Floats:
+        points = list(poses.transpose(1, 0, 2))
+        for step in (step for step in self.log if isinstance(step, EdgeSplit)):
+            points.append(points[step.start] + step.share * (points[step.end] - points[step.start]))
+        return np.stack(points, axis=1)
 
     def finish(self, order: list[int]) -> tuple[Cut, Int64s]:
         """Take the pieces in drawing order; return the cut and the rank of each of its sides."""
@@ -203,6 +214,16 @@ class Cutter:
         if face not in self.opened:
             self.opened.add(face)
             self.added_faces += int(self._face_sizes[face]) - 1
+
+
+def _for_pieces(pairs: Int64s, source_face: Int64s) -> Int64s:
+    """From pairs of uncut sides, all the pairs of their pieces."""
+    first, count = runs(source_face)
+    for column in range(2):
+        row, step = expand(count[pairs[:, column] >> 1])
+        pairs = pairs[row]
+        pairs[:, column] = 2 * (first[pairs[:, column] >> 1] + step) + (pairs[:, column] & 1)
+    return pairs
 
 
 def _edge(a: int, b: int) -> tuple[int, int]:

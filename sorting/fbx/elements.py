@@ -79,6 +79,39 @@ class Scene:
         links = (link for link in self._outward[part.values[0]] if link.values[0] == b"OO")
         return [self.objects[link.values[2]] for link in links if self._is(link.values[2], kind)]
 
+    def driven_by(self, node: Element) -> list[tuple[Element, bytes]]:
+        """The objects that a curve node animates, each with the name of the property."""
+        links = (link.values for link in self._outward[node.values[0]] if link.values[0] == b"OP")
+        return [(self.objects[link[2]], link[3]) for link in links if link[2] in self.objects]
+
+    def add(self, entry: Element) -> int:
+        """Add an object under a new number. Links to it count once the scene is read again."""
+        number = next(n for n in range(1, 2**62) if n not in self.objects)
+        entry.values[0], self.objects[number] = number, entry
+        self.root.find(b"Objects").children.append(entry)
+        self._count(entry.name, 1)
+        return number
+
+    def remove_if_unused(self, entry: Element) -> None:
+        """With the parts that only it has."""
+        number, links = entry.values[0], self.root.find(b"Connections").children
+        if number in self.objects and not any(link.values[1] == number for link in links):
+            parts = [self.objects.get(link.values[1]) for link in links if link.values[2] == number]
+            links[:] = [link for link in links if link.values[2] != number]
+            self.root.find(b"Objects").children.remove(self.objects.pop(number))
+            self._count(entry.name, -1)
+            for part in filter(None, parts):
+                self.remove_if_unused(part)
+
+    def _count(self, kind: bytes, change: int) -> None:
+        definitions = self.root.find(b"Definitions")
+        kinds = [entry for entry in definitions.all(b"ObjectType") if entry.values == [kind]]
+        if not kinds:
+            kinds = [Element(b"ObjectType", [kind], b"S", [Element(b"Count", [0], b"I")])]
+            definitions.children += kinds
+        for count in (count for entry in (definitions, *kinds) for count in entry.all(b"Count")):
+            count.values[0] += change
+
     def template(self, kind: bytes) -> Properties:
         """The values that objects of this kind leave out."""
         for entry in self.root.find(b"Definitions").all(b"ObjectType"):

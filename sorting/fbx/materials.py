@@ -11,8 +11,8 @@ from ..patching.model import ImageDecoder, Look
 from .elements import Element, Scene
 from .polygons import Polygons
 
-_ALPHA = b"TransparentColor", b"TransparencyFactor"
-_COLOUR = b"DiffuseColor", b"3dsMax|maps|texmap_diffuse"
+ALPHA = b"TransparentColor", b"TransparencyFactor"
+COLOUR = b"DiffuseColor", b"3dsMax|maps|texmap_diffuse"
 _NORMALS = b"NormalMap", b"Bump"
 
 
@@ -44,35 +44,37 @@ class Materials:
         if material is None:
             return Look(two_sided=True, bare=True, culling_unknown=True)
         blends = (
-            self._texture(material, _ALPHA) is not None
-            or 0 < self._constant(material) < 1
-            or self._alpha(self._texture(material, _COLOUR)) is not None
+            self.texture(material, ALPHA) is not None
+            or 0 < self.constant(material) < 1
+            or self._alpha(self.texture(material, COLOUR)) is not None
         )
         return Look(
             name=material.label,
             blends=blends,
-            hides=not blends and self._constant(material) >= 1,
+            hides=not blends and self.constant(material) >= 1,
             two_sided=True,
             culling_unknown=True,
         )
 
     def has_normal_map(self, material: Element) -> bool:
-        return self._texture(material, _NORMALS) is not None
+        return self.texture(material, _NORMALS) is not None
 
     def opacity(self, material: Element | None, polygons: Polygons, corners: Int64s) -> Opacity:
         if material is None or not self.look(material).blends:
             return Opacity()
-        texture = self._texture(material, _ALPHA)
-        texels = self._alpha(texture := texture or self._texture(material, _COLOUR))
+        texture = self.texture(material, ALPHA)
+        texels = self._alpha(texture := texture or self.texture(material, COLOUR))
         uv = polygons.at_corners(polygons.geometry.find(b"LayerElementUV"), b"UV")
         if texture is None or texels is None or uv is None:
-            return Opacity(constant if 0 < (constant := self._constant(material)) < 1 else UNKNOWN)
+            return Opacity(constant if 0 < (constant := self.constant(material)) < 1 else UNKNOWN)
+        return Opacity(1.0, [texture_factor(texels, self.mapped(texture, uv), corners)])
+
+    def mapped(self, texture: Element, uv: Floats) -> Floats:
         moved = texture.properties
         uv = uv * np.array(moved.get(b"Scaling", (1, 1))[:2], float)
-        uv = uv + np.array(moved.get(b"Translation", (0, 0))[:2], float)
-        return Opacity(1.0, [texture_factor(texels, uv, corners)])
+        return uv + np.array(moved.get(b"Translation", (0, 0))[:2], float)
 
-    def _constant(self, material: Element) -> float:
+    def constant(self, material: Element) -> float:
         own = material.properties
         known = self._scene.template(b"Material") | own
         alpha = 1 - known.get(b"TransparencyFactor", [0.0])[0]
@@ -80,21 +82,25 @@ class Materials:
             alpha = own.get(b"Opacity", [1 - known.get(b"TransparentColor", [0.0])[0]])[0]
         return alpha
 
-    def _texture(self, material: Element, uses: tuple[bytes, ...]) -> Element | None:
+    def texture(self, material: Element, uses: tuple[bytes, ...]) -> Element | None:
         links = self._scene.links_into(material, b"Texture")
         found = (link for link in links if set(link.values[3:]) & set(uses))
         return next((self._scene.objects[link.values[1]] for link in found), None)
+
+    def _file(self, texture: Element) -> Path | None:
+        return texture_file(next(iter(self._scene.parts(texture, b"Video")), texture), self._folder)
+
+    def pixels(self, texture: Element) -> AnyArray | None:
+        file = self._file(texture)
+        data = self.embedded.get(file) or (file and os.path.isfile(file) and file.read_bytes())
+        return self._decode(data) if data else None
 
     def _alpha(self, texture: Element | None) -> Floats | None:
         """None unless the texture has an image with some alpha in it."""
         if texture is None:
             return None
-        entry = next(iter(self._scene.parts(texture, b"Video")), texture)
-        if (file := texture_file(entry, self._folder)) not in self._texels:
-            data = self.embedded.get(file) or (file and os.path.isfile(file) and file.read_bytes())
-            pixels: AnyArray | None = self._decode(data) if data else None
-            usable = pixels is not None and pixels[..., 3].min() < 255
-            self._texels[file] = (
-                thinned(pixels)[::-1, :, 3] / 255 if usable and pixels is not None else None
-            )
+        if (file := self._file(texture)) not in self._texels:
+            pixels, self._texels[file] = self.pixels(texture), None
+            if pixels is not None and pixels[..., 3].min() < 255:
+                self._texels[file] = thinned(pixels)[::-1, :, 3] / 255
         return self._texels[file]

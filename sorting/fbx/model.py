@@ -3,15 +3,17 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from copy import deepcopy
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from ..arrays import Int64s, int_range, inverse, run_heads
+from ..arrays import Floats, Int64s, int_range, inverse, run_heads
 from ..measuring.views import Eye
 from ..opacity import Opacity
 from ..patching.model import (
     Drawing,
+    FaceLayers,
     ImageDecoder,
     Model,
     Patched,
@@ -21,8 +23,10 @@ from ..patching.model import (
     normal_map_warning,
 )
 from ..work import SortError
+from . import deforming
 from .elements import Element, Scene, damaged
 from .materials import Materials
+from .merge_materials import merge
 from .patch import patch_geometry
 from .placement import file_to_blender, world_matrix
 from .polygons import Polygons
@@ -46,8 +50,9 @@ class FbxModel(Model):
     def __init__(self, root: Element, folder: Path, decode: ImageDecoder, scale: float = 1) -> None:
         """`folder` is where its textures are looked for. An exporter enlarged it by `scale`."""
         self.root, self._scale = root, np.diag([1 / scale] * 3 + [1.0])
-        self.scene = Scene(root)
+        self.scene, self._folder, self._decode = Scene(root), folder, decode
         self.materials = Materials(self.scene, folder, decode)
+        self._layers: dict[int, Int64s] = {}  # by geometry; the file has no place for them
         self.finish()
 
     def finish(self) -> None:
@@ -93,7 +98,34 @@ class FbxModel(Model):
 
     @_checked()
     def shape(self, placed: Placed) -> Shape:
-        return self._polygons_of(placed).shape(len(placed.looks))
+        polygons = self._polygons_of(placed)
+        return replace(
+            polygons.shape(len(placed.looks)), layer=self._layers.get(polygons.geometry.values[0])
+        )
+
+    @_checked()
+    def poses(self, placed: Placed, animated: bool) -> list[Floats]:
+        polygons, model = self._polygons_of(placed), self.scene.objects[placed.index]
+        frames = deforming.frames(self.scene) if animated else [{}]
+        poses = (
+            deforming.deformed(self.scene, model, polygons.geometry, polygons.points, f)
+            for f in frames
+        )
+        return [points for points in poses if points is not None]
+
+    def morphs(self, placed: Placed) -> Iterator[Floats]:
+        polygons = self._polygons_of(placed)
+        with _checked():
+            for _, offsets in deforming.shape_offsets(
+                self.scene, polygons.geometry, len(polygons.points)
+            ):
+                yield polygons.points + offsets
+
+    def set_layers(self, placed: Placed, layers: FaceLayers) -> bool:
+        polygons = self._polygons_of(placed)
+        if fits := np.array_equal(polygons.sizes - 2, layers.triangles):
+            self._layers[polygons.geometry.values[0]] = layers.layer
+        return fits
 
     @_checked()
     def opacity(self, placed: Placed, slots: list[int]) -> tuple[dict[int, Opacity], Int64s]:
@@ -111,18 +143,28 @@ class FbxModel(Model):
         geometry = self._polygons_of(objects[0]).geometry
         if self.scene.parts(geometry, b"Deformer"):
             return False
-        copy = deepcopy(geometry)
-        copy.values[0] = next(n for n in range(1, 2**62) if n not in self.scene.objects)
-        self.root.find(b"Objects").children.append(copy)
+        copy = self.scene.add(deepcopy(geometry))
+        if geometry.values[0] in self._layers:
+            self._layers[copy] = self._layers[geometry.values[0]]
         for placed in objects:
             for link in self.scene.links_into(self.scene.objects[placed.index], b"Geometry"):
-                link.values[1] = copy.values[0]
-        definitions = self.root.find(b"Definitions")
-        kinds = [entry for entry in definitions.all(b"ObjectType") if entry.values == [b"Geometry"]]
-        for count in (count for entry in (definitions, *kinds) for count in entry.all(b"Count")):
-            count.values[0] += 1
+                link.values[1] = copy
         self.scene = Scene(self.root)
         return True
+
+    @_checked()
+    def merge_materials(self, placed: Placed, slots: list[int]) -> list[str]:
+        model, sides = (
+            self.scene.objects[placed.index],
+            {s: placed.looks[s].two_sided for s in slots},
+        )
+        old = self.scene.parts(model, b"Material")
+        notes = merge(self.scene, self.materials, self._polygons_of(placed), model, sides)
+        for material in old:
+            self.scene.remove_if_unused(material)
+        self.scene = Scene(self.root)
+        self.materials = Materials(self.scene, self._folder, self._decode)
+        return notes
 
     @_checked()
     def patch(self, placed: Placed, drawing: Drawing) -> Patched:
@@ -130,7 +172,9 @@ class FbxModel(Model):
         drawn = polygons.slots(count)[drawing.face[run_heads(drawing.call)]]
         old_slot = int_range(count)
         old_slot[np.sort(drawn)] = drawn
-        split = patch_geometry(self.scene, polygons, drawing, inverse(old_slot))
+        split, source = patch_geometry(self.scene, polygons, drawing, inverse(old_slot))
+        if (number := polygons.geometry.values[0]) in self._layers:
+            self._layers[number] = self._layers[number][source]
         del self._polygons[polygons.geometry.values[0]]
         materials = self._materials(self.scene.objects[placed.index])
         twinned = [materials[slot] for slot in sorted(drawing.culled_slots)]

@@ -24,8 +24,10 @@ class _Items:
     old_count: int
 
 
-def patch_geometry(scene: Scene, polygons: Polygons, drawing: Drawing, new_slot: Int64s) -> int:
-    """`new_slot` renumbers the slots. Returns the vertices that were split to keep runs apart."""
+def patch_geometry(
+    scene: Scene, polygons: Polygons, drawing: Drawing, new_slot: Int64s
+) -> tuple[int, Int64s]:
+    """`new_slot` renumbers the slots. Returns the split vertices, and each polygon's source."""
     geometry, slot = polygons.geometry, polygons.slots(len(new_slot))
     source, sizes, triangle, corners, point, added = _new_polygons(polygons, drawing, slot)
     is_twin = (triangle >= 0) & drawing.is_twin[triangle]
@@ -50,7 +52,7 @@ def patch_geometry(scene: Scene, polygons: Polygons, drawing: Drawing, new_slot:
     point[ends] = ~point[ends]
     geometry.find(b"PolygonVertexIndex").fill(point)
     _patch_deformers(scene, geometry, points)
-    return split
+    return split, source
 
 
 def _new_polygons(

@@ -20,14 +20,18 @@ def file_to_blender(scene: Scene) -> Floats:
     return matrix
 
 
-def world_matrix(scene: Scene, model: Element) -> Floats:
+def world_matrix(
+    scene: Scene, model: Element, frame: dict[int, Properties] | None = None
+) -> Floats:
     """Of the model's geometry, which may be moved apart from its children."""
     template = scene.template(b"Model")
     own = template | model.properties
     matrix = _shift(own, b"GeometricTranslation") @ _turn(own, b"GeometricRotation")
     matrix = matrix @ _stretch(own, b"GeometricScaling")
     for _ in range(len(scene.objects)):
-        matrix = _local(template | model.properties) @ matrix
+        matrix = (
+            _local(template | model.properties | (frame or {}).get(model.values[0], {})) @ matrix
+        )
         if not (parents := scene.owners(model, b"Model")):
             return matrix
         model = parents[0]

@@ -36,7 +36,18 @@ def look_of(document: Document, primitive: Json) -> Look:
         two_sided=sides[0],
         may_twin=len(set(sides)) == 1,
         bare=bare,
+        queue=0 if bare else _queue(document, primitive["material"]),
     )
+
+
+def _queue(document: Document, index: int) -> int:
+    """A VRM's render queue, from that of ordinary blending. Those that write depth come first."""
+    toon = extension(document.json["materials"][index], "VRMC_materials_mtoon")
+    old = extension(document.json, "VRM").get("materialProperties", [])[index : index + 1]
+    if old and old[0].get("renderQueue", -1) >= 0:
+        return int(min(old[0]["renderQueue"], 5000)) - 3000
+    offset = int(np.clip(toon.get("renderQueueOffsetNumber", 0), -9, 9))
+    return offset - 499 * bool(toon.get("transparentWithZWrite"))
 
 
 def base_colour(material: Json) -> tuple[list[float], Json | None]:

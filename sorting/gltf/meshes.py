@@ -6,12 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Floats, Int64s, int_range, starts_of
+from ..patching.drawing import apart
 from ..patching.model import Shape
 from ..surface import check_size
+from .accessors import Stream
 from .document import Document
 from .materials import material_holders, material_of
 from .primitives import Geometry, accessors_of, read_geometry, triangle_count
-from .schema import DRACO, extension
+from .schema import DRACO, LAYER, extension
 from .tangents import needs_tangents, with_tangents
 
 
@@ -58,6 +60,37 @@ class Mesh:
         counts = [len(geometry.triangles) for geometry in self.slots.values()]
         return np.array(list(self.slots), np.int64).repeat(counts)
 
-    def shape(self, points: Floats) -> Shape:
-        face = int_range(len(self.triangles))
-        return Shape(points=points, triangles=self.triangles, face=face, slot=self.triangle_slot)
+    def shape(self, points: Floats, slots: int) -> Shape:
+        """A primitive's bounds are those of its vertex accessor, used by it or not."""
+        low, high = (f.reduceat(points, self.first_vertex[:-1]) for f in (np.minimum, np.maximum))
+        centres = np.zeros((slots, 3))
+        with np.errstate(all="ignore"):
+            centres[list(self.block_of)] = ((low + high) / 2)[list(self.block_of.values())]
+        face, layer = int_range(len(self.triangles)), None
+        if any((0, LAYER) in geometry.streams for geometry in self.slots.values()):
+            layer = np.concatenate([_layers(geometry) for geometry in self.slots.values()])
+        return Shape(
+            points=points,
+            triangles=self.triangles,
+            face=face,
+            slot=self.triangle_slot,
+            centres=centres,
+            layer=layer,
+        )
+
+
+def _layers(geometry: Geometry) -> Int64s:
+    if (0, LAYER) not in geometry.streams:
+        return np.zeros(len(geometry.triangles), np.int64)
+    values = geometry.streams[0, LAYER].floats()[geometry.triangles[:, 0], 0]
+    return np.nan_to_num(values).clip(-1e9, 1e9).round().astype(np.int64)
+
+
+def with_layers(geometry: Geometry, layer: Int64s) -> Geometry:
+    """`layer` is per triangle. Vertices are split where two layers meet."""
+    triangles, vertex, above_lowest = apart(geometry.triangles, (layer - layer.min())[:, None])
+    streams = {
+        key: stream.holding(stream.values[vertex]) for key, stream in geometry.streams.items()
+    }
+    streams[0, LAYER] = Stream((above_lowest + layer.min())[:, None].astype("<f4"))
+    return Geometry(triangles, streams)

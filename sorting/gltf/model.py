@@ -1,5 +1,6 @@
 """A glTF document behind the interface that the job works with."""
 
+from collections.abc import Iterator
 from copy import deepcopy
 
 import numpy as np
@@ -7,15 +8,32 @@ import numpy as np
 from ..arrays import Floats, Int64s, int_range
 from ..measuring.views import Eye
 from ..opacity import Opacity
-from ..patching.model import Drawing, Look, Model, Patched, Placed, Shape, blender_names
-from . import accessors, nodes
+from ..patching.model import (
+    Drawing,
+    FaceLayers,
+    Joined,
+    Look,
+    Model,
+    Patched,
+    Placed,
+    Shape,
+    blender_names,
+    transformed,
+)
+from ..planning.view_orders import ViewOrders
+from ..surface import per_side
+from . import accessors, animation, nodes, view_orders
 from .culling import cull
 from .document import Document
+from .join import Part, join
+from .join_morphs import target_count
 from .materials import Opacities, look_of
-from .meshes import Mesh
+from .merge_materials import Merger
+from .meshes import Mesh, with_layers
 from .patch import patch_mesh
 from .primitives import triangle_count
-from .schema import INSTANCING, Json, extension
+from .schema import INSTANCING, LAYER, VIEW_ORDERS, Json, extension
+from .storing import stored_like
 from .sweep import Sweep
 
 
@@ -28,10 +46,14 @@ class GltfModel(Model):
         self._opacities = Opacities(document)
         self._sweep = Sweep(document)
         self._to_cull: list[Json] = []
+        self._merger = Merger(document)
+        # By name: how far Blender's scene has moved each bone from the rest pose in the file.
+        self.bone_moves: dict[str, Floats] = {}
         self.read_objects()
 
     def read_objects(self) -> None:
         self._meshes: dict[int, Mesh] = {}
+        self._frames: list[tuple[list[Json], Floats]] | None = None
         self.parents = nodes.parents_of(self.document)
         entries = self.document.all("nodes")
         self.world = nodes.world_matrices(entries, self.parents)
@@ -106,13 +128,101 @@ class GltfModel(Model):
         return self._meshes[index]
 
     def shape(self, placed: Placed) -> Shape:
-        root, mesh = self.document.json, self.mesh(placed)
-        node = root["nodes"][placed.index]
-        weights = node.get("weights", root["meshes"][node["mesh"]].get("weights", ()))
-        joints = None
-        if "skin" in node:
-            joints = nodes.joint_matrices(self.document, root["skins"][node["skin"]], self.world)
-        return mesh.shape(np.vstack([nodes.posed(b, weights, joints) for b in mesh.blocks]))
+        points = self._points(placed, self.document.json["nodes"][placed.index], self.world)
+        return self.mesh(placed).shape(points, len(placed.looks))
+
+    def _weights(self, node: Json) -> list[float]:
+        return node.get("weights", self.document.json["meshes"][node["mesh"]].get("weights", []))
+
+    def _joints(self, node: Json, world: Floats) -> Floats | None:
+        if "skin" not in node:
+            return None
+        return nodes.joint_matrices(self.document, self.document.json["skins"][node["skin"]], world)
+
+    def _points(self, placed: Placed, node: Json, world: Floats) -> Floats:
+        weights, joints = self._weights(node), self._joints(node, world)
+        return np.vstack(
+            [nodes.posed(block, weights, joints) for block in self.mesh(placed).blocks]
+        )
+
+    def poses(self, placed: Placed, animated: bool) -> list[Floats]:
+        node = self.document.json["nodes"][placed.index]
+        if "skin" not in node and not target_count(self.document, node):
+            return []
+        if not animated:
+            world = self.world.copy()
+            for index, entry in enumerate(self.document.all("nodes")):
+                if (move := self.bone_moves.get(entry.get("name", ""))) is not None:
+                    world[index] = np.linalg.inv(self.axes) @ move @ self.axes @ world[index]
+            return [self._points(placed, node, world)]
+        if self._frames is None:
+            frames = animation.frames(self.document)
+            self._frames = [(frame, nodes.world_matrices(frame, self.parents)) for frame in frames]
+        return [self._points(placed, frame[placed.index], world) for frame, world in self._frames]
+
+    def morphs(self, placed: Placed) -> Iterator[Floats]:
+        node = self.document.json["nodes"][placed.index]
+        count = target_count(self.document, node)
+        for target in range(count):
+            weights = [*self._weights(node), *[0.0] * count][:count]
+            weights[target] = 1.0
+            yield self._points(placed, {**node, "weights": weights}, self.world)
+
+    def set_layers(self, placed: Placed, layers: FaceLayers) -> bool:
+        mesh, primitives = self.mesh(placed), self.primitives(placed)
+        layer, slot = (values.repeat(layers.triangles) for values in (layers.layer, layers.slot))
+        parts = [layer[slot == number] for number in np.unique(slot)]
+        if list(map(len, parts)) != [len(geometry.triangles) for geometry in mesh.slots.values()]:
+            return False
+        for (number, geometry), own in zip(mesh.slots.items(), parts, strict=True):
+            if own.any() and (0, LAYER) not in geometry.streams:
+                primitives[number] = stored_like(
+                    self.document, primitives[number], with_layers(geometry, own)
+                )
+        del self._meshes[self.document.json["nodes"][placed.index]["mesh"]]
+        return True
+
+    def _main_joint(self, placed: Placed) -> int:
+        mesh = self.mesh(placed)
+        blended = [
+            slot
+            for slot in mesh.slots
+            if look_of(self.document, self.primitives(placed)[slot]).blends
+        ]
+        return view_orders.main_joint(mesh, blended or list(mesh.slots))
+
+    def own_space(self, placed: Placed) -> Floats:
+        joints = self._joints(self.document.json["nodes"][placed.index], self.world)
+        return placed.matrix if joints is None else self.axes @ joints[self._main_joint(placed)]
+
+    def view_orders(self, placed: Placed, slots: list[int]) -> ViewOrders | None:
+        primitives = self.primitives(placed)
+        if not any(extension(primitives[slot], VIEW_ORDERS) for slot in slots):
+            return None
+        if not (found := view_orders.read(self.document, primitives, self.mesh(placed), slots)):
+            return None
+        centre, directions = (np.array(found[0][key], float) for key in ("center", "directions"))
+        return ViewOrders(
+            centre, directions, [per_side(2 * ranks, 2 * ranks + 1) for ranks in found[1]]
+        )
+
+    def remove_view_orders(self, placed: Placed) -> bool:
+        return view_orders.remove(self.document, self.primitives(placed))
+
+    def _add_view_orders(self, header: Json, made: list[Json], orders: ViewOrders) -> int:
+        header |= {
+            "center": orders.centre.round(7).tolist(),
+            "directions": (orders.directions.round(7) + 0).tolist(),
+        }
+        added = start = 0
+        for primitive in made:
+            own = slice(start, start + triangle_count(self.document, primitive))
+            parts = [None if order is None else order[own] - start for order in orders.ranks]
+            added, start = (
+                added + view_orders.write(self.document, primitive, header, parts),
+                own.stop,
+            )
+        return added
 
     def primitives(self, placed: Placed) -> list[Json]:
         root = self.document.json
@@ -134,15 +244,45 @@ class GltfModel(Model):
         mesh, primitives = self.mesh(placed), self.primitives(placed)
         index = self.document.json["nodes"][placed.index]["mesh"]
         slots = np.unique(mesh.triangle_slot[drawing.face]).tolist()
-        if _draws_the_same(drawing, [primitives[slot] for slot in slots]):
-            self._to_cull += [primitives[slot] for slot in drawing.culled_slots]
-            return Patched()
-        made, split = patch_mesh(self.document, index, mesh, drawing)
+        is_skinned = "skin" in self.document.json["nodes"][placed.index]
+        header = {"joint": self._main_joint(placed)} if drawing.view_orders and is_skinned else {}
+        made, patched = [(slot, primitives[slot]) for slot in slots], Patched()
+        if not _draws_the_same(drawing, [primitive for _, primitive in made]):
+            made, patched.split_vertices = patch_mesh(self.document, index, mesh, drawing)
         del self._meshes[index]
         self._to_cull += [primitive for slot, primitive in made if slot in drawing.culled_slots]
-        names = [look_of(self.document, primitive).name for primitive in primitives]
-        changed = [slot for slot, _ in made] != slots
-        return Patched(split_vertices=split, slot_order=names if changed else None)
+        if [slot for slot, _ in made] != slots:
+            patched.slot_order = [
+                look_of(self.document, primitive).name for primitive in primitives
+            ]
+        if drawing.view_orders:
+            patched.view_order_bytes = self._add_view_orders(
+                header, [p for _, p in made], drawing.view_orders
+            )
+        return patched
+
+    def join(self, objects: list[Placed], slots: list[list[int]]) -> Joined:
+        boxes = [
+            transformed(self.shape(p).points[self._used(p, s)], p.matrix)
+            for p, s in zip(objects, slots, strict=True)
+        ]
+        meshes = [self.mesh(placed) for placed in objects]
+        parts = [Part(*entry) for entry in zip(objects, meshes, slots, boxes, strict=True)]
+        joined = join(self.document, self.parents, self.world, parts)
+        self.read_objects()
+        for host in (placed for placed in self.objects if placed.index in joined.members):
+            blended = {s: g for s, g in self.mesh(host).slots.items() if host.looks[s].blends}
+            self._merger.merge_equal(self.primitives(host), blended)
+        return joined
+
+    def _used(self, placed: Placed, slots: list[int]) -> Int64s:
+        mesh = self.mesh(placed)
+        return np.unique(mesh.triangles[np.isin(mesh.triangle_slot, slots)])
+
+    def merge_materials(self, placed: Placed, slots: list[int]) -> list[str]:
+        primitives, geometries = self.primitives(placed), self.mesh(placed).slots
+        del self._meshes[self.document.json["nodes"][placed.index]["mesh"]]
+        return self._merger.merge(primitives, {slot: geometries[slot] for slot in slots})
 
     def order_instances(self, placed: Placed, order: Int64s) -> None:
         if np.array_equal(order, int_range(len(order))):
@@ -154,6 +294,7 @@ class GltfModel(Model):
 
     def finish(self) -> None:
         self.notes += cull(self.document, self._to_cull)
+        self._merger.remove_replaced()
         self._sweep.finish()
         self._to_cull, self._sweep = [], Sweep(self.document)
         self.read_objects()
@@ -166,5 +307,6 @@ def _draws_the_same(drawing: Drawing, primitives: list[Json]) -> bool:
         not (len(drawing.added_point) or drawing.run.any() or drawing.is_twin.any())
         and bool((corners[1:] > corners[:-1]).all())
         and len({primitive["attributes"]["POSITION"] for primitive in primitives}) == 1
+        and not drawing.by_distance
         and len(np.unique(drawing.call)) == len(primitives)
     )

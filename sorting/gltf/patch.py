@@ -1,20 +1,22 @@
 """Replace some of a mesh's primitives by those of a drawing."""
 
-from copy import deepcopy
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Int64s, distinct, int_range, runs
+from ..arrays import Int64s, distinct, runs
 from ..patching.drawing import apart, split_count, vertices_of
 from ..patching.model import Drawing, Mix
 from . import accessors, draco
 from .accessors import Stream
 from .document import Document
 from .meshes import Mesh
-from .primitives import POSITION, TRIANGLES, Geometry, Key, accessors_of, has_plain_data
+from .primitives import POSITION, Geometry, Key, accessors_of
 from .schema import DRACO, Json, extension
+from .storing import compression_of, drop_draco, reindexed, stored_like, table_of
 from .vertices import new_vertices
+
+_PLACING = "POSITION", "JOINTS_", "WEIGHTS_"
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,14 +38,18 @@ def patch_mesh(
     split = 0
     if _vertices_stay(drawing, mesh, old):
         made = [
-            _reindexed(document, old[n], vertex[span] - mesh.first_vertex[mesh.block_of[n]])
+            reindexed(document, old[n], vertex[span] - mesh.first_vertex[mesh.block_of[n]])
             for n, span in spans
         ]
     else:
         triangles, blocks, split = _new_blocks(mesh, drawing, slot, vertex, added)
         calls = [Call(number, triangles[span]) for number, span in spans]
         packed = document.codecs.draco and any(extension(p, DRACO) for p in old.values())
-        made = (_with_draco if packed else _sharing_vertices)(document, old, mesh, blocks, calls)
+        if packed or drawing.by_distance:
+            common_bounds = len(calls) > 1 and not drawing.by_distance
+            made = _with_own_vertices(document, old, mesh, blocks, calls, common_bounds)
+        else:
+            made = _sharing_vertices(document, old, mesh, blocks, calls)
 
     # The new primitives take the old ones' places, and any more follow the last of those.
     places = sorted(old)
@@ -56,26 +62,17 @@ def patch_mesh(
 def _vertices_stay(drawing: Drawing, mesh: Mesh, old: dict[int, Json]) -> bool:
     primitives = old.values()
     return (
-        not (drawing.is_twin.any() or len(drawing.added_point) or drawing.run.any())
+        not (
+            drawing.by_distance
+            or drawing.is_twin.any()
+            or len(drawing.added_point)
+            or drawing.run.any()
+        )
         and not any(extension(primitive, DRACO) for primitive in primitives)
         and len({primitive["attributes"]["POSITION"] for primitive in primitives}) == 1
         # Vertices that were given tangents are numbered anew.
         and all(mesh.slots[slot].streams.keys() == accessors_of(old[slot]).keys() for slot in old)
     )
-
-
-def _like(document: Document, primitive: Json) -> int | None:
-    """The view that shows how the primitive's data is compressed."""
-    return document.json["accessors"][primitive["attributes"]["POSITION"]].get("bufferView")
-
-
-def _reindexed(document: Document, old: Json, triangles: Int64s) -> Json:
-    primitive = deepcopy(old)
-    if "mode" in primitive:
-        primitive["mode"] = TRIANGLES
-    stream = accessors.index_stream(document, triangles, old.get("indices"))
-    primitive["indices"] = accessors.add_indices(document, stream, _like(document, old))
-    return primitive
 
 
 def _new_blocks(
@@ -114,26 +111,34 @@ def _sharing_vertices(
     calls: list[Call],
 ) -> list[Json]:
     """All calls get the same vertex accessors. With equal bounds, viewers keep their order."""
-    if len({streams[POSITION].format for streams in blocks.values()}) > 1:
-        for streams in blocks.values():
-            streams[POSITION] = streams[POSITION].as_floats()
+    _place_alike(list(blocks.values()))
     sizes = [len(streams[POSITION].values) for streams in blocks.values()]
     first_vertex = dict(zip(blocks, np.cumsum([0, *sizes], dtype=np.int64), strict=False))
-    like = _like(document, old[calls[0].slot])
+    like = compression_of(document, old[calls[0].slot])
     shared: dict[object, int] = {}
     made = []
     for call in calls:
         block = mesh.block_of[call.slot]
-        primitive = _reindexed(document, old[call.slot], call.triangles + first_vertex[block])
-        _drop_draco(primitive)
+        primitive = reindexed(document, old[call.slot], call.triangles + first_vertex[block])
+        drop_draco(primitive)
         for key, stream in blocks[block].items():
             if (kind := (key, stream.format)) not in shared:
                 joined = _joined(key, stream, list(blocks.values()))
                 bounded = key[1] == "POSITION"
                 shared[kind] = accessors.add_attribute(document, joined, like, bounded=bounded)
-            _table(primitive, key)[key[1]] = shared[kind]
+            table_of(primitive, key)[key[1]] = shared[kind]
         made.append(primitive)
     return made
+
+
+def _place_alike(blocks: list[dict[Key, Stream]]) -> None:
+    """One format for each stream that moves vertices, as bounds are taken after skinning."""
+    for key in {key for streams in blocks for key in streams if key[1].startswith(_PLACING)}:
+        having = [streams for streams in blocks if key in streams]
+        for streams in having if len({streams[key].format for streams in having}) > 1 else ():
+            own = streams[key]
+            is_index = key[1].startswith("JOINTS_")
+            streams[key] = own.holding(own.values.astype("<u2")) if is_index else own.as_floats()
 
 
 def _joined(key: Key, model: Stream, blocks: list[dict[Key, Stream]]) -> Stream:
@@ -148,61 +153,30 @@ def _joined(key: Key, model: Stream, blocks: list[dict[Key, Stream]]) -> Stream:
     return model.holding(np.vstack(parts))
 
 
-def _table(primitive: Json, key: Key) -> Json:
-    return primitive["targets"][key[0] - 1] if key[0] else primitive["attributes"]
-
-
-def _drop_draco(primitive: Json) -> None:
-    if extension(primitive, DRACO):
-        del primitive["extensions"][DRACO]
-
-
-def _with_draco(
+def _with_own_vertices(
     document: Document,
     old: dict[int, Json],
     mesh: Mesh,
     blocks: dict[int, dict[Key, Stream]],
     calls: list[Call],
+    common_bounds: bool,
 ) -> list[Json]:
-    """Draco primitives cannot share vertices, so each gets the ones that fix the common bounds."""
+    """Draco primitives cannot share vertices, so each may get those that fix common bounds."""
     everywhere = np.vstack([streams[POSITION].as_floats().values for streams in blocks.values()])
-    bounding = everywhere[draco.extremes(everywhere)][: None if len(calls) > 1 else 0]
+    bounding = everywhere[draco.extremes(everywhere)][: None if common_bounds else 0]
     made = []
     for call in calls:
         streams, source = blocks[mesh.block_of[call.slot]], old[call.slot]
-        quantized = [streams[0, name].values for name in draco.QUANTIZED if (0, name) in streams]
-        used = distinct(np.concatenate([call.triangles.ravel(), *map(draco.extremes, quantized)]))
+        used = distinct(call.triangles.ravel())
+        if extension(source, DRACO):
+            quantized = [streams[0, n].values for n in draco.QUANTIZED if (0, n) in streams]
+            used = distinct(np.concatenate([used, *map(draco.extremes, quantized)]))
         rows = np.append(used, used[:1].repeat(len(bounding)))
-        own = {key: draco.storable(s.holding(s.values[rows])) for key, s in streams.items()}
-        own[POSITION] = own[POSITION].as_floats()
-        own[POSITION].values[len(used) + int_range(len(bounding))] = bounding
-        geometry = Geometry(np.searchsorted(used, call.triangles), own)
-        made.append(_draco_primitive(document, source, geometry))
-    return made
-
-
-def _draco_primitive(document: Document, old: Json, geometry: Geometry) -> Json:
-    """A primitive that had plain data as well, for viewers without Draco, has it again."""
-    plain, packing = has_plain_data(document, old), extension(old, DRACO)
-    packed = {key for key in geometry.streams if not key[0] and packing}
-    packed -= {key for key in accessors_of(old) if key[1] not in packing.get("attributes", ())}
-    packed = packed if POSITION in packed else set()
-    if plain or not packed:
-        primitive = _reindexed(document, old, geometry.triangles)
-    else:
-        stream = accessors.index_stream(document, geometry.triangles, old.get("indices"))
-        primitive = {**deepcopy(old), "mode": TRIANGLES}
-        primitive["indices"] = accessors.describe(document, stream)
-    for key, stream in geometry.streams.items():
-        bounded = key[1] == "POSITION"
-        _table(primitive, key)[key[1]] = (
-            accessors.describe(document, stream, bounded)
-            if key in packed and not plain
-            else accessors.add_attribute(document, stream, None, bounded=bounded)
+        own = {key: stream.holding(stream.values[rows]) for key, stream in streams.items()}
+        if common_bounds:
+            own[POSITION] = own[POSITION].as_floats()
+            own[POSITION].values[len(used) :] = bounding
+        made.append(
+            stored_like(document, source, Geometry(np.searchsorted(used, call.triangles), own))
         )
-    if packed:
-        primitive["extensions"][DRACO]["attributes"] = [name for _, name in sorted(packed)]
-        draco.store(document, primitive, geometry)
-    else:
-        _drop_draco(primitive)
-    return primitive
+    return made

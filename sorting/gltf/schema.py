@@ -16,6 +16,8 @@ DRACO = "KHR_draco_mesh_compression"
 MESHOPT = "EXT_meshopt_compression", "KHR_meshopt_compression"
 VARIANTS = "KHR_materials_variants"
 INSTANCING = "EXT_mesh_gpu_instancing"
+VIEW_ORDERS = "TSORT_view_orders"
+LAYER = "_TRANSPARENCY_SORT_LAYER"  # a vertex attribute
 SPECULAR_GLOSSINESS = "KHR_materials_pbrSpecularGlossiness"
 COMPONENTS = {5120: "i1", 5121: "u1", 5122: "<i2", 5123: "<u2", 5125: "<u4", 5126: "<f4"}
 WIDTHS = {"SCALAR": 1, "VEC2": 2, "VEC3": 3, "VEC4": 4, "MAT2": 4, "MAT3": 9, "MAT4": 16}
@@ -70,6 +72,7 @@ _PACKED = {
     "mode!": {"ATTRIBUTES", "TRIANGLES", "INDICES"},
     "filter": {"NONE", "OCTAHEDRAL", "QUATERNION", "EXPONENTIAL", "COLOR"},
 }
+_MORPH_BIND = {"index!": int}
 _PRIMITIVE = {
     "attributes!": {"*": _ACCESSOR},
     "targets": [{"*": _ACCESSOR}],
@@ -78,6 +81,11 @@ _PRIMITIVE = {
     "mode": set(range(7)),
     "extensions": {
         DRACO: {"bufferView!": _VIEW, "attributes!": {"*": _size}},
+        VIEW_ORDERS: {
+            "center!": _numbers(3),
+            "directions!": [_numbers(3)],
+            "indices!": [_ACCESSOR],
+        },
         VARIANTS: {"mappings": [{"material!": _index("materials"), "variants": [_size]}]},
     },
 }
@@ -124,7 +132,14 @@ _RULES = {
     ],
     "scene": _index("scenes"),
     "scenes": [{"nodes": [_NODE]}],
-    "skins": [{"joints!": [_NODE], "inverseBindMatrices": _ACCESSOR}],
+    "skins": [
+        {
+            "joints!": lambda value, root: (
+                bool(_count(value)) and all(_NODE(v, root) for v in value)
+            ),
+            "inverseBindMatrices": _ACCESSOR,
+        }
+    ],
     "cameras": [dict],
     "animations": [
         {
@@ -146,8 +161,13 @@ _RULES = {
             "name": str,
             "alphaMode": str,
             "doubleSided": bool,
-            "normalTexture": _TEXTURE,
-            "pbrMetallicRoughness": {"baseColorFactor": _numbers(4), "baseColorTexture": _TEXTURE},
+            **dict.fromkeys(("normalTexture", "occlusionTexture", "emissiveTexture"), _TEXTURE),
+            "emissiveFactor": _numbers(3),
+            "pbrMetallicRoughness": {
+                "baseColorFactor": _numbers(4),
+                **dict.fromkeys(("metallicFactor", "roughnessFactor"), _number),
+                **dict.fromkeys(("baseColorTexture", "metallicRoughnessTexture"), _TEXTURE),
+            },
             "extensions": {
                 SPECULAR_GLOSSINESS: {"diffuseFactor": _numbers(4), "diffuseTexture": _TEXTURE},
                 "VRMC_materials_mtoon": {"renderQueueOffsetNumber": _number},
@@ -166,12 +186,21 @@ _RULES = {
     "extensions": {
         "VRM": {
             "materialProperties": [{"floatProperties": dict, "renderQueue": _number}],
-            "blendShapeMaster": {"blendShapeGroups": [{"materialValues": [dict]}]},
+            "blendShapeMaster": {
+                "blendShapeGroups": [{"materialValues": [dict], "binds": [_MORPH_BIND]}]
+            },
+            "firstPerson": {"meshAnnotations": [dict]},
         },
         "VRMC_vrm": {
             "expressions": dict.fromkeys(
                 ("preset", "custom"),
-                {"*": dict.fromkeys(("materialColorBinds", "textureTransformBinds"), [dict])},
+                {
+                    "*": {
+                        "materialColorBinds": [dict],
+                        "textureTransformBinds": [dict],
+                        "morphTargetBinds": [_MORPH_BIND],
+                    }
+                },
             )
         },
     },

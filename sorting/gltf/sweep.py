@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 
 from .accessors import blocks, extent
 from .document import Document, Span, View
-from .schema import DRACO, INSTANCING, MESHOPT, Json, extension
+from .schema import DRACO, INSTANCING, MESHOPT, VIEW_ORDERS, Json, extension
 
 Reference: TypeAlias = tuple[Any, str | int]  # a dictionary or a list, and a key in it
 
@@ -19,8 +19,12 @@ Reference: TypeAlias = tuple[Any, str | int]  # a dictionary or a list, and a ke
 _UNDERSTOOD = (
     DRACO, INSTANCING, *MESHOPT, "KHR_materials_", "KHR_texture_", "EXT_texture_", "VRM",
     "KHR_lights_punctual", "KHR_mesh_quantization", "KHR_animation_pointer", "KHR_xmp",
-    "KHR_node_",
+    "KHR_node_", VIEW_ORDERS,
 )  # fmt: skip
+
+
+def is_understood(document: Document) -> bool:
+    return all(name.startswith(_UNDERSTOOD) for name in document.json.get("extensionsUsed", ()))
 
 
 class Sweep:
@@ -74,10 +78,7 @@ class Sweep:
             else:
                 homeless.append(index)
         layout += homeless
-        understood = all(
-            name.startswith(_UNDERSTOOD) for name in self.document.json.get("extensionsUsed", ())
-        )
-        movable = _named(references) if understood else set(homeless)
+        movable = _named(references) if is_understood(self.document) else set(homeless)
         for gap in [place for place, index in enumerate(layout) if index is None]:
             while layout and layout[-1] is None:
                 layout.pop()
@@ -103,6 +104,8 @@ def _accessor_references(document: Document) -> Iterator[Reference]:
         tables += primitive["attributes"], *primitive.get("targets", ())
         if "indices" in primitive:
             yield primitive, "indices"
+        orders = extension(primitive, VIEW_ORDERS).get("indices", ())
+        yield from ((orders, place) for place in range(len(orders)))
     yield from ((table, name) for table in tables for name in table)
     for skin in document.all("skins"):
         if "inverseBindMatrices" in skin:

@@ -88,6 +88,8 @@ def patch_tree(surface: Surface) -> Work[PatchTree]:
     first, second = neighbours(surface, vertex)
     smooth = dot_rows(normal.take(first, axis=0), normal.take(second, axis=0)) > SHARPEST_FOLD
     smooth &= surface.slot[first] == surface.slot[second]
+    if surface.layer is not None:
+        smooth &= surface.layer[first] == surface.layer[second]
     first, second = first[smooth], second[smooth]
     face_links, area = np.stack([first, second]), area + 1e-12
     # Per patch: area, and the area-weighted sums of normals and of centres.

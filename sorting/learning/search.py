@@ -80,9 +80,11 @@ class Search:
         widest = max((block.neighbour.size for block in self.blocks), default=0)
         self.noise = random.gumbel(size=widest + NOISE_SPREAD).astype(np.float32)
 
-    def anneal(self, ranks: Int64s, sweeps: int, heat: float) -> Work[Int64s]:
+    def anneal(
+        self, ranks: Int64s, sweeps: int, heat: float, effort: float = MOST_EXTRA_EFFORT
+    ) -> Work[Int64s]:
         """Sweep while cooling down from `heat`, then settle."""
-        sweeps = round(sweeps * self.extra_effort)
+        sweeps = round(sweeps * min(self.extra_effort, effort))
         for sweep, cooling in enumerate(np.geomspace(1, FINAL_HEAT, sweeps)):
             ranks = self.sweep(ranks, heat * cooling)
             yield sweep / sweeps

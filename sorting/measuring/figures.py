@@ -8,12 +8,14 @@ from ..arrays import (
     Floats,
     Int64s,
     distinct,
+    dot_rows,
     int_range,
+    lengths,
     running_count,
     sort_with_order,
     sum_by,
 )
-from ..surface import Surface
+from ..surface import COINCIDENT, Surface
 from ..work import Phases, Work, in_parallel
 from .rays import Layers, Sample, cast
 from .views import Views
@@ -35,16 +37,19 @@ class Figures:
     blend_error: float = 0.0  # percent
 
 
-def probe(surface: Surface, views: Views, real: bool = False) -> Work[Sample]:
+def probe(
+    surface: Surface, views: Views, real: bool = False, by_view: bool = False
+) -> Work[Sample]:
     """Cast the fixed rays that the figures come from."""
-    return cast(surface, views, PROBE_CAMERAS, PROBE_HITS, PROBE_SEED, real)
+    return cast(surface, views, PROBE_CAMERAS, PROBE_HITS, PROBE_SEED, real, by_view=by_view)
 
 
 def as_drawn(layers: Layers, ranks: Int64s) -> Int64s:
     """The hits of each ray in the order in which they end up stacked, last drawn first."""
     ray = running_count(layers.level == 0)
-    top = int(ranks.max(initial=0))
-    return sort_with_order(ray * (top + 1) + (top - ranks[layers.side]), nearly_sorted=True)[1]
+    rank = layers.ranks(ranks)
+    top = int(rank.max(initial=0))
+    return sort_with_order(ray * (top + 1) + (top - rank), nearly_sorted=True)[1]
 
 
 def _misplaced(layers: Layers, ranks: Int64s, real: bool) -> Floats:
@@ -80,8 +85,12 @@ def blend_error(sample: Sample, ranks: Int64s, real: bool = False) -> float:
 
     Every layer has alpha one half, unless `real` asks for the sampled alpha and blockers.
     """
-    total = sum(_misplaced(layers, ranks, real).sum(dtype=float) for layers in sample.batches)
-    return float(100 * total / max(sample.covered, 1))
+    return 100 * misplaced_colour(sample, ranks, real) / max(sample.covered, 1)
+
+
+def misplaced_colour(sample: Sample, ranks: Int64s, real: bool = False) -> float:
+    """In pixels."""
+    return sum(float(_misplaced(layers, ranks, real).sum(dtype=float)) for layers in sample.batches)
 
 
 def error_by_side(sample: Sample, ranks: Int64s, real: bool = False) -> Work[Floats]:
@@ -103,17 +112,19 @@ def error_between(sample: Sample, ranks: Int64s, group: Int64s) -> float:
     return 100 * total / max(sample.covered, 1)
 
 
-def score(sample: Sample, ranks: Int64s) -> Work[Figures]:
+def score(sample: Sample, ranks: Int64s, origin: Int64s | None = None) -> Work[Figures]:
     """Both figures for an order, on rays that are already cast."""
 
     def wrong_pairs(layers: Layers) -> Int64s:
-        rank, side = ranks[layers.side], layers.side.astype(np.int64)
+        rank, side = layers.ranks(ranks), layers.side.astype(np.int64)
+        if origin is not None:  # the pieces of a face count as that face
+            side = origin[side]
         found, far = [], int_range(len(side))
         for gap in range(1, PAIR_REACH + 1):
             far = far[layers.level[far] >= gap]
             wrong = far[rank[far] > rank[far - gap]]
             a, b = side[wrong], side[wrong - gap]
-            found.append((np.minimum(a, b) * len(ranks) + np.maximum(a, b))[a >> 1 != b >> 1])
+            found.append((np.minimum(a, b) << 32 | np.maximum(a, b))[a >> 1 != b >> 1])
         return distinct(np.concatenate(found))
 
     pairs = yield from in_parallel(wrong_pairs, sample.batches)
@@ -124,4 +135,21 @@ def score(sample: Sample, ranks: Int64s) -> Work[Figures]:
 def measure_surface(surface: Surface, views: Views) -> Work[Figures]:
     """Both figures for a surface as it is drawn now."""
     sample = yield from MEASURING("cast", probe(surface, views))
-    return (yield from MEASURING("score", score(sample, surface.present_ranks())))
+    return (yield from MEASURING("score", score(sample, surface.present_ranks(), surface.origin)))
+
+
+def error_at_crossings(surface: Surface, sample: Sample, ranks: Int64s) -> float:
+    """About how much error lies between faces that pass through each other's planes, nearby."""
+    centre, normal, area = surface.face_frames
+    first_triangle, total = surface.triangle_ranges[0], 0.0
+    for layers in sample.batches:
+        rank = layers.ranks(ranks)
+        near = np.flatnonzero((layers.level[1:] > 0) & (rank[1:] > rank[:-1]))
+        a, b = layers.side[near] >> 1, layers.side[near + 1] >> 1
+        crosses = lengths(centre[a] - centre[b]) < np.sqrt(area[a]) + np.sqrt(area[b])
+        for own, other in (a, b), (b, a):
+            corners = surface.unit_points[surface.triangles[first_triangle[own]]]
+            heights = dot_rows(corners - centre[other, None], normal[other, None])
+            crosses &= (heights.min(axis=1) < -COINCIDENT) & (heights.max(axis=1) > COINCIDENT)
+        total += float(SHARES.take(layers.level[near[crosses]], mode="clip").sum()) / 2
+    return 100 * total / max(sample.covered, 1)

@@ -1,6 +1,7 @@
 """Cast test rays through a surface and list the layers that each one sees."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -10,14 +11,17 @@ from ..arrays import (
     Int64s,
     Mask,
     distinct,
+    dot_rows,
     int_range,
+    lengths,
     running_count,
     runs,
+    unit,
 )
 from ..surface import Surface
-from ..work import Work, in_parallel
+from ..work import Work, in_parallel, in_turn
 from .raster import Fragments, Picture, barycentric, rasterize
-from .views import Views, cameras_for
+from .views import Cameras, Eye, Views, cameras_for
 
 # Work per call of the rasterizer: small enough to stay in cache, large enough to hide overhead.
 BATCH_FRAGMENTS = 60_000
@@ -39,6 +43,20 @@ class Layers:
     hidden: Mask | None = None  # (hits,) behind an opaque face, if there are any
     triangle: Int64s | None = None  # (hits,) if located
     weights: Floats | None = None  # (hits, 3) barycentric, if located
+    lift: Int64s | None = None  # (hits,) the place of its draw call in this view, if that varies
+    view: Int64s | None = None  # (hits,) a row of the sample's `directions`, if it has those
+
+    def only(self, hits: Mask) -> "Layers":
+        """Some whole rays. They still count as a share of all that were covered."""
+        kept: dict[str, Any] = {
+            k: v[hits] for k, v in vars(self).items() if isinstance(v, np.ndarray)
+        }
+        return replace(self, **kept)
+
+    def ranks(self, by_side: Int64s) -> Int64s:
+        """When each hit is drawn."""
+        ranks = by_side[self.side]
+        return ranks if self.lift is None else ranks + self.lift * (int(by_side.max()) + 1)
 
     @property
     def is_plain(self) -> bool:
@@ -50,6 +68,28 @@ class Layers:
 class Sample:
     batches: list[Layers]
     decals: Int64s  # (n, 2) coincident sides, the one drawn earlier first
+    directions: Floats | None = None  # (views, 3) from the centre toward each, if asked for
+
+    def seen_from(self, views: Mask) -> "Sample":
+        parts = (layers.only(views[layers.view]) for layers in self.batches)
+        return replace(
+            self, batches=[layers for layers in parts if len(layers.side)] or self._none()
+        )
+
+    def _none(self) -> list[Layers]:
+        return [layers.only(np.zeros(len(layers.side), bool)) for layers in self.batches[:1]]
+
+    @classmethod
+    def of(cls, samples: "list[Sample]") -> "Sample":
+        batches, directions = list[Layers](), list[Floats]()
+        for sample in samples:
+            first = sum(map(len, directions))
+            batches += [
+                b if b.view is None else replace(b, view=b.view + first) for b in sample.batches
+            ]
+            directions += [] if sample.directions is None else [sample.directions]
+        decals = np.vstack([sample.decals for sample in samples])
+        return cls(batches, decals, np.vstack(directions) if directions else None)
 
     @property
     def covered(self) -> int:
@@ -64,13 +104,31 @@ def cast(
     seed: int,
     real: bool = False,
     locate: bool = False,
+    by_view: bool = False,
 ) -> Work[Sample]:
     """Cast rays until they make about this many hits on sides that show.
 
-    `real` also notes real alpha and opaque blockers; `locate` notes where each hit is.
+    `real` also notes real alpha and opaque blockers; `locate` notes where each hit is, and
+    `by_view` where it is seen from.
     """
     if not surface.face_count:
         return Sample([], np.zeros((0, 2), np.int64))
+    if surface.posed:
+        count = len(surface.posed)
+        casts = [
+            cast(
+                pose,
+                views,
+                -(-cameras // count),
+                hits // count,
+                seed + 1000 * k,
+                real,
+                locate,
+                by_view,
+            )
+            for k, pose in enumerate(surface.posed)
+        ]
+        return Sample.of((yield from in_turn(casts)))
     rig = cameras_for(surface, views, cameras, seed)
     cameras = len(rig.matrices)
     size, work = _picture(surface, hits / (1 + rig.reversible) / cameras, rig.magnification)
@@ -89,11 +147,20 @@ def cast(
     )
     matrices[:, :2] += shifts * matrices[:, 3:]
     sampler = surface.alpha if real else None
+    places = _places_of_calls(surface, views, rig)
 
     def shoot(start: int) -> tuple[Layers, Int64s]:
         some = matrices[start : start + batch]
         fragments = rasterize(points, triangles, some, rig.nearness, size)
         layers, source, decals = _layers(surface, fragments, rig.reversible)
+        if places is not None or by_view:
+            camera = start + fragments.pixel[source] // (size.width * size.height)
+            from_other_end = (layers.side & 1) ^ fragments.is_back[source]
+            if places is not None:
+                lift = places[from_other_end, camera, surface.slot[layers.side >> 1]]
+                layers = replace(layers, lift=lift)
+            if by_view:
+                layers = replace(layers, view=camera + cameras * from_other_end.astype(np.int64))
         if real and surface.face_alpha is not None:
             layers = replace(layers, alpha=surface.face_alpha[layers.side >> 1].astype(np.float32))
         if sampler or locate:
@@ -109,7 +176,28 @@ def cast(
     results = yield from in_parallel(shoot, range(0, cameras, batch))
     decals = distinct(np.concatenate([pairs for _, pairs in results]))
     decals = np.stack(np.divmod(decals, 2 * surface.face_count), axis=1)
-    return Sample([layers for layers, _ in results], decals)
+    if surface.pinned is not None:
+        decals = np.vstack([decals, surface.pinned])
+    if surface.layer is not None:
+        decals = decals[surface.layer[decals[:, 0] >> 1] <= surface.layer[decals[:, 1] >> 1]]
+    towards = unit(rig.matrices[:, 2, :3])
+    directions = np.vstack([towards, -towards][: 1 + rig.reversible]) if by_view else None
+    return Sample([layers for layers, _ in results], decals, directions)
+
+
+def _places_of_calls(surface: Surface, views: Views, rig: Cameras) -> Int64s | None:
+    """(end of the ray, camera, slot), unless the calls are always drawn in their order."""
+    stacking, slots = surface.stacking, surface.slots
+    if stacking is None:
+        return None
+    if not stacking.depends_on_view(slots) and (np.diff(stacking.priority[slots]) >= 0).all():
+        return None
+    centres = surface.to_unit(stacking.centres)
+    nearness = dot_rows(-rig.matrices[:, None, 3, :3], centres)  # along the camera's axis
+    if isinstance(views, Eye):
+        eye = views.homogeneous(surface)
+        nearness[:] = -lengths(centres - eye[:3]) if eye[3] else dot_rows(centres, eye[:3])
+    return np.stack([stacking.places(nearness), stacking.places(-nearness)])
 
 
 def _picture(surface: Surface, hits: float, magnification: float) -> tuple[Picture, float]:
@@ -146,6 +234,8 @@ def _layers(surface: Surface, hits: Fragments, reversible: bool) -> tuple[Layers
         layered = np.repeat(counts > 1, counts)
         index, level = index[layered], level[layered]
         decals.append(_stack_decals(surface, hits, side, index, level))
+        if surface.layer is not None:  # what the artist put on top counts as the nearest
+            index = index[np.lexsort((-surface.layer[face[index]], running_count(level == 0)))]
         sources.append(index)
         sides.append(side[index].astype(np.int32))
         levels.append(level.astype(np.int32))

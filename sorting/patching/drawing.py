@@ -1,15 +1,20 @@
 """Turn a plan into the corners and vertices that a file needs."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..arrays import Floats, Int64s, compact, int_range, run_heads, sort_with_order
 from ..cutting.cutter import Cut, EdgeSplit
 from ..planning.plan import Plan
+from ..planning.view_orders import ViewOrders
 from .model import Drawing, Mix
 from .reading import Reading
 
 
-def drawing_of(reading: Reading, plan: Plan, culled_slots: set[int]) -> Drawing:
+def drawing_of(
+    reading: Reading, plan: Plan, culled_slots: set[int], view_orders: ViewOrders | None = None
+) -> Drawing:
     shape_corners = int_range(reading.shape.triangles.size).reshape(-1, 3)
     corners, source = reading.in_surface_order(shape_corners), reading.triangle
     added, added_point = Mix.copying(int_range(0)), int_range(0)
@@ -20,7 +25,13 @@ def drawing_of(reading: Reading, plan: Plan, culled_slots: set[int]) -> Drawing:
     is_twin = (side & 1) > 0
     corners = corners.take(triangle, axis=0)[:, :: -1 if reading.mirrored else 1]
     corners[is_twin] = corners[is_twin][:, [0, 2, 1]]
+    if view_orders:
+        orders = [
+            None if r is None else np.argsort(r[side], kind="stable") for r in view_orders.ranks
+        ]
+        view_orders = replace(view_orders, ranks=orders)
     return Drawing(
+        view_orders=view_orders,
         corners=corners,
         added=added,
         added_point=added_point,
@@ -29,6 +40,7 @@ def drawing_of(reading: Reading, plan: Plan, culled_slots: set[int]) -> Drawing:
         call=plan.call[side],
         run=np.zeros_like(side) if plan.run is None else plan.run[side],
         is_twin=is_twin,
+        by_distance=plan.by_distance,
         culled_slots=culled_slots,
     )
 

@@ -1,7 +1,7 @@
 """A model file as the job sees it, whatever its format. World space has Blender's axes."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import AnyArray, Floats, Int64s, Mask
 from ..measuring.views import Eye
 from ..opacity import Opacity
+from ..planning.view_orders import ViewOrders
 
 # The bytes of an image file -> (rows, columns, RGBA) as uint8, top row first; None if unreadable.
 ImageDecoder = Callable[[bytes], AnyArray | None]
@@ -26,6 +27,7 @@ class Look:
     two_sided: bool = False
     may_twin: bool = True  # not if one of its variants is one-sided and another is not
     bare: bool = False  # there is no material
+    queue: int = 0  # a higher one is drawn later, whatever the order
     # The file cannot say whether it is culled. Faces that have their own backs are meant to be.
     culling_unknown: bool = False
 
@@ -58,6 +60,9 @@ class Shape:
     triangles: Int64s  # (triangles, 3)
     face: Int64s  # (triangles,) ascending
     slot: Int64s  # (faces,)
+    # (slots, 3) what an engine that sorts draw calls by distance goes by; None if it is one mesh
+    centres: Floats | None = None
+    layer: Int64s | None = None  # (faces,) the artist's
     bent: Mask | None = None  # (faces,) reversing these would give them other triangles
 
 
@@ -107,14 +112,33 @@ class Drawing:
     call: Int64s  # per triangle, ascending
     run: Int64s  # per triangle; different runs may share no vertex
     is_twin: Mask
+    # For each of these directions, the triangles' order within their calls; None: as they are.
+    view_orders: ViewOrders | None = None
+    by_distance: bool  # the calls are to have their own bounds, for the engine to sort them by
     culled_slots: set[int]  # those that now need backface culling
 
 
 @dataclass(kw_only=True)
 class Patched:
     split_vertices: int = 0
+    view_order_bytes: int = 0
     slot_order: list[str] | None = None  # if it changed
     warnings: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True, eq=False)
+class FaceLayers:
+    """The artist's layers on a Blender mesh, in the order in which exporters write its faces."""
+
+    layer: Int64s
+    slot: Int64s
+    triangles: Int64s  # how many each face has
+
+
+@dataclass(kw_only=True)
+class Joined:
+    members: dict[int, list[int]] = field(default_factory=dict)  # by the host, which is among them
+    notes: list[str] = field(default_factory=list)
 
 
 class Model(ABC):
@@ -139,6 +163,41 @@ class Model(ABC):
     @abstractmethod
     def patch(self, placed: Placed, drawing: Drawing) -> Patched:
         """Replace the faces of the slots that the drawing covers."""
+
+    def join(self, objects: list[Placed], slots: list[list[int]]) -> "Joined":
+        """Make one mesh of these slots, for each set of objects that overlap and move together."""
+        return Joined(notes=["Objects can only be joined in glTF. Join them in Blender instead."])
+
+    @abstractmethod
+    def merge_materials(self, placed: Placed, slots: list[int]) -> list[str]:
+        """Make one material of as many of these slots as look the same that way. Returns notes."""
+
+    def own_space(self, placed: Placed) -> Floats:
+        """(4, 4): from the space of its stored positions to the world."""
+        return placed.matrix
+
+    def view_orders(self, placed: Placed, slots: list[int]) -> ViewOrders | None:
+        """Those in the file, with ranks for the sides of these slots' triangles."""
+        return None
+
+    def remove_view_orders(self, placed: Placed) -> bool:
+        """Returns whether it had any."""
+        return False
+
+    @abstractmethod
+    def set_layers(self, placed: Placed, layers: "FaceLayers") -> bool:
+        """False if they do not fit its faces."""
+
+    @abstractmethod
+    def poses(self, placed: Placed, animated: bool) -> list[Floats]:
+        """Its shape's points in frames of its animations, or else in the current pose.
+
+        The list is empty if nothing bends it.
+        """
+
+    @abstractmethod
+    def morphs(self, placed: Placed) -> Iterator[Floats]:
+        """Its shape's points with each morph target in turn at full weight."""
 
     def order_instances(self, placed: Placed, order: Int64s) -> None:
         raise NotImplementedError("This format has no instanced draw calls.")
@@ -174,3 +233,17 @@ def normal_map_warning(material: str) -> str:
         f"The normal map of '{material}' shows its bumps the other way round on the back sides. "
         "Export Sorted to glTF corrects that."
     )
+
+
+def merge_notes(groups: list[list[str]], reasons: dict[str, str]) -> list[str]:
+    """Given the names in each set of materials that became one, and why some could not."""
+    notes = [
+        f"Merged the materials {', '.join(map(repr, dict.fromkeys(names)))} into one."
+        for names in groups
+        if len(set(names)) > 1
+    ]
+    alone = [names[0] for names in groups if len(set(names)) == 1] if len(groups) > 1 else []
+    return notes + [
+        f"Material '{name}' stays apart, as {reasons.get(name, 'it is shaded in another way')}."
+        for name in alone
+    ]

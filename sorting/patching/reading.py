@@ -21,6 +21,11 @@ class Reading:
     shape: Shape
     triangle: Int64s  # per triangle of the surface: the shape's
     mirrored: bool  # the surface's triangles have their corners the other way round
+    point: Int64s | None = None  # per point of the surface: the shape's, if they were welded
+
+    def in_world(self, points: Floats, matrix: Floats) -> Floats:
+        """The surface's points for another state of the shape's."""
+        return _in_world(points if self.point is None else points[self.point], matrix)
 
     def in_surface_order(self, per_corner: Int64s) -> Int64s:
         """From (triangles, 3) of the shape to those of the surface."""
@@ -47,17 +52,22 @@ def read_slots(
         begins_face |= shape.bent[face] & two_sided
     points = _in_world(shape.points, placed.matrix)
     vertices = shape.triangles.take(triangle, axis=0)[:, :: -1 if placed.mirrored else 1]
+    point = None
     if welded:
         number = weld(points)
-        vertices, points = number[vertices], points[np.unique(number, return_index=True)[1]]
+        point = np.unique(number, return_index=True)[1]
+        vertices, points = number[vertices], points[point]
     surface = Surface(
         points,
         vertices,
         running_count(begins_face) - 1,
         two_sided[begins_face],
         shape.slot[face[begins_face]],
+        layer=shape.layer[face[begins_face]]
+        if shape.layer is not None and shape.layer[face].any()
+        else None,
     )
-    return Reading(surface, shape, triangle, placed.mirrored)
+    return Reading(surface, shape, triangle, placed.mirrored, point)
 
 
 def _in_world(points: Floats, matrix: Floats) -> Floats:

@@ -8,6 +8,8 @@ from ..arrays import (
     int_range,
     inverse,
     ranks_of,
+    runs,
+    sort_with_order,
 )
 from ..learning.graph import Graph
 from ..learning.search import Search
@@ -38,6 +40,9 @@ def order_calls(surface: Surface, settings: Settings, twins: bool) -> Work[Int64
     if not settings.reorder_slots:
         fronts = np.unique(call[0::2])
         under, over = np.append(under, fronts[:-1]), np.append(over, fronts[1:])
+    lowest, highest = _layers_of_calls(surface, call)
+    below, above = np.nonzero(highest[:, None] < lowest)
+    under, over = np.append(under, below), np.append(over, above)
     veto = Graph.from_votes(graph.nodes, under, over, np.ones(len(under)))
     veto.weight[:] = 2 * graph.weight.sum() + 1
     graph = Graph.sum_of([graph, veto])
@@ -49,6 +54,14 @@ def order_calls(surface: Surface, settings: Settings, twins: bool) -> Work[Int64
         search = Search(graph, np.random.default_rng(SLOT_SEED))
         best = graph.peeled((yield from briefly(search.anneal(present, 60, 0.0))))
     return min(present, best, key=graph.cost)[call]
+
+
+def _layers_of_calls(surface: Surface, call: Int64s) -> tuple[Int64s, Int64s]:
+    """The lowest and the highest in each."""
+    layer = np.zeros_like(call) if surface.layer is None else surface.layer.repeat(2)
+    call, order = sort_with_order(call)
+    starts = runs(call)[0]
+    return np.minimum.reduceat(layer[order], starts), np.maximum.reduceat(layer[order], starts)
 
 
 def _cheapest(graph: Graph) -> Int64s:

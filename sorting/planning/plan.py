@@ -4,26 +4,41 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..algorithms import ALGORITHMS
+from ..algorithms import ALGORITHMS, measured
 from ..algorithms.interface import Algorithm, Order, Task
 from ..algorithms.measured import RECIPES
 from ..arrays import (
     Int64s,
     compact,
+    distinct,
     int_range,
+    run_heads,
+    running_count,
     sort_with_order,
 )
 from ..cutting.cutter import Cut
-from ..measuring.figures import MEASURING, Figures, blend_error, error_between, probe, score
+from ..measuring.figures import (
+    MEASURING,
+    Figures,
+    blend_error,
+    error_at_crossings,
+    error_between,
+    probe,
+    score,
+)
 from ..measuring.rays import Sample
 from ..settings import Settings
+from ..stacking import Stacking
 from ..surface import Surface
-from ..work import Phases, SortError, Work, briefly
+from ..work import Phases, SortError, Work, briefly, in_turn
 from .costly_cuts import cut_costly, inherited, task_after
 from .draw_calls import order_calls, within_calls
+from .interleaving import interleave, tiers_of
 from .protective_runs import protective_runs
 
-_PHASES = Phases(before=8, calls=2, order=82, choose=3, protect=3, after=2)
+_PHASES = Phases(before=8, calls=2, order=60, interleave=22, choose=3, protect=3, after=2)
+_WAYS = Phases(in_order=4, by_distance=1)
+_INTERLEAVING = Phases(calls=1, again=1)
 _CUT_PHASES = Phases(cut=7, order=3)
 
 
@@ -37,7 +52,42 @@ class Plan:
     run: Int64s | None = None  # per side, if the order is to be protected
     before: Figures = Figures()
     after: Figures = Figures()
+    by_distance: bool = False  # the calls keep their own bounds, for the engine to sort them by
+    crossings: float = 0.0  # the part of the blend error that lies between faces which cross
     between_calls: float = 0.0  # the part of the blend error that no order of faces can mend
+
+    @property
+    def bands(self) -> Int64s:
+        """Per side: its draw call and, within that, its layer."""
+        return self.surface.with_layers(self.call)
+
+    @property
+    def draw_calls(self) -> int:
+        return len(distinct(self.call[self.sides_in_order()]))
+
+    @property
+    def triangles(self) -> int:
+        twinned = self.surface.two_sided[self.surface.face] & self.twins
+        return len(twinned) + int(np.count_nonzero(twinned))
+
+    def as_drawn(self) -> Surface:
+        """The bare geometry once the plan is applied."""
+        surface, sides = self.surface, self.sides_in_order()
+        triangle, side = surface.triangles_of(sides)
+        triangles = np.where(
+            side[:, None] & 1, surface.triangles[triangle, ::-1], surface.triangles[triangle]
+        )
+        call, stacking = compact(self.call[sides]), surface.stacking
+        slot = surface.slot[sides[run_heads(call)] >> 1]
+        return Surface(
+            surface.points,
+            triangles,
+            running_count(run_heads(side)) - 1,
+            surface.two_sided[sides >> 1] & (not self.twins),
+            call,
+            stacking=stacking and Stacking(stacking.centres[slot], stacking.priority[slot]),
+            layer=None if surface.layer is None else surface.layer[sides >> 1],
+        )
 
     def sides_in_order(self) -> Int64s:
         """The sides that become faces, in drawing order."""
@@ -75,21 +125,80 @@ class _Draft:
 
 def plan_sort(surface: Surface, settings: Settings, rival: Int64s | None = None) -> Work[Plan]:
     """Plan a sort. `rival` holds the ranks from an earlier sort, which `measured` must beat."""
+    plain = replace(settings, draw_calls=0, twin_slots=False)
+    slots = len(surface.slots)
+    if slots < 2 or (settings == plain):
+        return (yield from _plan(surface, plain, rival))
+    if not settings.draw_calls:  # twin slots do not always pay
+        plans = yield from in_turn([_plan(surface, way, rival) for way in (plain, settings)])
+        return min(plans, key=lambda plan: plan.after.blend_error)
+
+    limit = settings.draw_calls if settings.reorder_slots else 1
+    if settings.twin_slots and limit <= slots:
+        limit = 2 * slots
+    stacking = surface.stacking
+    level = stacking and replace(stacking, centres=0 * stacking.centres)
+    in_order = _plan(replace(surface, stacking=level), replace(plain, draw_calls=limit), rival)
+    plan = yield from _WAYS("in_order", in_order)
+    # Parts that stand side by side are better left to the engine, which sorts them every frame.
+    is_free = surface.layer is None and surface.pinned is None and settings.reorder_slots
+    if stacking and stacking.depends_on_view(surface.slots) and is_free:
+        sample = yield from briefly(probe(surface, settings.views))
+        floor = error_between(sample, surface.present_ranks(), surface.slot.repeat(2))
+        if floor < plan.after.blend_error:
+            other = yield from _WAYS("by_distance", _plan(surface, plain, rival))
+            if other.after.blend_error < plan.after.blend_error:
+                return replace(other, by_distance=True)
+    return plan
+
+
+def _plan(surface: Surface, settings: Settings, rival: Int64s | None) -> Work[Plan]:
     algorithm = algorithm_for(settings, len(surface.triangles))
     twins = not algorithm.for_one_eye
     unchanged = yield from _PHASES("before", _as_it_stands(surface, settings, twins))
     if not surface.face_count:
         return unchanged.plan
-    call = yield from _PHASES("calls", order_calls(surface, settings, twins))
-    task = Task(surface, settings, call if call.any() else None)
+    interleaves = _may_interleave(surface, settings)
+    call = np.zeros(2 * surface.face_count, np.int64)
+    if not interleaves:
+        call = yield from _PHASES("calls", order_calls(surface, settings, twins))
+    bands = surface.with_layers(call)
+    task = Task(surface, settings, bands if bands.any() else None)
     cut, order = yield from _PHASES("order", _cut_and_order(algorithm, task))
     draft = yield from briefly(_drafted(unchanged, settings, call, cut, order))
+    others = order.alternatives
+    if interleaves:
+        draft, others = yield from _PHASES("interleave", _interleaved(draft, settings, others))
     if settings.algorithm == "measured":
-        choice = _best_or_unchanged(draft, unchanged, settings, order.alternatives, rival)
+        choice = _best_or_unchanged(draft, unchanged, settings, others, rival)
         draft = yield from _PHASES("choose", choice)
     if settings.protect_order:
         draft = yield from _PHASES("protect", _protected(draft, settings))
     return (yield from _PHASES("after", _with_figures(draft)))
+
+
+def _may_interleave(surface: Surface, settings: Settings) -> bool:
+    """Also within the limit, if layers or priorities leave no other way."""
+    return settings.draw_calls > len(surface.slots) or (
+        settings.draw_calls > 0 and bool(tiers_of(surface).any())
+    )
+
+
+def _interleaved(
+    draft: _Draft, settings: Settings, others: list[Int64s]
+) -> Work[tuple[_Draft, list[Int64s]]]:
+    """Returns the draft with its calls, and other orders that are worth a try within those."""
+    plan, ranks = draft.plan, draft.plan.ranks
+    if settings.algorithm == "measured":
+        ranks = min([ranks, *others], key=lambda candidate: blend_error(draft.sample, candidate))
+    finding = interleave(plan.surface, settings, ranks, draft.decals, plan.twins)
+    plan = replace(plan, call=(yield from _INTERLEAVING("calls", finding)))
+    plan = replace(plan, ranks=within_calls(ranks, plan.bands, draft.decals))
+    others = []
+    if settings.algorithm == "measured" and blend_error(draft.sample, plan.ranks):
+        again = measured.order(Task(plan.surface, settings, plan.bands, plan.ranks))
+        others = [(yield from _INTERLEAVING("again", again)).ranks]
+    return replace(draft, plan=plan), others
 
 
 def _as_it_stands(surface: Surface, settings: Settings, twins: bool) -> Work[_Draft]:
@@ -114,7 +223,9 @@ def _drafted(
     if order.decals is not None:
         decals = np.vstack([decals, order.decals])
     decals = _decals_to_keep(decals, plan.twins)
-    plan = replace(plan, call=call, ranks=within_calls(order.ranks, call, decals))
+    plan = replace(
+        plan, call=call, ranks=within_calls(order.ranks, plan.surface.with_layers(call), decals)
+    )
     return _Draft(plan, sample, decals)
 
 
@@ -127,9 +238,11 @@ def _best_or_unchanged(
     draft: _Draft, unchanged: _Draft, settings: Settings, others: list[Int64s], rival: Int64s | None
 ) -> Work[_Draft]:
     plan, to_beat = draft.plan, draft.plan.before.blend_error
-    candidates = [plan.ranks, *(within_calls(ranks, plan.call, draft.decals) for ranks in others)]
+    if (np.diff(tiers_of(unchanged.plan.surface)) < 0).any():  # then the present order will not do
+        to_beat = np.inf
+    candidates = [plan.ranks, *(within_calls(ranks, plan.bands, draft.decals) for ranks in others)]
     if not plan.cut and rival is not None:
-        candidates.append(within_calls(rival, plan.call, draft.decals))
+        candidates.append(within_calls(rival, plan.bands, draft.decals))
         to_beat = min(to_beat, blend_error(draft.sample, candidates[-1]))
     best = yield from _best(plan.surface, settings, draft.sample, candidates, to_beat)
     return unchanged if best is None else replace(draft, plan=replace(plan, ranks=best))
@@ -138,16 +251,19 @@ def _best_or_unchanged(
 def _protected(draft: _Draft, settings: Settings) -> Work[_Draft]:
     plan = draft.plan
     run, ranks = yield from protective_runs(
-        plan.surface, settings.views, plan.ranks, plan.call, plan.twins, draft.decals
+        plan.surface, settings.views, plan.ranks, plan.bands, plan.twins, draft.decals
     )
     return replace(draft, plan=replace(plan, run=run, ranks=ranks))
 
 
 def _with_figures(draft: _Draft) -> Work[Plan]:
     plan = draft.plan
-    after = yield from score(draft.sample, plan.ranks)
+    after = yield from score(draft.sample, plan.ranks, plan.surface.origin)
     between = error_between(draft.sample, plan.ranks, plan.call) if plan.call.any() else 0.0
-    return replace(plan, after=after, between_calls=between)
+    crossings = (
+        error_at_crossings(plan.surface, draft.sample, plan.ranks) if after.blend_error > 1 else 0.0
+    )
+    return replace(plan, after=after, between_calls=between, crossings=crossings)
 
 
 def _cut_and_order(algorithm: Algorithm, task: Task) -> Work[tuple[Cut | None, Order]]:

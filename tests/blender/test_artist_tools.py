@@ -35,7 +35,7 @@ def test_the_preview_flips_and_leaves_no_trace(tmp_path):
         lambda: save(tmp_path / "saved.blend"),
     ):
         bpy.ops.object.transparency_preview(state="BEFORE")
-        assert preview.put_in_before(), "as a window does once the operator has ended"
+        assert preview.put_in_substitute(), "as a window does once the operator has ended"
         shown = obj.evaluated_get(bpy.context.evaluated_depsgraph_get()).data
         assert faces(shown) == unsorted
         assert not shown.materials[0].use_backface_culling

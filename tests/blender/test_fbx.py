@@ -191,3 +191,29 @@ def test_relative_texture_paths_come_out_right(tmp_path, capsys):
         capsys.readouterr()
         assert job(source, "-o", tmp_path / output) == 0
         assert "leaf.png' is missing" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("culled", [False, True])
+def test_materials_are_merged_into_a_palette(tmp_path, culled):
+    looks = [("Outer", 0.25, (1, 0, 0)), ("Inner", 0.75, (0, 0.5, 1))]
+    materials = [models.material(*look, culled=culled) for look in looks]
+    set_slots(models.add_object(shapes.shells(2, 5), *materials), np.repeat([0, 1], 50))
+    export_sorted(tmp_path / "out.fbx", merge_materials=True)
+    mesh = imported(tmp_path / "out.fbx").data
+    assert (bpy.data.materials.keys(), len(mesh.polygons)) == (
+        ["Outer+Inner"],
+        100 if culled else 200,
+    )
+    triangles = points(mesh)[values(mesh.loop_triangles, "vertices", 3, np.int32)]
+    assert reference.score(triangles).error == 0
+    image = models.principled(mesh.materials[0]).inputs["Alpha"].links[0].from_node.image
+    texels = np.reshape(image.pixels[:], (image.size[1], image.size[0], 4))
+    column, row = (values(mesh.uv_layers[0].data, "uv", 2) * image.size).astype(int).T
+    is_outer = (
+        np.linalg.norm(points(mesh), axis=1)[
+            values(mesh.loops, "vertex_index", kind=np.int32)[:, 0]
+        ]
+        > 0.99
+    )
+    expected = np.where(is_outer[:, None], [1, 0, 0, 0.25], [0, 0.735, 1, 0.75])
+    assert texels[row, column] == pytest.approx(expected, abs=0.005)

@@ -6,6 +6,7 @@ import pytest
 
 import models
 import shapes
+from gltf_files import report_of
 from scenes import (
     add_normal_map,
     blended,
@@ -20,6 +21,7 @@ from scenes import (
 )
 from transparency_sort.operators.materials.blending import Blending, blending_of
 from transparency_sort.operators.materials.gltf_verdict import alpha_mode
+from transparency_sort.operators.mesh import stored
 from transparency_sort.operators.pipeline import scene_warnings
 from transparency_sort.operators.pipeline.options import Options
 from transparency_sort.operators.pipeline.prepare import prepare
@@ -233,13 +235,13 @@ def nested(culled):
 def test_blended_slots_are_reordered_and_restored(tmp_path):
     obj = nested(culled=True)
     old = snapshot(obj)
-    pinned = sort_and_report(obj, reorder_slots=False)
+    pinned = sort_and_report(obj, reorder_slots=False, engine="unity")
     assert pinned.slot_order is None
     assert pinned.error_between_materials == pytest.approx(pinned.after.blend_error)
     assert pinned.after.blend_error == pytest.approx(
         plain_export(tmp_path / "pinned.glb").score().error, rel=0.2
     )
-    report = sort_and_report(obj)
+    report = sort_and_report(obj, engine="unity")
     assert (
         [slot.name for slot in obj.material_slots]
         == report.slot_order
@@ -253,9 +255,9 @@ def test_blended_slots_are_reordered_and_restored(tmp_path):
 def test_twin_slots_let_nested_double_sided_materials_come_out_right(tmp_path):
     obj = nested(culled=False)
     old = snapshot(obj)
-    assert "Own Slots for Back Sides" in sort_and_report(obj).advice[0]
-    sort(twin_slots=True)
-    sort(twin_slots=True)
+    assert "Export Sorted" in sort_and_report(obj).advice[0]
+    sort(twin_slots=True, engine="UNITY")
+    sort(twin_slots=True, engine="UNITY")
     exported = plain_export(tmp_path / "out.glb")
     assert [primitive.material["name"] for primitive in exported.blended] == [
         "Outer",
@@ -266,6 +268,17 @@ def test_twin_slots_let_nested_double_sided_materials_come_out_right(tmp_path):
     assert exported.score().error == 0
     restore()
     assert snapshot(obj) == old
+
+
+def test_the_figures_are_for_what_will_be_written(tmp_path):
+    obj = nested(culled=False)
+    plain, with_twin_slots = (sort_and_report(obj, twin_slots=flag) for flag in (False, True))
+    assert 1 < with_twin_slots.after.blend_error <= plain.after.blend_error
+    assert stored.read_record(obj.data).exported["blend_error"] == 0
+    plain_export(tmp_path / "plain.glb")
+    checked = report_of(tmp_path, tmp_path / "plain.glb", "--check")["objects"][0]["after"]
+    assert checked["blend_error"] == pytest.approx(with_twin_slots.after.blend_error, rel=0.01)
+    assert export_sorted(tmp_path / "out.glb").score().error == 0
 
 
 def test_slot_edits_after_a_sort_survive_restore():

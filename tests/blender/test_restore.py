@@ -173,7 +173,7 @@ def test_a_quicker_sort_keeps_a_better_earlier_order():
     order = faces(obj.data)
     again = sort_and_report(obj, quality="fast")
     assert again.after == good.after
-    assert again.before.blend_error == pytest.approx(good.after.blend_error, rel=0.01)
+    assert again.before == good.before, "before always means unsorted"
     assert faces(obj.data) == order
 
 

@@ -1,17 +1,18 @@
 """Exports, checked by programs that know nothing of Blender."""
 
 import json
-import shutil
 
 import bpy
 import numpy as np
 import pytest
 
+import depth_sorted
 import models
 import reference
 import scenes
 import shapes
-from engine_tools import node
+from depth_sorted import difference
+from engine_tools import node, pictures, view
 
 
 @pytest.mark.parametrize("name", ["out.glb", "out.gltf"])
@@ -69,25 +70,19 @@ def test_three_js_draws_the_sorted_file_right_and_every_surface_once(scene, tmp_
     models.paint(
         obj, np.repeat([(1, 0, 0, 1), (0, 1, 0, 1), (0, 0, 1, 1)], len(parts[0][0]), axis=0)
     )
+    models.principled(obj.data.materials[0]).inputs["Specular IOR Level"].default_value = 0
     scenes.plain_export(tmp_path / "before.glb")
     scenes.export_sorted(tmp_path / "after.glb")
     scenes.sort()
     bpy.data.materials[0].use_backface_culling = False
     scenes.plain_export(tmp_path / "doubled.glb")
     files = [tmp_path / f"{name}.glb" for name in ("before", "after", "doubled")]
-    before, after, doubled = (
-        {key: np.array([view[key] for view in views]) for key in views[0]}
-        for views in node("render", shutil.which("chromium"), *files)
-    )
-
-    def difference(first, second):
-        """The mean over the covered pixels, out of 255."""
-        return np.abs(first - second)[before["white"] - before["black"] < 250].mean()
-
-    def alpha(pictures):
-        return 255 - (pictures["white"] - pictures["black"])
-
-    assert difference(before["black"], before["sorted"]) > 10
-    assert difference(after["black"], before["sorted"]) < 1.5
-    assert difference(alpha(after), alpha(before)) < 0.5
-    assert difference(alpha(doubled), alpha(before)) > 10
+    views = [view(eye) for eye in ((3, 1, 2), (-2, 3, 2), (1, -2, -3))]
+    tasks = [{"file": file, "views": views, "white": on} for file in files for on in (False, True)]
+    drawn = pictures("three", tasks)
+    before, after, doubled = (255 - drawn[k + 1] + drawn[k] for k in (0, 2, 4))  # their alpha
+    expected = depth_sorted.pictures(files[0], views)
+    assert difference(drawn[0], expected) > 10
+    assert difference(drawn[2], expected) < 1.5
+    assert difference(after, before) < 0.5
+    assert difference(doubled, before) > 10

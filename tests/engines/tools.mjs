@@ -1,7 +1,7 @@
-// node tools.mjs validate|optimize|decompress|render FILE... prints one JSON value.
+// node tools.mjs validate|optimize|decompress|browse|visit ARGUMENT... prints one JSON value.
 import { readFileSync } from "node:fs";
 import { createRequire } from "node:module";
-import { dirname, join } from "node:path";
+import { dirname, join, resolve } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
 
 const modules = process.env.ENGINE_MODULES;
@@ -40,29 +40,54 @@ async function decompress(path, copy) {
   return null;
 }
 
-async function render(chromium, ...paths) {
+async function inBrowser(chromium, use) {
   const browser = await require("playwright-core").chromium.launch({
     executablePath: chromium,
     args: ["--use-angle=swiftshader", "--enable-unsafe-swiftshader", "--disable-quic"],
   });
   try {
-    const page = await browser.newPage();
-    // Every request is answered from the disk; nothing goes to a network.
-    await page.route("**/*", (route) => {
-      const [, kind, ...rest] = new URL(route.request().url()).pathname.split("/");
-      const here = dirname(fileURLToPath(import.meta.url));
-      const files = { three: join(modules, "three", ...rest), model: paths[rest[0]] };
-      return route.fulfill({ path: files[kind] ?? join(here, "viewer.html") });
-    });
-    await page.goto("http://localhost/");
-    await page.waitForFunction("window.draw");
-    const pictures = [];
-    for (const index of paths.keys()) pictures.push(await page.evaluate((url) => draw(url), `/model/${index}`));
-    return pictures;
+    return await use(browser);
   } finally {
     await browser.close();
   }
 }
 
+// Opens a page of this folder, and calls its `run` with each task. `files` are at /model/0 and so on.
+async function browse(chromium, name, plan) {
+  const { files, tasks } = JSON.parse(readFileSync(plan));
+  return inBrowser(chromium, async (browser) => {
+    const page = await browser.newPage();
+    const here = dirname(fileURLToPath(import.meta.url));
+    // Every request is answered from the disk; nothing goes to a network.
+    await page.route("**/*", (route) => {
+      const [, kind, ...rest] = new URL(route.request().url()).pathname.split("/");
+      const folder = { modules, runtime: join(here, "../../runtime") }[kind];
+      const path = folder ? join(folder, ...rest) : kind === "model" ? files[rest[0]] : resolve(here, name);
+      return route.fulfill({ path });
+    });
+    await page.goto("http://localhost/");
+    await page.waitForFunction("window.run");
+    const results = [];
+    for (const task of tasks) results.push(await page.evaluate((task) => run(task), task));
+    return results;
+  });
+}
+
+// Opens a page on loopback, waits until it is ready, drags across it, and saves both pictures.
+async function visit(chromium, url, before, after) {
+  return inBrowser(chromium, async (browser) => {
+    const page = await browser.newPage({ viewport: { width: 1200, height: 480 } });
+    await page.goto(url);
+    await page.waitForSelector("body.ready", { state: "attached" });
+    await page.screenshot({ path: before });
+    await page.mouse.move(100, 240);
+    await page.mouse.down();
+    await page.mouse.move(250, 240);
+    await page.mouse.up();
+    await page.screenshot({ path: after });
+    return await page.locator("figcaption").allTextContents();
+  });
+}
+
 const [tool, ...rest] = process.argv.slice(2);
-console.log(JSON.stringify(await { validate, optimize, decompress, render }[tool](...rest)));
+console.log(JSON.stringify(await { validate, optimize, decompress, browse, visit }[tool](...rest)));

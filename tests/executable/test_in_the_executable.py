@@ -51,6 +51,7 @@ def test_the_zip_validates_installs_and_runs(scene, tmp_path):
         "__init__.py",
         "blender_manifest.toml",
         "operators",
+        "runtime",
         "sorting",
         "ui",
     }

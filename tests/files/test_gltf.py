@@ -37,7 +37,7 @@ def test_only_the_order_changes(tmp_path, name, options):
         assert again["after"]["blend_error"] == pytest.approx(
             entry["after"]["blend_error"], abs=0.02
         )
-    if not options and name not in ("unlike_attributes", "strips_fans_and_lines"):
+    if not options:
         assert after.score().error <= written.Gltf(source).score().error / 2
     assert "bpy" not in sys.modules
 

@@ -7,7 +7,7 @@ import reference
 import shapes
 from transparency_sort.sorting import ABOVE, Eye, measure
 from transparency_sort.sorting.measuring.figures import blend_error, probe
-from transparency_sort.sorting.measuring.objects import error_between_objects
+from transparency_sort.sorting.measuring.scene import measure_scene
 from transparency_sort.sorting.measuring.views import ALL_ROUND
 from transparency_sort.sorting.surface import Surface
 from transparency_sort.sorting.work import finish
@@ -82,5 +82,5 @@ def test_objects_side_by_side_do_not_conflict_but_nested_ones_do():
         Surface.from_polygons(*shapes.moved(shapes.ball(), *place))
         for place in ((0, 1), (0.1, 0.7), ((3, 0, 0), 1))
     )
-    assert finish(error_between_objects([ball, beside], ALL_ROUND)) == 0
-    assert finish(error_between_objects([ball, inner], ALL_ROUND)) > 5
+    assert finish(measure_scene([ball, beside], ALL_ROUND)).between_objects == 0
+    assert finish(measure_scene([ball, inner], ALL_ROUND)).between_objects > 5

@@ -1,22 +1,92 @@
 """Run the programs of the engines suite."""
 
+import base64
 import json
 import os
+import shutil
 import subprocess
+import tempfile
 from pathlib import Path
 
-TOOLS = Path(__file__).resolve().parent.parent / "engines" / "tools.mjs"
+import numpy as np
+
+ENGINES = Path(__file__).resolve().parent.parent / "engines"
+# A picture's pixels across, a perspective camera's angle, and half an orthographic one's width.
+SIZE, DEGREES, REACH = 80, 36, 2.2
+GODOT_PROJECT = """
+[rendering]
+renderer/rendering_method="gl_compatibility"
+environment/defaults/default_clear_color=Color(0, 0, 0, 1)
+"""
 
 
-def _output(*command):
-    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, timeout=900)
-    assert done.returncode == 0, done.stdout + done.stderr
+def _output(*command, **settings):
+    done = subprocess.run(
+        list(map(str, command)), capture_output=True, text=True, timeout=300, **settings
+    )
+    assert done.returncode == 0 and "SCRIPT ERROR" not in done.stderr, done.stdout + done.stderr
     return done.stdout
 
 
 def node(*arguments):
-    return json.loads(_output("node", TOOLS, *arguments))
+    return json.loads(_output("node", ENGINES / "tools.mjs", *arguments))
 
 
 def tool(name, *arguments):
     _output(Path(os.environ["ENGINE_MODULES"]) / ".bin" / name, *arguments)
+
+
+def browse(page, tasks):
+    """Each task names a `file`, and is handed to the page's `run` with its `url`."""
+    files = [str(task["file"]) for task in tasks]
+    tasks = [{**task, "file": None, "url": f"/model/{k}"} for k, task in enumerate(tasks)]
+    with tempfile.TemporaryDirectory() as folder:
+        plan = Path(folder, "plan.json")
+        plan.write_text(json.dumps({"files": files, "tasks": tasks}))
+        return node("browse", shutil.which("chromium"), page, plan)
+
+
+def view(eye, target=(0, 0, 0), orthographic=False):
+    """In glTF's axes."""
+    return {"eye": list(eye), "target": list(target), "orthographic": orthographic}
+
+
+def pictures(engine, tasks):
+    """For each task, (views, rows, columns, RGB) with the bottom row first.
+
+    A task has a `file` and `views`. With `script`, ours from runtime/ is used; with `copy`, a copy
+    of the model is drawn in its place. Godot also takes `import` settings, and three.js `white`.
+    """
+    common = {"size": SIZE, "degrees": DEGREES, "reach": REACH, "script": False, "copy": False}
+    tasks = [{**common, **task} for task in tasks]
+    results = _in_godot(tasks) if engine == "godot" else browse(f"{engine}.html", tasks)
+    decoded = (np.frombuffer(b"".join(map(base64.b64decode, views)), np.uint8) for views in results)
+    return [pixels.reshape(-1, SIZE, SIZE, 4)[..., :3].astype(float) for pixels in decoded]
+
+
+def _in_godot(tasks):
+    """Through the editor's import, with the scripts that the job wrote beside each file."""
+    with tempfile.TemporaryDirectory() as folder:
+        project = Path(folder, "project")
+        for number, task in enumerate(tasks):
+            file, own = task.pop("file"), project / str(number)
+            own.mkdir(parents=True)
+            for path in file, *file.parent.glob("*.gd"):
+                shutil.copy(path, own)
+            settings = task.get("import", {})
+            if task["script"]:
+                script = f"res://{number}/transparency_sort_import.gd"
+                settings = {**settings, "import_script/path": script}
+            lines = "".join(f"{name}={json.dumps(value)}\n" for name, value in settings.items())
+            (own / f"{file.name}.import").write_text(
+                f'[remap]\nimporter="scene"\n[params]\n{lines}'
+            )
+            task["url"] = f"res://{number}/{file.name}"
+        (project / "project.godot").write_text(GODOT_PROJECT)
+        (project / "plan.json").write_text(json.dumps(tasks))
+        shutil.copy(ENGINES / "godot.gd", project)
+        godot = "timeout", 200, os.environ["GODOT"], "--path", project, "--audio-driver", "Dummy"
+        home = {**os.environ, "HOME": folder}
+        _output(*godot, "--headless", "--import", env=home)
+        _output("xvfb-run", "-a", *godot, "-s", "godot.gd", env=home)
+        return json.loads((project / "results.json").read_text())

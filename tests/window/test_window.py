@@ -15,6 +15,7 @@ FRESH_SCENE = """
     manager = bpy.context.window_manager
     manager.transparency_sort_overlay = manager.transparency_sort_heat_map = False
     bpy.context.scene.transparency_sort.quality = "FAST"
+    bpy.context.scene.transparency_sort.engine = "WEB"
     space.overlay.show_overlays = True
     models.add_object(shapes.shuffled(shapes.shells(3, 6)), models.material())
     bpy.ops.ed.undo_push(message="Fresh scene")
@@ -131,6 +132,7 @@ def test_edit_mode_sorts_settles_and_undoes_in_one_step(window):
         for face in obj.data.polygons:
             face.material_index = face.area < 0.03
         bpy.context.scene.transparency_sort.twin_slots = True
+        bpy.context.scene.transparency_sort.engine = 'UNITY'
         bpy.ops.ed.undo_push(message="Two materials")
     """)
     state = (
@@ -287,6 +289,19 @@ def test_eevee_goes_from_wrong_to_right(window, tmp_path):
     assert wrong < -40
     assert red_over_blue("AFTER") > 40
     assert red_over_blue("BEFORE") == pytest.approx(wrong, abs=3)
+
+    # As two materials, with the blue one nearer: the web draws it last, whatever the slots say.
+    window.run("""
+        bpy.ops.object.transparency_preview(state="OFF")
+        bpy.data.objects.remove(obj)
+        colours = [models.material("Tint", 0.7, colour) for colour in ((0, 0, 1), (1, 0, 0))]
+        obj = models.add_object(shapes.joined(shapes.moved(inner, (0, -0.2, 0)), outer), *colours)
+        for face in obj.data.polygons:
+            face.material_index = face.index >= len(inner[1])
+    """)
+    assert red_over_blue("AFTER") < -40
+    window.run("scene.transparency_sort.engine = 'UNITY'")
+    assert red_over_blue("AFTER") > 40
 
 
 def test_before_lasts_while_the_view_moves_and_ends_before_any_menu_can_open(window):

@@ -1,0 +1,60 @@
+"""The figures of several objects together, whose draw calls an engine orders for each frame."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import compact, int_range, running_count
+from ..stacking import Stacking
+from ..surface import MAX_TRIANGLES, Surface
+from ..work import Work, briefly
+from .figures import MEASURING, Figures, error_between, probe, score
+from .views import Views
+
+
+@dataclass(frozen=True)
+class SceneFigures:
+    whole: Figures
+    between_objects: float  # the error that would remain if each object were perfect
+
+
+def measure_scene(surfaces: list[Surface], views: Views) -> Work[SceneFigures | None]:
+    """None if it is too large."""
+    if sum(len(surface.triangles) for surface in surfaces) > MAX_TRIANGLES:
+        return None
+    scene = _as_one(surfaces)
+    sample = yield from MEASURING("cast", probe(scene, views))
+    whole = yield from MEASURING("score", score(sample, scene.present_ranks()))
+    owner = int_range(len(surfaces)).repeat([2 * surface.face_count for surface in surfaces])
+    if any(s.stacking and len(s.slots) > 1 for s in surfaces):  # each object is then one call
+        sample = yield from briefly(probe(_as_one([_as_one_call(s) for s in surfaces]), views))
+    return SceneFigures(whole, error_between(sample, scene.present_ranks(), owner))
+
+
+def _as_one_call(surface: Surface) -> Surface:
+    return replace(surface, slot=np.zeros_like(surface.slot), stacking=None)
+
+
+def _as_one(surfaces: list[Surface]) -> Surface:
+    vertices = running_count([0, *(len(surface.points) for surface in surfaces)])
+    faces = running_count([0, *(surface.face_count for surface in surfaces)])
+    slots = running_count([0, *(len(surface.slots) for surface in surfaces)])
+    stackings = [
+        surface.stacking
+        or Stacking.in_order(int(surface.slot.max(initial=0)) + 1, surface.bounds[0])
+        for surface in surfaces
+    ]
+    parts = list(zip(stackings, surfaces, strict=True))
+    layers = [np.zeros_like(s.slot) if s.layer is None else s.layer for s in surfaces]
+    return Surface(
+        np.vstack([surface.points for surface in surfaces]),
+        np.vstack([surface.triangles + vertices[k] for k, surface in enumerate(surfaces)]),
+        np.concatenate([surface.face + faces[k] for k, surface in enumerate(surfaces)]),
+        np.concatenate([surface.two_sided for surface in surfaces]),
+        np.concatenate([compact(surface.slot) + slots[k] for k, surface in enumerate(surfaces)]),
+        stacking=Stacking(
+            np.vstack([stacking.centres[surface.slots] for stacking, surface in parts]),
+            np.concatenate([stacking.priority[surface.slots] for stacking, surface in parts]),
+        ),
+        layer=np.concatenate(layers) if any(layer.any() for layer in layers) else None,
+    )

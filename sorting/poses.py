@@ -1,0 +1,73 @@
+"""What animation and morph targets ask of an order."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from .arrays import Floats, Int64s, distinct, dot_rows, lengths
+from .measuring.rays import cast
+from .measuring.views import ALL_ROUND
+from .surface import COINCIDENT, Surface
+from .work import Work, briefly
+
+FRAMES = 24
+SEED, CAMERAS, HITS = 700, 12, 20_000
+# The author meant the order of what a morph reveals if this much of it is right.
+MEANT = 0.9
+
+
+def sampled_times(clips: list[tuple[float, float]]) -> list[tuple[int, float]]:
+    """From the start and end of each clip, about FRAMES moments: the clip, and the time in it."""
+    each = -(-FRAMES // max(len(clips), 1))
+    step = max(len(clips) // (2 * FRAMES), 1)
+    return [
+        (number, start + (end - start) * (k + 0.5) / each)
+        for number, (start, end) in list(enumerate(clips))[::step]
+        for k in range(each if end > start else 1)
+    ]
+
+
+def pinned_by_morphs(surface: Surface, morphs: Iterable[Floats]) -> Work[Int64s | None]:
+    """Pairs of sides that a morph target turns round, and that the author had right for it."""
+    pinned = [np.zeros((0, 2), np.int64)]
+    for points in morphs:
+        pinned.append((yield from briefly(_turned_round(surface, points))))
+    keys = distinct(np.vstack(pinned) @ np.array([1 << 32, 1], np.int64))
+    return np.column_stack([keys >> 32, keys & 0xFFFFFFFF]) if len(keys) else None
+
+
+def _turned_round(surface: Surface, points: Floats) -> Work[Int64s]:
+    found = [np.zeros((0, 2), np.int64)]
+    moved = (lengths(points - surface.points) > COINCIDENT * surface.bounds[1]) & surface.used
+    if not moved.any():
+        return found[0]
+    # Only the faces round what moves, so that a small detail gets enough rays.
+    low, high = points[moved].min(axis=0), points[moved].max(axis=0)
+    reach, corners = 0.25 * float(lengths(high - low)), points[surface.triangles]
+    near = ((corners.max(axis=1) >= low - reach) & (corners.min(axis=1) <= high + reach)).all(
+        axis=1
+    )
+    chosen = np.bincount(surface.face, near) > 0
+    part, face = surface.only(chosen), np.flatnonzero(chosen)
+    sample = yield from cast(
+        replace(part, points=points), ALL_ROUND, CAMERAS, HITS, SEED, locate=True
+    )
+    for layers in sample.batches:
+        assert layers.triangle is not None and layers.weights is not None
+        over = np.flatnonzero(layers.level[1:] > 0)
+        now, at_rest = (
+            np.diff(
+                np.einsum("nc,nck->nk", layers.weights, at[part.triangles[layers.triangle]]), axis=0
+            )[over]
+            for at in (points, surface.points)
+        )
+        unseen = part.triangle_frames[2][layers.triangle] < COINCIDENT**2  # shrunk to a point
+        over = over[(dot_rows(now, at_rest) < 0) | unseen[over] | unseen[over + 1]]
+        side = 2 * face[layers.side >> 1] + (layers.side & 1)
+        found.append(np.column_stack([side[over + 1], side[over]]))
+    pairs = np.vstack(found)
+    # Double-sided faces can be right from one side only, so each side is judged by itself.
+    kind, is_right = pairs[:, 1] & 1, pairs[:, 0] >> 1 < pairs[:, 1] >> 1
+    meant = np.bincount(kind, is_right, 2) >= MEANT * np.bincount(kind, minlength=2)
+    return pairs[is_right & meant[kind]]

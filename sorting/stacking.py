@@ -1,0 +1,42 @@
+"""How an engine orders the draw calls of a surface, when it does not simply keep their order."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .arrays import Floats, Int64s, compact, int_range, runs, sort_with_order
+
+
+@dataclass(frozen=True, eq=False)
+class Stacking:
+    """By priority, then far to near by centre. Calls that tie keep their order. Both per slot."""
+
+    centres: Floats  # (slots, 3) in world space
+    priority: Int64s
+
+    @classmethod
+    def in_order(cls, slots: int, centre: Floats | None = None) -> "Stacking":
+        centres = np.tile(np.zeros(3) if centre is None else centre, (slots, 1))
+        return cls(centres, np.zeros(slots, np.int64))
+
+    def depends_on_view(self, slots: Int64s) -> bool:
+        return bool((self.centres[slots] != self.centres[slots[:1]]).any())
+
+    def places(self, nearness: Floats) -> Int64s:
+        """From (views, slots) nearness, each slot's place in each view. Ties share a place."""
+        by_distance = np.unique(nearness, return_inverse=True)[1].reshape(nearness.shape)
+        keys = (self.priority - self.priority.min()) * nearness.size + by_distance
+        places = compact((int_range(len(keys))[:, None] * (keys.max() + 1) + keys).ravel())
+        places = places.reshape(keys.shape)
+        return places - places.min(axis=1, keepdims=True)
+
+
+def box_centres(points: Floats, triangles: Int64s, slot: Int64s, slots: int) -> Floats:
+    """(slots, 3): the middle of the box round each slot's triangles. `slot` is per triangle."""
+    slot, order = sort_with_order(slot)
+    centres, starts = np.zeros((slots, 3)), runs(slot)[0]
+    if len(slot):
+        corners = points[triangles[order].ravel()].astype(float)
+        low, high = (f.reduceat(corners, 3 * starts) for f in (np.minimum, np.maximum))
+        centres[slot[starts]] = (low + high) / 2
+    return centres

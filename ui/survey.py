@@ -1,0 +1,127 @@
+"""Keeps the list of the scene's see-through objects up to date, in small slices between redraws."""
+
+import time
+from dataclasses import dataclass, field
+from typing import Any
+
+import bpy
+
+from ..operators.mesh import bulk, stored
+from ..operators.modal_operator import Progress, redraw_viewports
+from ..operators.pipeline.inspection import is_as_sorted, read_for_inspection
+from ..operators.properties import target_engine
+from ..operators.sort_operators import see_through_objects
+from ..sorting.measuring.figures import measure_surface
+from ..sorting.measuring.scene import measure_scene
+from ..sorting.measuring.views import ALL_ROUND
+from ..sorting.surface import Surface
+from ..sorting.work import SortError, Work
+from .monitor import PAUSE_SECONDS, SETTLE_SECONDS, SLICE_SECONDS
+
+UNSORTED, SORTED, EDITED = "Unsorted", "Sorted", "Edited"
+
+
+@dataclass(frozen=True)
+class Row:
+    name: str
+    state: str
+    error: float
+
+
+@dataclass
+class Survey:
+    rows: list[Row] = field(default_factory=list)  # worst first
+    between_objects: float | None = None
+    suspect: bool = True
+    changed_at: float = 0.0
+
+
+class _State:
+    survey = Survey()
+    work: Work[None] | None = None
+    errors: dict[object, float] = {}  # by all that they depend on
+
+
+def survey() -> Survey:
+    """What is known now. Asks for a refresh if that is needed."""
+    if _State.survey.suspect and not bpy.app.timers.is_registered(_tick):
+        bpy.app.timers.register(_tick, first_interval=PAUSE_SECONDS)
+    return _State.survey
+
+
+def _tick() -> float | None:
+    current = _State.survey
+    if Progress.done is not None or time.monotonic() < current.changed_at + SETTLE_SECONDS:
+        return SETTLE_SECONDS / 4
+    _State.work = _State.work or _refresh(current)
+    deadline = time.monotonic() + SLICE_SECONDS
+    for _ in _State.work:
+        if time.monotonic() > deadline:
+            return PAUSE_SECONDS
+    current.suspect, _State.work = False, None
+    redraw_viewports()
+    return None
+
+
+def _refresh(current: Survey) -> Work[None]:
+    """Objects are looked up by name after each yield, as any may be gone by then."""
+    rows, surfaces, errors = [], list[Surface](), dict[object, float]()
+    for name in [obj.name for obj in see_through_objects(bpy.context)]:
+        if (obj := bpy.context.view_layer.objects.get(name)) is None:
+            continue
+        engine, record = target_engine(bpy.context.scene), stored.read_record(obj.data)
+        try:
+            with bulk.as_it_stands(obj.data) as mesh:
+                reading, views = read_for_inspection(obj, mesh, engine)
+                state = EDITED if stored.is_sorted(mesh) else UNSORTED
+                if state == EDITED and record.geometry == bulk.geometry_fingerprint(mesh):
+                    state = SORTED
+                stored_error = (
+                    record.after.get("blend_error")
+                    if state == SORTED and is_as_sorted(obj, mesh, record, engine)
+                    else None
+                )
+                key = (
+                    bulk.geometry_fingerprint(mesh),
+                    tuple(map(tuple, obj.matrix_world)),
+                    reading.surface.two_sided.tobytes(),
+                    engine,
+                )
+        except SortError:
+            continue
+        surfaces.append(reading.surface)
+        if (error := _State.errors.get(key) if stored_error is None else stored_error) is None:
+            error = (yield from measure_surface(reading.surface, views)).blend_error
+        errors[key] = error
+        rows.append(Row(name, state, error))
+        yield 0.0
+    current.rows = sorted(rows, key=lambda row: (-row.error, row.name))
+    redraw_viewports()
+    if (everything := tuple(errors)) not in _State.errors and len(surfaces) > 1:
+        whole = yield from measure_scene(surfaces, ALL_ROUND)
+        _State.errors[everything] = whole.between_objects if whole else 0.0
+    current.between_objects = errors[everything] = _State.errors.get(everything, 0.0)
+    _State.errors = errors
+
+
+@bpy.app.handlers.persistent
+def _on_change(*_arguments: Any) -> None:
+    _State.survey.suspect, _State.survey.changed_at, _State.work = True, time.monotonic(), None
+
+
+def _events() -> list[list[Any]]:
+    events = bpy.app.handlers
+    return [events.depsgraph_update_post, events.undo_post, events.redo_post, events.load_post]
+
+
+def register() -> None:
+    for event in _events():
+        event.append(_on_change)
+
+
+def unregister() -> None:
+    for event in _events():
+        event.remove(_on_change)
+    if bpy.app.timers.is_registered(_tick):
+        bpy.app.timers.unregister(_tick)
+    _State.survey, _State.work, _State.errors = Survey(), None, {}
