@@ -1,14 +1,23 @@
 """Figures that only the benchmark needs."""
 
+from pathlib import Path
+
 import numpy as np
 
 import package  # noqa: F401
-from transparency_sort.sorting.arrays import Int64s, expand, runs
+from transparency_sort.operators.job import codecs
+from transparency_sort.sorting.arrays import Int64s, expand, runs, unit
+from transparency_sort.sorting.gltf.model import GltfModel
+from transparency_sort.sorting.gltf.reader import read_document
+from transparency_sort.sorting.measuring.figures import SHARES, as_drawn
 from transparency_sort.sorting.measuring.raster import Picture, rasterize
-from transparency_sort.sorting.measuring.views import Views, cameras_for
+from transparency_sort.sorting.measuring.rays import cast
+from transparency_sort.sorting.measuring.views import Eye, Views, cameras_for
+from transparency_sort.sorting.patching.reading import read_slots
 from transparency_sort.sorting.surface import Surface
+from transparency_sort.sorting.work import finish
 
-CACHE_ENTRIES = 32
+CACHE_ENTRIES, BORDERS = 32, 48
 PICTURE, CAMERAS, NEAREST_LAYERS, SEED = 256, 24, 8, 300
 # Very deep meshes get fewer cameras, to stay near this many fragments.
 MOST_FRAGMENTS = 20_000_000
@@ -55,3 +64,25 @@ def seams(surface: Surface, views: Views) -> float:
             alike = np.flatnonzero((layers[step:] == layers[:-step]) & (layers[step:] > 1))
             total += np.abs(shares[alike] - shares[alike + step]).sum() / 4
     return 100 * total / max(covered, 1)
+
+
+def jump(path: Path) -> float:
+    """The percent of a covered pixel's colour that changes layer when view orders are switched."""
+    model = GltfModel(read_document(path, codecs.available()))
+    placed = next(p for p in model.objects if any(look.blends for look in p.looks))
+    slots = [slot for slot, look in enumerate(placed.looks) if look.blends]
+    surface = read_slots(placed, model.shape(placed), slots).surface
+    orders, (centre, radius) = model.view_orders(placed, slots), surface.bounds
+    changed = covered = 0.0
+    for seed, towards in enumerate(np.random.default_rng(SEED).normal(size=(BORDERS, 3))):
+        pair = np.argsort(orders.directions @ towards)[-2:]
+        across = unit(np.subtract(*orders.directions[pair]))
+        on_border = unit(model.own_space(placed)[:3, :3] @ (towards - across * (across @ towards)))
+        sample = finish(cast(surface, Eye(tuple(centre + 3 * radius * on_border)), 1, 20_000, seed))
+        covered += sample.covered
+        for layers in sample.batches:
+            shares = np.empty((2, len(layers.side)))
+            for own, number in zip(shares, pair, strict=True):
+                own[as_drawn(layers, orders.ranks[number])] = SHARES.take(layers.level, mode="clip")
+            changed += np.abs(shares[0] - shares[1]).sum() / 2
+    return 100 * changed / max(covered, 1)

@@ -55,7 +55,7 @@ def sort_faces(
         cut_budget=checked_budget(cut_budget),
     )
     plan = finish(plan_sort(surface, settings))
-    triangle, side = plan.surface.triangles_of(plan.sides_in_order())
+    triangle, side = plan.surface.triangles_of(plan.sides_in_order)
     is_twin = (side & 1).astype(bool)
     triangles = plan.surface.triangles[triangle]
     triangles[is_twin] = triangles[is_twin][:, [0, 2, 1]]

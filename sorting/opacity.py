@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -18,15 +19,19 @@ TEXELS = 1024
 TEXELS_A_TRIANGLE = 6
 
 
+def _first_column(values: Floats) -> Floats:
+    return values[:, 0]
+
+
 @dataclass(frozen=True, eq=False)
 class Factor:
     at_corners: Floats  # (corners, k), interpolated across each triangle
-    to_alpha: Callable[[Floats], Floats] = lambda values: values[:, 0]  # (n, k) -> (n,)
+    to_alpha: Callable[[Floats], Floats] = _first_column  # (n, k) -> (n,)
 
 
 @dataclass(frozen=True, eq=False)
 class Opacity:
-    """Of one material. It holds arrays only, so any thread may sample it."""
+    """Of one material. It holds arrays only, so any thread or process may sample it."""
 
     constant: float = UNKNOWN
     factors: Sequence[Factor] = ()
@@ -41,20 +46,22 @@ def with_opacity(surface: Surface, by_slot: dict[int, Opacity], corners: Int64s)
     varying = {slot: opacity for slot, opacity in by_slot.items() if opacity.factors}
     if not varying:
         return replace(surface, face_alpha=None if np.allclose(face_alpha, UNKNOWN) else face_alpha)
-    triangle_slot = surface.slot[surface.face]
+    sampler = partial(_sample, varying, surface.slot[surface.face], corners)
+    return replace(surface, face_alpha=face_alpha, alpha=sampler)
 
-    def sample(triangle: Int64s, weights: Floats) -> Floats:
-        alpha, slots = np.ones(len(triangle), np.float32), triangle_slot[triangle]
-        for slot, opacity in varying.items():
-            hits = np.flatnonzero(slots == slot)
-            for factor in opacity.factors:
-                values = factor.at_corners.take(corners.take(triangle[hits], axis=0), axis=0)
-                alpha[hits] *= factor.to_alpha(np.einsum("nck,nc->nk", values, weights[hits]))
-            if opacity.inverted:
-                alpha[hits] = 1 - alpha[hits]
-        return np.nan_to_num(alpha).clip(0, 1)
 
-    return replace(surface, face_alpha=face_alpha, alpha=sample)
+def _sample(
+    by_slot: dict[int, Opacity], slot_of: Int64s, corners: Int64s, triangle: Int64s, weights: Floats
+) -> Floats:
+    alpha, slots = np.ones(len(triangle), np.float32), slot_of[triangle]
+    for slot, opacity in by_slot.items():
+        hits = np.flatnonzero(slots == slot)
+        for factor in opacity.factors:
+            values = factor.at_corners.take(corners.take(triangle[hits], axis=0), axis=0)
+            alpha[hits] *= factor.to_alpha(np.einsum("nck,nc->nk", values, weights[hits]))
+        if opacity.inverted:
+            alpha[hits] = 1 - alpha[hits]
+    return np.nan_to_num(alpha).clip(0, 1)
 
 
 def thinned(image: AnyArray) -> AnyArray:
@@ -66,17 +73,16 @@ def texture_factor(
 ) -> Factor:
     """`texels` has its first row at v = 0. `wraps` holds REPEAT, MIRROR, EXTEND or CLIP."""
     uv = np.nan_to_num(uv).clip(-1e6, 1e6)
-    texels = _averaged(texels, uv[triangles])
+    return Factor(uv, partial(_look_up, _averaged(texels, uv[triangles]), wraps))
 
-    def look_up(at: Floats) -> Floats:
-        inside = ((at >= 0) & (at <= 1)).all(axis=1) if "CLIP" in wraps else True
-        column, row = (
-            (_wrapped(at[:, axis], wraps[axis]).clip(0, 0.99999) * size).astype(np.int64)
-            for axis, size in enumerate(texels.shape[::-1])
-        )
-        return texels[row, column] * inside
 
-    return Factor(uv, look_up)
+def _look_up(texels: Floats, wraps: tuple[str, str], at: Floats) -> Floats:
+    inside = ((at >= 0) & (at <= 1)).all(axis=1) if "CLIP" in wraps else True
+    column, row = (
+        (_wrapped(at[:, axis], wraps[axis]).clip(0, 0.99999) * size).astype(np.int64)
+        for axis, size in enumerate(texels.shape[::-1])
+    )
+    return texels[row, column] * inside
 
 
 def _wrapped(at: Floats, wrap: str) -> Floats:

@@ -1,12 +1,15 @@
 """Long work as generators, so that a caller can show progress or stop between slices."""
 
 import os
+import time
+from collections import deque
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from functools import partial
 from itertools import accumulate, pairwise
-from typing import TypeAlias, TypeVar
+from operator import mul
+from typing import Any, TypeAlias, TypeVar
 
 Result = TypeVar("Result")
 Item = TypeVar("Item")
@@ -14,23 +17,40 @@ Item = TypeVar("Item")
 # Yields the share done, from 0 to 1, and returns the result.
 Work: TypeAlias = Generator[float, None, Result]
 
-THREADS = min(os.cpu_count() or 1, 4)
+MOST_THREADS = 4
+
+
+class Cores:
+    """How many this process may keep busy."""
+
+    count = (
+        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    )
 
 
 class SortError(ValueError):
     """Input that cannot be sorted. The message names the cause and the way out."""
 
 
+class _Slice:
+    """Short while a window waits for its turn. Threads reach other cores only in longer ones."""
+
+    seconds = 0.012
+
+
 def finish(work: Work[Result], on_progress: Callable[[float], None] | None = None) -> Result:
     """Run work to its end."""
-    work = steadily(work)
-    while True:
-        try:
-            done = next(work)
-        except StopIteration as stop:
-            return stop.value
-        if on_progress:
-            on_progress(done)
+    work, usual, _Slice.seconds = steadily(work), _Slice.seconds, 0.5
+    try:
+        while True:
+            try:
+                done = next(work)
+            except StopIteration as stop:
+                return stop.value
+            if on_progress:
+                on_progress(done)
+    finally:
+        _Slice.seconds = usual
 
 
 def _within(work: Work[Result], start: float, end: float) -> Work[Result]:
@@ -86,17 +106,56 @@ def _spans(shares: Sequence[float]) -> list[tuple[float, float]]:
     return list(pairwise(mark / (marks[-1] or 1) for mark in marks))
 
 
-def in_parallel(
-    function: Callable[[Item], Result], items: Sequence[Item], per_slice: int = 2 * THREADS
+def together(
+    works: Sequence[Work[Result]], shares: Sequence[float] | None = None
 ) -> Work[list[Result]]:
-    """Map over items on several cores. Blender allows no thread to outlive a slice."""
-    results: list[Result] = []
-    for start in range(0, len(items), per_slice):
-        some = items[start : start + per_slice]
-        if len(some) == 1 or THREADS == 1:
-            results += map(function, some)
+    """Run pieces of work on several cores, and list their results. None of them may use bpy."""
+    shares = shares or [1] * len(works)
+    waiting, done = deque(range(len(works))), [0.0] * len(works)
+    results: dict[int, Result] = {}
+
+    def advance(deadline: float) -> None:
+        while True:
+            try:
+                index = waiting.popleft()
+            except IndexError:
+                return None
+            try:
+                while True:
+                    done[index] = max(done[index], next(works[index]))
+                    if time.monotonic() > deadline:
+                        return waiting.appendleft(index)
+            except StopIteration as stop:
+                results[index], done[index] = stop.value, 1.0
+            if time.monotonic() > deadline:
+                return None
+
+    while waiting:  # Blender allows no thread to outlive a slice
+        deadline = time.monotonic() + _Slice.seconds
+        if (others := min(Cores.count, MOST_THREADS, len(waiting)) - 1) < 1:
+            advance(deadline)
         else:
-            with ThreadPoolExecutor(THREADS) as pool:
-                results += pool.map(function, some)
-        yield len(results) / len(items)
-    return results
+            with ThreadPoolExecutor(others) as pool:
+                helpers = [pool.submit(advance, deadline) for _ in range(others)]
+                advance(deadline)
+            for helper in helpers:
+                helper.result()
+        yield sum(map(mul, done, shares)) / sum(shares)
+    return [results[index] for index in range(len(works))]
+
+
+def both(first: Work[Result], second: Work[Item], share: float) -> Work[tuple[Result, Item]]:
+    """Two unlike pieces of work together. `share` is the first one's part of the time."""
+    works: list[Work[Any]] = [first, second]
+    one, other = yield from together(works, [share, 1 - share])
+    return one, other
+
+
+def in_parallel(function: Callable[[Item], Result], items: Sequence[Item]) -> Work[list[Result]]:
+    """Map over items on several cores."""
+
+    def call(item: Item) -> Work[Result]:
+        yield from ()
+        return function(item)
+
+    return together(list(map(call, items)))

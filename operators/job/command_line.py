@@ -9,9 +9,10 @@ import sys
 from pathlib import Path
 from typing import Any, NoReturn
 
-from ..pipeline.options import DEFAULTS, SPECS, Options
+from ..pipeline.options import DEFAULTS, SPECS
 from .batch import run_batch
 from .console import say
+from .machine import blender_program
 from .paths import INPUT_SUFFIXES, OUTPUT_SUFFIXES
 from .stopping import Stopped, stoppable
 
@@ -21,26 +22,28 @@ DONE, OVER_MAX_ERROR, BAD_INPUT = 0, 1, 2
 def main(arguments: list[str]) -> int:
     """Run a job and return its exit status."""
     try:
-        parsed = _parse(arguments)
+        parsed = parse(arguments)
     except SystemExit as stop:
         return DONE if not stop.code else BAD_INPUT
     try:
         with stoppable():
-            files = run_batch(parsed, Options(**{name: getattr(parsed, name) for name in SPECS}))
+            files = run_batch(parsed)
     except Stopped as stop:
         say("Stopped. Files that were not finished are as they were.", sys.stderr)
         return stop.status
-    if files is None or any(file.error for file in files):
+    if files is None or any(file["error"] for file in files):
         return BAD_INPUT
-    return OVER_MAX_ERROR if any(file.over_max_error for file in files) else DONE
+    return OVER_MAX_ERROR if any(file["over_max_error"] for file in files) else DONE
 
 
 def run_and_exit() -> NoReturn:
     """For headless.py and the `transparency-sort` command."""
-    in_blender = bool(getattr(getattr(sys.modules.get("bpy"), "app", None), "binary_path", ""))
-    if in_blender:
+    if blender_program():
         sys.exit(main(sys.argv[sys.argv.index("--") + 1 :] if "--" in sys.argv else []))
-    status = main(sys.argv[2:] if sys.argv[1:2] == ["--"] else sys.argv[1:])
+    leave(main(sys.argv[2:] if sys.argv[1:2] == ["--"] else sys.argv[1:]))
+
+
+def leave(status: int) -> NoReturn:
     if bpy := sys.modules.get("bpy"):
         # Some bpy wheels crash while the interpreter shuts down, which would hide the status.
         if Path(bpy.app.tempdir).name.startswith("blender_"):
@@ -51,7 +54,7 @@ def run_and_exit() -> NoReturn:
     sys.exit(status)
 
 
-def _parse(arguments: list[str]) -> argparse.Namespace:
+def parse(arguments: list[str]) -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         prog="transparency-sort",
         description="Order see-through faces so that they blend correctly in game engines.",
@@ -98,6 +101,12 @@ def _parse(arguments: list[str]) -> argparse.Namespace:
         metavar="PERCENT",
         help="exit with 1 if the blend error of a whole file, across its objects, is higher",
     )
+    add(
+        "--jobs",
+        type=_within(1, 256, int),
+        metavar="N",
+        help="how many files to work on at once; by default as many as cores and memory allow",
+    )
     add("--report", type=_path, metavar="FILE", help="write the figures and warnings as JSON")
     add(
         "--export-setting",
@@ -112,6 +121,7 @@ def _parse(arguments: list[str]) -> argparse.Namespace:
     parsed = parser.parse_intermixed_args(arguments)
     if not parsed.output and not parsed.check:
         parser.error("give -o OUTPUT, or --check to measure only")
+    parsed.words = arguments
     parsed.to_folder = bool(parsed.output) and parsed.output.endswith(("/", os.sep))
     parsed.output = parsed.output and _path(parsed.output)
     if "eye" in parsed:

@@ -1,14 +1,74 @@
 """Print to whatever console there is."""
 
+import shutil
 import sys
+import time
+import unicodedata
+from operator import mul
 from typing import TextIO
+
+LOG_SECONDS, BAR_CELLS = 1.0, 20
+
+
+class _Bar:
+    cells = 0  # that it covers now
 
 
 def say(text: str, stream: TextIO | None = None) -> None:
-    """Print one line. Names come from users' files, so they must not steer the terminal."""
+    """Print one line."""
     stream = stream or sys.stdout
-    if stream is None:  # a Windows program that was started without a console
-        return
+    if stream is not None:  # a Windows program may be started without a console
+        _wipe_bar()
+        print(_harmless(text, stream), file=stream, flush=True)
+
+
+def _harmless(text: str, stream: TextIO) -> str:
+    """Names come from users' files, so they must not steer the terminal."""
     plain = "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
     encoding = stream.encoding or "utf-8"
-    print(plain.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
+    return plain.encode(encoding, "backslashreplace").decode(encoding)
+
+
+def _wipe_bar() -> None:
+    if _Bar.cells:  # with spaces, since not every console knows escape codes
+        print(f"\r{' ' * _Bar.cells}\r", end="", flush=True)
+        _Bar.cells = 0
+
+
+def _cells(text: str) -> int:
+    return sum(1 + (unicodedata.east_asian_width(letter) in "WF") for letter in text)
+
+
+class Progress:
+    """Of a whole batch: one bar in a terminal, and now and then a plain line in a log."""
+
+    def __init__(self, names: list[str], shares: list[int]) -> None:
+        self._names, self._shares, self.done = names, shares, [0.0] * len(names)
+        self._began = self._last_said = time.monotonic()
+
+    def __enter__(self) -> "Progress":
+        return self
+
+    def __exit__(self, *_error: object) -> None:
+        _wipe_bar()
+
+    def show(self, file: int, done: float) -> None:
+        self.done[file], now = done, time.monotonic()
+        total = sum(map(mul, self.done, self._shares)) / sum(self._shares)
+        if sys.stdout is not None and sys.stdout.isatty():
+            self._draw(self._names[file], total, now - self._began)
+        elif now - self._last_said > LOG_SECONDS:
+            self._last_said = now
+            say(f"  {total:4.0%}")
+
+    def _draw(self, name: str, total: float, seconds: float) -> None:
+        left = "-:--"
+        if total > 0.02:
+            left = "{}:{:02}".format(*divmod(round(seconds * (1 - total) / total), 60))
+        bar = "#" * round(BAR_CELLS * total)
+        line = _harmless(f"[{bar:-<{BAR_CELLS}}] {total:4.0%}  {left} left  {name}", sys.stdout)
+        room = shutil.get_terminal_size().columns - 1
+        while line and _cells(line) > room:  # a line that wraps cannot be drawn over
+            line = line[:-1]
+        print(f"\r{line}{' ' * (_Bar.cells - _cells(line))}", end="", flush=True)
+        _Bar.cells = _cells(line)

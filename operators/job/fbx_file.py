@@ -20,7 +20,6 @@ from .engine_files import prepare_for_engine
 from .job import Job, SceneFacts
 from .paths import identity, relative_or_absolute
 from .sort_model import sort_model
-from .staging import staged
 
 OLDEST_VERSION = 7100
 _ENCODERS = {
@@ -53,7 +52,7 @@ def sort_fbx(
         missing = sorted(str(file) for file in outside if not os.path.isfile(file))
         outcome.warnings += map(missing_texture_warning, missing)
     if job.output:
-        with staged(job.output, job.protected) as draft:
+        with job.staged_output() as draft:
             outcome.notes += prepare_for_engine(job, draft.parent, outcome)
             for entry, file in files.items():
                 if file and scene and file.is_relative_to(source.parent):

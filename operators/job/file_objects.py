@@ -153,6 +153,7 @@ class FileObjects:
         queue = np.array([look.queue for look in placed.looks], np.int64)
         if (
             shape.centres is None
+            or count < 2
             or placed.instances is not None
             or not self.job.options.target.sorts_calls
         ):

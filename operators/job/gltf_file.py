@@ -21,7 +21,6 @@ from .engine_files import prepare_for_engine
 from .job import Job, SceneFacts
 from .paths import Protected, folded, identity, relative_or_absolute
 from .sort_model import sort_model
-from .staging import staged
 
 STORED_KEY = "transparency_sort"
 # How images begin. A URI may name any file at all, and nothing else is to travel with the model.
@@ -54,7 +53,7 @@ def sort_gltf(
     outcome = yield from sort_model(model, job, scene)
     outcome.warnings += model.notes + _image_warnings(document)
     if job.output:
-        with staged(job.output, job.protected) as draft:
+        with job.staged_output() as draft:
             outcome.notes += prepare_for_engine(job, draft.parent, outcome)
             if job.output.suffix.lower() == ".gltf":
                 companions = _Companions(job.output, draft.parent, job.protected)

@@ -1,5 +1,7 @@
 """What one run of the job is asked to do. Needs no bpy."""
 
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -9,6 +11,7 @@ from ...sorting.measuring.views import Eye
 from ...sorting.patching.model import FaceLayers, Look
 from ..pipeline.options import Options
 from .paths import Protected
+from .staging import staged
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,6 +22,12 @@ class Job:
     names: tuple[str, ...] = ()  # the objects to sort; by default, those that blend
     settings: dict[str, Any] = field(default_factory=dict)  # for Blender's exporter
     protected: Protected = field(default_factory=Protected)
+    await_turn: Callable[[], None] = lambda: None  # to write, where other processes write too
+
+    def staged_output(self) -> AbstractContextManager[Path]:
+        assert self.output
+        self.await_turn()
+        return staged(self.output, self.protected)
 
 
 @dataclass(frozen=True, kw_only=True)

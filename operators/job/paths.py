@@ -40,6 +40,14 @@ class Protected:
     def add(self, files: Iterable[Path]) -> None:
         self._known.update(map(identity, files))
 
+    @property
+    def identities(self) -> list[object]:
+        """For another process."""
+        return list(self._known.copy())
+
+    def take_in(self, identities: list[object]) -> None:
+        self._known.update([tuple(own) if isinstance(own, list) else own for own in identities])
+
     def __contains__(self, path: Path) -> bool:
         return identity(path) in self._known
 

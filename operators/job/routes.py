@@ -8,7 +8,6 @@ from pathlib import Path
 
 from ...sorting.work import SortError, Work
 from ..pipeline.report import Outcome
-from .fbx_file import sort_fbx
 from .gltf_file import sort_gltf
 from .job import Job
 from .paths import INPUT_SUFFIXES, OUTPUT_SUFFIXES, is_gltf
@@ -34,6 +33,8 @@ def run_file(source: Path, job: Job, is_open: bool) -> Work[Outcome]:
         )
     _need_blender()
     if source.suffix.lower() == output.suffix.lower() == ".fbx" and as_it_is:
+        from .fbx_file import sort_fbx
+
         return (yield from sort_fbx(source, job))
     from .through_blender import convert
 

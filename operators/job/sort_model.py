@@ -1,29 +1,33 @@
 """Read, plan, patch and report, for a model file of any format. Needs no bpy."""
 
+from collections.abc import Hashable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from ...sorting.measuring.figures import Figures, measure_surface
 from ...sorting.measuring.scene import SceneFigures, measure_scene
-from ...sorting.measuring.views import Cone
+from ...sorting.measuring.views import ALL_ROUND, Cone
 from ...sorting.patching.drawing import drawing_of
 from ...sorting.patching.model import Model, Placed
 from ...sorting.patching.reading import Reading, instanced, read_slots
 from ...sorting.planning.instances import order_instances
-from ...sorting.planning.plan import plan_sort, time_share
-from ...sorting.planning.view_orders import measure_view_orders, plan_view_orders
+from ...sorting.planning.likeness import likeness
+from ...sorting.planning.outputs import plan_for_file
+from ...sorting.planning.plan import Plan
+from ...sorting.planning.view_orders import ViewOrders, measure_view_orders
 from ...sorting.poses import pinned_by_morphs
 from ...sorting.settings import Settings
 from ...sorting.surface import MAX_TRIANGLES, Surface
 from ...sorting.work import Phases, Work, briefly, in_turn
 from ..pipeline import report
+from ..pipeline.processes import Task, each_once
 from ..pipeline.report import ObjectReport, Outcome, about
 from .choosing import choose, sharing_an_order
-from .file_objects import FileObjects
+from .file_objects import FileObjects, ToPlan
 from .job import Job, SceneFacts
 
-_WITH_VIEWS = Phases(plan=1, views=2)
 _PHASES = Phases(before=2, sort=92, objects=3, after=3)
 
 
@@ -58,7 +62,7 @@ class _Run:
             yield from _PHASES("objects", self._measure_results())
             after = yield from _PHASES("after", self._whole_file())
         else:
-            yield from _PHASES("sort", in_turn(list(map(self._check, self._groups()))))
+            yield from _PHASES("sort", self._check_all())
         reports = [self._with_scene_warnings(placed) for placed in self.chosen]
         left = self.scene.object_warnings if self.scene else {}
         others = [
@@ -106,8 +110,20 @@ class _Run:
     def _groups(self) -> list[list[Placed]]:
         return sharing_an_order(self.chosen, self.objects.options, self.objects.eye)
 
-    def _check(self, group: list[Placed]) -> Work[None]:
-        figures = yield from self._measure(group[0])
+    def _check_all(self) -> Work[None]:
+        groups, tasks = self._groups(), []
+        for placed, *_ in groups:
+            surface = self.objects.as_drawn(placed)
+            with about(placed.name):
+                begin = partial(measure_surface, surface, self.objects.views(placed, surface))
+            alike, size = self._likeness(placed, surface), len(surface.triangles)
+            tasks.append(Task(name=placed.name, begin=begin, likeness=alike, triangles=size))
+            yield 0.0
+        figures = yield from each_once(tasks)
+        for group, own in zip(groups, figures, strict=True):
+            yield from briefly(self._check(group, own))
+
+    def _check(self, group: list[Placed], figures: Figures) -> Work[None]:
         for placed in group:
             own = figures
             if placed.instances is not None or group[0].instances is not None:
@@ -139,8 +155,15 @@ class _Run:
         if self.job.options.merge_materials:
             yield from briefly(self._merge_materials())
         groups = self._with_own_meshes(self._groups())
-        shares = [time_share(sum(group[0].face_counts)) for group in groups]
-        yield from in_turn(list(map(self._sort, groups)), shares)
+        reads, tasks = [], []
+        for placed, *_ in groups:
+            with about(placed.name):
+                reads.append(self.objects.to_plan(placed))
+                tasks.append((yield from briefly(self._task(placed, reads[-1]))))
+            yield 0.0
+        plans = yield from each_once(tasks)
+        for group, read, planned in zip(groups, reads, plans, strict=True):
+            yield from briefly(self._patch(group, read, *planned))
         self._settle()
 
     def _settle(self) -> None:
@@ -196,23 +219,35 @@ class _Run:
             return replace(settings, draw_calls=1, twin_slots=False)
         return replace(settings, draw_calls=options.draw_calls)
 
-    def _sort(self, group: list[Placed]) -> Work[None]:
-        placed = group[0]
+    def _likeness(self, placed: Placed, surface: Surface) -> Hashable:
+        options, shape = self.objects.options(placed), self.model.shape(placed)
+        moves = placed.instances is not None or next(self.model.morphs(placed), None) is not None
+        if moves or options.occluders or options.cuts or options.depends_on_place:
+            return object()
+        own_data = [shape.points, shape.triangles, shape.slot]
+        own_data += [] if shape.centres is None else [shape.centres]
+        in_own_space = np.linalg.pinv(placed.matrix) @ self.model.own_space(placed)
+        own_data.append(in_own_space.round(4) + 0.0)
+        return likeness(surface, ALL_ROUND, placed.matrix, own_data), options, placed.looks
+
+    def _task(self, placed: Placed, read: ToPlan) -> Work[Task[tuple[Plan, ViewOrders | None]]]:
+        surface, options = read.reading.surface, self.objects.options(placed)
+        morphs = (read.reading.in_world(p, placed.matrix) for p in self.model.morphs(placed))
+        surface = replace(surface, pinned=(yield from pinned_by_morphs(surface, morphs)))
+        by_view = options.view_orders and self.model.splits_materials and placed.instances is None
+        own_space = self.model.own_space(placed) if by_view else None
+        return Task(
+            name=placed.name,
+            begin=partial(plan_for_file, surface, self._settings(placed, surface), own_space),
+            likeness=self._likeness(placed, surface),
+            triangles=len(surface.triangles),
+        )
+
+    def _patch(
+        self, group: list[Placed], read: ToPlan, plan: Plan, orders: ViewOrders | None
+    ) -> Work[None]:
+        placed, surface, warnings = group[0], read.reading.surface, read.warnings
         options = self.objects.options(placed)
-        with about(placed.name):
-            read = self.objects.to_plan(placed)
-            surface, warnings = read.reading.surface, read.warnings
-            morphs = (read.reading.in_world(p, placed.matrix) for p in self.model.morphs(placed))
-            surface = replace(surface, pinned=(yield from pinned_by_morphs(surface, morphs)))
-            settings, orders = self._settings(placed, surface), None
-            if options.view_orders and self.model.splits_materials and placed.instances is None:
-                plan = yield from _WITH_VIEWS("plan", plan_sort(surface, settings))
-                own_space = self.model.own_space(placed)
-                orders = yield from _WITH_VIEWS(
-                    "views", plan_view_orders(plan, settings, own_space)
-                )
-            else:
-                plan = yield from plan_sort(surface, settings)
         is_exact = not warnings and len(surface.slots) == 1
         for member in group:
             if not is_exact or member.instances is not None or member.index in self.to_measure:

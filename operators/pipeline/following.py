@@ -51,6 +51,11 @@ def forget() -> None:
     _State.seen.clear()
 
 
+def note_in_step(meshes: list[bpy.types.Mesh]) -> None:
+    """Their twins have just been made, so the next update need not compare them."""
+    _State.seen.update({mesh.session_uid: _likeness(mesh) for mesh in meshes})
+
+
 def after_loading() -> None:
     """This migrates format 1, and takes in edits that were made without the extension."""
     forget()

@@ -1,16 +1,16 @@
-"""Read, plan, rewrite, report: the one pipeline behind the button, Export Sorted and the job."""
+"""Read, plan, rewrite, report: the pipeline behind the button, and the job's .blend output."""
 
 from dataclasses import asdict, replace
+from functools import partial
 
 import bpy
 import numpy as np
 
-from ...sorting.arrays import int_range
 from ...sorting.measuring.figures import Figures, measure_surface
 from ...sorting.measuring.scene import SceneFigures, measure_scene
-from ...sorting.planning.plan import Plan, plan_sort, time_share
+from ...sorting.planning.outputs import plan_for_mesh
+from ...sorting.planning.plan import Plan
 from ...sorting.poses import pinned_by_morphs
-from ...sorting.surface import Surface
 from ...sorting.work import Phases, SortError, Work, briefly, in_turn
 from ..materials import slots
 from ..materials.culled_copies import culled_by_us
@@ -23,6 +23,7 @@ from . import following, viewpoints
 from .display import Display
 from .options import Options
 from .prepare import Prepared, prepare
+from .processes import Task, each_once
 from .remembering import remember
 from .report import ObjectReport, Outcome, about, tips_for, worse_warnings
 from .rewrite import rewrite
@@ -30,9 +31,6 @@ from .targets import Target, check_editable, one_per_mesh
 from .transaction import all_or_nothing, object_mode
 from .vertex_users import keeping_vertices
 
-# Error between materials, in percent, from which Export Sorted's figure is worked out as well.
-_WORTH_A_TRY = 0.1
-_PLANS = Phases(in_place=2, exported=1)
 _PHASES = Phases(plan=90, between=2, rewrite=8)
 
 
@@ -45,9 +43,7 @@ def sort_targets(
         with about(target.name), following.suspended():
             prepared.append(prepare(context, target, target.options or options))
         yield 0.0
-    surfaces = [item.reading.surface for item in prepared]
-    shares = [time_share(len(surface.triangles)) for surface in surfaces]
-    plans = yield from _PHASES("plan", in_turn([_plan(item) for item in prepared], shares))
+    plans = yield from _PHASES("plan", _plans(prepared))
     totals = yield from _PHASES("between", _totals(prepared, [plan for plan, _ in plans]))
 
     meshes = [item.target.obj.data for item in prepared]
@@ -55,6 +51,7 @@ def sort_targets(
         with keeping_vertices(meshes), all_or_nothing(meshes):
             reports = [_apply(item, *plan) for item, plan in zip(prepared, plans, strict=True)]
         reports[0].warnings += _settle(meshes)
+        following.note_in_step(meshes)
     for target in targets:
         remember(target.obj, target.options or options)
     by_mesh = dict(zip(meshes, reports, strict=True))
@@ -66,41 +63,27 @@ def sort_targets(
     return outcome
 
 
-def _plan(item: Prepared) -> Work[tuple[Plan, Figures | None]]:
-    """Also what Export Sorted would reach, if that is less."""
-    surface, options, exported = item.reading.surface, item.options, None
-    with about(item.target.name):
-        Display.working_on = item.target.name
+def _plans(prepared: list[Prepared]) -> Work[list[tuple[Plan, Figures | None]]]:
+    """Each with what Export Sorted would reach, if that is less."""
+    tasks = []
+    for item in prepared:
+        surface, options = item.reading.surface, item.options
         surface = replace(surface, pinned=(yield from pinned_by_morphs(surface, item.morphs)))
-        plan = yield from _PLANS("in_place", plan_sort(surface, item.settings, item.rival))
-        if plan.between_calls > _WORTH_A_TRY and not options.target.joins_calls:
-            settings = replace(item.settings, draw_calls=options.draw_calls)
-            exported = (
-                yield from _PLANS("exported", plan_sort(_as_triangles(surface), settings))
-            ).after
-    if item.as_drawn is not None:
-        before = yield from briefly(measure_surface(item.as_drawn, item.settings.views))
-        plan = replace(plan, before=before)
-    is_better = exported and exported.blend_error < plan.after.blend_error - _WORTH_A_TRY
-    return plan, exported if is_better else None
-
-
-def _as_triangles(surface: Surface) -> Surface:
-    """As a glTF file has it."""
-    face = surface.face
-    first_triangle = surface.triangle_ranges[0]
-    return replace(
-        surface,
-        face=int_range(len(face)),
-        two_sided=surface.two_sided[face],
-        slot=surface.slot[face],
-        face_alpha=None if surface.face_alpha is None else surface.face_alpha[face],
-        layer=None if surface.layer is None else surface.layer[face],
-        pinned=None
-        if surface.pinned is None
-        else 2 * first_triangle[surface.pinned >> 1] + surface.pinned % 2,
-        bystanders=None,
-    )
+        calls = 0 if options.target.joins_calls else options.draw_calls
+        begin = partial(plan_for_mesh, surface, item.settings, item.rival, calls)
+        size = len(surface.triangles)
+        tasks.append(
+            Task(name=item.target.name, begin=begin, likeness=item.likeness, triangles=size)
+        )
+    found = yield from each_once(tasks, partial(setattr, Display, "working_on"))
+    plans = []
+    for item, (plan, exported) in zip(prepared, found, strict=True):
+        before = plan.before
+        if item.as_drawn is not None:
+            before = yield from briefly(measure_surface(item.as_drawn, item.settings.views))
+        surface = plan.surface if plan.cut else item.reading.surface  # the plan may be a copy's
+        plans.append((replace(plan, surface=surface, before=before), exported))
+    return plans
 
 
 def _totals(prepared: list[Prepared], plans: list[Plan]) -> Work[list[SceneFigures | None]]:
@@ -164,7 +147,7 @@ def _layer_warnings(plan: Plan, options: Options) -> list[str]:
     layer = plan.surface.layer
     if layer is None or len(plan.surface.slots) < 2:
         return []
-    if not options.target.sorts_calls and (np.diff(layer[plan.sides_in_order() >> 1]) >= 0).all():
+    if not options.target.sorts_calls and (np.diff(layer[plan.sides_in_order >> 1]) >= 0).all():
         return []
     return [
         "Its layers cross materials, and only Export Sorted to glTF can keep their order there."

@@ -1,5 +1,6 @@
 """The pipeline's first step: read what a sort needs from an object, and change nothing."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 
 import bpy
@@ -11,6 +12,7 @@ from ...sorting.arrays import (
     Mask,
     flag,
 )
+from ...sorting.planning.likeness import likeness
 from ...sorting.settings import Settings
 from ...sorting.surface import Surface, check_size
 from ...sorting.topology import ready_made_backs
@@ -42,6 +44,7 @@ class Prepared:
     as_drawn: Surface | None  # the unsorted mesh, if that looks different from the reading
     options: Options
     morphs: list[Floats]
+    likeness: Hashable  # equal for targets that one plan suits
     warnings: list[str]
 
 
@@ -80,7 +83,12 @@ def prepare(context: bpy.types.Context, target: Target, options: Options) -> Pre
             surface = with_real_alpha(mesh, surface, reading.corners, faces.materials)
             blockers = _blockers(context, target, mesh, _opaque(faces), options)
             surface = replace(surface, blockers=blockers)
+        own_data = [bulk.rest_positions(mesh), bulk.corner_vertices(mesh), _opaque(faces)]
+        own_data += [] if earlier_ranks is None else [earlier_ranks]
+        alike = likeness(surface, settings.views, np.array(obj.matrix_world, float), own_data)
+    is_unique = morphs or options.occluders or options.cuts
     return Prepared(
+        likeness=object() if is_unique else (alike, options, as_drawn is None),
         target=target,
         fingerprint=fingerprint,
         reading=replace(reading, surface=surface),

@@ -38,7 +38,7 @@ def rewrite(
     """`mesh` must be as it was read. `role` has each face's stored role. Fills in the record."""
     faces, had_normals = len(mesh.polygons), mesh.has_custom_normals
     batch = zlib.crc32(bulk.geometry_fingerprint(mesh).encode()) >> 1
-    sides = plan.sides_in_order()
+    sides = plan.sides_in_order
     is_twin = (sides & 1) > 0
     with preserving(mesh, automatic_normals=True):
         bulk.write(mesh, stored.ORIGIN, int_range(faces) + 1)

@@ -9,19 +9,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import (
-    AnyArray,
     Floats,
     Int64s,
-    mean_by,
     ranks_of,
 )
-from ..learning.graph import Graph
+from ..learning.graph import Graph, inherit
 from ..learning.patches import PatchTree, patch_tree
 from ..learning.search import MOST_EXTRA_EFFORT, Search
 from ..learning.votes import tally
 from ..measuring.figures import error_by_side
 from ..measuring.rays import Sample, cast
-from ..work import Phases, Work, briefly, in_turn, turns
+from ..surface import Surface
+from ..work import Phases, Work, both, briefly, in_turn, turns
 from . import topological
 from .center import outwardness
 from .interface import Order, Task
@@ -31,7 +30,9 @@ COARSE_HEAT, FINE_HEAT = 0.005, 0.001
 # Patches without error are still split a little, by area, to give their neighbours room.
 AREA_SHARE = 0.3
 # Small meshes have fewer patches to tell apart: triangles, and the share of the hits that they get.
-HITS_BY_SIZE = (0, 200, 8_000, 50_000), (0.05, 0.55, 0.55, 1)
+HITS_BY_SIZE = (0, 200, 700, 8_000, 50_000), (0.03, 0.12, 0.55, 0.55, 1)
+# Likewise for the most extra sweeps.
+EFFORT_BY_SIZE = (200, 700), (2, MOST_EXTRA_EFFORT)
 # The coarse stage makes do with every other batch of rays, if there are this many.
 MANY_BATCHES = 8
 # Below this error (percent) and size, the exact plane test is worth a try: rays miss slivers.
@@ -47,7 +48,9 @@ class Recipe:
     sweeps: int  # of each coarse search
     splits: tuple[int, ...]  # in each fine stage
     fine_sweeps: int
-    effort: float = MOST_EXTRA_EFFORT  # how many times the sweeps a small graph may get
+
+    def hits_for(self, surface: Surface) -> int:
+        return int(self.hits * np.interp(len(surface.triangles), *HITS_BY_SIZE))
 
 
 RECIPES = {
@@ -57,27 +60,33 @@ RECIPES = {
 }
 
 
-_PHASES = Phases(cast=30, patches=5, coarse=30, fine=35)
+_PHASES = Phases(cast=35, coarse=30, fine=35)
 _SEARCH_PHASES = Phases(tally=1, search=1)
 
 
 def order(task: Task, recipe: Recipe | None = None) -> Work[Order]:
     surface, recipe = task.surface, recipe or RECIPES[task.settings.quality]
-    hits = int(recipe.hits * np.interp(len(surface.triangles), *HITS_BY_SIZE))
-    rays = cast(surface, task.settings.views, recipe.cameras, hits, LEARNING_SEED, real=True)
-    sample = yield from _PHASES("cast", rays)
-    tree = yield from _PHASES("patches", patch_tree(surface))
-    learner = Learner(task, recipe, sample, tree)
-    ranks = yield from _PHASES("coarse", learner.coarse())
-    ranks = yield from _PHASES("fine", learner.refined(ranks))
+    views, hits = task.settings.views, recipe.hits_for(surface)
+    rays = cast(surface, views, recipe.cameras, hits, LEARNING_SEED, real=True)
+    tree, sample = yield from _PHASES("cast", both(patch_tree(surface), rays, 0.2))
+    learner = _Learner(task, recipe, sample, tree)
+    coarse = yield from _PHASES("coarse", learner.coarse())
+    ranks = yield from _PHASES("fine", learner.refined(coarse))
     alternatives = yield from briefly(learner.alternatives(ranks))
+    # The fine stage trades a little error for calm, which does not pay where faces get many rays.
+    if learner.is_small and ranks is not coarse:
+        alternatives.append(coarse)
     return Order(ranks, decals=sample.decals, alternatives=alternatives)
 
 
-class Learner:
+class _Learner:
     def __init__(self, task: Task, recipe: Recipe, sample: Sample, tree: PatchTree) -> None:
         self.task, self.recipe, self.sample, self.tree = task, recipe, sample, tree
         self.random = np.random.default_rng(LEARNING_SEED)
+        self.effort = float(np.interp(len(task.surface.triangles), *EFFORT_BY_SIZE))
+        # Then the coarse patches are the faces, and their votes serve every stage.
+        self.is_small = task.surface.face_count <= recipe.patches
+        self._by_face: tuple[Graph, Int64s] | None = None
         # Within a patch, faces follow the tree, which keeps the vertex cache warm.
         self.walk = tree.walk().repeat(2)
         self.outwardness = outwardness(task.surface)
@@ -85,17 +94,19 @@ class Learner:
     def coarse(self) -> Work[Int64s]:
         """Order large patches, from several starts."""
         batches, recipe, guess = self.sample.batches, self.recipe, self.outwardness
-        some = replace(self.sample, batches=batches[:: 1 + (len(batches) >= MANY_BATCHES)])
-        node = self.tree.level(recipe.patches)
+        step = 2 if len(batches) >= MANY_BATCHES and not self.is_small else 1
+        node, some = self.tree.level(recipe.patches), replace(self.sample, batches=batches[::step])
         graph = yield from _SEARCH_PHASES("tally", tally(some, node, self.task.draw_call))
+        self._by_face = (graph, node) if self.is_small else None
+        by_islands = _by_islands(graph, node, self.tree.level(0), guess)
+        if not graph.cost(by_islands):
+            return ranks_of(by_islands[node], self.walk)
         search = Search(graph, self.random)
-        start = _inherit(node, guess if self.task.start is None else self.task.start)
+        start = inherit(node, guess if self.task.start is None else self.task.start)
         heats = [COARSE_HEAT * (1, 3, 10)[index % 3] for index in range(recipe.starts)]
-        searches = in_turn(
-            [search.anneal(start, recipe.sweeps, heat, recipe.effort) for heat in heats]
-        )
-        found = yield from _SEARCH_PHASES("search", searches)
-        results = [_by_islands(graph, node, self.tree.level(0), guess), *map(graph.peeled, found)]
+        searches = [search.anneal(start, recipe.sweeps, heat, self.effort) for heat in heats]
+        found = yield from _SEARCH_PHASES("search", in_turn(searches))
+        results = [by_islands, *map(graph.peeled, found)]
         return ranks_of(min(results, key=graph.cost)[node], self.walk)
 
     def refined(self, ranks: Int64s) -> Work[Int64s]:
@@ -103,27 +114,40 @@ class Learner:
         area = self.task.surface.face_frames[2].repeat(2)
         mass = AREA_SHARE * area / max(area.sum(), 1e-30)
         for splits, turn in zip(self.recipe.splits, turns(len(self.recipe.splits)), strict=True):
-            error = yield from briefly(error_by_side(self.sample, ranks, real=True))
+            error = yield from briefly(self._error_by_side(ranks))
             if not error.any():
                 break
             mass = mass + error / error.sum()
             ranks = yield from turn(self._search_on(self.tree.finest_where(mass, splits), ranks))
         return ranks
 
+    def _error_by_side(self, ranks: Int64s) -> Work[Floats]:
+        if not self._by_face:
+            return (yield from error_by_side(self.sample, ranks, real=True))
+        graph, node = self._by_face
+        return 50 * graph.cost_by_node(inherit(node, ranks))[node] / max(self.sample.covered, 1)
+
     def _search_on(self, node: Int64s, ranks: Int64s) -> Work[Int64s]:
-        graph = yield from _SEARCH_PHASES("tally", tally(self.sample, node, self.task.draw_call))
-        search = Search(graph, self.random, self.tree.borders(node))
-        annealing = search.anneal(
-            _inherit(node, ranks), self.recipe.fine_sweeps, FINE_HEAT, self.recipe.effort
+        if self._by_face:
+            graph = self._by_face[0].regrouped(self._by_face[1], node)
+        else:
+            tallying = tally(self.sample, node, self.task.draw_call)
+            graph = yield from _SEARCH_PHASES("tally", tallying)
+        search, sweeps = (
+            Search(graph, self.random, self.tree.borders(node)),
+            self.recipe.fine_sweeps,
         )
+        annealing = search.anneal(inherit(node, ranks), sweeps, FINE_HEAT, self.effort)
         found = yield from _SEARCH_PHASES("search", annealing)
         return ranks_of(graph.peeled(found)[node], self.walk)
 
     def alternatives(self, ranks: Int64s) -> Work[list[Int64s]]:
         """Other orders that may do better on rays that nobody has learned from."""
-        found = [ranks_of(self.outwardness)]
+        found = [
+            ranks_of(((self.outwardness + 2) * 2**30).astype(np.int64))
+        ]  # integers sort faster
         if len(self.task.surface.triangles) <= EXACT_TRIANGLES:
-            error = yield from error_by_side(self.sample, ranks, real=True)
+            error = yield from self._error_by_side(ranks)
             if error.sum() < NEARLY_PERFECT:
                 found.append((yield from topological.order(self.task)).ranks)
         return found
@@ -133,10 +157,5 @@ def _by_islands(graph: Graph, node: Int64s, island: Int64s, guess: Floats) -> In
     """Order whole shells and sheets. If that is perfect, it also holds where no ray went."""
     island_of_node = np.zeros(graph.nodes, np.int64)
     island_of_node[node] = island
-    islands = graph.grouped(island_of_node).peeled(_inherit(island, guess))
-    return ranks_of(islands[island_of_node], _inherit(node, guess))
-
-
-def _inherit(node: Int64s, score: AnyArray) -> Int64s:
-    """Rank nodes by the mean score of their sides."""
-    return ranks_of(mean_by(node, score))
+    islands = graph.grouped(island_of_node).peeled(inherit(island, guess))
+    return ranks_of(islands[island_of_node], inherit(node, guess))

@@ -87,7 +87,7 @@ def form_factor(over: Sheets, under: Sheets) -> Floats:
 
 def per_sheet(sheets: Sheets, total: Callable[[Sheets], AnyArray]) -> Work[AnyArray]:
     """Join the results of `total`, called on one block of sheets after another."""
-    parts = yield from in_parallel(total, list(sheets.blocks(len(sheets))), per_slice=32)
+    parts = yield from in_parallel(total, list(sheets.blocks(len(sheets))))
     return np.concatenate(parts)
 
 

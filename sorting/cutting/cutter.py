@@ -6,6 +6,7 @@ A new vertex goes into every piece along its edge, so there are no cracks and no
 import math
 from collections import defaultdict
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -262,6 +263,10 @@ def _carried_over(
     spokes = whole[:, None] - corners[:, :, None]
     within = lengths(np.cross(spokes[:, :, [1, 2, 0]], spokes[:, :, [2, 0, 1]])) + 1e-300
     within /= within.sum(axis=2, keepdims=True)
-    return lambda triangle, weights: sampler(
-        source[triangle], np.einsum("nc,ncw->nw", weights, within[triangle])
-    )
+    return partial(_ask_uncut, sampler, source, within)
+
+
+def _ask_uncut(
+    sampler: AlphaSampler, source: Int64s, within: Floats, triangle: Int64s, weights: Floats
+) -> Floats:
+    return sampler(source[triangle], np.einsum("nc,ncw->nw", weights, within[triangle]))

@@ -243,7 +243,7 @@ class GltfModel(Model):
     def patch(self, placed: Placed, drawing: Drawing) -> Patched:
         mesh, primitives = self.mesh(placed), self.primitives(placed)
         index = self.document.json["nodes"][placed.index]["mesh"]
-        slots = np.unique(mesh.triangle_slot[drawing.face]).tolist()
+        slots = np.flatnonzero(np.bincount(mesh.triangle_slot[drawing.face])).tolist()
         is_skinned = "skin" in self.document.json["nodes"][placed.index]
         header = {"joint": self._main_joint(placed)} if drawing.view_orders and is_skinned else {}
         made, patched = [(slot, primitives[slot]) for slot in slots], Patched()

@@ -5,16 +5,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import (
+    AnyArray,
     Floats,
     Int64s,
     bits_for,
     expand,
+    int_range,
+    mean_by,
     ranks_of,
     run_heads,
     runs,
     sort_in_place,
     sort_with_order,
     starts_of,
+    sum_by,
 )
 
 
@@ -32,14 +36,14 @@ class Graph:
         cls, nodes: int, under: Int64s, over: Int64s, weight: Floats, nearly_sorted: bool = False
     ) -> "Graph":
         """Add up votes. Opposed votes cancel, since no order can please both."""
-        apart = np.flatnonzero(under != over)
-        under, over, weight = under[apart], over[apart], weight[apart]
+        if not (apart := under != over).all():
+            under, over, weight = under[apart], over[apart], weight[apart]
         if not len(weight):
-            return cls(nodes, apart, apart, weight.astype(np.float32))
+            return cls(nodes, int_range(0), int_range(0), weight.astype(np.float32))
         # The weight rides in the sort key as the top bits of its float, sign first.
         shift = bits_for(nodes)
         weight_bits = min(63 - 2 * shift, 32)
-        signed = np.where(under < over, weight, -weight).astype(np.float32, copy=False)
+        signed = weight.astype(np.float32) * np.sign(over - under).astype(np.float32)
         keys = np.minimum(under, over).astype(np.int64) << shift | np.maximum(under, over)
         keys = keys << weight_bits | signed.view(np.uint32) >> (32 - weight_bits)
         sort_in_place(keys, nearly_sorted)
@@ -50,8 +54,8 @@ class Graph:
         decided = np.flatnonzero(net)
         net, pairs = net[decided], keys[starts[decided]]
         low, high = pairs >> shift, pairs & ((1 << shift) - 1)
-        forward = net > 0
-        return cls(nodes, np.where(forward, low, high), np.where(forward, high, low), np.abs(net))
+        swap = (high - low) * (net < 0)
+        return cls(nodes, low + swap, high - swap, np.abs(net))
 
     @classmethod
     def sum_of(cls, graphs: "list[Graph]") -> "Graph":
@@ -69,6 +73,17 @@ class Graph:
             int(group.max()) + 1, group[self.under], group[self.over], self.weight
         )
 
+    def regrouped(self, node: Int64s, coarser: Int64s) -> "Graph":
+        """The same, given each side's node in this graph and in the new one."""
+        group = np.zeros(self.nodes, np.int64)
+        group[node] = coarser
+        return self.grouped(group)
+
+    def cost_by_node(self, ranks: Int64s) -> Floats:
+        """The weight of each node's edges that an order ignores."""
+        ignored = self.weight * (ranks[self.under] > ranks[self.over])
+        return sum_by(self.under, ignored, self.nodes) + sum_by(self.over, ignored, self.nodes)
+
     def cost(self, ranks: Int64s) -> float:
         """The weight of the edges that an order ignores."""
         return float((self.weight * (ranks[self.under] > ranks[self.over])).sum(dtype=float))
@@ -83,6 +98,11 @@ class Graph:
         rest = bottom[self.under] == self.nodes
         top = _layer_by_layer(self.nodes, self.over[rest], self.under[rest])
         return ranks_of(bottom, -top, ranks)
+
+
+def inherit(node: Int64s, score: AnyArray) -> Int64s:
+    """Rank nodes by the mean score of their sides."""
+    return ranks_of(mean_by(node, score))
 
 
 def _layer_by_layer(nodes: int, source: Int64s, target: Int64s) -> Int64s:

@@ -1,10 +1,12 @@
 """Local search for the cheapest order of a graph: each node moves to its best place in turn."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ..arrays import (
+    Floats,
     Int64s,
     int_range,
     inverse,
@@ -77,8 +79,11 @@ class Search:
             row_start = int_range(len(nodes)) * len(column)
             bits = gain_bits[edge].astype(np.int64)
             self.blocks.append(_Block(nodes, degree[nodes], row, bits, row_start))
+
+    @cached_property
+    def noise(self) -> Floats:
         widest = max((block.neighbour.size for block in self.blocks), default=0)
-        self.noise = random.gumbel(size=widest + NOISE_SPREAD).astype(np.float32)
+        return self.random.gumbel(size=widest + NOISE_SPREAD).astype(np.float32)
 
     def anneal(
         self, ranks: Int64s, sweeps: int, heat: float, effort: float = MOST_EXTRA_EFFORT
@@ -90,12 +95,23 @@ class Search:
             yield sweep / sweeps
         return self.sweep(self.sweep(ranks), centred=True)
 
-    def sweep(self, ranks: Int64s, heat: float = 0.0, centred: bool = False) -> Int64s:
+    def mend(self, ranks: Int64s, sweeps: int) -> Work[Int64s]:
+        """Move only what must move, which keeps what the start knew of pairs that no ray saw."""
+        for sweep in range(sweeps):
+            ranks = self.sweep(ranks, gently=True)
+            yield sweep / sweeps
+        return ranks
+
+    def sweep(
+        self, ranks: Int64s, heat: float = 0.0, centred: bool = False, gently: bool = False
+    ) -> Int64s:
         """Move every node once and return the new ranks.
 
         Heat lets nodes take a worse place, to get out of ruts. A node lands at random within its
         best gap, which makes room for others, or in the middle, which is safest for unseen rays.
+        Gently, it goes at most twice as far as it must.
         """
+        noise = self.noise * np.float32(heat * self.typical_load) if heat else None
         spaced = (ranks + 1) * (LAST_PLACE // (self.nodes + 1))
         place = np.append(spaced, [LAST_PLACE, 0]) << 32
         within = (
@@ -103,7 +119,6 @@ class Search:
             if centred
             else self.random.uniform(0.02, 0.98, self.nodes)
         )
-        noise = self.noise * np.float32(heat * self.typical_load)
         pick = self.random.random((COMPANIONS, self.nodes)) * self.border_count
         companions = self.adjoining[starts_of(self.border_count) + pick.astype(np.int64)]
         pull = np.where(self.border_count > 0, np.float32(COHESION), np.float32(0))[:, None]
@@ -121,10 +136,15 @@ class Search:
                 lead = 2 * passed.view(np.int8).sum(axis=0, dtype=np.int8) - COMPANIONS
                 gain = gain + np.abs(gain) * lead * (pull[block.nodes] / COMPANIONS)
             gain_so_far = np.cumsum(gain, axis=1, dtype=gain.dtype)
-            if heat:
+            if noise is not None:
                 start = self.random.integers(NOISE_SPREAD)
                 gain_so_far += noise[start : start + keys.size].reshape(keys.shape)
             best = block.row_start + np.minimum(gain_so_far.argmax(axis=1), block.degree)
             low, high = keys.take(best) >> 32, keys.take(best + 1) >> 32
-            place[block.nodes] = (low + (high - low) * within[block.nodes]).astype(np.int64) << 32
+            landing = low + (high - low) * within[block.nodes]
+            if gently:
+                here = place[block.nodes] >> 32
+                nearest = here.clip(low, high)
+                landing = landing.clip(nearest - abs(nearest - here), nearest + abs(nearest - here))
+            place[block.nodes] = landing.astype(np.int64) << 32
         return inverse(sort_with_order(place[: self.nodes] >> 32)[1])

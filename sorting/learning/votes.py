@@ -56,7 +56,7 @@ def votes_of(layers: Layers, draw_call: Int64s | None) -> tuple[Int64s, Int64s, 
     nears, fars = [], []
     near = int_range(len(level))
     for gap in range(1, REACH + 1):
-        near = near[(padded[near + gap] > 0) & (reach[near] >= gap)]
+        near = near[(padded[gap:].take(near) > 0) & (reach.take(near) >= gap)]
         nears.append(near)
         fars.append(near + gap)
     weights = [seen[near] for near in nears]

@@ -23,11 +23,13 @@ from .views import Views
 # The figures' own rays. No algorithm learns from this seed.
 PROBE_SEED = 1
 PROBE_CAMERAS = 48
-PROBE_HITS = 200_000
+# By the number of triangles that show, counting both sides. Few faces need few rays.
+PROBE_HITS = (400, 1_400), (60_000, 200_000)
 # Pairs further apart than this many layers on a ray are not counted; it keeps the count linear.
 PAIR_REACH = 16
 # The share of a pixel's colour that each layer gets at alpha one half, nearest first.
 SHARES: Floats = np.append(0.5 ** int_range(1, 64), 0).astype(np.float32)
+BATCHES_A_SUM = 10
 MEASURING = Phases(cast=7, score=3)
 
 
@@ -38,10 +40,16 @@ class Figures:
 
 
 def probe(
-    surface: Surface, views: Views, real: bool = False, by_view: bool = False
+    surface: Surface, views: Views, real: bool = False, by_view: bool = False, hits: int = 0
 ) -> Work[Sample]:
     """Cast the fixed rays that the figures come from."""
-    return cast(surface, views, PROBE_CAMERAS, PROBE_HITS, PROBE_SEED, real, by_view=by_view)
+    hits = hits or probe_hits(surface)
+    return cast(surface, views, PROBE_CAMERAS, hits, PROBE_SEED, real, by_view=by_view)
+
+
+def probe_hits(surface: Surface) -> int:
+    shown = len(surface.triangles) + np.count_nonzero(surface.two_sided[surface.face])
+    return int(np.interp(shown, *PROBE_HITS))
 
 
 def as_drawn(layers: Layers, ranks: Int64s) -> Int64s:
@@ -95,11 +103,14 @@ def misplaced_colour(sample: Sample, ranks: Int64s, real: bool = False) -> float
 
 def error_by_side(sample: Sample, ranks: Int64s, real: bool = False) -> Work[Floats]:
     """Each side's part of the blend error, in percent."""
-    errors = yield from in_parallel(lambda layers: _misplaced(layers, ranks, real), sample.batches)
-    if not errors:
-        return np.zeros(len(ranks))
-    sides = np.concatenate([layers.side for layers in sample.batches])
-    return 100 * sum_by(sides, np.concatenate(errors), len(ranks)) / max(sample.covered, 1)
+
+    def of_some(start: int) -> Floats:
+        some = sample.batches[start : start + BATCHES_A_SUM]
+        errors = np.concatenate([_misplaced(layers, ranks, real) for layers in some])
+        return sum_by(np.concatenate([layers.side for layers in some]), errors, len(ranks))
+
+    sums = yield from in_parallel(of_some, range(0, len(sample.batches), BATCHES_A_SUM))
+    return 100 * sum(sums, np.zeros(len(ranks))) / max(sample.covered, 1)
 
 
 def error_between(sample: Sample, ranks: Int64s, group: Int64s) -> float:
@@ -119,9 +130,10 @@ def score(sample: Sample, ranks: Int64s, origin: Int64s | None = None) -> Work[F
         rank, side = layers.ranks(ranks), layers.side.astype(np.int64)
         if origin is not None:  # the pieces of a face count as that face
             side = origin[side]
-        found, far = [], int_range(len(side))
+        found, far = [int_range(0)], int_range(len(side))
         for gap in range(1, PAIR_REACH + 1):
-            far = far[layers.level[far] >= gap]
+            if not len(far := far[layers.level[far] >= gap]):
+                break
             wrong = far[rank[far] > rank[far - gap]]
             a, b = side[wrong], side[wrong - gap]
             found.append((np.minimum(a, b) << 32 | np.maximum(a, b))[a >> 1 != b >> 1])

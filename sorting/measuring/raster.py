@@ -51,7 +51,7 @@ def rasterize(
     if in_front.all():
         screen = _to_screen(clip, nearness, size)
         camera, triangle = _may_cover_a_pixel(screen, triangles, cameras, size)
-        corners = triangles.take(triangle, axis=0).T + camera * vertices
+        corners = np.add(triangles.take(triangle, axis=0).T, camera * vertices, order="C")
     else:
         camera, triangle = np.divmod(int_range(cameras * len(triangles)), len(triangles))
         clip, corners, kept = _clip_near(clip, triangles[triangle].T + camera * vertices)
@@ -154,26 +154,34 @@ def _spans(screen: Floats, corners: Int64s, size: Picture) -> tuple[AnyArray, ..
     """Cut triangles into horizontal runs of pixels."""
     x, y, z = screen
     a, b, c = corners
-    ya, yb, yc = y[a], y[b], y[c]
+    ya, yb, yc = y.take(corners)
     # Name the corners low, middle and high. Both triangles on an edge then walk it from the
     # same end, so no pixel is hit twice or missed.
     b_below_a, c_below_a, c_below_b = yb < ya, yc < ya, yc < yb
-    low = np.where(c_below_a & c_below_b, c, np.where(b_below_a, b, a))
-    high = np.where(b_below_a & c_below_a, a, np.where(c_below_b, b, c))
+    # Products, since np.where is slow on a mask without a pattern.
+    ab, ac = b - a, c - a
+    low = a + ab * (b_below_a & ~c_below_b) + ac * (c_below_a & c_below_b)
+    high = a + ab * (~b_below_a & c_below_b) + ac * ~(c_below_a | c_below_b)
     middle = a + b + c - low - high
     mirrored = b_below_a ^ c_below_a ^ c_below_b
 
-    first_row = np.ceil(y[low]).clip(0, size.height).astype(np.int64)
-    owner, step = expand(np.ceil(y[high]).clip(0, size.height).astype(np.int64) - first_row)
-    row = first_row[owner] + step
+    first_row, last_row = (
+        np.ceil(bound(bound(ya, yb), yc)).clip(0, size.height).astype(np.int64)
+        for bound in (np.minimum, np.maximum)
+    )
+    owner, step = expand(last_row - first_row)
+    row = first_row.take(owner) + step
     height = row.astype(np.float32)
-    low, middle, high = low[owner], middle[owner], high[owner]
-    upper = height >= y[middle]
+    low, middle, high = low.take(owner), middle.take(owner), high.take(owner)
+    upper = height >= y.take(middle)
     ends = []
-    for start, end in (low, high), (np.where(upper, middle, low), np.where(upper, high, middle)):
-        start_y, start_x, start_z = y[start], x[start], z[start]
-        share = (height - start_y) / (y[end] - start_y)
-        ends.append((start_x + share * (x[end] - start_x), start_z + share * (z[end] - start_z)))
+    short_edge = low + (middle - low) * upper, middle + (high - middle) * upper
+    for start, end in (low, high), short_edge:
+        start_x, start_y, start_z = x.take(start), y.take(start), z.take(start)
+        share = (height - start_y) / (y.take(end) - start_y)
+        ends.append(
+            (start_x + share * (x.take(end) - start_x), start_z + share * (z.take(end) - start_z))
+        )
     (long_x, long_z), (short_x, short_z) = ends
 
     first_column = np.ceil(np.minimum(long_x, short_x)).clip(0, size.width)

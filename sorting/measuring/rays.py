@@ -55,7 +55,7 @@ class Layers:
 
     def ranks(self, by_side: Int64s) -> Int64s:
         """When each hit is drawn."""
-        ranks = by_side[self.side]
+        ranks = by_side.take(self.side)
         return ranks if self.lift is None else ranks + self.lift * (int(by_side.max()) + 1)
 
     @property

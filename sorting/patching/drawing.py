@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Floats, Int64s, compact, int_range, run_heads, sort_with_order
+from ..arrays import Floats, Int64s, compact, int_range, run_heads, running_count, sort_with_order
 from ..cutting.cutter import Cut, EdgeSplit
 from ..planning.plan import Plan
 from ..planning.view_orders import ViewOrders
@@ -21,7 +21,7 @@ def drawing_of(
     if plan.cut:
         source = source[plan.cut.source_triangle]
         corners, added, added_point = _cut_corners(reading, plan.cut, corners)
-    triangle, side = plan.surface.triangles_of(plan.sides_in_order())
+    triangle, side = plan.surface.triangles_of(plan.sides_in_order)
     is_twin = (side & 1) > 0
     corners = corners.take(triangle, axis=0)[:, :: -1 if reading.mirrored else 1]
     corners[is_twin] = corners[is_twin][:, [0, 2, 1]]
@@ -100,7 +100,13 @@ def apart(vertex: Int64s, group: Int64s) -> tuple[Int64s, Int64s, Int64s]:
     Returns the copy for each use, and each copy's vertex and group.
     """
     count = int(vertex.max(initial=0)) + 1
-    keys, order = sort_with_order((group * count + vertex).ravel())
+    keys = (group * count + vertex).ravel()
+    if keys.max(initial=0) < 4 * len(keys):  # then a table is quicker than sorting
+        is_used = np.zeros(int(keys.max()) + 1, bool)
+        is_used[keys] = True
+        used_group, used_vertex = np.divmod(np.flatnonzero(is_used), count)
+        return (running_count(is_used) - 1)[keys].reshape(vertex.shape), used_vertex, used_group
+    keys, order = sort_with_order(keys)
     heads = run_heads(keys)
     copy = np.empty(len(keys), np.int64)
     copy[order] = np.cumsum(heads, dtype=np.int64) - 1

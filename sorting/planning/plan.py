@@ -1,6 +1,7 @@
 """Decide everything about a sort: draw calls, cuts, the order, and the figures before and after."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -24,19 +25,23 @@ from ..measuring.figures import (
     error_at_crossings,
     error_between,
     probe,
+    probe_hits,
     score,
 )
-from ..measuring.rays import Sample
+from ..measuring.rays import Sample, cast
 from ..settings import Settings
 from ..stacking import Stacking
 from ..surface import Surface
-from ..work import Phases, SortError, Work, briefly, in_turn
+from ..work import Phases, SortError, Work, both, briefly, in_turn
 from .costly_cuts import cut_costly, inherited, task_after
 from .draw_calls import order_calls, within_calls
 from .interleaving import interleave, tiers_of
 from .protective_runs import protective_runs
 
-_PHASES = Phases(before=8, calls=2, order=60, interleave=22, choose=3, protect=3, after=2)
+JUDGING_CAMERAS, JUDGING_HITS, JUDGING_SEED = 128, 1_000_000, 800
+# Real alpha does not overturn a lead of this factor at alpha one half.
+CLEAR_LEAD = 2
+_PHASES = Phases(calls=2, order=68, interleave=22, choose=3, protect=3, after=2)
 _WAYS = Phases(in_order=4, by_distance=1)
 _INTERLEAVING = Phases(calls=1, again=1)
 _CUT_PHASES = Phases(cut=7, order=3)
@@ -63,7 +68,7 @@ class Plan:
 
     @property
     def draw_calls(self) -> int:
-        return len(distinct(self.call[self.sides_in_order()]))
+        return len(distinct(self.call[self.sides_in_order]))
 
     @property
     def triangles(self) -> int:
@@ -72,7 +77,7 @@ class Plan:
 
     def as_drawn(self) -> Surface:
         """The bare geometry once the plan is applied."""
-        surface, sides = self.surface, self.sides_in_order()
+        surface, sides = self.surface, self.sides_in_order
         triangle, side = surface.triangles_of(sides)
         triangles = np.where(
             side[:, None] & 1, surface.triangles[triangle, ::-1], surface.triangles[triangle]
@@ -89,6 +94,7 @@ class Plan:
             layer=None if surface.layer is None else surface.layer[sides >> 1],
         )
 
+    @cached_property
     def sides_in_order(self) -> Int64s:
         """The sides that become faces, in drawing order."""
         sides = self.surface.sides if self.twins else 2 * int_range(self.surface.face_count)
@@ -109,11 +115,6 @@ def algorithm_for(settings: Settings, triangles: int) -> Algorithm:
     return algorithm
 
 
-def time_share(triangles: int) -> float:
-    """About how long one plan takes next to another, for showing progress."""
-    return 20_000 + triangles
-
-
 @dataclass(frozen=True, eq=False)
 class _Draft:
     """A plan in the making, with the rays that judge it."""
@@ -125,6 +126,20 @@ class _Draft:
 
 def plan_sort(surface: Surface, settings: Settings, rival: Int64s | None = None) -> Work[Plan]:
     """Plan a sort. `rival` holds the ranks from an earlier sort, which `measured` must beat."""
+    if settings.quality != "best" or settings.algorithm != "measured":
+        return (yield from _with_best_calls(surface, settings, rival))
+    # A longer search is not always luckier, so it must win on two sets of unseen rays.
+    usual = _with_best_calls(surface, replace(settings, quality="balanced"), rival)
+    plans = yield from in_turn([usual, _with_best_calls(surface, settings, rival)], [1, 8])
+    errors = []
+    for plan in plans:
+        rays = cast(plan.surface, settings.views, JUDGING_CAMERAS, JUDGING_HITS, JUDGING_SEED)
+        errors.append(blend_error((yield from briefly(rays)), plan.ranks))
+    wins = errors[1] <= errors[0] and plans[1].after.blend_error <= plans[0].after.blend_error
+    return plans[wins]
+
+
+def _with_best_calls(surface: Surface, settings: Settings, rival: Int64s | None) -> Work[Plan]:
     plain = replace(settings, draw_calls=0, twin_slots=False)
     slots = len(surface.slots)
     if slots < 2 or (settings == plain):
@@ -155,16 +170,17 @@ def plan_sort(surface: Surface, settings: Settings, rival: Int64s | None = None)
 def _plan(surface: Surface, settings: Settings, rival: Int64s | None) -> Work[Plan]:
     algorithm = algorithm_for(settings, len(surface.triangles))
     twins = not algorithm.for_one_eye
-    unchanged = yield from _PHASES("before", _as_it_stands(surface, settings, twins))
+    measuring = _as_it_stands(surface, settings, twins)
     if not surface.face_count:
-        return unchanged.plan
+        return (yield from measuring).plan
     interleaves = _may_interleave(surface, settings)
     call = np.zeros(2 * surface.face_count, np.int64)
     if not interleaves:
         call = yield from _PHASES("calls", order_calls(surface, settings, twins))
     bands = surface.with_layers(call)
     task = Task(surface, settings, bands if bands.any() else None)
-    cut, order = yield from _PHASES("order", _cut_and_order(algorithm, task))
+    ordering = both(_cut_and_order(algorithm, task), measuring, 0.9)
+    (cut, order), unchanged = yield from _PHASES("order", ordering)
     draft = yield from briefly(_drafted(unchanged, settings, call, cut, order))
     others = order.alternatives
     if interleaves:
@@ -174,7 +190,7 @@ def _plan(surface: Surface, settings: Settings, rival: Int64s | None) -> Work[Pl
         draft = yield from _PHASES("choose", choice)
     if settings.protect_order:
         draft = yield from _PHASES("protect", _protected(draft, settings))
-    return (yield from _PHASES("after", _with_figures(draft)))
+    return (yield from _PHASES("after", _with_figures(draft, surface, settings)))
 
 
 def _may_interleave(surface: Surface, settings: Settings) -> bool:
@@ -256,9 +272,13 @@ def _protected(draft: _Draft, settings: Settings) -> Work[_Draft]:
     return replace(draft, plan=replace(plan, run=run, ranks=ranks))
 
 
-def _with_figures(draft: _Draft) -> Work[Plan]:
+def _with_figures(draft: _Draft, uncut: Surface, settings: Settings) -> Work[Plan]:
     plan = draft.plan
     after = yield from score(draft.sample, plan.ranks, plan.surface.origin)
+    if (hits := probe_hits(uncut)) != probe_hits(plan.surface):  # more rays find more conflicts
+        as_before = yield from briefly(probe(plan.surface, settings.views, hits=hits))
+        counted = yield from briefly(score(as_before, plan.ranks, plan.surface.origin))
+        after = replace(after, conflicting_pairs=counted.conflicting_pairs)
     between = error_between(draft.sample, plan.ranks, plan.call) if plan.call.any() else 0.0
     crossings = (
         error_at_crossings(plan.surface, draft.sample, plan.ranks) if after.blend_error > 1 else 0.0
@@ -285,6 +305,8 @@ def _best(
     errors = [blend_error(sample, ranks) for ranks in candidates]
     allowed = [index for index, error in enumerate(errors) if error <= to_beat]
     real_errors = errors
+    if errors[0] <= to_beat and all(error >= CLEAR_LEAD * errors[0] for error in errors[1:]):
+        return candidates[0]
     if len(allowed) > 1 and any(
         known is not None for known in (surface.face_alpha, surface.alpha, surface.blockers)
     ):

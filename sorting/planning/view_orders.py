@@ -1,38 +1,52 @@
 """A few orders in place of one, of which a viewer picks by the camera's direction.
 
-All are learned from one set of rays and one tree of patches, and each starts from the all-round
-order, so that a switch moves little.
+All are learned from one set of rays and one tree of patches. Each direction tries two starts: the
+all-round order, which suits thin layers, and depth along it, which suits solid shapes. From there
+only what must move is moved, so that a switch is hard to see.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..algorithms.interface import Task
-from ..algorithms.measured import HITS_BY_SIZE, Learner, Recipe
-from ..arrays import Floats, Int64s, dot_rows, sum_by, unit
-from ..learning.patches import PatchTree, patch_tree
+from ..algorithms.measured import COARSE_HEAT, HITS_BY_SIZE
+from ..arrays import Floats, Int64s, dot_rows, ranks_of, sum_by, unit
+from ..learning.graph import inherit
+from ..learning.patches import patch_tree
+from ..learning.search import Search
+from ..learning.votes import tally
 from ..measuring.figures import misplaced_colour, probe
 from ..measuring.rays import Sample, cast
 from ..measuring.views import Cone
 from ..settings import Settings
 from ..surface import Surface
-from ..work import Phases, Work, briefly, in_turn
+from ..work import Phases, Work, both, briefly, together
 from .draw_calls import within_calls
 from .plan import Plan
 
-SEED = 600
+
+@dataclass(frozen=True)
+class _Recipe:
+    cameras: int
+    hits: int
+    sweeps: int  # of the coarse search
+    mending_sweeps: int
+
+
 RECIPES = {
-    "fast": Recipe(96, 500_000, 300, 1, 2, (1_500,), 1, effort=1),
-    "balanced": Recipe(192, 2_400_000, 700, 1, 5, (5_000,), 3, effort=1),
-    "best": Recipe(768, 16_000_000, 700, 2, 12, (4_000, 14_000), 6),
+    "fast": _Recipe(64, 400_000, 3, 2),
+    "balanced": _Recipe(144, 2_000_000, 8, 3),
+    "best": _Recipe(768, 16_000_000, 40, 8),
 }
+SEED, JUDGING_CAMERAS, JUDGING_SHARE = 600, 64, 0.12
+# Patches in each stage. Faces stay in small groups, or they would miss the vertex cache.
+COARSE, MIDDLE, FINE = 300, 2_500, 40_000
 # An order also learns from views this much nearer (as a cosine) to another direction, since a
-# viewer is slow to switch.
-OVERLAP = 0.1
+# viewer is this slow to switch.
+OVERLAP = 0.05
 # An order is worth its bytes if it removes this share of its views' error, and this many percent.
 LEAST_SHARE, LEAST_GAIN = 0.05, 0.002
-_PHASES = Phases(cast=3, learn=7)
+_PHASES = Phases(cast=4, learn=6)
 _AXES = np.vstack([np.eye(3), -np.eye(3)])
 
 
@@ -52,31 +66,77 @@ def plan_view_orders(plan: Plan, settings: Settings, to_world: Floats) -> Work[V
         return None
     hits = int(recipe.hits * np.interp(len(surface.triangles), *HITS_BY_SIZE))
     rays = cast(surface, views, recipe.cameras, hits, SEED, real=True, by_view=True)
-    sample = yield from _PHASES("cast", rays)
-    tree = yield from briefly(patch_tree(surface))
+    judging = int(JUDGING_SHARE * hits)
+    unseen_rays = cast(surface, views, JUDGING_CAMERAS, judging, SEED + 1, real=True, by_view=True)
+    learner, sample = yield from _PHASES("cast", both(_Learner.of(plan, recipe), rays, 0.2))
+    unseen = yield from briefly(unseen_rays)
     seen_from = _in_own_space(sample, to_world)
     directions = _directions(seen_from, all_round=views.half_angle >= np.pi)
     closeness = dot_rows(seen_from[:, None], directions)  # (view, direction)
     learns = closeness >= closeness.max(axis=1, keepdims=True) - OVERLAP
-    works = [_learn(plan, settings, sample.seen_from(own), tree) for own in learns.T]
-    found = yield from _PHASES("learn", in_turn(works))
+    to_own_space = np.linalg.pinv(to_world)
 
-    unseen = yield from briefly(probe(surface, views, real=True, by_view=True))
-    ranks: list[Int64s | None] = []
-    for own, part in zip(found, _by_direction(unseen, directions, to_world), strict=True):
-        old, new = (misplaced_colour(part, order, real=True) for order in (plan.ranks, own))
-        gains = old - new > max(LEAST_SHARE * old, LEAST_GAIN / 100 * unseen.covered)
-        ranks.append(own if gains else None)
-    centre = (np.linalg.pinv(to_world) @ np.append(surface.bounds[0], 1.0))[:3]
+    def learn(number: int, judge: Sample) -> Work[Int64s | None]:
+        axis = directions[number] @ to_own_space[:3, :3]
+        found = yield from learner.orders(sample.seen_from(learns[:, number]), axis)
+        old, *new = (misplaced_colour(judge, ranks, real=True) for ranks in (plan.ranks, *found))
+        gains = old - min(new) > max(LEAST_SHARE * old, LEAST_GAIN / 100 * unseen.covered)
+        return found[new.index(min(new))] if gains else None
+
+    judges = _by_direction(unseen, directions, to_world)
+    ranks = yield from _PHASES("learn", together([learn(*turn) for turn in enumerate(judges)]))
+    centre = (to_own_space @ np.append(surface.bounds[0], 1.0))[:3]
     return ViewOrders(centre, directions, ranks) if any(r is not None for r in ranks) else None
 
 
-def _learn(plan: Plan, settings: Settings, sample: Sample, tree: PatchTree) -> Work[Int64s]:
-    bands = plan.bands
-    task = Task(plan.surface, settings, bands if bands.any() else None, plan.ranks)
-    learner = Learner(task, RECIPES[settings.quality], sample, tree)
-    ranks = yield from learner.refined((yield from briefly(learner.coarse())))
-    return within_calls(ranks, bands, sample.decals)
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Learner:
+    """What the directions share. The stages give each side's node."""
+
+    plan: Plan
+    recipe: _Recipe
+    bands: Int64s
+    coarse: Int64s
+    middle: Int64s
+    fine: Int64s
+    middle_borders: Int64s
+
+    @classmethod
+    def of(cls, plan: Plan, recipe: _Recipe) -> Work["_Learner"]:
+        tree = yield from patch_tree(plan.surface)
+        coarse, middle, fine = map(tree.level, (COARSE, MIDDLE, FINE))
+        return cls(
+            plan=plan,
+            recipe=recipe,
+            bands=plan.bands,
+            coarse=coarse,
+            middle=middle,
+            fine=fine,
+            middle_borders=tree.borders(middle),
+        )
+
+    def orders(self, sample: Sample, axis: Floats) -> Work[list[Int64s]]:
+        """One from each start. Depth along `axis` grows toward the viewer."""
+        all_round, random = self.plan.ranks, np.random.default_rng(SEED)
+        graph = yield from briefly(
+            tally(sample, self.fine, self.bands if self.bands.any() else None)
+        )
+        middle = graph.regrouped(self.fine, self.middle)
+        coarse = middle.regrouped(self.middle, self.coarse)
+        yield 0.3
+        start, search = inherit(self.coarse, all_round), Search(coarse, random)
+        found = yield from briefly(search.anneal(start, self.recipe.sweeps, COARSE_HEAT, effort=1))
+        ranks = ranks_of(coarse.peeled(found)[self.coarse], all_round)
+        search, sweeps = Search(middle, random, self.middle_borders), self.recipe.mending_sweeps
+        found = yield from briefly(search.mend(inherit(self.middle, ranks), sweeps))
+        yield 0.6
+        depth = dot_rows(self.plan.surface.face_frames[0], axis).repeat(2)
+        search, results = Search(graph, random), []
+        for score in ranks_of(found[self.middle], ranks), depth:
+            found = yield from briefly(search.mend(inherit(self.fine, score), sweeps))
+            ranks = ranks_of(found[self.fine], all_round)
+            results.append(within_calls(ranks, self.bands, sample.decals))
+        return results
 
 
 def _in_own_space(sample: Sample, to_world: Floats) -> Floats:

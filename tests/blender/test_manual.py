@@ -7,8 +7,8 @@ import pytest
 
 from package import ROOT
 from transparency_sort import sorting
-from transparency_sort.operators.job.batch import FileReport
 from transparency_sort.operators.job.command_line import main
+from transparency_sort.operators.job.one_file import FileReport
 from transparency_sort.operators.pipeline.options import SPECS
 from transparency_sort.operators.pipeline.report import ObjectReport
 

@@ -109,3 +109,13 @@ def test_settings_from_a_newer_release_are_read_as_far_as_they_are_known(scene):
     obj = scenes.blended()
     obj["transparency_sort_options"] = json.dumps({"format": 9, "quality": "vast", "cut": True})
     assert (panel().quality, panel().cut) == ("BALANCED", True)
+
+
+def test_copies_of_a_mesh_get_one_order_wherever_they_stand(scene):
+    first = scenes.blended(CROSSING)
+    second = models.add_object(CROSSING, first.data.materials[0])
+    second.location, second.rotation_euler = (9, 0, 0), (1, 2, 3)
+    models.select(first, second)
+    scenes.sort()
+    assert scenes.faces(first.data) == scenes.faces(second.data)
+    assert len(second.data.polygons) == 60

@@ -82,7 +82,7 @@ def places(value):
 
 @pytest.mark.parametrize("name", KINDS)
 def test_fuzzed_files_are_sorted_or_refused(tmp_path, name, monkeypatch):
-    monkeypatch.setattr("transparency_sort.sorting.measuring.figures.PROBE_HITS", 500)
+    monkeypatch.setattr("transparency_sort.sorting.measuring.figures.PROBE_HITS", ([0], [500]))
     chance, outcomes, path = random.Random(name), set(), tmp_path / "in.glb"
     for _ in range(int(os.environ.get("FUZZ_ROUNDS", 120))):
         file = Builder()
@@ -116,14 +116,19 @@ def test_fuzzed_files_are_sorted_or_refused(tmp_path, name, monkeypatch):
     assert outcomes == {b"glTF", "refused"}
 
 
+@pytest.mark.parametrize("jobs", ["1", "2"])
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_a_signal_stops_the_whole_batch_with_one_line(tmp_path, number):
+def test_a_signal_stops_the_whole_batch_with_one_line(tmp_path, number, jobs):
     (tmp_path / "in").mkdir()
     for name in "ab":
         built(tmp_path / "in" / f"{name}.glb", lambda f: f.node(f.primitive(shapes.knot(50_000))))
     command = sys.executable, ROOT / "headless.py", "in", "-o", "out", "--quality", "best"
     with subprocess.Popen(
-        command, cwd=tmp_path, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+        [*command, "--jobs", jobs],
+        cwd=tmp_path,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
     ) as process:
         assert "Sorting" in process.stdout.readline()
         process.send_signal(number)

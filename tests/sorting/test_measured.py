@@ -1,9 +1,12 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import reference
 import shapes
 from transparency_sort.sorting import ABOVE, BspTree, Cone, Eye, SortError, measure, sort_faces
+from transparency_sort.sorting.algorithms.measured import RECIPES
 from transparency_sort.sorting.learning.graph import Graph
 
 PERFECT = {
@@ -211,3 +214,12 @@ def test_a_wrong_argument_raises_sort_error_and_nothing_else(wrong):
     for call in calls:
         with pytest.raises(SortError):
             call()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_best_never_loses_to_balanced(seed, monkeypatch):
+    """Not even if its search is far too short."""
+    monkeypatch.setitem(RECIPES, "best", replace(RECIPES["fast"], hits=5_000))
+    cards = shapes.cards(40, seed=seed)
+    balanced, best = (sort_faces(*cards, quality=name).after for name in ("balanced", "best"))
+    assert best.blend_error <= balanced.blend_error

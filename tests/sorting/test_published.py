@@ -14,7 +14,7 @@ from transparency_sort.sorting.algorithms.interface import Task
 from transparency_sort.sorting.planning.plan import algorithm_for
 from transparency_sort.sorting.settings import Settings
 from transparency_sort.sorting.surface import Surface
-from transparency_sort.sorting.work import finish
+from transparency_sort.sorting.work import finish, steadily
 
 EPSILON = 1e-5
 
@@ -215,15 +215,11 @@ def test_slow_methods_refuse_large_meshes_and_name_the_way_out(algorithm):
 
 
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
-def test_progress_rises_from_0_to_1(algorithm):
+def test_progress_rises_from_0_to_1(algorithm, monkeypatch):
     from transparency_sort.sorting.planning.plan import plan_sort
 
-    seen = []
-    finish(
-        plan_sort(
-            soup(0, 40)[0], Settings(algorithm=algorithm, quality="fast", views=Eye((9, 9, 9)))
-        ),
-        seen.append,
-    )
+    monkeypatch.setattr("transparency_sort.sorting.work._Slice.seconds", 0)
+    settings = Settings(algorithm=algorithm, quality="fast", views=Eye((9, 9, 9)))
+    seen = list(steadily(plan_sort(soup(0, 40)[0], settings)))
     assert (np.diff([0, *seen, 1]) > -1e-9).all()
     assert len(set(seen)) > 3

@@ -20,6 +20,12 @@ def check_spelling(command, folder, **settings):
     assert done.returncode == 0, done.stdout + done.stderr
     assert "blend error" in done.stdout
     assert written.Gltf(folder / "out.glb").score() == (0, before.coverage)
+    scenes.save(folder / "in.blend")
+    batch = "in.glb", "in.blend", "-o", "all", "--format", "glb", "--quality", "fast", "--jobs", 2
+    done = run(*command, *batch, cwd=folder, **settings)
+    assert done.returncode == 0, done.stdout + done.stderr
+    for name in "in.glb", "in.2.glb":
+        assert (folder / "all" / name).read_bytes() == (folder / "out.glb").read_bytes()
     (folder / "broken.fbx").write_text("Kaydara FBX Binary  \0\x1a\0")
     for arguments, status in (
         (["in.glb", "--check", "--max-error", "1"], 1),

@@ -1,0 +1,66 @@
+"""The generated glTF files that the benchmark runs the job on."""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+
+import shapes
+from package import ROOT
+
+sys.path.insert(0, str(ROOT / "tests" / "support"))
+
+from gltf_files import Builder, outward  # noqa: E402
+
+FAST, VIEWS = "--quality fast", "--view-orders"
+# The options of each file's rows.
+SUITES = {
+    "speed": {
+        "knot_100k": ["", FAST],
+        "knot_1m": [""],
+        "small_500_as_one": [""],
+        "small_500": ["", FAST],
+        "equal_500": [""],
+    },
+    "materials": {
+        "glass_and_liquid": ["--draw-calls 1", ""],
+        "hair_4_materials": ["--draw-calls 1", "", "--merge-materials"],
+        "hair_3_objects": ["", "--join"],
+    },
+    "views": {"foliage": ["", VIEWS], "knot_100k": ["", VIEWS]},
+}
+
+
+def _small(number: int, seed: int) -> shapes.Shape:
+    """About 200 triangles, at a place of their own."""
+    kinds = shapes.cards(100, 0.2, seed=seed), shapes.hair(12, 4, seed), shapes.knot(200)
+    shape = (*kinds, shapes.shells(2, 5))[seed % 4]
+    stretch = np.random.default_rng(seed).uniform(0.7, 1.2, 3)
+    return shapes.moved(shape, (number % 25 * 8, number // 25 * 8, 0), stretch, seed)
+
+
+def _nodes(name: str) -> list[list[shapes.Shape]]:
+    """Each node's shapes, one for each material."""
+    hair = [shapes.hair(60, seed=seed) for seed in range(4)]
+    return {
+        "knot_100k": lambda: [[shapes.knot(100_000)]],
+        "knot_1m": lambda: [[shapes.knot(1_000_000)]],
+        "small_500": lambda: [[_small(k, k)] for k in range(500)],
+        "small_500_as_one": lambda: [[shapes.joined(*(_small(k, k) for k in range(500)))]],
+        "equal_500": lambda: [[_small(0, 0)]] * 500,
+        "glass_and_liquid": lambda: [[shapes.glass(), shapes.liquid()]],
+        "hair_4_materials": lambda: [hair],
+        "hair_3_objects": lambda: [[shape] for shape in hair[:3]],
+        "foliage": lambda: [[shapes.cards(10_000, 0.04, aspect=2)]],
+    }[name]()
+
+
+def write_case(name: str, folder: Path) -> Path:
+    file = Builder()
+    materials = [file.material(f"Tint {k}", (k / 3, 0.5, 0, 0.5)) for k in range(4)]
+    for number, parts in enumerate(_nodes(name)):
+        data = {"NORMAL": outward, "TEXCOORD_0": lambda points: points[:, :2]}
+        entries = [file.primitive(part, materials[k], **data) for k, part in enumerate(parts)]
+        place = [number % 25 * 8, 0, number // 25 * 8] if name == "equal_500" else [0, 0, 0]
+        file.node(*entries, name=f"Object {number}", translation=place)
+    return file.write(folder / f"{name}.glb")

@@ -1,0 +1,81 @@
+"""Time the job from process start, file to file. See docs/benchmark.md."""
+
+import argparse
+import json
+import os
+import shlex
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import analyzers
+from file_cases import SUITES, write_case
+from package import ROOT
+
+HEADINGS = "File", "Options", "Before %", "After %", "Jump %", "Calls", "Seconds", "Peak MB"
+
+
+def run_once(source: Path, options: str, folder: Path) -> tuple[float, float]:
+    """Seconds, and the peak megabytes of the largest process."""
+    files = source, "-o", folder / "out.glb", "--report", folder / "report.json"
+    command = sys.executable, ROOT / "headless.py", *files, *shlex.split(options)
+    began = time.perf_counter()
+    process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise SystemExit(f"The job failed on {source}.")
+    return time.perf_counter() - began, usage.ru_maxrss / 2 ** (
+        20 if sys.platform == "darwin" else 10
+    )
+
+
+def row(source: Path, options: str, folder: Path, rounds: int) -> list[str]:
+    seconds, megabytes = zip(
+        *(run_once(source, options, folder) for _ in range(rounds)), strict=True
+    )
+    report = json.loads((folder / "report.json").read_text())
+    (file,), (first, *others) = report["files"], report["objects"]
+    after, jump = file["after"]["blend_error"], ""
+    if first["view_order_error"] is not None and not others:
+        after, jump = first["view_order_error"], f"{analyzers.jump(folder / 'out.glb'):.2f}"
+    return [
+        source.stem,
+        options,
+        f"{file['before']['blend_error']:.2f}",
+        f"{after:.2f}",
+        jump,
+        str(sum(entry["draw_calls"] for entry in report["objects"])),
+        f"{statistics.median(seconds):.1f}",
+        f"{max(megabytes):,.0f}",
+    ]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "models", nargs="*", type=Path, help="glTF files; by default generated ones"
+    )
+    parser.add_argument("--suite", choices=SUITES, default="speed", help="which generated files")
+    parser.add_argument(
+        "--with", dest="options", action="append", help="a row's options, as in --with=--join"
+    )
+    parser.add_argument("--rounds", type=int, default=1, help="the time is their median")
+    arguments = parser.parse_args()
+    print("|", " | ".join(HEADINGS), "|\n" + "|---" * len(HEADINGS) + "|")
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        cases = [(model, [""]) for model in arguments.models] or [
+            (write_case(name, folder), rows) for name, rows in SUITES[arguments.suite].items()
+        ]
+        for source, rows in cases:
+            for options in arguments.options or rows:
+                print(
+                    "|", " | ".join(row(source, options, folder, arguments.rounds)), "|", flush=True
+                )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,26 @@
+"""Compare frame times in three.js: one order, view orders, and a triangle sort in JavaScript."""
+
+import sys
+import tempfile
+from pathlib import Path
+
+from file_cases import write_case
+from package import ROOT
+from transparency_sort.operators.job.command_line import main
+
+sys.path.insert(0, str(ROOT / "tests" / "support"))
+
+from engine_tools import browse  # noqa: E402
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        source = Path(sys.argv[1]) if sys.argv[1:] else write_case("foliage", Path(scratch))
+        output = Path(scratch, "out.glb")
+        if status := main([str(source), "-o", str(output), "--view-orders"]):
+            sys.exit(status)
+        ways = {"One order": output, "View orders": output, "Sorted every frame": source}
+        tasks = [{"file": file, "way": way} for way, file in ways.items()]
+        results = browse(Path(__file__).resolve().with_suffix(".html"), tasks)
+    print("| Drawn with | JavaScript, ms | Whole frame, ms |\n|---|---|---|")
+    for way, (script, whole) in zip(ways, results, strict=True):
+        print(f"| {way} | {script:.2f} | {whole:.1f} |")

@@ -1,0 +1,56 @@
+"""All that is planned for one surface, for each of the two ways to apply a plan."""
+
+from dataclasses import replace
+
+from ..arrays import Floats, Int64s, int_range
+from ..measuring.figures import Figures
+from ..settings import Settings
+from ..surface import Surface
+from ..work import Phases, Work
+from .plan import Plan, plan_sort
+from .view_orders import ViewOrders, plan_view_orders
+
+# Error between materials, in percent, from which an export's figure is worked out as well.
+_WORTH_A_TRY = 0.1
+_FOR_MESH = Phases(in_place=4, exported=1)
+_FOR_FILE = Phases(plan=2, views=3)
+
+
+def plan_for_file(
+    surface: Surface, settings: Settings, own_space: Floats | None
+) -> Work[tuple[Plan, ViewOrders | None]]:
+    """With view orders, if there is a space to store them in."""
+    if own_space is None:
+        return (yield from plan_sort(surface, settings)), None
+    plan = yield from _FOR_FILE("plan", plan_sort(surface, settings))
+    return plan, (yield from _FOR_FILE("views", plan_view_orders(plan, settings, own_space)))
+
+
+def plan_for_mesh(
+    surface: Surface, settings: Settings, rival: Int64s | None, export_calls: int
+) -> Work[tuple[Plan, Figures | None]]:
+    """Also what an export with this many draw calls would reach, if that is less."""
+    plan = yield from _FOR_MESH("in_place", plan_sort(surface, settings, rival))
+    if plan.between_calls <= _WORTH_A_TRY or not export_calls:
+        return plan, None
+    exporting = plan_sort(_as_triangles(surface), replace(settings, draw_calls=export_calls))
+    exported = (yield from _FOR_MESH("exported", exporting)).after
+    return plan, exported if exported.blend_error < plan.after.blend_error - _WORTH_A_TRY else None
+
+
+def _as_triangles(surface: Surface) -> Surface:
+    """As a glTF file has it."""
+    face = surface.face
+    first_triangle = surface.triangle_ranges[0]
+    return replace(
+        surface,
+        face=int_range(len(face)),
+        two_sided=surface.two_sided[face],
+        slot=surface.slot[face],
+        face_alpha=None if surface.face_alpha is None else surface.face_alpha[face],
+        layer=None if surface.layer is None else surface.layer[face],
+        pinned=None
+        if surface.pinned is None
+        else 2 * first_triangle[surface.pinned >> 1] + surface.pinned % 2,
+        bystanders=None,
+    )

@@ -1,0 +1,127 @@
+"""Many files and many meshes."""
+
+import json
+import os
+import pty
+import re
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import assets
+import shapes
+import written
+from gltf_files import Builder, built, job, png, report_of
+from gltf_kinds import uv
+from package import ROOT
+from transparency_sort.operators.job import machine, pool
+from transparency_sort.operators.pipeline import processes
+from transparency_sort.sorting.planning import outputs
+
+
+@pytest.fixture
+def folders(tmp_path):
+    """Three with a model and a texture of the same name; the first is slow. One model is broken."""
+    for number, name in enumerate("abc"):
+        (folder := tmp_path / name).mkdir()
+        (folder / "leaf.png").write_bytes(png(np.full((2, 2, 4), 100 + number)))
+        file = Builder()
+        material = file.material(pbr={"baseColorTexture": file.texture(uri="leaf.png")})
+        file.node(file.primitive(shapes.knot(400 if number else 50_000), material, TEXCOORD_0=uv))
+        file.write(folder / f"{name}.gltf")
+    (tmp_path / "b" / "inner").mkdir()
+    (tmp_path / "b" / "inner" / "broken.glb").write_bytes(b"glTF")
+    built(tmp_path / "c" / "tree.glb", assets.tree)
+    return [tmp_path / name for name in "abc"]
+
+
+def test_several_processes_give_the_files_report_and_log_of_one(tmp_path, folders, capsys):
+    results = []
+    for jobs in 1, 3:
+        output, report = tmp_path / "out", tmp_path / "report.json"
+        options = "--engine", "godot", "--report", report, "--jobs", jobs
+        assert job(*folders, "-o", output, *options) == 2
+        files = {p.relative_to(output): p.is_file() and p.read_bytes() for p in output.rglob("*")}
+        log, complaints = capsys.readouterr()
+        log = re.sub(r"(?m)^ +\d+%\n| in [\d.]+ s$", "", log)
+        results.append((files, report.read_text(), log, complaints))
+        output.rename(tmp_path / f"out{jobs}")
+    assert results[0] == results[1]
+    assert "4 of 5 files done" in log and "broken.glb" in complaints and "\r" not in log
+
+
+def test_a_worker_that_dies_fails_its_file_and_no_other(tmp_path, folders, monkeypatch):
+    dying = """
+from os import _exit
+sys.addaudithook(lambda event, what: event == "open" and "b.gltf" in str(what[0]) and _exit(9))
+importlib.import_module("""
+    monkeypatch.setattr(pool, "START", pool.START.replace("\nimportlib.import_module(", dying, 1))
+    report = tmp_path / "report.json"
+    assert job(*folders[1:], "-o", tmp_path / "out", "--jobs", 2, "--report", report) == 2
+    errors = [file["error"] for file in json.loads(report.read_text())["files"]]
+    assert "ended unexpectedly" in errors[0] and errors[2:] == [None, None]
+
+
+def test_processes_are_limited_by_cores_and_by_memory(monkeypatch):
+    monkeypatch.setattr(machine.Cores, "count", 16)
+    monkeypatch.setattr(machine, "_memory", lambda: 64e9)
+    counts = [machine.processes_for(size, "balanced") for size in (1e6, 1e8, 1e10)]
+    assert counts == [16, 5, 1]
+
+
+@pytest.mark.parametrize("jobs", ["1", "2"])
+def test_a_terminal_gets_one_bar(tmp_path, folders, jobs):
+    ours, theirs = pty.openpty()
+    command = sys.executable, ROOT / "headless.py", folders[0], folders[2], "-o", tmp_path / "out"
+    with subprocess.Popen([*command, "--jobs", jobs], stdout=theirs) as process:
+        os.close(theirs)
+        text = b""
+        while not text.endswith(b"files done\r\n"):
+            text += os.read(ours, 1000)
+    os.close(ours)
+    assert process.returncode == 0
+    assert re.search(rb"\r\[#+-*\] +\d+%  \d+:\d\d left  a\.gltf", text)
+    left_on_screen = [line.rpartition(b"\r")[2] for line in text.split(b"\r\n")]
+    assert not [line for line in left_on_screen if re.search(rb"left  |^ +\d+%", line)]
+
+
+def test_equal_meshes_are_planned_once_and_stretched_ones_again(tmp_path, monkeypatch):
+    def make(file):
+        material = file.material()
+        for k, place in enumerate([{}, {"rotation": [0, 0.6, 0, 0.8]}, {"scale": [1, 5, 1]}]):
+            entry = file.primitive(shapes.cards(30), material)
+            file.node(entry, name=f"Bush {k}", translation=[5 * k, 0, 0], **place)
+
+    planned, plan_sort = [], outputs.plan_sort
+    monkeypatch.setattr(outputs, "plan_sort", lambda *a: planned.append(a) or plan_sort(*a))
+    report = report_of(tmp_path, built(tmp_path / "in.glb", make), "-o", tmp_path / "out.glb")
+    first, turned, stretched = (
+        p.indices.tolist() for p in written.Gltf(tmp_path / "out.glb").blended
+    )
+    assert len(planned) == 2 and first == turned != stretched
+    checked = report_of(tmp_path, tmp_path / "out.glb", "--check")
+    assert [o["after"] for o in checked["objects"]] == [o["after"] for o in report["objects"]]
+
+
+@pytest.mark.parametrize("options", [[], ["--cut", "--view-orders"]])
+def test_helpers_change_nothing_also_if_they_fail(tmp_path, monkeypatch, options):
+    def make(file):
+        material = file.material(pbr={"baseColorTexture": file.texture(np.full((2, 2, 4), 200))})
+        for k in range(8 if options else 16):
+            file.node(file.primitive(shapes.cards(12, seed=k), material, TEXCOORD_0=uv))
+
+    source, results, planned_here = built(tmp_path / "in.glb", make), [], []
+    plan_sort = outputs.plan_sort
+    monkeypatch.setattr(outputs, "plan_sort", lambda *a: planned_here.append(1) or plan_sort(*a))
+    # Only the helpers may claim tasks, so that the test does not depend on who is quicker.
+    monkeypatch.setattr(processes, "_claim", lambda *_: False)
+    for cores, start in (1, ""), (3, processes.START), (3, "raise SystemExit(1)"):
+        monkeypatch.setattr(processes.Cores, "count", cores)
+        monkeypatch.setattr(processes, "START", start)
+        planned_here.clear()
+        assert job(source, "-o", tmp_path / "out.glb", *options) == 0
+        assert bool(planned_here) == ("serve" not in start)
+        results.append((tmp_path / "out.glb").read_bytes())
+    assert results[0] == results[1] == results[2]
