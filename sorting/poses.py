@@ -5,14 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from .arrays import Floats, Int64s, distinct, dot_rows, lengths
+from .arrays import Floats, Int64s, components, distinct, dot_rows, lengths
 from .measuring.rays import cast
 from .measuring.views import ALL_ROUND
-from .surface import COINCIDENT, Surface
+from .surface import COINCIDENT, Surface, per_side
+from .topology import neighbours, weld
 from .work import Work, briefly
 
 FRAMES = 24
-SEED, CAMERAS, HITS = 700, 12, 20_000
+SEED, CAMERAS, HITS = 700, 16, 40_000
 # The author meant the order of what a morph reveals if this much of it is right.
 MEANT = 0.9
 
@@ -70,4 +71,22 @@ def _turned_round(surface: Surface, points: Floats) -> Work[Int64s]:
     # Double-sided faces can be right from one side only, so each side is judged by itself.
     kind, is_right = pairs[:, 1] & 1, pairs[:, 0] >> 1 < pairs[:, 1] >> 1
     meant = np.bincount(kind, is_right, 2) >= MEANT * np.bincount(kind, minlength=2)
-    return pairs[is_right & meant[kind]]
+    return _for_whole_pieces(pairs[is_right & meant[kind]], part, face)
+
+
+def _for_whole_pieces(pairs: Int64s, part: Surface, face: Int64s) -> Int64s:
+    """Rays miss some pairs. So where a connected piece follows another, all of it stays so.
+
+    `face` has the number of each of the part's faces in the whole surface.
+    """
+    if not len(pairs):
+        return pairs
+    piece = components(part.face_count, *neighbours(part, weld(part.points)))
+    piece, sides = per_side(2 * piece, 2 * piece + 1), per_side(2 * face, 2 * face + 1)
+    found = [pairs]
+    for under, over in np.unique(piece[np.searchsorted(sides, pairs)], axis=0).tolist():
+        earlier, (hinge, *later) = sides[piece == under], sides[piece == over].tolist()
+        if earlier[-1] >> 1 < hinge >> 1:  # through one side, as all pairs would be too many
+            found.append(np.column_stack([earlier, np.full_like(earlier, hinge)]))
+            found.append(np.array([(hinge, side) for side in later], np.int64).reshape(-1, 2))
+    return np.vstack(found)

@@ -18,3 +18,4 @@ class Settings:
     # Not 0 if the calls can be made to keep their order: how many the slots may be split into.
     draw_calls: int = 0
     protect_order: bool = False
+    meshes: int = 1  # how many are sorted in the same run

@@ -49,6 +49,8 @@ class _Run:
         self.to_measure: list[int] = []  # objects whose plan does not tell what they will show
         self.calls_before: dict[int, int] = {}
         self.notes: list[str] = []
+        self.pinned: set[int] = set()  # objects whose morph targets hold part of their order
+        self.meshes = 1  # that are sorted
 
     @property
     def chosen(self) -> list[Placed]:
@@ -155,7 +157,7 @@ class _Run:
         if self.job.options.merge_materials:
             yield from briefly(self._merge_materials())
         groups = self._with_own_meshes(self._groups())
-        reads, tasks = [], []
+        reads, tasks, self.meshes = [], [], len(groups)
         for placed, *_ in groups:
             with about(placed.name):
                 reads.append(self.objects.to_plan(placed))
@@ -212,7 +214,8 @@ class _Run:
     def _settings(self, placed: Placed, surface: Surface) -> Settings:
         options, target = self.objects.options(placed), self.job.options.target
         settings = options.settings_for(surface, self.objects.views(placed, surface))
-        settings = replace(settings, protect_order=settings.protect_order or target.reorders)
+        protects = settings.protect_order or target.reorders
+        settings = replace(settings, protect_order=protects, meshes=self.meshes)
         if not self.model.splits_materials:
             return replace(settings, twin_slots=False)
         if target.joins_calls:
@@ -248,6 +251,7 @@ class _Run:
     ) -> Work[None]:
         placed, surface, warnings = group[0], read.reading.surface, read.warnings
         options = self.objects.options(placed)
+        self.pinned.update(member.index for member in group if plan.surface.pinned is not None)
         is_exact = not warnings and len(surface.slots) == 1
         for member in group:
             if not is_exact or member.instances is not None or member.index in self.to_measure:
@@ -291,8 +295,9 @@ class _Run:
             self.reports[index].after = after
         for placed in self.chosen:
             yield from briefly(self._measure_view_orders(placed))
-        for entry in self.reports.values():
-            entry.warnings += report.worse_warnings(entry.before, entry.after, bool(entry.joined))
+        for index, entry in self.reports.items():
+            causes = {"joined": bool(entry.joined), "pinned": index in self.pinned}
+            entry.warnings += report.worse_warnings(entry.before, entry.after, **causes)
 
     def _measure_view_orders(self, placed: Placed) -> Work[None]:
         with about(placed.name):

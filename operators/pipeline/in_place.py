@@ -70,7 +70,8 @@ def _plans(prepared: list[Prepared]) -> Work[list[tuple[Plan, Figures | None]]]:
         surface, options = item.reading.surface, item.options
         surface = replace(surface, pinned=(yield from pinned_by_morphs(surface, item.morphs)))
         calls = 0 if options.target.joins_calls else options.draw_calls
-        begin = partial(plan_for_mesh, surface, item.settings, item.rival, calls)
+        settings = replace(item.settings, meshes=len(prepared))
+        begin = partial(plan_for_mesh, surface, settings, item.rival, calls)
         size = len(surface.triangles)
         tasks.append(
             Task(name=item.target.name, begin=begin, likeness=item.likeness, triangles=size)

@@ -104,13 +104,17 @@ def has_backs_warning(faces: int) -> str:
     )
 
 
-def worse_warnings(before: Figures, after: Figures, joined: bool = False) -> list[str]:
+def worse_warnings(
+    before: Figures, after: Figures, joined: bool = False, pinned: bool = False
+) -> list[str]:
     if after.blend_error <= before.blend_error * 1.05 + 0.01:
         return []
+    way = "Leave the objects apart." if joined else "Undo, or choose the Measured method."
+    if pinned:
+        way = "That is the price of keeping on top what a shape key reveals."
     return [
         f"These options give {percent(after.blend_error)} of error, where it had "
-        f"{percent(before.blend_error)}. "
-        + ("Leave the objects apart." if joined else "Undo, or choose the Measured method.")
+        f"{percent(before.blend_error)}. {way}"
     ]
 
 
@@ -134,6 +138,8 @@ def tips_for(plan: Plan, options: Options, in_place: bool) -> list[Tip]:
     tips = []
     if options.cut and not plan.cut and not options.for_one_eye:
         tips.append(Tip("No face was cut: within Extra Faces, that would gain almost nothing."))
+    if plan.surface.pinned is not None and plan.after.blend_error > plan.before.blend_error:
+        return tips  # that is for the sake of a shape key, and no option changes it
     if plan.between_calls >= NOTICEABLE / 2 and (in_place or not options.merge_materials):
         way = "Export Sorted lets them take turns, or merges them"
         if not in_place:

@@ -13,13 +13,12 @@ from ..arrays import (
     Int64s,
     ranks_of,
 )
-from ..learning.graph import Graph, inherit
+from ..learning.graph import Graph, groups_of, inherit
 from ..learning.patches import PatchTree, patch_tree
 from ..learning.search import MOST_EXTRA_EFFORT, Search
 from ..learning.votes import tally
 from ..measuring.figures import error_by_side
 from ..measuring.rays import Sample, cast
-from ..surface import Surface
 from ..work import Phases, Work, both, briefly, in_turn, turns
 from . import topological
 from .center import outwardness
@@ -30,9 +29,12 @@ COARSE_HEAT, FINE_HEAT = 0.005, 0.001
 # Patches without error are still split a little, by area, to give their neighbours room.
 AREA_SHARE = 0.3
 # Small meshes have fewer patches to tell apart: triangles, and the share of the hits that they get.
-HITS_BY_SIZE = (0, 200, 700, 8_000, 50_000), (0.03, 0.12, 0.55, 0.55, 1)
-# Likewise for the most extra sweeps.
-EFFORT_BY_SIZE = (200, 700), (2, MOST_EXTRA_EFFORT)
+HITS_BY_SIZE = (0, 200, 8_000, 50_000), (0.05, 0.55, 0.55, 1)
+# Among more than this many, the smallest get a further share of that and of their extra sweeps.
+# It takes a third of the time, for about one percent more error.
+CROWD, THRIFT_BY_SIZE = 16, ((200, 700), (0.25, 1))
+# Poses share the cameras, so there are up to this many times as many.
+MOST_FOR_POSES = 4
 # The coarse stage makes do with every other batch of rays, if there are this many.
 MANY_BATCHES = 8
 # Below this error (percent) and size, the exact plane test is worth a try: rays miss slivers.
@@ -49,9 +51,6 @@ class Recipe:
     splits: tuple[int, ...]  # in each fine stage
     fine_sweeps: int
 
-    def hits_for(self, surface: Surface) -> int:
-        return int(self.hits * np.interp(len(surface.triangles), *HITS_BY_SIZE))
-
 
 RECIPES = {
     "fast": Recipe(24, 240_000, 250, 1, 5, (1_200,), 1),
@@ -66,26 +65,33 @@ _SEARCH_PHASES = Phases(tally=1, search=1)
 
 def order(task: Task, recipe: Recipe | None = None) -> Work[Order]:
     surface, recipe = task.surface, recipe or RECIPES[task.settings.quality]
-    views, hits = task.settings.views, recipe.hits_for(surface)
-    rays = cast(surface, views, recipe.cameras, hits, LEARNING_SEED, real=True)
+    share = _thrift(task) * np.interp(len(surface.triangles), *HITS_BY_SIZE)
+    more = min(len(surface.posed), MOST_FOR_POSES) if surface.posed else 1
+    views, hits = task.settings.views, int(recipe.hits * share * more**0.7)
+    rays = cast(surface, views, recipe.cameras * more, hits, LEARNING_SEED, real=True)
     tree, sample = yield from _PHASES("cast", both(patch_tree(surface), rays, 0.2))
     learner = _Learner(task, recipe, sample, tree)
     coarse = yield from _PHASES("coarse", learner.coarse())
     ranks = yield from _PHASES("fine", learner.refined(coarse))
     alternatives = yield from briefly(learner.alternatives(ranks))
-    # The fine stage trades a little error for calm, which does not pay where faces get many rays.
-    if learner.is_small and ranks is not coarse:
+    # Then the fine stage has no new detail to offer, and only trades a little error for calm.
+    if learner.tallies_once and ranks is not coarse:
         alternatives.append(coarse)
     return Order(ranks, decals=sample.decals, alternatives=alternatives)
+
+
+def _thrift(task: Task) -> float:
+    is_crowded = task.settings.meshes > CROWD and task.settings.quality != "best"
+    return float(np.interp(len(task.surface.triangles), *THRIFT_BY_SIZE)) if is_crowded else 1.0
 
 
 class _Learner:
     def __init__(self, task: Task, recipe: Recipe, sample: Sample, tree: PatchTree) -> None:
         self.task, self.recipe, self.sample, self.tree = task, recipe, sample, tree
         self.random = np.random.default_rng(LEARNING_SEED)
-        self.effort = float(np.interp(len(task.surface.triangles), *EFFORT_BY_SIZE))
-        # Then the coarse patches are the faces, and their votes serve every stage.
-        self.is_small = task.surface.face_count <= recipe.patches
+        self.effort = MOST_EXTRA_EFFORT * _thrift(task)
+        # If the coarse patches are the faces, their votes can serve every stage.
+        self.tallies_once = task.surface.face_count <= recipe.patches and _thrift(task) < 1
         self._by_face: tuple[Graph, Int64s] | None = None
         # Within a patch, faces follow the tree, which keeps the vertex cache warm.
         self.walk = tree.walk().repeat(2)
@@ -94,10 +100,10 @@ class _Learner:
     def coarse(self) -> Work[Int64s]:
         """Order large patches, from several starts."""
         batches, recipe, guess = self.sample.batches, self.recipe, self.outwardness
-        step = 2 if len(batches) >= MANY_BATCHES and not self.is_small else 1
+        step = 2 if len(batches) >= MANY_BATCHES and not self.tallies_once else 1
         node, some = self.tree.level(recipe.patches), replace(self.sample, batches=batches[::step])
         graph = yield from _SEARCH_PHASES("tally", tally(some, node, self.task.draw_call))
-        self._by_face = (graph, node) if self.is_small else None
+        self._by_face = (graph, node) if self.tallies_once else None
         by_islands = _by_islands(graph, node, self.tree.level(0), guess)
         if not graph.cost(by_islands):
             return ranks_of(by_islands[node], self.walk)
@@ -129,7 +135,7 @@ class _Learner:
 
     def _search_on(self, node: Int64s, ranks: Int64s) -> Work[Int64s]:
         if self._by_face:
-            graph = self._by_face[0].regrouped(self._by_face[1], node)
+            graph = self._by_face[0].grouped(groups_of(self._by_face[1], node))
         else:
             tallying = tally(self.sample, node, self.task.draw_call)
             graph = yield from _SEARCH_PHASES("tally", tallying)
@@ -155,7 +161,6 @@ class _Learner:
 
 def _by_islands(graph: Graph, node: Int64s, island: Int64s, guess: Floats) -> Int64s:
     """Order whole shells and sheets. If that is perfect, it also holds where no ray went."""
-    island_of_node = np.zeros(graph.nodes, np.int64)
-    island_of_node[node] = island
+    island_of_node = groups_of(node, island)
     islands = graph.grouped(island_of_node).peeled(inherit(island, guess))
     return ranks_of(islands[island_of_node], inherit(node, guess))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Floats, Int64s, inverse
+from ..arrays import Floats, Int64s, UInt64s, inverse
 from ..topology import scramble
 from . import accessors, nodes
 from .document import Document
@@ -74,21 +74,24 @@ def read(
             entry["directions"] != header["directions"] or len(entry["indices"]) != len(ranks)
         ):
             raise invalid("the view orders of a mesh do not agree on their directions")
+        own_keys, own_order = _by_key(own)
         for number, found in enumerate(ranks):
-            listed = own
+            keys, order = own_keys, own_order
             if entry:
                 values = accessors.read(document, entry["indices"][number], own.size).values
-                listed = values[:, 0].astype(np.int64).reshape(-1, 3)
-            found.append(first + _places(own, listed))
+                keys, order = _by_key(values[:, 0].astype(np.int64).reshape(-1, 3))
+            if not np.array_equal(keys, own_keys):
+                raise invalid("a view order does not hold the triangles of its primitive")
+            found.append(first + order[inverse(own_order)])
     return (header, [np.concatenate(found) for found in ranks]) if ranks else None
 
 
-def _places(triangles: Int64s, reordered: Int64s) -> Int64s:
-    keys = [scramble(t << 32 ^ t[:, [1, 2, 0]]).sum(axis=1) for t in (triangles, reordered)]
-    own, other = (np.argsort(key, kind="stable") for key in keys)
-    if not np.array_equal(keys[0][own], keys[1][other]):
-        raise invalid("a view order does not hold the triangles of its primitive")
-    return other[inverse(own)]
+def _by_key(triangles: Int64s) -> tuple[UInt64s, Int64s]:
+    """Sorted keys that ignore which corner comes first, and the triangle of each."""
+    a, b, c = triangles.T
+    keys = scramble(a << 32 ^ b) + scramble(b << 32 ^ c) + scramble(c << 32 ^ a)
+    order = np.argsort(keys)
+    return keys[order], order
 
 
 def main_joint(mesh: Mesh, slots: list[int]) -> int:

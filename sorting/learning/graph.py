@@ -73,12 +73,6 @@ class Graph:
             int(group.max()) + 1, group[self.under], group[self.over], self.weight
         )
 
-    def regrouped(self, node: Int64s, coarser: Int64s) -> "Graph":
-        """The same, given each side's node in this graph and in the new one."""
-        group = np.zeros(self.nodes, np.int64)
-        group[node] = coarser
-        return self.grouped(group)
-
     def cost_by_node(self, ranks: Int64s) -> Floats:
         """The weight of each node's edges that an order ignores."""
         ignored = self.weight * (ranks[self.under] > ranks[self.over])
@@ -98,6 +92,13 @@ class Graph:
         rest = bottom[self.under] == self.nodes
         top = _layer_by_layer(self.nodes, self.over[rest], self.under[rest])
         return ranks_of(bottom, -top, ranks)
+
+
+def groups_of(node: Int64s, group: Int64s) -> Int64s:
+    """Each node's group, given both for each side."""
+    of_node = np.zeros(int(node.max()) + 1, np.int64)
+    of_node[node] = group
+    return of_node
 
 
 def inherit(node: Int64s, score: AnyArray) -> Int64s:

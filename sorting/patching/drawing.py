@@ -26,9 +26,7 @@ def drawing_of(
     corners = corners.take(triangle, axis=0)[:, :: -1 if reading.mirrored else 1]
     corners[is_twin] = corners[is_twin][:, [0, 2, 1]]
     if view_orders:
-        orders = [
-            None if r is None else np.argsort(r[side], kind="stable") for r in view_orders.ranks
-        ]
+        orders = [None if r is None else sort_with_order(r[side])[1] for r in view_orders.ranks]
         view_orders = replace(view_orders, ranks=orders)
     return Drawing(
         view_orders=view_orders,

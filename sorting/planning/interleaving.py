@@ -74,9 +74,11 @@ def interleave(
     rays = cast(surface, settings.views, CAMERAS, JUDGING_HITS, SEED + 1, real=True)
     unseen = yield from _PHASES("judge", rays)
 
-    def with_price(call: Int64s) -> float:
+    def with_price(call: Int64s) -> tuple[int, float]:
+        """No gain makes up for a decal that is drawn before its base."""
         error = blend_error(unseen, within_calls(ranks, call, decals), real=True)
-        return error + (PRICE + RELATIVE_PRICE * error) * int(call.max())
+        buried = int(np.count_nonzero(call[decals[:, 1]] < call[decals[:, 0]]))
+        return buried, error + (PRICE + RELATIVE_PRICE * error) * int(call.max())
 
     return _merged(min((choice[node] for choice in reversed(choices)), key=with_price), surface)
 

@@ -206,6 +206,7 @@ def _interleaved(
     """Returns the draft with its calls, and other orders that are worth a try within those."""
     plan, ranks = draft.plan, draft.plan.ranks
     if settings.algorithm == "measured":
+        others = [within_calls(other, plan.bands, draft.decals) for other in others]
         ranks = min([ranks, *others], key=lambda candidate: blend_error(draft.sample, candidate))
     finding = interleave(plan.surface, settings, ranks, draft.decals, plan.twins)
     plan = replace(plan, call=(yield from _INTERLEAVING("calls", finding)))

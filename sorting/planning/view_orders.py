@@ -9,9 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..algorithms.measured import COARSE_HEAT, HITS_BY_SIZE
-from ..arrays import Floats, Int64s, dot_rows, ranks_of, sum_by, unit
-from ..learning.graph import inherit
+from ..arrays import Floats, Int64s, dot_rows, mean_by, ranks_of, sum_by, unit
+from ..learning.graph import groups_of, inherit
 from ..learning.patches import patch_tree
 from ..learning.search import Search
 from ..learning.votes import tally
@@ -35,17 +34,20 @@ class _Recipe:
 
 RECIPES = {
     "fast": _Recipe(64, 400_000, 3, 2),
-    "balanced": _Recipe(144, 2_000_000, 8, 3),
+    "balanced": _Recipe(128, 1_800_000, 18, 2),
     "best": _Recipe(768, 16_000_000, 40, 8),
 }
-SEED, JUDGING_CAMERAS, JUDGING_SHARE = 600, 64, 0.12
+SEED, JUDGING_CAMERAS, JUDGING_SHARE = 600, 32, 0.12
+# Triangles, and the share of the hits that they get.
+HITS_BY_SIZE = (0, 200, 1_000, 20_000, 40_000), (0.03, 0.2, 0.72, 0.72, 1)
 # Patches in each stage. Faces stay in small groups, or they would miss the vertex cache.
 COARSE, MIDDLE, FINE = 300, 2_500, 40_000
 # An order also learns from views this much nearer (as a cosine) to another direction, since a
-# viewer is this slow to switch.
-OVERLAP = 0.05
+# viewer is slow to switch.
+OVERLAP = 0.1
 # An order is worth its bytes if it removes this share of its views' error, and this many percent.
 LEAST_SHARE, LEAST_GAIN = 0.05, 0.002
+HEAT = 0.005
 _PHASES = Phases(cast=4, learn=6)
 _AXES = np.vstack([np.eye(3), -np.eye(3)])
 
@@ -91,50 +93,54 @@ def plan_view_orders(plan: Plan, settings: Settings, to_world: Floats) -> Work[V
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class _Learner:
-    """What the directions share. The stages give each side's node."""
+    """What the directions share."""
 
     plan: Plan
     recipe: _Recipe
     bands: Int64s
-    coarse: Int64s
-    middle: Int64s
-    fine: Int64s
+    fine: Int64s  # per side: its node
+    middle_of_fine: Int64s
+    coarse_of_middle: Int64s
     middle_borders: Int64s
+    all_round: list[Int64s]  # the ranks of the coarse, the middle and the fine nodes
+    centres: Floats  # of the fine nodes
 
     @classmethod
     def of(cls, plan: Plan, recipe: _Recipe) -> Work["_Learner"]:
         tree = yield from patch_tree(plan.surface)
-        coarse, middle, fine = map(tree.level, (COARSE, MIDDLE, FINE))
+        coarse, middle, fine = levels = [tree.level(size) for size in (COARSE, MIDDLE, FINE)]
+        centres = plan.surface.face_frames[0].repeat(2, axis=0)
         return cls(
             plan=plan,
             recipe=recipe,
             bands=plan.bands,
-            coarse=coarse,
-            middle=middle,
             fine=fine,
+            middle_of_fine=groups_of(fine, middle),
+            coarse_of_middle=groups_of(middle, coarse),
             middle_borders=tree.borders(middle),
+            all_round=[inherit(node, plan.ranks) for node in levels],
+            centres=np.column_stack([mean_by(fine, column) for column in centres.T]),
         )
 
     def orders(self, sample: Sample, axis: Floats) -> Work[list[Int64s]]:
         """One from each start. Depth along `axis` grows toward the viewer."""
-        all_round, random = self.plan.ranks, np.random.default_rng(SEED)
-        graph = yield from briefly(
+        random, sweeps = np.random.default_rng(SEED), self.recipe.mending_sweeps
+        fine = yield from briefly(
             tally(sample, self.fine, self.bands if self.bands.any() else None)
         )
-        middle = graph.regrouped(self.fine, self.middle)
-        coarse = middle.regrouped(self.middle, self.coarse)
+        middle = fine.grouped(self.middle_of_fine)
+        coarse = middle.grouped(self.coarse_of_middle)
         yield 0.3
-        start, search = inherit(self.coarse, all_round), Search(coarse, random)
-        found = yield from briefly(search.anneal(start, self.recipe.sweeps, COARSE_HEAT, effort=1))
-        ranks = ranks_of(coarse.peeled(found)[self.coarse], all_round)
-        search, sweeps = Search(middle, random, self.middle_borders), self.recipe.mending_sweeps
-        found = yield from briefly(search.mend(inherit(self.middle, ranks), sweeps))
+        annealing = Search(coarse, random).anneal(self.all_round[0], self.recipe.sweeps, HEAT, 1)
+        found = yield from briefly(annealing)
+        start = ranks_of(found[self.coarse_of_middle], self.all_round[1])
+        found = yield from briefly(Search(middle, random, self.middle_borders).mend(start, sweeps))
         yield 0.6
-        depth = dot_rows(self.plan.surface.face_frames[0], axis).repeat(2)
-        search, results = Search(graph, random), []
-        for score in ranks_of(found[self.middle], ranks), depth:
-            found = yield from briefly(search.mend(inherit(self.fine, score), sweeps))
-            ranks = ranks_of(found[self.fine], all_round)
+        learned = ranks_of(found[self.middle_of_fine], self.all_round[2])
+        search, results = Search(fine, random), []
+        for start in learned, ranks_of(dot_rows(self.centres, axis)):
+            found = yield from briefly(search.mend(start, sweeps))
+            ranks = found[self.fine] * len(self.fine) + self.plan.ranks
             results.append(within_calls(ranks, self.bands, sample.decals))
         return results
 

@@ -19,6 +19,7 @@ BUTTON_DEPTH = 52
 class Window:
     def __init__(self, folder):
         self.folder, self.log = Path(folder), Path(folder) / "blender.log"
+        self.pictures = None  # a folder for pictures of the side bar
         self.screen = subprocess.Popen(
             ["Xvfb", "-displayfd", "1", "-nolisten", "tcp", "-screen", "0", f"{WIDTH}x{HEIGHT}x24"],
             stdout=subprocess.PIPE,
@@ -46,7 +47,8 @@ class Window:
         self.run("""
             import bpy, bmesh, package, models, shapes, transparency_sort
             from transparency_sort.operators.modal_operator import Progress
-            from transparency_sort.ui import monitor, overlay
+            from transparency_sort.ui import monitor, overlay, survey
+            from panel_words import button_under_pointer, words
             transparency_sort.register()
         """)
 
@@ -114,9 +116,10 @@ class Window:
     def pixels(self, region="WINDOW"):
         return np.array(self.picture(region).convert("RGB"), int)
 
-    def input(self, *arguments):
+    def input(self, *arguments, redraws=True):
         subprocess.run(["xdotool", *map(str, arguments)], env=self.environment, check=True)
-        self.redraw()
+        for _ in range(3):
+            self.run("area.tag_redraw()" if redraws else "")
 
     def click(self, x, y):
         self.input("mousemove", x - 2, y)
@@ -126,3 +129,45 @@ class Window:
     def click_sort_button(self):
         left, top, right, _ = self.box("UI")
         self.click((left + right) // 2, top + BUTTON_DEPTH)
+
+    def rest(self):
+        """Wait until the panel has nothing left to work out."""
+        self.redraw()
+        self.wait_for(
+            "Progress.done is None and not survey.survey().suspect and not ((active := "
+            "bpy.context.object) and active.type == 'MESH' and monitor.status(active).suspect)"
+        )
+        if self.pictures:
+            self.picture("UI").save(self.pictures / f"{len(os.listdir(self.pictures)):02}.png")
+        self.redraw()
+
+    def words(self):
+        """All that the open panels say, in one line."""
+        return self.ask("words()")
+
+    def click_button(self, label, rests=True):
+        """Move down the side bar until Blender says that the pointer is on that button."""
+        self.rest()
+        left, top, right, bottom = self.box("UI")
+        for y in range(top + 40, bottom, 17):
+            self.input("mousemove", (2 * left + right) // 3, y, redraws=False)
+            if self.ask("button_under_pointer()") == label:
+                self.input("click", 1)
+                return self.rest() if rests else None
+        raise AssertionError(f"There is no button '{label}'")
+
+    def set_look(self, width, theme):
+        """Drag the side bar's edge, and load one of Blender's themes, or else its default."""
+        left, top, right, _ = self.box("UI")
+        self.input("mousemove", left - 20, top + 50)
+        self.input("mousemove", left + 8, top + 50)
+        self.input("mousedown", 1)
+        self.input("mousemove", right - width + 8, top + 50)
+        self.input("mouseup", 1)
+        assert abs(self.ask("regions['UI'].width") - width) < 10
+        self.run(
+            f"bpy.ops.script.execute_preset(filepath=bpy.utils.preset_find({theme!r}, "
+            "'interface_theme', ext='.xml'), menu_idname='USERPREF_MT_interface_theme_presets')"
+            if theme
+            else "bpy.ops.preferences.reset_default_theme()"
+        )

@@ -5,41 +5,9 @@ import pytest
 from PIL import Image
 
 import written
-from window import Window
 
-FRESH_SCENE = """
-    bpy.ops.object.mode_set(mode="OBJECT") if bpy.context.mode != "OBJECT" else None
-    from transparency_sort.operators.pipeline import preview
-    preview.end()
-    bpy.data.batch_remove([*bpy.data.objects, *bpy.data.meshes, *bpy.data.materials])
-    manager = bpy.context.window_manager
-    manager.transparency_sort_overlay = manager.transparency_sort_heat_map = False
-    bpy.context.scene.transparency_sort.quality = "FAST"
-    bpy.context.scene.transparency_sort.engine = "WEB"
-    space.overlay.show_overlays = True
-    models.add_object(shapes.shuffled(shapes.shells(3, 6)), models.material())
-    bpy.ops.ed.undo_push(message="Fresh scene")
-"""
 FACES = "len(bpy.context.active_object.data.polygons)"
 ROWS = "overlay.rows_for(monitor.status(bpy.context.active_object))"
-
-
-@pytest.fixture(scope="module")
-def blender(tmp_path_factory):
-    opened = Window(tmp_path_factory.mktemp("window"))
-    try:
-        opened.open_panel()
-        yield opened
-    finally:
-        opened.close()
-
-
-@pytest.fixture
-def window(blender):
-    blender.run(FRESH_SCENE)
-    blender.wait_until_measured()
-    yield blender
-    assert "Traceback" not in blender.log.read_text()
 
 
 def corner(window):
@@ -346,7 +314,7 @@ def test_disabling_leaves_nothing_behind(window):
          for f in fs if "transparency" in f.__module__],
         [name for holder in (bpy.types, bpy.types.Scene, bpy.types.WindowManager)
          for name in dir(holder) if "transparency_sort" in name],
-        bpy.app.timers.is_registered(monitor._tick),
+        any(bpy.app.timers.is_registered(part._tick) for part in (monitor, survey)),
         bpy.data.materials[0].surface_render_method,
     ]""".replace("\n", " ")
     )

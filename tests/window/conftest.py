@@ -1,0 +1,36 @@
+import pytest
+
+from window import Window
+
+FRESH_SCENE = """
+    bpy.ops.object.mode_set(mode="OBJECT") if bpy.context.mode != "OBJECT" else None
+    from transparency_sort.operators.pipeline import preview
+    from transparency_sort.ui import survey
+    preview.end()
+    bpy.data.batch_remove([*bpy.data.objects, *bpy.data.meshes, *bpy.data.materials])
+    manager = bpy.context.window_manager
+    manager.transparency_sort_overlay = manager.transparency_sort_heat_map = False
+    bpy.context.scene.transparency_sort.quality = "FAST"
+    bpy.context.scene.transparency_sort.engine = "WEB"
+    space.overlay.show_overlays = True
+    models.add_object(shapes.shuffled(shapes.shells(3, 6)), models.material())
+    bpy.ops.ed.undo_push(message="Fresh scene")
+"""
+
+
+@pytest.fixture(scope="session")
+def blender(tmp_path_factory):
+    opened = Window(tmp_path_factory.mktemp("window"))
+    try:
+        opened.open_panel()
+        yield opened
+    finally:
+        opened.close()
+
+
+@pytest.fixture
+def window(blender):
+    blender.run(FRESH_SCENE)
+    blender.wait_until_measured()
+    yield blender
+    assert "Traceback" not in blender.log.read_text()

@@ -1,0 +1,117 @@
+"""The panel's buttons and words, for a scene of several objects."""
+
+import numpy as np
+import pytest
+
+ROWS = "[(row.name, row.state) for row in survey.survey().rows]"
+SORTED = "sorted(o.name for o in bpy.data.objects if o.data and 'transparency_sort' in o.data)"
+THREE_OBJECTS = """
+    bpy.data.batch_remove(list(bpy.data.objects))
+    for name, shape in (
+        ("Fringe", shapes.moved(shapes.ball(0.6, 5), (0.2, 0, 0))),
+        ("Curls", shapes.shuffled(shapes.joined(shapes.ball(1, 5), shapes.ball(0.3, 5)))),
+    ):
+        models.add_object(shape, models.material(name), name=name)
+    head = models.add_object(shapes.ball(0.2), models.material("Skin", 1), name="Head")
+    bpy.context.scene.collection.objects.link(empty := bpy.data.objects.new("Empty", None))
+    models.select(empty)
+"""
+
+
+@pytest.fixture(params=["wide and dark", "narrow and light"])
+def panel(window, request, tmp_path):
+    """The window, which saves a picture of the side bar whenever it has come to rest."""
+    window.pictures = tmp_path
+    is_narrow = "narrow" in request.param
+    if is_narrow:
+        window.set_look(width=200, theme="Blender_Light")
+    yield window
+    window.pictures = None
+    if is_narrow:
+        window.set_look(width=280, theme=None)
+
+
+def test_the_scene_list_selects_sorts_all_and_gives_no_false_all_clear(panel):
+    panel.run(THREE_OBJECTS)
+    panel.rest()
+    assert panel.ask(ROWS) == [["Curls", "Unsorted"], ["Fringe", "Unsorted"]]
+    panel.click_button("Fringe")
+    assert panel.ask("[obj.name for obj in bpy.context.selected_objects]") == ["Fringe"]
+    panel.click_button("Sort All")
+    assert panel.ask(SORTED) == ["Curls", "Fringe"]
+    words = panel.words()
+    assert "Good by itself, but objects overlap" in words and "lies between objects" in words
+    assert "Blends" not in words and "2 sorted" in words
+    panel.run("""
+        bpy.context.object.data.vertices[0].co.z -= 0.05
+        bpy.context.preferences.view.filebrowser_display_type = "SCREEN"
+    """)
+    panel.rest()
+    assert ["Fringe", "Edited"] in panel.ask(ROWS)
+    panel.click_button("Export Them Joined", rests=False)
+    panel.wait_for("area.type == 'FILE_BROWSER'")
+    assert panel.ask("space.active_operator.join")
+    panel.input("key", "Escape")
+    panel.wait_for("area.type == 'VIEW_3D'")
+
+
+def test_opaque_meshes_are_left_alone_or_asked_about(panel):
+    panel.run(THREE_OBJECTS + "    models.select(head, *bpy.data.objects)")
+    panel.click_button("Sort for Transparency")
+    assert panel.ask(SORTED) == ["Curls", "Fringe"]
+    panel.run("models.select(head)")
+    for key, expected in ("Escape", False), ("Return", True):
+        panel.click_button("Sort for Transparency")
+        panel.input("key", key)
+        panel.rest()
+        assert ("Head" in panel.ask(SORTED)) == expected
+
+
+def test_a_tip_has_a_button_and_the_object_remembers(panel):
+    panel.run("""
+        bpy.data.batch_remove(list(bpy.data.objects))
+        models.add_object(shapes.cards(30, 0.5), models.material())
+    """)
+    panel.click_button("Sort for Transparency")
+    assert "60 → 120" in panel.words()
+    panel.click_button("Sort with Cut Faces")
+    faces = panel.ask("len(bpy.context.object.data.polygons)")
+    panel.click_button("Sort for Transparency")
+    assert panel.ask("len(bpy.context.object.data.polygons)") == faces > 60
+    assert panel.ask(
+        "[manager.transparency_sort_options.cut, bpy.context.scene.transparency_sort.cut]"
+    ) == [True, False]
+    _, now, before = panel.ask("overlay.rows_for(monitor.status(bpy.context.object))[1]")
+    assert f"{before} → {now}" in panel.words()
+    assert f"blend error {before} to {now}" in panel.log.read_text()[-600:]
+
+
+def test_both_figures_show_where_only_an_export_reaches_the_lower(panel):
+    panel.run("""
+        bpy.data.batch_remove(list(bpy.data.objects))
+        both = shapes.joined(shapes.glass(12), shapes.liquid(12))
+        obj = models.add_object(both, models.material("Glass"), models.material("Juice"))
+        for face in obj.data.polygons[len(shapes.glass(12)[1]) :]:
+            face.material_index = 1
+    """)
+    panel.click_button("Sort for Transparency")
+    assert "Export Sorted 0.0%" in panel.words() and "between materials" in panel.words()
+
+
+def test_layers_are_set_by_a_click_and_shown_as_a_tint(panel):
+    def tinted():
+        red, green, blue = np.moveaxis(panel.pixels()[:, :500], 2, 0)
+        return [
+            int(np.count_nonzero(own - np.maximum(red, other) > 25))
+            for own, other in ((green, blue), (blue, green))
+        ]
+
+    panel.run("bpy.ops.object.mode_set(mode='EDIT')")
+    plain, counts = tinted(), []
+    for label in "Draw on Top", "Draw Underneath", "Clear":
+        panel.run("bpy.ops.mesh.select_all(action='SELECT')")
+        panel.click_button(label)
+        panel.run("bpy.ops.mesh.select_all(action='DESELECT')")
+        panel.rest()
+        counts.append((np.subtract(tinted(), plain) > 1000).tolist())
+    assert counts == [[True, False], [False, True], [False, False]]
