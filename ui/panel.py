@@ -51,7 +51,7 @@ class VIEW3D_PT_transparency_sort(_InSideBar):
         if obj and obj.type == "MESH":
             _draw_result(layout, monitor.status(obj))
         _draw_between_objects(layout, survey.survey())
-        row = layout.row(align=True)
+        row = (layout.column if _is_narrow() else layout.row)(align=True)
         row.operator(RESTORE, text="Restore", icon="LOOP_BACK")
         row.operator(EXPORT, icon="EXPORT")
 
@@ -133,6 +133,17 @@ class VIEW3D_PT_transparency_sort_options(_InSideBar):
         draw_options(self.layout, context.window_manager.transparency_sort_options)
 
 
+def _is_narrow() -> bool:
+    return bool(bpy.context.region.width < NARROW * bpy.context.preferences.system.ui_scale)
+
+
+def _remedy_label(name: str, value: object) -> str:
+    label = f"Sort with {SPECS[name].label}"
+    if value is True:
+        return label
+    return f"{label}: {value.title()}" if isinstance(value, str) else f"{label}: {value:g}%"
+
+
 def _draw_result(layout: bpy.types.UILayout, status: monitor.Status) -> None:
     box, now = layout.box().column(align=True), status.figures
     if status.problem and not status.out_of_date:
@@ -147,16 +158,7 @@ def _draw_result(layout: bpy.types.UILayout, status: monitor.Status) -> None:
     for text, remedy in zip(status.record.advice, status.record.remedies, strict=False):
         paragraph(tip := layout.box(), text, "LIGHT")
         for name, value in remedy.items():
-            shown = (
-                ""
-                if value is True
-                else f": {value.title()}"
-                if isinstance(value, str)
-                else f": {value:g}%"
-            )
-            tip.operator(SORT, text=f"Sort with {SPECS[name].label}{shown}").remedy = json.dumps(
-                remedy
-            )
+            tip.operator(SORT, text=_remedy_label(name, value)).remedy = json.dumps(remedy)
         if "Export Sorted" in text:
             tip.operator(EXPORT, icon="EXPORT")
 
@@ -184,9 +186,8 @@ def _draw_figures(box: bpy.types.UILayout, status: monitor.Status, now: Figures)
         "Draw calls": list(map(str, record.draw_calls)),
         "Pose": [record.pose.title()] if record.pose != "rest" else [],
     }
-    is_narrow = bpy.context.region.width < NARROW * bpy.context.preferences.system.ui_scale
     for label, values in (row for row in rows.items() if row[1]):
-        place = box if is_narrow else box.split(factor=0.38)
+        place = box if _is_narrow() else box.split(factor=0.38)
         place.label(text=label)
         figure = place.row()
         figure.alignment = "RIGHT"

@@ -105,23 +105,39 @@ def _refresh(current: Survey) -> Work[None]:
 
 
 @bpy.app.handlers.persistent
-def _on_change(*_arguments: Any) -> None:
+def _start_again(*_arguments: Any) -> None:
     _State.survey.suspect, _State.survey.changed_at, _State.work = True, time.monotonic(), None
 
 
-def _events() -> list[list[Any]]:
+@bpy.app.handlers.persistent
+def _on_update(_scene: bpy.types.Scene, depsgraph: bpy.types.Depsgraph) -> None:
+    """Not on any update: reading a mesh in Edit Mode causes one."""
+    anything = bpy.types.Material | bpy.types.Scene | bpy.types.Collection
+    if any(
+        isinstance(update.id, anything)
+        or (
+            isinstance(update.id, bpy.types.Object)
+            and (update.is_updated_geometry or update.is_updated_transform)
+        )
+        for update in depsgraph.updates
+    ):
+        _start_again()
+
+
+def _handlers() -> list[tuple[list[Any], Any]]:
     events = bpy.app.handlers
-    return [events.depsgraph_update_post, events.undo_post, events.redo_post, events.load_post]
+    replaced = events.undo_post, events.redo_post, events.load_post
+    return [(events.depsgraph_update_post, _on_update), *((e, _start_again) for e in replaced)]
 
 
 def register() -> None:
-    for event in _events():
-        event.append(_on_change)
+    for event, handler in _handlers():
+        event.append(handler)
 
 
 def unregister() -> None:
-    for event in _events():
-        event.remove(_on_change)
+    for event, handler in _handlers():
+        event.remove(handler)
     if bpy.app.timers.is_registered(_tick):
         bpy.app.timers.unregister(_tick)
     _State.survey, _State.work, _State.errors = Survey(), None, {}

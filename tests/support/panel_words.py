@@ -1,7 +1,5 @@
 """Runs inside a Blender window, and reads what the side bar shows."""
 
-import ast
-
 import bpy
 
 from transparency_sort.ui import panel
@@ -39,17 +37,14 @@ def button_under_pointer():
         if not bpy.ops.ui.copy_python_command_button.poll():
             return None
         bpy.ops.ui.copy_python_command_button()
-    return _label_of(bpy.context.window_manager.clipboard, [i for v in _drawn.values() for i in v])
+    command = bpy.context.window_manager.clipboard.replace("\\", "")  # the layout has no escapes
+    return _label_of(command, [i for v in _drawn.values() for i in v])
 
 
 def _label_of(command, items):
     for item in items:
-        if "operator" in item and _same_call(item["operator"], command):
+        if item.get("operator") == command:
             return item["draw_string"]
         if label := _label_of(command, item.get("items", ())):
             return label
     return None
-
-
-def _same_call(first, second):
-    return ast.dump(ast.parse(first)) == ast.dump(ast.parse(second))

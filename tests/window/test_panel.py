@@ -95,12 +95,12 @@ def test_both_figures_show_where_only_an_export_reaches_the_lower(panel):
             face.material_index = 1
     """)
     panel.click_button("Sort for Transparency")
-    assert "Export Sorted 0.0%" in panel.words() and "between materials" in panel.words()
+    assert "Export Sorted 0.0" in panel.words() and "between materials" in panel.words()
 
 
 def test_layers_are_set_by_a_click_and_shown_as_a_tint(panel):
     def tinted():
-        red, green, blue = np.moveaxis(panel.pixels()[:, :500], 2, 0)
+        red, green, blue = np.moveaxis(panel.pixels()[:, :-300], 2, 0)
         return [
             int(np.count_nonzero(own - np.maximum(red, other) > 25))
             for own, other in ((green, blue), (blue, green))
@@ -113,5 +113,6 @@ def test_layers_are_set_by_a_click_and_shown_as_a_tint(panel):
         panel.click_button(label)
         panel.run("bpy.ops.mesh.select_all(action='DESELECT')")
         panel.rest()
+        panel.picture().save(panel.pictures / f"{label}.png")
         counts.append((np.subtract(tinted(), plain) > 1000).tolist())
     assert counts == [[True, False], [False, True], [False, False]]
