@@ -1,5 +1,9 @@
-"""Make the README's pictures from generated models, in a real Blender window: ./dev pictures"""
+"""Make the manual's pictures from generated models, in a real Blender window: ./dev pictures"""
 
+import re
+import shutil
+import signal
+import subprocess
 import sys
 import tempfile
 from pathlib import Path
@@ -9,6 +13,7 @@ from PIL import Image, ImageDraw, ImageFont
 DOCS = Path(__file__).resolve().parent
 sys.path.insert(0, str(DOCS.parent / "tests" / "support"))
 
+from engine_tools import node  # noqa: E402
 from window import Window  # noqa: E402
 
 TILE = 330, 400
@@ -70,15 +75,28 @@ def screenshot(window: Window) -> Image.Image:
         view.view_distance, view.view_location = 6.5, (0.2, 0.6, -0.2)
         space.overlay.show_outline_selected = space.overlay.show_cursor = False
     """)
+    window.run("""
+        glass = models.glass_of_juice()
+        glass.location, glass.scale = (1.0, 2.1, -1.6), (0.6,) * 3
+        models.select(model)
+    """)
     window.open_panel()
-    window.click_sort_button()
-    window.wait_for("len(model.data.polygons) > 5000")
-    window.wait_until_measured()
+    window.click_button("Sort for Transparency")
     return window.picture("WINDOW")
+
+
+def view_orders(folder: Path) -> Image.Image:
+    command = sys.executable, DOCS.parent / "viewer" / "serve.py"
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
+        url = next(found[0] for line in server.stdout if (found := re.search(r"http\S+", line)))
+        node("visit", shutil.which("chromium"), url, folder / "first.png", folder / "turned.png")
+        server.send_signal(signal.SIGINT)
+    return Image.open(folder / "first.png").crop((0, 50, 1200, 480))
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
+        view_orders(Path(scratch)).save(DOCS / "view-orders.png", optimize=True)
         blender = Window(scratch)
         try:
             before_and_after(blender, Path(scratch)).save(

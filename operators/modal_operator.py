@@ -5,7 +5,7 @@ from typing import Any
 
 import bpy
 
-from ..sorting.work import SortError, Work, finish, steadily
+from ..sorting.work import SortError, Work, finish, slices_of, steadily
 from .pipeline.display import Display
 
 SLICE_SECONDS = 0.05
@@ -65,10 +65,11 @@ class SlicedOperator(bpy.types.Operator):
             return {"PASS_THROUGH"} if event.type in NAVIGATION else {"RUNNING_MODAL"}
         deadline = time.monotonic() + SLICE_SECONDS
         try:
-            for done in self._work or ():
-                if time.monotonic() > deadline:
-                    self._show(context, done)
-                    return {"RUNNING_MODAL"}
+            with slices_of(SLICE_SECONDS):
+                for done in self._work or ():
+                    if time.monotonic() > deadline:
+                        self._show(context, done)
+                        return {"RUNNING_MODAL"}
         except (SortError, MemoryError, ReferenceError) as error:
             self.cancel(context)
             return self._refuse(error)

@@ -3,9 +3,9 @@
 import os
 import time
 from collections import deque
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
+from contextlib import closing, contextmanager
 from functools import partial
 from itertools import accumulate, pairwise
 from operator import mul
@@ -38,10 +38,19 @@ class _Slice:
     seconds = 0.012
 
 
+@contextmanager
+def slices_of(seconds: float) -> Iterator[None]:
+    usual, _Slice.seconds = _Slice.seconds, seconds
+    try:
+        yield
+    finally:
+        _Slice.seconds = usual
+
+
 def finish(work: Work[Result], on_progress: Callable[[float], None] | None = None) -> Result:
     """Run work to its end."""
-    work, usual, _Slice.seconds = steadily(work), _Slice.seconds, 0.5
-    try:
+    work = steadily(work)
+    with slices_of(0.5):
         while True:
             try:
                 done = next(work)
@@ -49,8 +58,6 @@ def finish(work: Work[Result], on_progress: Callable[[float], None] | None = Non
                 return stop.value
             if on_progress:
                 on_progress(done)
-    finally:
-        _Slice.seconds = usual
 
 
 def _within(work: Work[Result], start: float, end: float) -> Work[Result]:

@@ -4,10 +4,10 @@ from . import monitor, overlay, panel, survey
 
 
 def register() -> None:
-    for part in monitor, survey, overlay, panel:
+    for part in monitor.WATCHER, survey.WATCHER, overlay, panel:
         part.register()
 
 
 def unregister() -> None:
-    for part in panel, overlay, survey, monitor:
+    for part in panel, overlay, survey.WATCHER, monitor.WATCHER:
         part.unregister()

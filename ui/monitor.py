@@ -26,10 +26,7 @@ from ..sorting.arrays import (
 )
 from ..sorting.measuring.figures import Figures
 from ..sorting.work import SortError, Work
-
-SLICE_SECONDS, PAUSE_SECONDS = 0.015, 0.01
-# Wait this long after an edit, so that dragging a vertex starts nothing.
-SETTLE_SECONDS = 0.35
+from .watching import PAUSE_SECONDS, SETTLE_SECONDS, SLICE_SECONDS, Watcher
 
 
 @dataclass(eq=False)
@@ -58,8 +55,8 @@ def status(obj: bpy.types.Object) -> Status:
     """What is known now. Asks for a refresh if that is needed."""
     if _State.status is None or _State.status.owner != _owner(obj):
         _State.status, _State.work = Status(_owner(obj)), None
-    if _State.status.suspect and not bpy.app.timers.is_registered(_tick):
-        bpy.app.timers.register(_tick, first_interval=PAUSE_SECONDS)
+    if _State.status.suspect:
+        WATCHER.wake()
     return _State.status
 
 
@@ -134,7 +131,6 @@ def _refresh(current: Status, obj: bpy.types.Object) -> Work[None]:
     current.problem, current.signature = "", signature
 
 
-@bpy.app.handlers.persistent
 def _on_change(_scene: bpy.types.Scene, depsgraph: bpy.types.Depsgraph) -> None:
     if (current := _State.status) is None:
         return
@@ -148,25 +144,8 @@ def _on_change(_scene: bpy.types.Scene, depsgraph: bpy.types.Depsgraph) -> None:
             _State.work = None
 
 
-@bpy.app.handlers.persistent
 def _forget(*_arguments: Any) -> None:
     _State.status = _State.work = None
 
 
-def _handlers() -> list[tuple[list[Any], Any]]:
-    events = bpy.app.handlers
-    replaced = events.undo_post, events.redo_post, events.load_post
-    return [(events.depsgraph_update_post, _on_change), *((event, _forget) for event in replaced)]
-
-
-def register() -> None:
-    for event, handler in _handlers():
-        event.append(handler)
-
-
-def unregister() -> None:
-    for event, handler in _handlers():
-        event.remove(handler)
-    if bpy.app.timers.is_registered(_tick):
-        bpy.app.timers.unregister(_tick)
-    _forget()
+WATCHER = Watcher(tick=_tick, on_update=_on_change, forget=_forget)

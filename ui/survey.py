@@ -16,7 +16,7 @@ from ..sorting.measuring.scene import measure_scene
 from ..sorting.measuring.views import ALL_ROUND
 from ..sorting.surface import Surface
 from ..sorting.work import SortError, Work
-from .monitor import PAUSE_SECONDS, SETTLE_SECONDS, SLICE_SECONDS
+from .watching import PAUSE_SECONDS, SETTLE_SECONDS, SLICE_SECONDS, Watcher
 
 UNSORTED, SORTED, EDITED = "Unsorted", "Sorted", "Edited"
 
@@ -44,8 +44,8 @@ class _State:
 
 def survey() -> Survey:
     """What is known now. Asks for a refresh if that is needed."""
-    if _State.survey.suspect and not bpy.app.timers.is_registered(_tick):
-        bpy.app.timers.register(_tick, first_interval=PAUSE_SECONDS)
+    if _State.survey.suspect:
+        WATCHER.wake()
     return _State.survey
 
 
@@ -104,12 +104,10 @@ def _refresh(current: Survey) -> Work[None]:
     _State.errors = errors
 
 
-@bpy.app.handlers.persistent
 def _start_again(*_arguments: Any) -> None:
     _State.survey.suspect, _State.survey.changed_at, _State.work = True, time.monotonic(), None
 
 
-@bpy.app.handlers.persistent
 def _on_update(_scene: bpy.types.Scene, depsgraph: bpy.types.Depsgraph) -> None:
     """Not on any update: reading a mesh in Edit Mode causes one."""
     anything = bpy.types.Material | bpy.types.Scene | bpy.types.Collection
@@ -124,20 +122,4 @@ def _on_update(_scene: bpy.types.Scene, depsgraph: bpy.types.Depsgraph) -> None:
         _start_again()
 
 
-def _handlers() -> list[tuple[list[Any], Any]]:
-    events = bpy.app.handlers
-    replaced = events.undo_post, events.redo_post, events.load_post
-    return [(events.depsgraph_update_post, _on_update), *((e, _start_again) for e in replaced)]
-
-
-def register() -> None:
-    for event, handler in _handlers():
-        event.append(handler)
-
-
-def unregister() -> None:
-    for event, handler in _handlers():
-        event.remove(handler)
-    if bpy.app.timers.is_registered(_tick):
-        bpy.app.timers.unregister(_tick)
-    _State.survey, _State.work, _State.errors = Survey(), None, {}
+WATCHER = Watcher(tick=_tick, on_update=_on_update, forget=_start_again)

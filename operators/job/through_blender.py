@@ -46,10 +46,10 @@ def _check_for_saving(job: Job) -> None:
             "Protecting the order is for exports, as Restore cannot undo it. Write .glb, .gltf "
             "or .fbx."
         )
-    if job.options.join or job.options.merge_materials:
+    if job.options.join or job.options.merge_materials or job.options.view_orders:
         raise SortError(
-            "Joining objects and merging materials are for exports, as Restore cannot undo them. "
-            "Write .glb or .gltf."
+            "Joining objects, merging materials and view orders are for exports, as a .blend must "
+            "stay fit to restore. Write .glb or .gltf."
         )
     if job.settings:
         raise SortError(

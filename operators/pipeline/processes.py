@@ -30,7 +30,8 @@ TASKS_A_HELPER, MOST_HELPERS = 8, 7
 START = """
 import importlib, importlib.util, json, sys, types
 setup = json.loads(sys.stdin.readline())
-sys.path[:], name = setup["path"], setup["name"]
+name = setup["name"]
+sys.path += setup["path"]  # at the end, as the wheel adds a folder that would hide its own bpy
 sys.modules.setdefault(top := name.partition(".")[0], types.ModuleType(top))
 spec = importlib.util.spec_from_file_location(name, setup["package"])
 sys.modules[name] = importlib.util.module_from_spec(spec)

@@ -13,7 +13,7 @@ from .codecs import missing
 from .document import Document
 from .schema import DRACO, Json, extension, invalid
 
-TRIANGLES, STRIP, FAN = 4, 5, 6
+TRIANGLES, FAN = 4, 6  # strips lie between
 # Which table a stream is in, 0 for the attributes and then the morph targets, and its name there.
 Key: TypeAlias = tuple[int, str]
 POSITION: Key = 0, "POSITION"

@@ -85,13 +85,6 @@ def cameras_for(surface: Surface, views: Views, count: int, seed: int) -> Camera
     return _facing_centre(frames, CAMERA_DISTANCE, reversible=views.half_angle >= np.pi)
 
 
-def spread_eyes(surface: Surface, views: Cone, count: int, seed: int) -> list[Eye]:
-    """Single viewpoints, spread over the cone."""
-    centre, radius = surface.bounds
-    directions = _directions(views, count, np.random.default_rng(seed))
-    return [Eye((x, y, z)) for x, y, z in centre + CAMERA_DISTANCE * radius * directions]
-
-
 def _directions(views: Cone, count: int, random: np.random.Generator) -> Floats:
     """Unit vectors on a spiral that covers the cone evenly."""
     height = 1 - (1 - np.cos(views.half_angle)) * (int_range(count) + 0.5) / count

@@ -14,7 +14,9 @@ LAYER = "transparency_sort_layer"
 
 
 def put(obj, place, chosen):
-    bpy.context.tool_settings.mesh_select_mode = False, False, True
+    bpy.ops.object.mode_set(mode="EDIT")
+    bpy.ops.mesh.select_mode(type="FACE")
+    bpy.ops.object.mode_set(mode="OBJECT")
     for items in obj.data.vertices, obj.data.edges:
         items.foreach_set("select", np.zeros(len(items), bool))
     obj.data.polygons.foreach_set("select", [bool(chosen(face)) for face in obj.data.polygons])
@@ -80,7 +82,7 @@ def test_layers_reach_an_fbx_export(logo, tmp_path):
 @pytest.fixture
 def swapping(scene):
     """Two sheets. From the action's second frame on, a bone holds the lower above the upper."""
-    obj = scenes.blended(shapes.sheets(2, height=0.3))
+    obj = models.add_object(shapes.sheets(2, height=0.3), models.material(culled=True))
     obj.vertex_groups.new(name="Bone").add(range(4), 1, "REPLACE")
     bone = scenes.rig(obj).parent.pose.bones["Bone"]
     for frame, height in (1, 0), (2, 0.6), (10, 0.6):

@@ -10,6 +10,8 @@ import scenes
 import shapes
 import written
 from transparency_sort.operators.mesh import stored
+from transparency_sort.operators.pipeline import processes
+from transparency_sort.sorting.planning import outputs
 
 CROSSING = shapes.cards(30, 0.5)
 
@@ -119,3 +121,13 @@ def test_copies_of_a_mesh_get_one_order_wherever_they_stand(scene):
     scenes.sort()
     assert scenes.faces(first.data) == scenes.faces(second.data)
     assert len(second.data.polygons) == 60
+
+
+def test_a_helper_process_plans_many_small_meshes(scene, monkeypatch):
+    objects = [scenes.blended(shapes.moved(shapes.sheets(3), scale=k + 1)) for k in range(8)]
+    models.select(*objects)
+    monkeypatch.setattr(processes.Cores, "count", 2)
+    monkeypatch.setattr(processes, "_claim", lambda *_: False)  # leaves them all to the helper
+    monkeypatch.setattr(outputs, "plan_sort", None)
+    scenes.sort()
+    assert [stored.read_record(obj.data).after["blend_error"] for obj in objects] == [0] * 8

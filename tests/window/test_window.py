@@ -127,7 +127,6 @@ def test_clicks_and_boxes_pick_fronts_and_an_edit_is_one_undo_step(window):
         obj = models.add_object(shapes.sheets(2, 2), models.material())
         view = space.region_3d
         view.view_location, view.view_distance, view.view_rotation = (0, 0, 0), 6, (0, 1, 0, 0)
-        bpy.context.tool_settings.mesh_select_mode = True, False, False
         bpy.ops.ed.undo_push(message="Seen from behind")
     """)
     sort_by_click(window)
