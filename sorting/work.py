@@ -158,6 +158,16 @@ def both(first: Work[Result], second: Work[Item], share: float) -> Work[tuple[Re
     return one, other
 
 
+def with_the_end_of(first: Work[Result], second: Work[Item]) -> Work[tuple[Result, Item]]:
+    """Do `second` along with the last fifth of `first`, where a search leaves other cores idle."""
+    try:
+        while (done := next(first)) < 0.8:
+            yield done
+    except StopIteration as stop:
+        return stop.value, (yield from _within(second, 0.8, 1))
+    return (yield from _within(both(first, second, 0.5), 0.8, 1))
+
+
 def in_parallel(function: Callable[[Item], Result], items: Sequence[Item]) -> Work[list[Result]]:
     """Map over items on several cores."""
 

@@ -6,6 +6,7 @@ import math
 import os
 import shutil
 import sys
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -44,14 +45,13 @@ def run_and_exit() -> NoReturn:
 
 
 def leave(status: int) -> NoReturn:
-    if bpy := sys.modules.get("bpy"):
-        # Some bpy wheels crash while the interpreter shuts down, which would hide the status.
-        if Path(bpy.app.tempdir).name.startswith("blender_"):
-            shutil.rmtree(bpy.app.tempdir, ignore_errors=True)
-        for stream in filter(None, (sys.stdout, sys.stderr)):
+    """At once: some bpy wheels crash while the interpreter shuts down, which hides the status."""
+    if (bpy := sys.modules.get("bpy")) and Path(bpy.app.tempdir).name.startswith("blender_"):
+        shutil.rmtree(bpy.app.tempdir, ignore_errors=True)
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        with suppress(OSError):  # the reader of a pipe may be gone
             stream.flush()
-        os._exit(status)
-    sys.exit(status)
+    os._exit(status)
 
 
 def parse(arguments: list[str]) -> argparse.Namespace:

@@ -32,7 +32,7 @@ from ..measuring.rays import Sample, cast
 from ..settings import Settings
 from ..stacking import Stacking
 from ..surface import Surface
-from ..work import Phases, SortError, Work, both, briefly, in_turn
+from ..work import Phases, SortError, Work, briefly, in_turn, with_the_end_of
 from .costly_cuts import cut_costly, inherited, task_after
 from .draw_calls import order_calls, within_calls
 from .interleaving import interleave, tiers_of
@@ -179,7 +179,7 @@ def _plan(surface: Surface, settings: Settings, rival: Int64s | None) -> Work[Pl
         call = yield from _PHASES("calls", order_calls(surface, settings, twins))
     bands = surface.with_layers(call)
     task = Task(surface, settings, bands if bands.any() else None)
-    ordering = both(_cut_and_order(algorithm, task), measuring, 0.9)
+    ordering = with_the_end_of(_cut_and_order(algorithm, task), measuring)
     (cut, order), unchanged = yield from _PHASES("order", ordering)
     draft = yield from briefly(_drafted(unchanged, settings, call, cut, order))
     others = order.alternatives
