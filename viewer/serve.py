@@ -19,6 +19,7 @@ from transparency_sort.operators.job import codecs  # noqa: E402
 from transparency_sort.operators.job.command_line import main  # noqa: E402
 from transparency_sort.operators.job.gltf_file import embed_images  # noqa: E402
 from transparency_sort.operators.job.paths import is_gltf  # noqa: E402
+from transparency_sort.operators.job.stopping import Stopped, stoppable  # noqa: E402
 from transparency_sort.sorting.gltf.reader import read_document  # noqa: E402
 from transparency_sort.sorting.gltf.writer import as_binary  # noqa: E402
 
@@ -59,7 +60,7 @@ def serve(files: dict[str, Path]) -> None:
         def log_message(self, *_arguments: object) -> None:
             pass
 
-    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server, suppress(KeyboardInterrupt):
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server, suppress(Stopped), stoppable():
         print(f"Open http://127.0.0.1:{server.server_port}/ and press Ctrl-C to stop", flush=True)
         server.serve_forever()
 
