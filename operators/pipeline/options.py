@@ -62,7 +62,7 @@ class Options:
         choices={
             "fast": ("Fast", "A quick look, with somewhat more error"),
             "balanced": ("Balanced", "Close to the best order, in seconds"),
-            "best": ("Best", "The least error. Takes up to ten times as long"),
+            "best": ("Best", "The least error. Takes about ten times as long"),
         },
         applies=_measures,
     )
