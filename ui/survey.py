@@ -73,8 +73,9 @@ def _refresh(current: Survey) -> Work[None]:
         try:
             with bulk.as_it_stands(obj.data) as mesh:
                 reading, views = read_for_inspection(obj, mesh, engine)
+                fingerprint = bulk.geometry_fingerprint(mesh)
                 state = EDITED if stored.is_sorted(mesh) else UNSORTED
-                if state == EDITED and record.geometry == bulk.geometry_fingerprint(mesh):
+                if state == EDITED and record.geometry == fingerprint:
                     state = SORTED
                 stored_error = (
                     record.after.get("blend_error")
@@ -82,7 +83,7 @@ def _refresh(current: Survey) -> Work[None]:
                     else None
                 )
                 key = (
-                    bulk.geometry_fingerprint(mesh),
+                    fingerprint,
                     tuple(map(tuple, obj.matrix_world)),
                     reading.surface.two_sided.tobytes(),
                     engine,

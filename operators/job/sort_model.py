@@ -50,7 +50,6 @@ class _Run:
         self.calls_before: dict[int, int] = {}
         self.notes: list[str] = []
         self.pinned: set[int] = set()  # objects whose morph targets hold part of their order
-        self.meshes = 1  # that are sorted
 
     @property
     def chosen(self) -> list[Placed]:
@@ -157,11 +156,11 @@ class _Run:
         if self.job.options.merge_materials:
             yield from briefly(self._merge_materials())
         groups = self._with_own_meshes(self._groups())
-        reads, tasks, self.meshes = [], [], len(groups)
+        reads, tasks = [], []
         for placed, *_ in groups:
             with about(placed.name):
                 reads.append(self.objects.to_plan(placed))
-                tasks.append((yield from briefly(self._task(placed, reads[-1]))))
+                tasks.append((yield from briefly(self._task(placed, reads[-1], len(groups)))))
             yield 0.0
         plans = yield from each_once(tasks)
         for group, read, planned in zip(groups, reads, plans, strict=True):
@@ -211,11 +210,11 @@ class _Run:
                 self.to_measure += [placed.index for placed in group]
         return kept
 
-    def _settings(self, placed: Placed, surface: Surface) -> Settings:
+    def _settings(self, placed: Placed, surface: Surface, meshes: int) -> Settings:
         options, target = self.objects.options(placed), self.job.options.target
         settings = options.settings_for(surface, self.objects.views(placed, surface))
         protects = settings.protect_order or target.reorders
-        settings = replace(settings, protect_order=protects, meshes=self.meshes)
+        settings = replace(settings, protect_order=protects, meshes=meshes)
         if not self.model.splits_materials:
             return replace(settings, twin_slots=False)
         if target.joins_calls:
@@ -233,7 +232,9 @@ class _Run:
         own_data.append(in_own_space.round(4) + 0.0)
         return likeness(surface, ALL_ROUND, placed.matrix, own_data), options, placed.looks
 
-    def _task(self, placed: Placed, read: ToPlan) -> Work[Task[tuple[Plan, ViewOrders | None]]]:
+    def _task(
+        self, placed: Placed, read: ToPlan, meshes: int
+    ) -> Work[Task[tuple[Plan, ViewOrders | None]]]:
         surface, options = read.reading.surface, self.objects.options(placed)
         morphs = (read.reading.in_world(p, placed.matrix) for p in self.model.morphs(placed))
         surface = replace(surface, pinned=(yield from pinned_by_morphs(surface, morphs)))
@@ -241,7 +242,9 @@ class _Run:
         own_space = self.model.own_space(placed) if by_view else None
         return Task(
             name=placed.name,
-            begin=partial(plan_for_file, surface, self._settings(placed, surface), own_space),
+            begin=partial(
+                plan_for_file, surface, self._settings(placed, surface, meshes), own_space
+            ),
             likeness=self._likeness(placed, surface),
             triangles=len(surface.triangles),
         )

@@ -120,10 +120,9 @@ def _apply(item: Prepared, plan: Plan, exported: Figures | None) -> ObjectReport
         draw_calls=[len(surface.slots), plan.draw_calls],
     )
     done = rewrite(mesh, item.reading, plan, item.role, options.triangulate, record)
-    warnings += _layer_warnings(plan, options)
-    record.warnings = warnings + worse_warnings(plan.before, plan.after)
+    warnings += _layer_warnings(plan, options) + worse_warnings(plan.before, plan.after)
+    record.warnings = warnings
     stored.write_record(mesh, record)
-    warnings += worse_warnings(plan.before, plan.after)
     slot_order = [slot.name for slot in item.target.obj.material_slots] if record.slots else None
     return ObjectReport(
         name=item.target.name,

@@ -7,7 +7,7 @@ from ..topology import scramble
 from . import accessors, nodes
 from .document import Document
 from .meshes import Mesh
-from .primitives import read_geometry
+from .primitives import TRIANGLES, read_geometry
 from .schema import VIEW_ORDERS, Json, extension, invalid
 from .storing import compression_of
 
@@ -21,7 +21,7 @@ def write(document: Document, primitive: Json, header: Json, orders: list[Int64s
     if (
         own is not None
         and "bufferView" in document.json["accessors"][own]
-        and primitive.get("mode", 4) == 4
+        and primitive.get("mode", TRIANGLES) == TRIANGLES
     ):
         known[triangles.tobytes()] = own
     indices = []
