@@ -6,24 +6,33 @@ Nothing here imports bpy until Blender calls it, so that `sorting` also works wi
 import atexit
 from typing import Any
 
+_commands: list[Any] = []
+
 
 def register() -> None:
     import bpy
 
     from . import ui
+    from .cli.main import main
     from .operators import registration
 
     registration.register()
     ui.register()
-    if not bpy.app.binary_path:  # the 4.5 wheel hangs at exit while any operator is registered
+    if bpy.app.binary_path:  # the wheel has no commands, and one crashes the 4.x wheels at exit
+        _commands.append(bpy.utils.register_cli_command("transparency_sort", main))
+    else:  # the 4.5 wheel hangs at exit while any operator is registered
         atexit.register(unregister)
 
 
 def unregister() -> None:
+    import bpy
+
     from . import ui
     from .operators import registration
 
     atexit.unregister(unregister)
+    while _commands:
+        bpy.utils.unregister_cli_command(_commands.pop())
     ui.unregister()
     registration.unregister()
 

@@ -19,4 +19,4 @@ if __name__ == "__main__":
     assert spec and spec.loader
     sys.modules[PACKAGE] = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(sys.modules[PACKAGE])
-    importlib.import_module(f"{PACKAGE}.operators.job.command_line").run_and_exit()
+    importlib.import_module(f"{PACKAGE}.cli.main").run_and_exit()

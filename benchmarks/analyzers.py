@@ -5,15 +5,15 @@ from pathlib import Path
 import numpy as np
 
 import package  # noqa: F401
-from transparency_sort.operators.job import codecs
+from transparency_sort.formats.gltf import codecs
+from transparency_sort.formats.gltf.model import GltfModel
+from transparency_sort.formats.gltf.reader import read_document
+from transparency_sort.formats.surface_mapping import read_slots
 from transparency_sort.sorting.arrays import Int64s, expand, runs, unit
-from transparency_sort.sorting.gltf.model import GltfModel
-from transparency_sort.sorting.gltf.reader import read_document
 from transparency_sort.sorting.measuring.figures import SHARES, as_drawn
 from transparency_sort.sorting.measuring.raster import Picture, rasterize
 from transparency_sort.sorting.measuring.rays import cast
 from transparency_sort.sorting.measuring.views import Eye, Views, cameras_for
-from transparency_sort.sorting.patching.reading import read_slots
 from transparency_sort.sorting.surface import Surface
 from transparency_sort.sorting.work import finish
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from file_cases import write_case
 from package import ROOT
-from transparency_sort.operators.job.command_line import main
+from transparency_sort.cli.main import main
 
 sys.path.insert(0, str(ROOT / "tests" / "support"))
 

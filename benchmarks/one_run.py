@@ -16,12 +16,12 @@ import cases
 import models
 import package  # noqa: F401
 import transparency_sort
-from transparency_sort.operators.job.inputs import load
+from transparency_sort.operators.export.importing import load
+from transparency_sort.operators.in_place.prepare import prepare
+from transparency_sort.operators.in_place.read import read_as_drawn
 from transparency_sort.operators.materials import alpha
-from transparency_sort.operators.pipeline.options import Options
-from transparency_sort.operators.pipeline.prepare import prepare
-from transparency_sort.operators.pipeline.read import read_as_drawn
-from transparency_sort.operators.pipeline.targets import Target
+from transparency_sort.operators.targets import Target
+from transparency_sort.pipeline.options import Options
 from transparency_sort.sorting import opacity
 from transparency_sort.sorting.algorithms import ALGORITHMS
 from transparency_sort.sorting.measuring.figures import blend_error, measure_surface

@@ -1,1 +1,1 @@
-"""All that acts on Blender's data. Importing this package alone does not need bpy."""
+"""All that needs bpy: Blender's operators, and what they do to the scene."""

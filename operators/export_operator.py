@@ -6,17 +6,17 @@ from typing import Any
 
 import bpy
 
+from ..pipeline.job import Job
+from ..pipeline.options import SPECS
 from ..sorting.work import SortError, Work
-from . import exporter_options
-from .job.exporting import FBX, GLTF, export_sorted, exporter_for
-from .job.job import Job
+from .export import exporter_options
+from .export.export_sorted import FBX, GLTF, export_sorted, exporter_for
+from .in_place import preview
+from .in_place.scene_warnings import gltf_setting_threats
 from .materials.culled_copies import stale_copies
 from .materials.culling import materials_on
 from .mesh import stored
 from .modal_operator import BUSY, Progress, SlicedOperator
-from .pipeline import preview
-from .pipeline.options import SPECS
-from .pipeline.scene_warnings import gltf_setting_threats
 from .properties import (
     FORMAT_PROPERTY,
     changed_from,

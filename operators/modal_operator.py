@@ -6,7 +6,7 @@ from typing import Any
 import bpy
 
 from ..sorting.work import SortError, Work, finish, slices_of, steadily
-from .pipeline.display import Display
+from .in_place.display import Display
 
 SLICE_SECONDS = 0.05
 BUSY = "A sort is running. Press Esc to stop it"

@@ -4,8 +4,8 @@ from typing import Any
 
 import bpy
 
+from .in_place import preview
 from .modal_operator import NAVIGATION, redraw_viewports
-from .pipeline import preview
 from .properties import target_engine, with_properties
 from .sort_operators import allowed, why_not
 

@@ -6,10 +6,10 @@ from typing import Any, TypeVar
 
 import bpy
 
+from ..pipeline.engines import Engine
+from ..pipeline.options import DEFAULTS, REMEMBERED, SPECS, Options, for_object
+from .in_place.remembering import remember, remembered_by
 from .mesh.stored import SETTINGS_FORMAT
-from .pipeline.engines import Engine
-from .pipeline.options import DEFAULTS, REMEMBERED, SPECS, Options, for_object
-from .pipeline.remembering import remember, remembered_by
 
 Class = TypeVar("Class", bound=type)
 FORMAT_PROPERTY = bpy.props.IntProperty(

@@ -4,16 +4,14 @@ import bmesh
 import bpy
 import numpy as np
 
-from ..sorting.arrays import (
-    Mask,
-)
+from ..sorting.arrays import Mask
 from ..sorting.work import SortError, finish
+from .in_place.inspection import inspect, read_for_inspection
 from .mesh import bulk, stored
-from .mesh.twins import face_keys
-from .pipeline.inspection import inspect, read_for_inspection
-from .pipeline.targets import is_linked
 from .properties import target_engine, with_properties
 from .sort_operators import allowed, why_not
+from .targets import is_linked
+from .twins.adding import face_keys
 
 
 @with_properties(

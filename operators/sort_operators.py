@@ -6,18 +6,16 @@ from typing import Any
 
 import bpy
 
+from ..pipeline.options import Options, for_object
+from ..pipeline.report import Outcome, between_objects_advice
 from ..sorting.work import SortError, Work
+from .in_place import dependents, preview, scene_warnings
+from .in_place.display import Display
+from .in_place.sort import restore_targets, sort_targets
 from .materials.blending import Blending, blending_of
 from .materials.slots import has_blended_faces, materials_of
 from .mesh import bulk, stored
 from .modal_operator import BUSY, Progress, SlicedOperator
-from .pipeline import dependents, preview, scene_warnings
-from .pipeline.display import Display
-from .pipeline.in_place import restore_targets, sort_targets
-from .pipeline.options import Options, for_object
-from .pipeline.report import Outcome, between_objects_advice
-from .pipeline.separation import tidy_up
-from .pipeline.targets import Target, is_linked, selected_meshes
 from .properties import (
     changed_from,
     draw_options,
@@ -28,6 +26,8 @@ from .properties import (
     take_eye_as_viewpoint,
     with_properties,
 )
+from .targets import Target, is_linked, selected_meshes
+from .twins.separation import tidy_up
 from .wrapping import paragraph
 
 DIALOG_WIDTH = 420

@@ -7,12 +7,7 @@ from numpy.typing import ArrayLike
 
 from .algorithms import bsp
 from .arguments import Polygons, checked_budget
-from .arrays import (
-    Floats,
-    Int64s,
-    Mask,
-    inverse,
-)
+from .arrays import Floats, Int64s, Mask, inverse
 from .measuring.figures import Figures, measure_surface
 from .measuring.views import ALL_ROUND, Cone, Eye, Views
 from .planning.plan import algorithm_for, plan_sort

@@ -150,3 +150,9 @@ def mean_by(labels: Int64s, values: AnyArray) -> Floats:
 def flag(mask: Mask, value: int) -> Int64s:
     """The value where the mask is set, and 0 elsewhere."""
     return mask.astype(np.int64) * value
+
+
+def transformed(points: Floats, matrix: Floats) -> Floats:
+    if np.linalg.matrix_rank(matrix[:3, :3]) < 3:  # scaled to nothing, as animations often begin
+        return points + matrix[:3, 3]
+    return np.einsum("ij,nj->ni", matrix[:3, :3], points) + matrix[:3, 3]

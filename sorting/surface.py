@@ -30,7 +30,7 @@ from .arrays import (
     sum_by,
     unit,
 )
-from .stacking import Stacking
+from .draw_call_order import Stacking
 from .work import SortError
 
 # Hits and votes pack indices into 64-bit sort keys, which leaves room for this many.

@@ -9,21 +9,18 @@ from typing import Any
 
 import bpy
 
-from ..operators.materials.slots import blended_slots, materials_of
-from ..operators.mesh import bulk, stored
-from ..operators.modal_operator import Progress, redraw_viewports
-from ..operators.pipeline import dependents, scene_warnings
-from ..operators.pipeline.inspection import (
+from ..operators.in_place import dependents, scene_warnings
+from ..operators.in_place.inspection import (
     error_density,
     inspect,
     is_as_sorted,
     read_for_inspection,
 )
+from ..operators.materials.slots import blended_slots, materials_of
+from ..operators.mesh import bulk, stored
+from ..operators.modal_operator import Progress, redraw_viewports
 from ..operators.properties import panel_options, target_engine
-from ..sorting.arrays import (
-    Floats,
-    Int64s,
-)
+from ..sorting.arrays import Floats, Int64s
 from ..sorting.measuring.figures import Figures
 from ..sorting.work import SortError, Work
 from .watching import PAUSE_SECONDS, SETTLE_SECONDS, SLICE_SECONDS, Watcher

@@ -9,8 +9,8 @@ import gpu
 import numpy as np
 from gpu_extras.batch import batch_for_shader
 
-from ..operators.pipeline.display import Display
-from ..operators.pipeline.report import percent
+from ..operators.in_place.display import Display
+from ..pipeline.report import percent
 from . import monitor
 
 # Sizes are in pixels at an interface scale of 1.

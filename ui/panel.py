@@ -5,16 +5,16 @@ from typing import Any
 
 import bpy
 
+from ..operators.in_place import preview
+from ..operators.in_place.display import Display
 from ..operators.layer_operator import PLACES
 from ..operators.mesh import stored
 from ..operators.modal_operator import Progress, redraw_viewports
-from ..operators.pipeline import preview
-from ..operators.pipeline.display import Display
-from ..operators.pipeline.options import SPECS
-from ..operators.pipeline.report import NOTICEABLE, between_objects_advice, percent, verdict
 from ..operators.properties import draw_options
 from ..operators.sort_operators import why_not
 from ..operators.wrapping import paragraph
+from ..pipeline.options import SPECS
+from ..pipeline.report import NOTICEABLE, between_objects_advice, percent, verdict
 from ..sorting.measuring.figures import Figures
 from . import monitor, survey
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import bpy
 
+from ..operators.in_place.inspection import is_as_sorted, read_for_inspection
 from ..operators.mesh import bulk, stored
 from ..operators.modal_operator import Progress, redraw_viewports
-from ..operators.pipeline.inspection import is_as_sorted, read_for_inspection
 from ..operators.properties import target_engine
 from ..operators.sort_operators import see_through_objects
 from ..sorting.measuring.figures import measure_surface

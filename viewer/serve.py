@@ -14,14 +14,14 @@ from pathlib import Path
 HERE = Path(__file__).resolve().parent
 sys.path.insert(0, str(HERE.parent / "benchmarks"))
 
-import package  # noqa: E402, F401
-from transparency_sort.operators.job import codecs  # noqa: E402
-from transparency_sort.operators.job.command_line import main  # noqa: E402
-from transparency_sort.operators.job.gltf_file import embed_images  # noqa: E402
-from transparency_sort.operators.job.paths import is_gltf  # noqa: E402
-from transparency_sort.operators.job.stopping import Stopped, stoppable  # noqa: E402
-from transparency_sort.sorting.gltf.reader import read_document  # noqa: E402
-from transparency_sort.sorting.gltf.writer import as_binary  # noqa: E402
+import package  # noqa: F401
+from transparency_sort.cli.main import main
+from transparency_sort.formats.gltf import codecs
+from transparency_sort.formats.gltf.reader import read_document
+from transparency_sort.formats.gltf.writer import as_binary
+from transparency_sort.formats.paths import is_gltf
+from transparency_sort.pipeline.gltf_file import embed_images
+from transparency_sort.pipeline.stopping import Stopped, stoppable
 
 
 def write_unsorted(model: Path | None, output: Path) -> None:
@@ -31,8 +31,8 @@ def write_unsorted(model: Path | None, output: Path) -> None:
         output.write_bytes(as_binary(document))
         return
     import models
-    from transparency_sort.operators.job.blender_io import call_quietly
-    from transparency_sort.operators.job.inputs import load
+    from transparency_sort.operators.export.blender_io import call_quietly
+    from transparency_sort.operators.export.importing import load
 
     if model:
         load(model)

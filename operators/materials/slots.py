@@ -6,10 +6,7 @@ from typing import Any
 import bpy
 import numpy as np
 
-from ...sorting.arrays import (
-    Int64s,
-    Mask,
-)
+from ...sorting.arrays import Int64s, Mask
 from ..mesh import bulk, stored
 from .blending import Blending, blending_of
 from .culled_copies import source_of

@@ -9,12 +9,7 @@ import bmesh
 import bpy
 import numpy as np
 
-from ...sorting.arrays import (
-    AnyArray,
-    Floats,
-    Int64s,
-    int_range,
-)
+from ...sorting.arrays import AnyArray, Floats, Int64s, int_range
 
 # Attribute type -> the name of its value, its numpy type, and its width.
 LAYOUTS: dict[str, tuple[str, Any, int]] = {

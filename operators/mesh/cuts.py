@@ -6,13 +6,7 @@ import bmesh
 import bpy
 import numpy as np
 
-from ...sorting.arrays import (
-    Int64s,
-    Mask,
-    flag,
-    int_range,
-    running_count,
-)
+from ...sorting.arrays import Int64s, Mask, flag, int_range, running_count
 from ...sorting.cutting.cutter import EdgeSplit, PieceSplit
 from . import bulk, stored
 from .editing import bmesh_of

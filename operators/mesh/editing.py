@@ -8,13 +8,7 @@ import bmesh
 import bpy
 import numpy as np
 
-from ...sorting.arrays import (
-    Floats,
-    Int64s,
-    Mask,
-    dot_rows,
-    unit,
-)
+from ...sorting.arrays import Floats, Int64s, Mask, dot_rows, unit
 from . import bulk
 
 # Temporary attributes, which ride along with the corners and vertices.

@@ -6,14 +6,7 @@ import bmesh
 import bpy
 import numpy as np
 
-from ...sorting.arrays import (
-    Int64s,
-    Mask,
-    components,
-    int_range,
-    ranks_of,
-    sort_with_order,
-)
+from ...sorting.arrays import Int64s, Mask, components, int_range, ranks_of, sort_with_order
 from . import bulk, stored
 from .editing import bmesh_of, reorder
 

@@ -8,14 +8,7 @@ import bmesh
 import bpy
 import numpy as np
 
-from ...sorting.arrays import (
-    AnyArray,
-    Int64s,
-    UInt64s,
-    int_range,
-    ranks_of,
-    runs,
-)
+from ...sorting.arrays import AnyArray, Int64s, UInt64s, int_range, ranks_of, runs
 from ...sorting.topology import scramble
 from . import bulk, stored
 from .editing import bmesh_of, preserving, reorder

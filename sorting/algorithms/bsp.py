@@ -7,10 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..arrays import (
-    Floats,
-    Int64s,
-)
+from ..arrays import Floats, Int64s
 from ..cutting.cutter import Cutter
 from ..cutting.pieces import Pieces
 from ..surface import COINCIDENT, Surface

@@ -3,10 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from ..arrays import (
-    Floats,
-    Int64s,
-)
+from ..arrays import Floats, Int64s
 from ..cutting.cutter import Cut
 from ..measuring.views import Eye
 from ..settings import Settings

@@ -8,11 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import (
-    Floats,
-    Int64s,
-    ranks_of,
-)
+from ..arrays import Floats, Int64s, ranks_of
 from ..learning.graph import Graph, groups_of, inherit
 from ..learning.patches import PatchTree, patch_tree
 from ..learning.search import MOST_EXTRA_EFFORT, Search

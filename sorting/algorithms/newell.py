@@ -9,13 +9,7 @@ from itertools import chain, permutations
 
 import numpy as np
 
-from ..arrays import (
-    Floats,
-    Int64s,
-    dot_rows,
-    int_range,
-    unit,
-)
+from ..arrays import Floats, Int64s, dot_rows, int_range, unit
 from ..cutting.pieces import Pieces, doubled
 from ..surface import COINCIDENT, Surface
 from ..work import Work

@@ -9,14 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import (
-    AnyArray,
-    Floats,
-    Int64s,
-    dot_rows,
-    int_range,
-    runs,
-)
+from ..arrays import AnyArray, Floats, Int64s, dot_rows, int_range, runs
 from ..surface import COINCIDENT, Surface
 from ..work import Phases, Work, in_parallel
 

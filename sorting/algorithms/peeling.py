@@ -6,9 +6,7 @@ doubles the work and makes memory linear.
 
 import numpy as np
 
-from ..arrays import (
-    Floats,
-)
+from ..arrays import Floats
 from ..work import Work
 from .interface import Order, Task
 from .occlusion import Sheets, corners_covered, peel, ranks_from

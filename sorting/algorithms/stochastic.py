@@ -9,15 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from ..arrays import (
-    Floats,
-    Int64s,
-    Mask,
-    dot_rows,
-    expand,
-    int_range,
-    sum_by,
-)
+from ..arrays import Floats, Int64s, Mask, dot_rows, expand, int_range, sum_by
 from ..surface import COINCIDENT, Surface
 from ..work import Work, turns
 from .interface import Order, Task

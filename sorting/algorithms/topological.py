@@ -8,12 +8,7 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from ..arrays import (
-    AnyArray,
-    Floats,
-    Int64s,
-    runs,
-)
+from ..arrays import AnyArray, Floats, Int64s, runs
 from ..work import Phases, Work, in_turn
 from .interface import Order, Task
 from .occlusion import Sheets, corners_covered, form_factor, peel, per_sheet, ranks_from

@@ -11,16 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import (
-    Floats,
-    Int64s,
-    expand,
-    int_range,
-    lengths,
-    ranks_of,
-    running_count,
-    runs,
-)
+from ..arrays import Floats, Int64s, expand, int_range, lengths, ranks_of, running_count, runs
 from ..surface import COINCIDENT, AlphaSampler, Surface, per_side
 
 

@@ -9,16 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import (
-    Floats,
-    Int32s,
-    Int64s,
-    Mask,
-    dot_rows,
-    sort_with_order,
-    sum_by,
-    unit,
-)
+from ..arrays import Floats, Int32s, Int64s, Mask, dot_rows, sort_with_order, sum_by, unit
 from ..learning.votes import votes_of
 from ..measuring.rays import Sample
 from ..surface import COINCIDENT, Surface

@@ -2,11 +2,7 @@
 
 import numpy as np
 
-from ..arrays import (
-    AnyArray,
-    Floats,
-    dot_rows,
-)
+from ..arrays import AnyArray, Floats, dot_rows
 from ..surface import Surface
 from ..work import SortError
 from .cutter import Cutter

@@ -5,14 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import (
-    Floats,
-    Int64s,
-    int_range,
-    inverse,
-    sort_with_order,
-    starts_of,
-)
+from ..arrays import Floats, Int64s, int_range, inverse, sort_with_order, starts_of
 from ..work import Work
 from .graph import Graph
 

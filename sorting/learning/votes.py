@@ -2,11 +2,7 @@
 
 import numpy as np
 
-from ..arrays import (
-    Floats,
-    Int64s,
-    int_range,
-)
+from ..arrays import Floats, Int64s, int_range
 from ..measuring.figures import SHARES, light, opacity
 from ..measuring.rays import Layers, Sample
 from ..work import Work, briefly, in_parallel

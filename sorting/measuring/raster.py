@@ -5,15 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import (
-    AnyArray,
-    Floats,
-    Int64s,
-    Mask,
-    bits_for,
-    expand,
-    int_range,
-)
+from ..arrays import AnyArray, Floats, Int64s, Mask, bits_for, expand, int_range
 
 # Triangles are clipped where w falls to this, just in front of the camera.
 NEAR = 0.02

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import compact, int_range, running_count
-from ..stacking import Stacking
+from ..draw_call_order import Stacking
 from ..surface import MAX_TRIANGLES, Surface
 from ..work import Work, briefly
 from .figures import MEASURING, Figures, error_between, probe, score

@@ -7,12 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ..arguments import checked_vector
-from ..arrays import (
-    Floats,
-    int_range,
-    lengths,
-    unit,
-)
+from ..arrays import Floats, int_range, lengths, unit
 from ..surface import Surface
 from ..work import SortError
 

@@ -6,9 +6,7 @@ import numpy as np
 
 from ..algorithms import measured
 from ..algorithms.interface import Order, Task
-from ..arrays import (
-    Int64s,
-)
+from ..arrays import Int64s
 from ..cutting.cutter import Cut, Cutter
 from ..cutting.offers import Offer, best_offers, located_votes
 from ..measuring.figures import blend_error

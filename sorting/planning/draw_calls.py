@@ -2,15 +2,7 @@
 
 import numpy as np
 
-from ..arrays import (
-    Int64s,
-    compact,
-    int_range,
-    inverse,
-    ranks_of,
-    runs,
-    sort_with_order,
-)
+from ..arrays import Int64s, compact, int_range, inverse, ranks_of, runs, sort_with_order
 from ..learning.graph import Graph
 from ..learning.search import Search
 from ..learning.votes import tally

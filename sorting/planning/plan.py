@@ -8,16 +8,9 @@ import numpy as np
 from ..algorithms import ALGORITHMS, measured
 from ..algorithms.interface import Algorithm, Order, Task
 from ..algorithms.measured import RECIPES
-from ..arrays import (
-    Int64s,
-    compact,
-    distinct,
-    int_range,
-    run_heads,
-    running_count,
-    sort_with_order,
-)
+from ..arrays import Int64s, compact, distinct, int_range, run_heads, running_count, sort_with_order
 from ..cutting.cutter import Cut
+from ..draw_call_order import Stacking
 from ..measuring.figures import (
     MEASURING,
     Figures,
@@ -30,7 +23,6 @@ from ..measuring.figures import (
 )
 from ..measuring.rays import Sample, cast
 from ..settings import Settings
-from ..stacking import Stacking
 from ..surface import Surface
 from ..work import Phases, SortError, Work, briefly, in_turn, with_the_end_of
 from .costly_cuts import cut_costly, inherited, task_after

@@ -19,8 +19,8 @@ import models
 import shapes
 from scenes import is_twin, points, restore, save, set_slots, sort, values
 from transparency_sort.operators.mesh.rejoin_cuts import uncut_faces
-from transparency_sort.operators.pipeline import following
-from transparency_sort.operators.pipeline.separation import remove_emptied_objects
+from transparency_sort.operators.twins import twin_sync
+from transparency_sort.operators.twins.separation import remove_emptied_objects
 
 LINES = "Sorted", "Plain"
 MOST_FACES = 400
@@ -179,7 +179,7 @@ class SideBySide(RuleBasedStateMachine):
             or (side == "twins" and name in NOT_ON_TWINS_ALONE)
         ):
             side = "as shown"
-        with nullcontext() if enabled else following.suspended():
+        with nullcontext() if enabled else twin_sync.suspended():
             for line in LINES:
                 for obj in objects_of(line):
                     self._edit(obj, name, side, axis, by)
@@ -232,7 +232,7 @@ class SideBySide(RuleBasedStateMachine):
     def apply_modifier(self, kind, enabled):
         if self.is_cut and kind not in ("WELD", "MIRROR", "ARRAY"):
             return
-        with nullcontext() if enabled else following.suspended():
+        with nullcontext() if enabled else twin_sync.suspended():
             for obj in (obj for line in LINES for obj in objects_of(line) if obj.data.polygons):
                 models.select(obj)
                 modifier = obj.modifiers.new("Edit", kind)
@@ -267,7 +267,7 @@ class SideBySide(RuleBasedStateMachine):
 
     def follow(self):
         """Then every twin mirrors a front again, and is hidden."""
-        following.after_loading()
+        twin_sync.after_loading()
         remove_emptied_objects()
         self.has_followed, self.has_copies = True, False
         for obj in objects_of("Sorted"):

@@ -8,8 +8,8 @@ import pytest
 import shapes
 from papers import PLUS
 from scenes import blended, dress, export_sorted, faces, plain_export, save, snapshot, sort
-from transparency_sort.operators.pipeline import preview
-from transparency_sort.operators.pipeline.options import SPECS
+from transparency_sort.operators.in_place import preview
+from transparency_sort.pipeline.options import SPECS
 
 
 def test_select_conflicts_finds_the_crossing_cards_by_their_fronts():

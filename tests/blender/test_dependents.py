@@ -7,8 +7,9 @@ import pytest
 import models
 import shapes
 from scenes import is_twin, normals, points, rig, set_slots, sort, values
-from transparency_sort.operators.pipeline import dependents, following
-from transparency_sort.operators.pipeline.options import Options
+from transparency_sort.operators.in_place import dependents
+from transparency_sort.operators.twins import twin_sync
+from transparency_sort.pipeline.options import Options
 
 
 def helper(make):
@@ -146,7 +147,7 @@ def test_a_modifier_is_named_if_the_sort_harms_it(kind, settings, partly):
     assert named == dependents.after_sorting(obj, obj.data)
     place = obj.data.attributes.new("place", "INT", "FACE")
     place.data.foreach_set("value", np.arange(len(place.data), dtype=np.int32))
-    with following.suspended():  # which would give each twin its front's place
+    with twin_sync.suspended():  # which would give each twin its front's place
         after, order = evaluated(obj)
     apart = np.abs(after[:, None, :3] - before[:, :3]).max(axis=2)
     if not partly:  # at a border, a twin's shading is its front's only while the mesh is at rest

@@ -12,7 +12,7 @@ import models
 import reference
 import shapes
 from scenes import blended, dress, export_sorted, job, normals, points, rig, set_slots, values
-from transparency_sort.operators.job.blender_io import call_quietly
+from transparency_sort.operators.export.blender_io import call_quietly
 
 
 def plain_fbx(path, **settings):

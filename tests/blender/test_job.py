@@ -12,7 +12,7 @@ import shapes
 import written
 from gltf_files import png
 from scenes import blended, job, plain_export, save
-from transparency_sort.operators.job.codecs import images
+from transparency_sort.formats import images
 from transparency_sort.sorting import surface
 
 

@@ -7,10 +7,10 @@ import pytest
 
 from package import ROOT
 from transparency_sort import sorting
-from transparency_sort.operators.job.command_line import main
-from transparency_sort.operators.job.one_file import FileReport
-from transparency_sort.operators.pipeline.options import SPECS
-from transparency_sort.operators.pipeline.report import ObjectReport
+from transparency_sort.cli.main import main
+from transparency_sort.cli.one_file import FileReport
+from transparency_sort.pipeline.options import SPECS
+from transparency_sort.pipeline.report import ObjectReport
 
 REFERENCE, COMMAND_LINE = (
     (ROOT / "docs" / name).read_text("utf-8") for name in ("reference.md", "command-line.md")

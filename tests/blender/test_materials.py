@@ -19,13 +19,13 @@ from scenes import (
     sort,
     sort_and_report,
 )
+from transparency_sort.operators.in_place import scene_warnings
+from transparency_sort.operators.in_place.prepare import prepare
 from transparency_sort.operators.materials.blending import Blending, blending_of
 from transparency_sort.operators.materials.gltf_verdict import alpha_mode
 from transparency_sort.operators.mesh import stored
-from transparency_sort.operators.pipeline import scene_warnings
-from transparency_sort.operators.pipeline.options import Options
-from transparency_sort.operators.pipeline.prepare import prepare
-from transparency_sort.operators.pipeline.targets import Target
+from transparency_sort.operators.targets import Target
+from transparency_sort.pipeline.options import Options
 
 
 def through(material, kind, **settings):

@@ -14,8 +14,9 @@ import narrow_numpy
 import shapes
 import written
 from scenes import blended, faces, job, plain_export, set_slots
-from transparency_sort.operators.pipeline import in_place, options
-from transparency_sort.operators.pipeline.targets import Target
+from transparency_sort.operators.in_place import sort as in_place
+from transparency_sort.operators.targets import Target
+from transparency_sort.pipeline import options
 from transparency_sort.sorting.work import finish
 
 
@@ -27,7 +28,7 @@ def model(tmp_path):
 
 
 def test_narrow_integers_rewrite_and_restore_a_large_mesh_alike():
-    narrow = [narrow_numpy.module(f"operators.pipeline.{name}") for name in ("in_place", "options")]
+    narrow = [narrow_numpy.module(name) for name in ("operators.in_place.sort", "pipeline.options")]
     results = []
     for pipeline, choices in (in_place, options), narrow:
         models.clear_scene()
@@ -58,7 +59,7 @@ def test_a_folder_that_denies_writing_is_refused_at_once(tmp_path, model, monkey
 
 
 def test_the_staging_folder_is_as_open_as_any_other(tmp_path):
-    from transparency_sort.operators.job.staging import staged
+    from transparency_sort.pipeline.staging import staged
 
     (tmp_path / "plain").mkdir()
     with staged(tmp_path / "out.glb") as draft:

@@ -29,8 +29,8 @@ from scenes import (
     sort_and_report,
     values,
 )
+from transparency_sort.operators.in_place import sort as in_place
 from transparency_sort.operators.mesh import stored
-from transparency_sort.operators.pipeline import in_place
 
 EYE = {"eye": (7, 2, 3)}
 CUTTING = [

@@ -10,7 +10,7 @@ import scenes
 import shapes
 import written
 from transparency_sort.operators.mesh import stored
-from transparency_sort.operators.pipeline import processes
+from transparency_sort.pipeline import processes
 from transparency_sort.sorting.planning import outputs
 
 CROSSING = shapes.cards(30, 0.5)

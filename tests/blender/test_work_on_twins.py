@@ -21,8 +21,9 @@ from scenes import (
     sort,
     values,
 )
+from transparency_sort.operators.in_place import scene_warnings
 from transparency_sort.operators.mesh import stored
-from transparency_sort.operators.pipeline import following, scene_warnings
+from transparency_sort.operators.twins import twin_sync
 
 
 def edit_shown(obj, wanted, change, reveal=True):
@@ -98,7 +99,7 @@ def test_extruding_twins_extrudes_their_fronts():
 def test_different_kinds_of_edit_on_the_two_sides_are_both_kept():
     obj = dress(blended(shapes.sheets(3)))
     sort()
-    with following.suspended():
+    with twin_sync.suspended():
         obj.data.attributes["Amber"].data[0].color = 0, 1, 0, 1
         obj.vertex_groups[0].add([12], 0.125, "REPLACE")
         obj.data.shape_keys.key_blocks["Grow"].data[12].co.z = 7
@@ -147,7 +148,7 @@ def test_work_on_a_vertex_of_a_cut_keeps_that_cut():
 def test_children_and_hooks_stay_on_vertices_that_the_artist_added():
     obj = blended(shapes.sheets(2))
     sort()
-    with following.suspended():
+    with twin_sync.suspended():
         edit(obj.data, lambda edited: edited.verts.new((5, 6, 7)))
         children = [bpy.data.objects.new("Child", None) for _ in range(2)]
         for child, vertex in zip(children, (16, 13), strict=True):
@@ -180,7 +181,7 @@ def test_a_file_of_format_1_gains_the_same_safety(tmp_path, options):
     old = faces(obj.data)
     sort(**options)
     order = faces(obj.data)
-    with following.suspended():
+    with twin_sync.suspended():
         as_format_1(obj.data)
         path = save(tmp_path / "old.blend")
     bpy.ops.wm.open_mainfile(filepath=str(path))
@@ -195,7 +196,7 @@ def test_a_file_of_format_1_gains_the_same_safety(tmp_path, options):
 def test_a_twin_that_was_moved_in_format_1_moves_its_front():
     obj = blended(shapes.sheets(2))
     sort()
-    with following.suspended():
+    with twin_sync.suspended():
         as_format_1(obj.data)
         obj.data.vertices[8].co.z = -3
         assert restore_and_report(obj) == ""

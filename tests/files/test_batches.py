@@ -16,8 +16,8 @@ import written
 from gltf_files import Builder, built, job, png, report_of
 from gltf_kinds import uv
 from package import ROOT
-from transparency_sort.operators.job import machine, pool
-from transparency_sort.operators.pipeline import processes
+from transparency_sort.cli import machine, pool
+from transparency_sort.pipeline import processes
 from transparency_sort.sorting.planning import outputs
 
 

@@ -13,13 +13,13 @@ import shapes
 from gltf_files import Builder, built, job, write_binary
 from gltf_kinds import KINDS
 from package import ROOT
-from transparency_sort.operators.job import codecs
-from transparency_sort.operators.job.job import Job
-from transparency_sort.operators.job.sort_model import sort_model
-from transparency_sort.operators.pipeline.options import Options
-from transparency_sort.sorting.gltf.model import GltfModel
-from transparency_sort.sorting.gltf.reader import read_document
-from transparency_sort.sorting.gltf.writer import as_binary
+from transparency_sort.formats.gltf import codecs
+from transparency_sort.formats.gltf.model import GltfModel
+from transparency_sort.formats.gltf.reader import read_document
+from transparency_sort.formats.gltf.writer import as_binary
+from transparency_sort.pipeline.job import Job
+from transparency_sort.pipeline.options import Options
+from transparency_sort.pipeline.sort_model import sort_model
 from transparency_sort.sorting.work import SortError, finish
 
 ODD_VALUES = [None, -1, 0, 1, 2, 7, 2**31, 10**30, 0.5, 1e300, True, "", "VEC2", 5121, [], [0], {}]

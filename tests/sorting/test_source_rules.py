@@ -7,7 +7,7 @@ from package import ROOT
 
 SOURCES = {
     path.relative_to(ROOT): ast.parse(path.read_bytes())
-    for folder in ("sorting", "operators", "ui")
+    for folder in ("sorting", "formats", "pipeline", "operators", "cli", "ui")
     for path in (ROOT / folder).rglob("*.py")
 }
 # How many arguments come before the type, in the functions that otherwise choose a width.

@@ -10,7 +10,7 @@ import numpy as np
 
 import shapes
 import written
-from transparency_sort.operators.job.command_line import main
+from transparency_sort.cli.main import main
 
 COMPONENTS = {np.dtype(kind): number for number, kind in written.KINDS.items()}
 TYPES = {width: name for name, width in written.WIDTHS.items()}

@@ -7,11 +7,11 @@ import numpy as np
 import models
 import shapes
 import written
-from transparency_sort.operators.job.blender_io import call_quietly
-from transparency_sort.operators.job.command_line import main
-from transparency_sort.operators.pipeline.in_place import restore_targets, sort_targets
-from transparency_sort.operators.pipeline.options import Options
-from transparency_sort.operators.pipeline.targets import Target
+from transparency_sort.cli.main import main
+from transparency_sort.operators.export.blender_io import call_quietly
+from transparency_sort.operators.in_place.sort import restore_targets, sort_targets
+from transparency_sort.operators.targets import Target
+from transparency_sort.pipeline.options import Options
 from transparency_sort.sorting.work import finish
 
 

@@ -30,12 +30,12 @@ def test_pip_install_gives_the_command_and_the_library(scene, tmp_path):
     }
     assert installed == {
         path.relative_to(ROOT)
-        for name in ("sorting", "operators", "ui")
+        for name in ("sorting", "formats", "pipeline", "operators", "cli", "ui")
         for path in (ROOT / name).rglob("*.py")
     }
     script = """
 import sys
-from transparency_sort.operators.job.command_line import main
+from transparency_sort.cli.main import main
 from transparency_sort.sorting import sort_faces
 assert len(sort_faces([(0, 0, 0), (1, 0, 0), (0, 1, 0)], [(0, 1, 2)]).triangles) == 2
 assert main(["in.glb", "-o", "again.gltf"]) == 0

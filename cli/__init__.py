@@ -1,0 +1,1 @@
+"""The command line. It imports `operators` only when a file needs Blender."""

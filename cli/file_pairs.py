@@ -1,0 +1,81 @@
+"""Find the input files of a command, and pair each with its output."""
+
+import glob
+import os
+from pathlib import Path
+
+from ..formats.paths import INPUT_SUFFIXES, OUTPUT_SUFFIXES, folded, identity
+from ..sorting.work import SortError
+
+
+def with_wildcards_expanded(inputs: list[Path]) -> list[Path]:
+    """The shells of Windows leave that to the program."""
+    expanded = []
+    for path in inputs:
+        wild = set("*?") & set(str(path)) and not os.path.exists(path)
+        matches = glob.glob(str(path).replace("[", "[[]")) if wild else []
+        expanded += sorted(map(Path, matches), key=_in_any_system) or [path]
+    return expanded
+
+
+def _in_any_system(path: Path) -> tuple[str, ...]:
+    """A key for sorting. Paths themselves compare without case on Windows only."""
+    return path.parts
+
+
+def pair_files(
+    inputs: list[Path], output: Path | None, kind: str | None, as_folder: bool
+) -> list[tuple[Path, Path | None]]:
+    """Each input file with its output. Several inputs, or a folder, go into the folder `output`."""
+    to_folder = (
+        as_folder
+        or len(inputs) > 1
+        or inputs[0].is_dir()
+        or (output is not None and not output.suffix and (kind or output.is_dir()))
+    )
+    if not to_folder:
+        return [(inputs[0], output)]
+    if (
+        output
+        and not output.is_dir()
+        and (output.exists() or output.suffix.lower() in OUTPUT_SUFFIXES)
+    ):
+        raise SortError(f"Several files cannot all be written to '{output}'. Give a folder to -o.")
+    pairs: list[tuple[Path, Path | None]] = []
+    for given in inputs:
+        for file in _models_in(given, output) if given.is_dir() else [given]:
+            suffix = f".{kind}" if kind else file.suffix.lower()
+            name = file.relative_to(given if given.is_dir() else file.parent)
+            name = name.with_suffix(suffix if suffix in OUTPUT_SUFFIXES else ".glb")
+            pairs.append((file, output and output / name))
+    if not pairs:
+        raise SortError(
+            f"No {', '.join(INPUT_SUFFIXES)} file is in '{inputs[0]}'. Check the folder."
+        )
+    if {identity(file) for file, _ in pairs} & {identity(out) for _, out in pairs if out}:
+        raise SortError("The outputs would replace the inputs. Give another folder to -o.")
+    return _with_distinct_outputs(pairs)
+
+
+def _models_in(folder: Path, output: Path | None) -> list[Path]:
+    return [
+        file
+        for file in sorted(folder.rglob("*"), key=_in_any_system)
+        if file.suffix.lower() in INPUT_SUFFIXES
+        and file.is_file()
+        and not any(part.startswith(".") for part in file.relative_to(folder).parts)
+        and not (output and folder in output.parents and output in file.parents)
+    ]
+
+
+def _with_distinct_outputs(pairs: list[tuple[Path, Path | None]]) -> list[tuple[Path, Path | None]]:
+    """Inputs with the same output, such as a.glb and a.obj, are numbered: a.glb, a.2.glb."""
+    taken, distinct = set(), []
+    for file, wanted in pairs:
+        output, number = wanted, 1
+        while wanted and folded(output) in taken:
+            number += 1
+            output = wanted.with_suffix(f".{number}{wanted.suffix}")
+        taken.add(folded(output))
+        distinct.append((file, output))
+    return distinct

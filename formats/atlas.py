@@ -1,0 +1,131 @@
+"""Put the textures of several materials side by side, with padding, and write them as PNG."""
+
+import struct
+import zlib
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from ..sorting.arrays import AnyArray, Floats, Int64s, int_range
+
+# Texels round each tile, so that neighbours do not bleed in down to the fourth mip level.
+PADDING = 16
+LARGEST = 8192
+# UVs may stray this far outside their square.
+_STRAY = 0.002
+_PAD_MODES: dict[str, Literal["wrap", "symmetric", "edge"]] = {
+    "REPEAT": "wrap",
+    "MIRROR": "symmetric",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Tile:
+    """What one material puts into one atlas."""
+
+    pixels: AnyArray  # (rows, columns, RGBA) as uint8, top row first
+    wraps: tuple[str, str] = ("EXTEND", "EXTEND")
+
+    @classmethod
+    def plain(cls, rgba: Floats | tuple[float, ...]) -> "Tile":
+        return cls((np.array(rgba, float).clip(0, 1) * 255).round().astype(np.uint8)[None, None])
+
+
+def in_one_square(uv: Floats, wraps: tuple[str, str]) -> Floats | None:
+    """The UVs, shifted by whole repeats into 0 to 1; None if they need more than one."""
+    if not np.isfinite(uv).all():
+        return None
+    repeats = np.array([wrap == "REPEAT" for wrap in wraps], bool)
+    uv = uv - np.floor(uv.min(axis=0) + _STRAY) * repeats
+    return uv if uv.min() >= -_STRAY and uv.max() <= 1 + _STRAY else None
+
+
+class Layout:
+    """Where each material's tiles go. All the atlases of one merged material share it."""
+
+    def __init__(self, sizes: list[tuple[int, int]]) -> None:
+        """Each is (rows, columns)."""
+        self.sizes = np.array(sizes, np.int64)
+        cells = -(-self.sizes // PADDING) * PADDING + 2 * PADDING
+        widths = int_range(1, len(cells) + 1) * cells[:, 1].max()
+        shelves = (_shelved(cells, width) for width in widths.tolist())
+        corners, self.size = min(shelves, key=lambda found: (max(found[1]), min(found[1])))
+        self.corners, self.cells = corners, cells
+
+    def uv(self, tile: int, uv: Floats | None, count: int) -> Floats:
+        """With v running down. Without UVs of its own, a material gets its tile's middle."""
+        uv = np.full((count, 2), 0.5, float) if uv is None else uv
+        return (self.corners[tile, ::-1] + PADDING + uv * self.sizes[tile, ::-1]) / self.size[::-1]
+
+    def png(self, tiles: list[Tile]) -> bytes:
+        atlas = np.zeros((*self.size, 4), np.uint8)
+        for tile, size, (top, left), cell in zip(
+            tiles, self.sizes, self.corners, self.cells, strict=True
+        ):
+            pixels = _enlarged(tile, size)
+            for axis, wrap in zip((1, 0), tile.wraps, strict=True):
+                margins = [(0, 0)] * 3
+                margins[axis] = PADDING, int(cell[axis] - size[axis]) - PADDING
+                pixels = np.pad(pixels, margins, _PAD_MODES.get(wrap, "edge"))
+            atlas[top : top + cell[0], left : left + cell[1]] = pixels
+        return _encoded(atlas)
+
+
+def _shelved(cells: Int64s, width: int) -> tuple[Int64s, tuple[int, int]]:
+    corners, top, left, bottom = np.zeros_like(cells), 0, 0, 0
+    for index in np.argsort(-cells[:, 0], kind="stable").tolist():
+        if left + cells[index, 1] > width:
+            top, left = bottom, 0
+        corners[index] = top, left
+        left, bottom = left + int(cells[index, 1]), max(bottom, top + int(cells[index, 0]))
+    return corners, (bottom, int((corners + cells)[:, 1].max()))
+
+
+def _enlarged(tile: Tile, size: Int64s) -> AnyArray:
+    """As a sampler would show it, for a texture that is smaller than its material's largest."""
+    pixels = tile.pixels
+    if pixels.shape[:2] == (1, 1):
+        return np.broadcast_to(pixels, (*size.tolist(), 4))
+    for axis, wrap in zip((1, 0), tile.wraps, strict=True):
+        if (count := pixels.shape[axis]) != size[axis]:
+            at = (int_range(size[axis]) + 0.5) * count / size[axis] - 0.5
+            low = np.floor(at).astype(np.int64)
+            mode: Literal["wrap", "clip"] = "wrap" if wrap == "REPEAT" else "clip"
+            first, second = (pixels.take(low + step, axis, mode=mode) for step in (0, 1))
+            share = np.expand_dims(at - low, (1 - axis, 2)).astype(np.float32)
+            pixels = (first + share * (second.astype(np.float32) - first)).round().astype(np.uint8)
+    return pixels
+
+
+def to_linear(values: Floats) -> Floats:
+    return np.where(values <= 0.04045, values / 12.92, ((values + 0.055) / 1.055) ** 2.4)
+
+
+def to_srgb(values: Floats) -> Floats:
+    values = values.clip(0, 1)
+    return np.where(values <= 0.0031308, 12.92 * values, 1.055 * values ** (1 / 2.4) - 0.055)
+
+
+def tinted(tile: Tile, factor: list[float], is_colour: bool) -> Tile:
+    """Multiplied by an RGBA factor. Colours are stored as sRGB, and multiplied as light."""
+    levels = np.tile(int_range(256)[:, None] / 255, 4)
+    table = levels * factor
+    if is_colour:
+        table[:, :3] = to_srgb(to_linear(levels[:, :3]) * factor[:3])
+    stored = (table.clip(0, 1) * 255).round().astype(np.uint8)
+    return Tile(stored[tile.pixels, int_range(4)], tile.wraps)
+
+
+def _encoded(pixels: AnyArray) -> bytes:
+    rows = pixels.reshape(len(pixels), -1)
+    # Filter 2 stores each row as its difference from the one above.
+    filtered = np.hstack(
+        [np.full((len(rows), 1), 2, np.uint8), rows - np.pad(rows[:-1], ((1, 0), (0, 0)))]
+    )
+    header = struct.pack(">IIBBBBB", pixels.shape[1], pixels.shape[0], 8, 6, 0, 0, 0)
+    chunks = (b"IHDR", header), (b"IDAT", zlib.compress(filtered.tobytes())), (b"IEND", b"")
+    return b"\x89PNG\r\n\x1a\n" + b"".join(
+        struct.pack(">I", len(data)) + kind + data + struct.pack(">I", zlib.crc32(kind + data))
+        for kind, data in chunks
+    )

@@ -1,0 +1,84 @@
+"""Where an FBX file's skins and blend shapes put a geometry's points."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import TypeAlias
+
+import numpy as np
+
+from ...sorting.arrays import Floats, transformed
+from ...sorting.poses import sampled_times
+from .elements import Element, Properties, Scene
+from .placement import world_matrix
+
+Frame: TypeAlias = dict[int, Properties]  # by object: the values that are animated
+
+
+def frames(scene: Scene) -> list[Frame]:
+    stacks = [entry for entry in scene.objects.values() if entry.name == b"AnimationStack"]
+    clips = [curves for stack in stacks if (curves := list(_curves(scene, stack)))]
+    spans = [(min(c[3][0] for c in curves), max(c[3][-1] for c in curves)) for curves in clips]
+    found = []
+    for number, time in sampled_times(spans):
+        frame: Frame = defaultdict(dict)
+        for owner, name, axis, keys, values in clips[number]:
+            rest = [1.0 if name == b"Lcl Scaling" else 0.0] * 3
+            own = frame[owner.values[0]].setdefault(name, list(owner.properties.get(name, rest)))
+            own[axis] = float(np.interp(time, keys, values))
+        found.append(frame)
+    return found
+
+
+def _curves(scene: Scene, stack: Element) -> Iterator[tuple[Element, bytes, int, Floats, Floats]]:
+    """Of its first layer: the object, the property, the axis, and the times and values."""
+    for layer in scene.parts(stack, b"AnimationLayer")[:1]:
+        for node in scene.parts(layer, b"AnimationCurveNode"):
+            for owner, name in scene.driven_by(node):
+                for link in scene.links_into(node, b"AnimationCurve"):
+                    curve, axis = (
+                        scene.objects[link.values[1]],
+                        max(b"XYZ".find(link.values[3][2:]), 0),
+                    )
+                    if len(keys := curve.value(b"KeyTime", ())) and name.startswith(
+                        (b"Lcl ", b"DeformPercent")
+                    ):
+                        yield owner, name, axis, keys.astype(float), curve.value(b"KeyValueFloat")
+
+
+def shape_offsets(scene: Scene, geometry: Element, count: int) -> Iterator[tuple[Element, Floats]]:
+    """Each channel of its blend shapes, and how far that moves each point at full weight."""
+    for deformer in scene.parts(geometry, b"Deformer"):
+        for channel in scene.parts(deformer, b"Deformer"):
+            for shape in scene.parts(channel, b"Geometry")[-1:]:
+                offsets = np.zeros((count, 3))
+                offsets[list(shape.value(b"Indexes", ()))] = np.reshape(
+                    shape.value(b"Vertices", ()), (-1, 3)
+                )
+                yield channel, offsets
+
+
+def deformed(
+    scene: Scene, model: Element, geometry: Element, points: Floats, frame: Frame
+) -> Floats | None:
+    """In the geometry's own space; None if it has no deformer."""
+    deformers = scene.parts(geometry, b"Deformer")
+    for channel, offsets in shape_offsets(scene, geometry, len(points)):
+        percent = frame.get(channel.values[0], {}).get(
+            b"DeformPercent", [channel.value(b"DeformPercent", 0)]
+        )
+        points = points + offsets * percent[0] / 100
+    moved, total = np.zeros_like(points), np.zeros((len(points), 1))
+    back = np.linalg.pinv(world_matrix(scene, model, frame))
+    for cluster in (part for deformer in deformers for part in scene.parts(deformer, b"Deformer")):
+        listed = cluster.value(b"Indexes", ())
+        for bone in scene.parts(cluster, b"Model")[: len(listed)]:
+            # The file's Transform leads from the mesh to the bone, as they were when bound.
+            matrix = (
+                back
+                @ world_matrix(scene, bone, frame)
+                @ cluster.value(b"Transform").reshape(4, 4).T
+            )
+            weights = cluster.value(b"Weights")[:, None]
+            moved[listed] += weights * transformed(points[listed], matrix)
+            total[listed] += weights
+    return np.where(total > 0, moved / total.clip(1e-30), points) if deformers else None

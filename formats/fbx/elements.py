@@ -1,0 +1,123 @@
+"""The tree of an FBX file, and the links between its objects."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+from ...sorting.arrays import AnyArray
+from ...sorting.work import SortError
+
+Properties: TypeAlias = dict[bytes, list[Any]]
+
+
+def damaged(reason: str) -> SortError:
+    return SortError(f"The file is not valid FBX: {reason}. Export it again.")
+
+
+@dataclass(eq=False)
+class Element:
+    name: bytes
+    values: list[Any] = field(default_factory=list)  # arrays are numpy's
+    types: bytes = b""  # one letter for each value
+    children: list["Element"] = field(default_factory=list)
+
+    def all(self, name: bytes) -> list["Element"]:
+        return [child for child in self.children if child.name == name]
+
+    def find(self, name: bytes) -> "Element":
+        """An empty element if there is none."""
+        return next(iter(self.all(name)), Element(name))
+
+    def value(self, name: bytes, default: Any = None) -> Any:
+        return next(iter(self.find(name).values), default)
+
+    def arrays(self) -> Iterator["Element"]:
+        """The descendants that hold an array."""
+        for child in self.children:
+            if child.types[:1].islower():
+                yield child
+            yield from child.arrays()
+
+    @property
+    def array(self) -> AnyArray:
+        return self.values[0]
+
+    def fill(self, values: AnyArray) -> None:
+        self.values[0] = values.ravel().astype(self.array.dtype)
+
+    @property
+    def properties(self) -> Properties:
+        entries = self.find(b"Properties70").children
+        return {entry.values[0]: entry.values[4:] for entry in entries if len(entry.values) > 4}
+
+    @property
+    def label(self) -> str:
+        """An object's name."""
+        return bytes(self.values[1]).partition(b"\0\1")[0].decode(errors="replace")
+
+
+class Scene:
+    def __init__(self, root: Element) -> None:
+        self.root = root
+        objects = root.find(b"Objects").children
+        self.objects = {entry.values[0]: entry for entry in objects if len(entry.values) > 2}
+        self._inward: defaultdict[int, list[Element]] = defaultdict(list)
+        self._outward: defaultdict[int, list[Element]] = defaultdict(list)
+        for link in root.find(b"Connections").children:
+            self._outward[link.values[1]].append(link)
+            self._inward[link.values[2]].append(link)
+
+    def links_into(self, owner: Element, kind: bytes) -> list[Element]:
+        """The connections from objects of this kind, in the file's order."""
+        return [link for link in self._inward[owner.values[0]] if self._is(link.values[1], kind)]
+
+    def parts(self, owner: Element, kind: bytes) -> list[Element]:
+        return [self.objects[link.values[1]] for link in self.links_into(owner, kind)]
+
+    def owners(self, part: Element, kind: bytes) -> list[Element]:
+        links = (link for link in self._outward[part.values[0]] if link.values[0] == b"OO")
+        return [self.objects[link.values[2]] for link in links if self._is(link.values[2], kind)]
+
+    def driven_by(self, node: Element) -> list[tuple[Element, bytes]]:
+        """The objects that a curve node animates, each with the name of the property."""
+        links = (link.values for link in self._outward[node.values[0]] if link.values[0] == b"OP")
+        return [(self.objects[link[2]], link[3]) for link in links if link[2] in self.objects]
+
+    def add(self, entry: Element) -> int:
+        """Add an object under a new number. Links to it count once the scene is read again."""
+        number = next(n for n in range(1, 2**62) if n not in self.objects)
+        entry.values[0], self.objects[number] = number, entry
+        self.root.find(b"Objects").children.append(entry)
+        self._count(entry.name, 1)
+        return number
+
+    def remove_if_unused(self, entry: Element) -> None:
+        """With the parts that only it has."""
+        number, links = entry.values[0], self.root.find(b"Connections").children
+        if number in self.objects and not any(link.values[1] == number for link in links):
+            parts = [self.objects.get(link.values[1]) for link in links if link.values[2] == number]
+            links[:] = [link for link in links if link.values[2] != number]
+            self.root.find(b"Objects").children.remove(self.objects.pop(number))
+            self._count(entry.name, -1)
+            for part in filter(None, parts):
+                self.remove_if_unused(part)
+
+    def _count(self, kind: bytes, change: int) -> None:
+        definitions = self.root.find(b"Definitions")
+        kinds = [entry for entry in definitions.all(b"ObjectType") if entry.values == [kind]]
+        if not kinds:
+            kinds = [Element(b"ObjectType", [kind], b"S", [Element(b"Count", [0], b"I")])]
+            definitions.children += kinds
+        for count in (count for entry in (definitions, *kinds) for count in entry.all(b"Count")):
+            count.values[0] += change
+
+    def template(self, kind: bytes) -> Properties:
+        """The values that objects of this kind leave out."""
+        for entry in self.root.find(b"Definitions").all(b"ObjectType"):
+            if entry.values == [kind]:
+                return entry.find(b"PropertyTemplate").properties
+        return {}
+
+    def _is(self, number: int, kind: bytes) -> bool:
+        return number in self.objects and self.objects[number].name == kind

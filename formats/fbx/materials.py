@@ -1,0 +1,106 @@
+"""What an FBX material says of alpha. It is read as Blender's importer reads it."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+
+from ...sorting.arrays import AnyArray, Floats, Int64s
+from ...sorting.opacity import UNKNOWN, Opacity, texture_factor, thinned
+from ..model import ImageDecoder, Look
+from .elements import Element, Scene
+from .polygons import Polygons
+
+ALPHA = b"TransparentColor", b"TransparencyFactor"
+COLOUR = b"DiffuseColor", b"3dsMax|maps|texmap_diffuse"
+_NORMALS = b"NormalMap", b"Bump"
+
+
+def texture_file(entry: Element, folder: Path) -> Path | None:
+    """Where a Texture's or a Video's file is or, if it is nowhere, should be."""
+    names = (entry.value(key, b"") for key in (b"RelativeFilename", b"FileName", b"Filename"))
+    texts = [name.decode(errors="replace").replace("\\", "/") for name in names if name]
+    # Looking for a file on a Windows share would already reach out to the network.
+    files = [
+        Path(os.path.normpath(folder / text))
+        for text in texts
+        if text.isprintable() and not text.startswith("//")
+    ]
+    return next(filter(os.path.isfile, files), next(iter(files), None))
+
+
+class Materials:
+    def __init__(self, scene: Scene, folder: Path, decode: ImageDecoder) -> None:
+        self._scene, self._folder, self._decode = scene, folder, decode
+        self._texels: dict[Path | None, Floats | None] = {}
+        # Only one of the videos that name a file holds its content.
+        self.embedded = {
+            texture_file(entry, folder): entry.value(b"Content")
+            for entry in scene.objects.values()
+            if entry.name == b"Video" and entry.value(b"Content")
+        }
+
+    def look(self, material: Element | None) -> Look:
+        if material is None:
+            return Look(two_sided=True, bare=True, culling_unknown=True)
+        blends = (
+            self.texture(material, ALPHA) is not None
+            or 0 < self.constant(material) < 1
+            or self._alpha(self.texture(material, COLOUR)) is not None
+        )
+        return Look(
+            name=material.label,
+            blends=blends,
+            hides=not blends and self.constant(material) >= 1,
+            two_sided=True,
+            culling_unknown=True,
+        )
+
+    def has_normal_map(self, material: Element) -> bool:
+        return self.texture(material, _NORMALS) is not None
+
+    def opacity(self, material: Element | None, polygons: Polygons, corners: Int64s) -> Opacity:
+        if material is None or not self.look(material).blends:
+            return Opacity()
+        texture = self.texture(material, ALPHA)
+        texels = self._alpha(texture := texture or self.texture(material, COLOUR))
+        uv = polygons.at_corners(polygons.geometry.find(b"LayerElementUV"), b"UV")
+        if texture is None or texels is None or uv is None:
+            return Opacity(constant if 0 < (constant := self.constant(material)) < 1 else UNKNOWN)
+        return Opacity(1.0, [texture_factor(texels, self.mapped(texture, uv), corners)])
+
+    def mapped(self, texture: Element, uv: Floats) -> Floats:
+        moved = texture.properties
+        uv = uv * np.array(moved.get(b"Scaling", (1, 1))[:2], float)
+        return uv + np.array(moved.get(b"Translation", (0, 0))[:2], float)
+
+    def constant(self, material: Element) -> float:
+        own = material.properties
+        known = self._scene.template(b"Material") | own
+        alpha = 1 - known.get(b"TransparencyFactor", [0.0])[0]
+        if alpha in (0, 1):
+            alpha = own.get(b"Opacity", [1 - known.get(b"TransparentColor", [0.0])[0]])[0]
+        return alpha
+
+    def texture(self, material: Element, uses: tuple[bytes, ...]) -> Element | None:
+        links = self._scene.links_into(material, b"Texture")
+        found = (link for link in links if set(link.values[3:]) & set(uses))
+        return next((self._scene.objects[link.values[1]] for link in found), None)
+
+    def _file(self, texture: Element) -> Path | None:
+        return texture_file(next(iter(self._scene.parts(texture, b"Video")), texture), self._folder)
+
+    def pixels(self, texture: Element) -> AnyArray | None:
+        file = self._file(texture)
+        data = self.embedded.get(file) or (file and os.path.isfile(file) and file.read_bytes())
+        return self._decode(data) if data else None
+
+    def _alpha(self, texture: Element | None) -> Floats | None:
+        """None unless the texture has an image with some alpha in it."""
+        if texture is None:
+            return None
+        if (file := self._file(texture)) not in self._texels:
+            pixels, self._texels[file] = self.pixels(texture), None
+            if pixels is not None and pixels[..., 3].min() < 255:
+                self._texels[file] = thinned(pixels)[::-1, :, 3] / 255
+        return self._texels[file]

@@ -1,0 +1,194 @@
+"""An FBX file behind the interface that the job works with."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from copy import deepcopy
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ...sorting.arrays import Floats, Int64s, int_range, inverse, run_heads
+from ...sorting.measuring.views import Eye
+from ...sorting.opacity import Opacity
+from ...sorting.work import SortError
+from ..model import (
+    Drawing,
+    FaceLayers,
+    ImageDecoder,
+    Model,
+    Patched,
+    Placed,
+    Shape,
+    blender_names,
+    normal_map_warning,
+)
+from . import deforming
+from .elements import Element, Scene, damaged
+from .materials import Materials
+from .merge_materials import merge
+from .patch import patch_geometry
+from .placement import file_to_blender, world_matrix
+from .polygons import Polygons
+
+
+@contextmanager
+def _checked() -> Iterator[None]:
+    """The format has no schema, so what is out of place shows only when it is used."""
+    try:
+        yield
+    except SortError:
+        raise
+    except (LookupError, TypeError, ValueError, AttributeError) as error:
+        raise damaged(f"its data does not fit together ({error})") from None
+
+
+class FbxModel(Model):
+    splits_materials = False  # importers join the faces of one material
+
+    @_checked()
+    def __init__(self, root: Element, folder: Path, decode: ImageDecoder, scale: float = 1) -> None:
+        """`folder` is where its textures are looked for. An exporter enlarged it by `scale`."""
+        self.root, self._scale = root, np.diag([1 / scale] * 3 + [1.0])
+        self.scene, self._folder, self._decode = Scene(root), folder, decode
+        self.materials = Materials(self.scene, folder, decode)
+        self._layers: dict[int, Int64s] = {}  # by geometry; the file has no place for them
+        self.finish()
+
+    def finish(self) -> None:
+        self._polygons: dict[int, Polygons] = {}
+        scene, axes = self.scene, self._scale @ file_to_blender(self.scene)
+        models = [entry for entry in scene.objects.values() if entry.name == b"Model"]
+        names = blender_names(model.label for model in models)
+        self.objects, self.camera = [], None
+        for model, name in zip(models, names, strict=True):
+            if model.values[2] == b"Camera" and self.camera is None:
+                x, y, z, _ = (axes @ world_matrix(scene, model))[:, 3].tolist()
+                self.camera = Eye((x, y, z))
+            if not (geometry := self._geometry(model)):
+                continue
+            looks = tuple(map(self.materials.look, self._materials(model)))
+            polygons, matrix = self._read(geometry), axes @ world_matrix(scene, model)
+            counts = np.bincount(polygons.slots(len(looks))[polygons.sizes > 2], None, len(looks))
+            placed = Placed(
+                index=model.values[0],
+                name=name,
+                mesh=geometry.values[0],
+                matrix=matrix,
+                mirrored=bool(np.linalg.det(matrix) < 0),
+                looks=looks,
+                face_counts=tuple(counts.tolist()),
+            )
+            self.objects.append(placed)
+
+    def _geometry(self, model: Element) -> Element | None:
+        found = (part for part in self.scene.parts(model, b"Geometry") if part.values[2] == b"Mesh")
+        return next(found, None)
+
+    def _materials(self, model: Element) -> list[Element | None]:
+        return [*self.scene.parts(model, b"Material")] or [None]
+
+    def _read(self, geometry: Element) -> Polygons:
+        return self._polygons.setdefault(geometry.values[0], Polygons(geometry))
+
+    def _polygons_of(self, placed: Placed) -> Polygons:
+        geometry = self._geometry(self.scene.objects[placed.index])
+        assert geometry
+        return self._read(geometry)
+
+    @_checked()
+    def shape(self, placed: Placed) -> Shape:
+        polygons = self._polygons_of(placed)
+        return replace(
+            polygons.shape(len(placed.looks)), layer=self._layers.get(polygons.geometry.values[0])
+        )
+
+    @_checked()
+    def poses(self, placed: Placed, animated: bool) -> list[Floats]:
+        polygons, model = self._polygons_of(placed), self.scene.objects[placed.index]
+        frames = deforming.frames(self.scene) if animated else [{}]
+        poses = (
+            deforming.deformed(self.scene, model, polygons.geometry, polygons.points, f)
+            for f in frames
+        )
+        return [points for points in poses if points is not None]
+
+    def morphs(self, placed: Placed) -> Iterator[Floats]:
+        polygons = self._polygons_of(placed)
+        with _checked():
+            for _, offsets in deforming.shape_offsets(
+                self.scene, polygons.geometry, len(polygons.points)
+            ):
+                yield polygons.points + offsets
+
+    def set_layers(self, placed: Placed, layers: FaceLayers) -> bool:
+        polygons = self._polygons_of(placed)
+        if fits := np.array_equal(polygons.sizes - 2, layers.triangles):
+            self._layers[polygons.geometry.values[0]] = layers.layer
+        return fits
+
+    @_checked()
+    def opacity(self, placed: Placed, slots: list[int]) -> tuple[dict[int, Opacity], Int64s]:
+        polygons = self._polygons_of(placed)
+        materials = self._materials(self.scene.objects[placed.index])
+        corners, polygon = polygons.triangulation
+        slot = polygons.slots(len(materials))[polygon]
+        by_slot = {
+            number: self.materials.opacity(materials[number], polygons, corners[slot == number])
+            for number in slots
+        }
+        return by_slot, corners
+
+    def give_own_mesh(self, objects: list[Placed]) -> bool:
+        geometry = self._polygons_of(objects[0]).geometry
+        if self.scene.parts(geometry, b"Deformer"):
+            return False
+        copy = self.scene.add(deepcopy(geometry))
+        if geometry.values[0] in self._layers:
+            self._layers[copy] = self._layers[geometry.values[0]]
+        for placed in objects:
+            for link in self.scene.links_into(self.scene.objects[placed.index], b"Geometry"):
+                link.values[1] = copy
+        self.scene = Scene(self.root)
+        return True
+
+    @_checked()
+    def merge_materials(self, placed: Placed, slots: list[int]) -> list[str]:
+        model, sides = (
+            self.scene.objects[placed.index],
+            {s: placed.looks[s].two_sided for s in slots},
+        )
+        old = self.scene.parts(model, b"Material")
+        notes = merge(self.scene, self.materials, self._polygons_of(placed), model, sides)
+        for material in old:
+            self.scene.remove_if_unused(material)
+        self.scene = Scene(self.root)
+        self.materials = Materials(self.scene, self._folder, self._decode)
+        return notes
+
+    @_checked()
+    def patch(self, placed: Placed, drawing: Drawing) -> Patched:
+        polygons, count = self._polygons_of(placed), len(placed.looks)
+        drawn = polygons.slots(count)[drawing.face[run_heads(drawing.call)]]
+        old_slot = int_range(count)
+        old_slot[np.sort(drawn)] = drawn
+        split, source = patch_geometry(self.scene, polygons, drawing, inverse(old_slot))
+        if (number := polygons.geometry.values[0]) in self._layers:
+            self._layers[number] = self._layers[number][source]
+        del self._polygons[polygons.geometry.values[0]]
+        materials = self._materials(self.scene.objects[placed.index])
+        twinned = [materials[slot] for slot in sorted(drawing.culled_slots)]
+        patched = Patched(split_vertices=split)
+        patched.warnings = [
+            normal_map_warning(material.label)
+            for material in twinned
+            if material and self.materials.has_normal_map(material)
+        ]
+        if (old_slot != int_range(count)).any():
+            patched.slot_order = [placed.looks[slot].name for slot in old_slot]
+            for model in self.scene.owners(polygons.geometry, b"Model"):
+                links = self.scene.links_into(model, b"Material")
+                numbers = [link.values[1] for link in links]
+                for link, slot in zip(links, old_slot.tolist(), strict=False):
+                    link.values[1] = numbers[min(slot, len(numbers) - 1)]
+        return patched

@@ -1,0 +1,330 @@
+"""Make one material and one primitive of a mesh's blended ones, without changing the picture."""
+
+import json
+from collections import defaultdict
+from copy import deepcopy
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ...sorting.arrays import Floats, int_range, starts_of
+from .. import atlas
+from ..atlas import Layout, Tile
+from ..model import Mix, merge_notes
+from . import motion
+from .accessors import Stream
+from .culling import copy_material, pointer_of, vrm_binds, vrm_properties
+from .document import Document
+from .materials import (
+    WRAPS,
+    material_holders,
+    material_of,
+    pixels_of,
+    sampler_of,
+    texture_coordinates,
+)
+from .primitives import Geometry, Key
+from .removing import remove_materials, texture_infos
+from .schema import DRACO, LAYER, Json
+from .storing import stored_like
+from .vertices import new_vertices
+
+_PBR = "pbrMetallicRoughness"
+_COLOUR, _UV = (0, "COLOR_0"), (0, "TEXCOORD_0")
+# The textures that can go into an atlas: what holds each, and the texel that changes nothing.
+_MAPS = {
+    "baseColorTexture": (_PBR, (1, 1, 1, 1)),
+    "metallicRoughnessTexture": (_PBR, (1, 1, 1, 1)),
+    "normalTexture": ("", (0.5, 0.5, 1, 1)),
+    "occlusionTexture": ("", (1, 1, 1, 1)),
+    "emissiveTexture": ("", (1, 1, 1, 1)),
+}
+_NEAREST = 9728
+
+
+def _holder(material: Json, name: str) -> Json:
+    return material.get(_PBR, {}) if _MAPS[name][0] else material
+
+
+def _factor(material: Json, name: str) -> list[float]:
+    """What multiplies a map's texels. The base colour's goes into vertex colours."""
+    pbr = material.get(_PBR, {})
+    if name == "metallicRoughnessTexture":
+        return [1, pbr.get("roughnessFactor", 1), pbr.get("metallicFactor", 1), 1]
+    return [*material.get("emissiveFactor", [0, 0, 0]), 1] if name == "emissiveTexture" else [1] * 4
+
+
+@dataclass(eq=False)
+class _Part:
+    slot: int
+    primitive: Json
+    material: Json
+    geometry: Geometry
+    tiles: dict[str, Tile] = field(default_factory=dict)
+    uv: Floats | None = None  # within its tiles
+
+    @property
+    def name(self) -> str:
+        return self.material.get("name", f"Material_{self.primitive.get('material')}")
+
+    @property
+    def maps(self) -> dict[str, Json]:
+        return {n: _holder(self.material, n)[n] for n in _MAPS if n in _holder(self.material, n)}
+
+    @property
+    def texturing(self) -> str:
+        return json.dumps([self.maps, [_factor(self.material, n) for n in _MAPS]], sort_keys=True)
+
+
+class Merger:
+    """Meshes that have the same materials get the same merged one."""
+
+    def __init__(self, document: Document) -> None:
+        self.document = document
+        self._made: dict[object, tuple[int, Layout | None]] = {}
+        self._replaced: set[int] = set()
+
+    def merge(self, primitives: list[Json], geometries: dict[int, Geometry]) -> list[str]:
+        """Change the list of primitives. `geometries` has those that may be merged, by slot."""
+        parts = [
+            _Part(
+                slot, primitives[slot], material_of(self.document, primitives[slot]), _compacted(g)
+            )
+            for slot, g in geometries.items()
+        ]
+        groups, reasons = self._grouped(parts)
+        gone = set()
+        for group in (group for group in groups if len(group) > 1):
+            primitives[group[0].slot] = self._merged(group)
+            gone |= {part.slot for part in group[1:]}
+        primitives[:] = [primitive for slot, primitive in enumerate(primitives) if slot not in gone]
+        return merge_notes([[part.name for part in group] for group in groups], reasons)
+
+    def merge_equal(self, primitives: list[Json], geometries: dict[int, Geometry]) -> None:
+        """Make one of the primitives that differ only in their data."""
+        equal: defaultdict[str, list[int]] = defaultdict(list)
+        for slot, geometry in geometries.items():
+            own = {
+                k: v
+                for k, v in primitives[slot].items()
+                if k not in ("attributes", "indices", "targets")
+            }
+            own["extensions"] = {k: v for k, v in own.get("extensions", {}).items() if k != DRACO}
+            equal[
+                json.dumps([own, sorted(geometry.streams.keys() - {(0, LAYER)})], sort_keys=True)
+            ].append(slot)
+        for first, *others in (slots for slots in equal.values() if len(slots) > 1):
+            together = _concatenated([_compacted(geometries[slot]) for slot in (first, *others)])
+            primitives[first] = stored_like(self.document, primitives[first], together)
+        gone = {slot for slots in equal.values() for slot in slots[1:]}
+        primitives[:] = [primitive for slot, primitive in enumerate(primitives) if slot not in gone]
+
+    def remove_replaced(self) -> None:
+        remove_materials(self.document, self._replaced)
+        self._made, self._replaced = {}, set()
+
+    def _grouped(self, parts: list[_Part]) -> tuple[list[list[_Part]], dict[str, str]]:
+        alike: defaultdict[object, list[_Part]] = defaultdict(list)
+        reasons, groups = {}, list[list[_Part]]()
+        for part in parts:
+            if reason := self._obstacle(part):
+                reasons[part.name] = reason
+            alike[part.slot if reason else self._shading(part)].append(part)
+        for group in alike.values():
+            needs_atlas = len({part.texturing for part in group}) > 1
+            sets: defaultdict[str, list[_Part]] = defaultdict(list)
+            for part in group:
+                if reason := self._read_tiles(part) if needs_atlas else None:
+                    reasons[part.name] = reason
+                sets[part.texturing if reason else ""].append(part)
+            if needs_atlas and sets.get("") and max(_layout(sets[""]).size) > atlas.LARGEST:
+                for part in sets.pop(""):
+                    reasons[part.name] = f"the atlas would be wider than {atlas.LARGEST} texels"
+                    sets[part.texturing].append(part)
+            groups += sets.values()
+        return groups, reasons
+
+    def _obstacle(self, part: _Part) -> str | None:
+        index = part.primitive.get("material")
+        if index is None:
+            return "it is no material at all"
+        if len(material_holders(part.primitive)) > 1:
+            return "it has variants"
+        pointers = (pointer_of(channel) for _, channel in motion.channels(self.document))
+        if any(pointer.startswith(f"/materials/{index}/") for pointer in pointers) or any(
+            bind.get("material") == index
+            or bind.get("materialName", 0) == part.material.get("name")
+            for binds in vrm_binds(self.document)
+            for bind in binds
+        ):
+            return "its values are animated"
+        return None
+
+    def _shading(self, part: _Part) -> str:
+        """All that must be equal, as neither a vertex colour nor a texel can stand for it."""
+        material, index = deepcopy(part.material), part.primitive["material"]
+        pbr = material.setdefault(_PBR, {})
+        strengths = [
+            part.maps.get(name, {}).get(key, 1)
+            for name, key in (("normalTexture", "scale"), ("occlusionTexture", "strength"))
+        ]
+        for key in "name", "extras", "doubleSided", "emissiveFactor", *_MAPS:
+            material.pop(key, None)
+        for key in "baseColorFactor", "metallicFactor", "roughnessFactor", *_MAPS:
+            pbr.pop(key, None)
+        toon = [{**entry, "name": ""} for entry in vrm_properties(self.document)[index : index + 1]]
+        streams = part.geometry.streams
+        lit_by = (
+            (0, "NORMAL") in streams,
+            (0, "TANGENT") in streams and "normalTexture" in part.maps,
+        )
+        # Toon and other shaders do not multiply by vertex colours as the standard one does.
+        odd = set(material.get("extensions", ())) & {
+            "VRMC_materials_mtoon",
+            "KHR_materials_pbrSpecularGlossiness",
+        }
+        is_toon = toon and toon[0].get("shader") != "VRM_USE_GLTFSHADER"
+        own = index if odd or is_toon else None
+        return json.dumps([material, strengths, toon, lit_by, own], sort_keys=True)
+
+    def _read_tiles(self, part: _Part) -> str | None:
+        """Returns why it cannot go into an atlas, if it cannot."""
+        if len(list(texture_infos(part.material))) > len(part.maps):
+            return "an extension gives it textures of other kinds"
+        for name, info in part.maps.items():
+            sampler = sampler_of(self.document, info["index"])
+            across, down = (WRAPS.get(sampler.get(f"wrap{axis}", 0), "REPEAT") for axis in "ST")
+            uv = texture_coordinates(part.geometry, info)
+            uv = None if uv is None else atlas.in_one_square(uv, (across, down))
+            if uv is None:
+                return "its texture is tiled"
+            if part.uv is not None and not np.array_equal(uv, part.uv):
+                return "its textures have different UVs"
+            if sampler.get("magFilter") == _NEAREST:
+                return "its texture is not filtered"
+            if (pixels := pixels_of(self.document, info["index"])) is None:
+                return "its texture cannot be read"
+            part.tiles[name], part.uv = Tile(pixels, (across, down)), uv
+        return None
+
+    def _merged(self, parts: list[_Part]) -> Json:
+        sides = {part.material.get("doubleSided", False) for part in parts}
+        key = tuple(part.primitive["material"] for part in parts)
+        if key not in self._made:
+            self._made[key] = self._material(parts, double_sided=sides == {True})
+        material, layout = self._made[key]
+        geometries = []
+        for number, part in enumerate(parts):
+            streams, count = dict(part.geometry.streams), part.geometry.vertex_count
+            if material not in key:
+                streams[_COLOUR] = Stream(_colours(part).astype("<f4"))
+            if layout:
+                streams[_UV] = Stream(layout.uv(number, part.uv, count).astype("<f4"))
+            geometry = Geometry(part.geometry.triangles, streams)
+            needs_backs = len(sides) > 1 and part.material.get("doubleSided")
+            geometries.append(_with_backs(geometry) if needs_backs else geometry)
+        primitive = stored_like(self.document, parts[0].primitive, _concatenated(geometries))
+        return {**primitive, "material": material}
+
+    def _material(self, parts: list[_Part], double_sided: bool) -> tuple[int, Layout | None]:
+        indices = {part.primitive["material"] for part in parts}
+        if len(indices) == 1:
+            return indices.pop(), None
+        self._replaced |= indices
+        index = copy_material(self.document, parts[0].primitive["material"])
+        material = self.document.json["materials"][index]
+        material.update(
+            name="+".join(dict.fromkeys(part.name for part in parts)), doubleSided=double_sided
+        )
+        for entry in vrm_properties(self.document)[index : index + 1]:
+            entry["name"] = material["name"]
+        material.setdefault(_PBR, {}).pop("baseColorFactor", None)
+        if len({part.texturing for part in parts}) == 1:
+            return index, None
+        layout = _layout(parts)
+        for name in _MAPS:
+            self._add_atlas(material, name, parts, layout)
+        return index, layout
+
+    def _add_atlas(self, material: Json, name: str, parts: list[_Part], layout: Layout) -> None:
+        factors = [_factor(part.material, name) for part in parts]
+        differ = any(factor != factors[0] for factor in factors)
+        infos = [part.maps[name] for part in parts if name in part.maps]
+        if not (infos or differ):
+            return
+        tiles = [part.tiles.get(name) or Tile.plain(_MAPS[name][1]) for part in parts]
+        if differ:
+            glows = name == "emissiveTexture"
+            tiles = [atlas.tinted(tile, by, glows) for tile, by in zip(tiles, factors, strict=True)]
+            neutral = (
+                {"emissiveFactor": [1, 1, 1]}
+                if glows
+                else {"metallicFactor": 1, "roughnessFactor": 1}
+            )
+            _holder(material, name).update(neutral)
+        image: Json = {"name": f"{material['name']} {name}", "mimeType": "image/png"}
+        image["bufferView"] = self.document.add_view(layout.png(tiles))
+        texture = self.document.add("textures", {"source": self.document.add("images", image)})
+        kept = {k: v for info in infos[:1] for k, v in info.items() if k in ("scale", "strength")}
+        _holder(material, name)[name] = {**kept, "index": texture}
+
+
+def _layout(parts: list[_Part]) -> Layout:
+    shapes = [[(1, 1), *(tile.pixels.shape[:2] for tile in part.tiles.values())] for part in parts]
+    return Layout(
+        [(max(rows for rows, _ in own), max(columns for _, columns in own)) for own in shapes]
+    )
+
+
+def _colours(part: _Part) -> Floats:
+    colours = np.ones((part.geometry.vertex_count, 4))
+    if painted := part.geometry.streams.get(_COLOUR):
+        colours[:, : painted.values.shape[1]] = painted.floats()
+    return (colours * part.material.get(_PBR, {}).get("baseColorFactor", 1)).clip(0, 1)
+
+
+def _compacted(geometry: Geometry) -> Geometry:
+    used, triangles = np.unique(geometry.triangles, return_inverse=True)
+    streams = {key: stream.holding(stream.values[used]) for key, stream in geometry.streams.items()}
+    return Geometry(triangles.reshape(-1, 3), streams)
+
+
+def _with_backs(geometry: Geometry) -> Geometry:
+    """For a double-sided material that is merged with a one-sided one."""
+    count = geometry.vertex_count
+    vertex = int_range(2 * count)
+    streams = new_vertices(geometry, Mix.copying(vertex[:0]), vertex % count, vertex >= count)
+    return Geometry(
+        np.vstack([geometry.triangles, geometry.triangles[:, [0, 2, 1]] + count]), streams
+    )
+
+
+def _concatenated(geometries: list[Geometry]) -> Geometry:
+    """A stream that only some have is zero for the others, or white if it is a colour."""
+    streams: dict[Key, Stream] = {}
+    for key in dict.fromkeys(key for geometry in geometries for key in geometry.streams):
+        own = [geometry.streams.get(key) for geometry in geometries]
+        if key == (0, "TANGENT") and None in own:  # then no normal map needs it
+            continue
+        if len({stream.format for stream in own if stream}) > 1:
+            own = [stream and _widest(stream, key) for stream in own]
+        model = next(filter(None, own))
+        blank = model.stored(
+            np.full((1, model.values.shape[1]), key[0] == 0 and key[1].startswith("COLOR"), float)
+        )
+        parts = [
+            s.values if s else blank.repeat(g.vertex_count, axis=0)
+            for s, g in zip(own, geometries, strict=True)
+        ]
+        streams[key] = model.holding(np.vstack(parts))
+    first = starts_of(np.array([geometry.vertex_count for geometry in geometries], np.int64))
+    return Geometry(np.vstack([g.triangles + first[k] for k, g in enumerate(geometries)]), streams)
+
+
+def _widest(stream: Stream, key: Key) -> Stream:
+    if key[1].startswith("JOINTS"):
+        return stream.holding(stream.values.astype("<u2"))
+    values = stream.floats()
+    if key[1].startswith("COLOR") and values.shape[1] == 3:
+        values = np.pad(values, ((0, 0), (0, 1)), constant_values=key[0] == 0)
+    return Stream(values.astype("<f4"), False, stream.entry, stream.accessor)

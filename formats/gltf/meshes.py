@@ -1,0 +1,96 @@
+"""A mesh's primitives as one numbering of vertices and triangles."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...sorting.arrays import Floats, Int64s, int_range, starts_of
+from ...sorting.surface import check_size
+from ..draw_list import apart
+from ..model import Shape
+from .accessors import Stream
+from .document import Document
+from .materials import material_holders, material_of
+from .primitives import Geometry, accessors_of, read_geometry, triangle_count
+from .schema import DRACO, LAYER, extension
+from .tangents import needs_tangents, with_tangents
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    """A slot is a primitive. Slots with the same vertex accessors are in one block."""
+
+    slots: dict[int, Geometry]  # only those with triangles
+    block_of: dict[int, int]  # by slot
+    blocks: list[Geometry]
+
+    @classmethod
+    def read(cls, document: Document, index: int) -> "Mesh":
+        primitives = document.json["meshes"][index]["primitives"]
+        counts = [triangle_count(document, primitive) for primitive in primitives]
+        check_size(sum(counts))
+        mesh, numbers = cls({}, {}, []), dict[object, int]()
+        for slot, primitive in ((s, p) for s, p in enumerate(primitives) if counts[s]):
+            geometry = read_geometry(document, primitive)
+            key: object = frozenset(accessors_of(primitive).items())
+            for material in (material_of(document, h) for h in material_holders(primitive)):
+                if needs_tangents(geometry, material):
+                    geometry, key = with_tangents(geometry, material), slot
+            key = slot if extension(primitive, DRACO) else key
+            mesh.slots[slot], mesh.block_of[slot] = geometry, numbers.setdefault(key, len(numbers))
+            if len(numbers) > len(mesh.blocks):
+                mesh.blocks.append(geometry)
+        check_size(sum(block.vertex_count for block in mesh.blocks) // 6)
+        return mesh
+
+    @cached_property
+    def first_vertex(self) -> Int64s:
+        """Of each block, and then the number of vertices."""
+        return starts_of(np.array([*(block.vertex_count for block in self.blocks), 0], np.int64))
+
+    @cached_property
+    def triangles(self) -> Int64s:
+        return np.vstack(
+            [g.triangles + self.first_vertex[self.block_of[s]] for s, g in self.slots.items()]
+        )
+
+    @cached_property
+    def triangle_slot(self) -> Int64s:
+        counts = [len(geometry.triangles) for geometry in self.slots.values()]
+        return np.array(list(self.slots), np.int64).repeat(counts)
+
+    def shape(self, points: Floats, slots: int) -> Shape:
+        """A primitive's bounds are those of its vertex accessor, used by it or not."""
+        low, high = (f.reduceat(points, self.first_vertex[:-1]) for f in (np.minimum, np.maximum))
+        centres = np.zeros((slots, 3))
+        with np.errstate(all="ignore"):
+            centres[list(self.block_of)] = ((low + high) / 2)[list(self.block_of.values())]
+        face, layer = int_range(len(self.triangles)), None
+        if any((0, LAYER) in geometry.streams for geometry in self.slots.values()):
+            layer = np.concatenate([_layers(geometry) for geometry in self.slots.values()])
+        return Shape(
+            points=points,
+            triangles=self.triangles,
+            face=face,
+            slot=self.triangle_slot,
+            centres=centres,
+            layer=layer,
+        )
+
+
+def _layers(geometry: Geometry) -> Int64s:
+    if (0, LAYER) not in geometry.streams:
+        return np.zeros(len(geometry.triangles), np.int64)
+    values = geometry.streams[0, LAYER].floats()[geometry.triangles[:, 0], 0]
+    return np.nan_to_num(values).clip(-1e9, 1e9).round().astype(np.int64)
+
+
+def with_layers(geometry: Geometry, layer: Int64s) -> Geometry:
+    """`layer` is per triangle. Vertices are split where two layers meet."""
+    triangles, vertex, above_lowest = apart(geometry.triangles, (layer - layer.min())[:, None])
+    streams = {
+        key: stream.holding(stream.values[vertex]) for key, stream in geometry.streams.items()
+    }
+    streams[0, LAYER] = Stream((above_lowest + layer.min())[:, None].astype("<f4"))
+    return Geometry(triangles, streams)

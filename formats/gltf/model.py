@@ -1,0 +1,301 @@
+"""A glTF document behind the interface that the job works with."""
+
+from collections.abc import Iterator
+from copy import deepcopy
+
+import numpy as np
+
+from ...sorting.arrays import Floats, Int64s, int_range, transformed
+from ...sorting.measuring.views import Eye
+from ...sorting.opacity import Opacity
+from ...sorting.planning.view_orders import ViewOrders
+from ...sorting.surface import per_side
+from ..model import Drawing, FaceLayers, Joined, Look, Model, Patched, Placed, Shape, blender_names
+from . import accessors, animation, nodes, view_orders
+from .culling import cull
+from .document import Document
+from .join import Part, join
+from .join_morphs import target_count
+from .materials import Opacities, look_of
+from .merge_materials import Merger
+from .meshes import Mesh, with_layers
+from .patch import patch_mesh
+from .primitives import triangle_count
+from .schema import INSTANCING, LAYER, VIEW_ORDERS, Json, extension
+from .storing import stored_like
+from .sweep import Sweep
+
+
+class GltfModel(Model):
+    splits_materials = True
+
+    def __init__(self, document: Document, axes: Floats = nodes.Y_UP) -> None:
+        """`axes` leads from the file's space to Blender's."""
+        self.document, self.axes, self.notes = document, axes, list[str]()
+        self._opacities = Opacities(document)
+        self._sweep = Sweep(document)
+        self._to_cull: list[Json] = []
+        self._merger = Merger(document)
+        # By name: how far Blender's scene has moved each bone from the rest pose in the file.
+        self.bone_moves: dict[str, Floats] = {}
+        self.read_objects()
+
+    def read_objects(self) -> None:
+        self._meshes: dict[int, Mesh] = {}
+        self._frames: list[tuple[list[Json], Floats]] | None = None
+        self.parents = nodes.parents_of(self.document)
+        entries = self.document.all("nodes")
+        self.world = nodes.world_matrices(entries, self.parents)
+        shown = nodes.shown_nodes(self.document, self.parents)
+        names = self._names()
+        slots = [self._slots(mesh) for mesh in self.document.all("meshes")]
+        self.objects = [
+            self._placed(index, names[index], index in shown, *slots[entries[index]["mesh"]])
+            for index in self.parents
+            if "mesh" in entries[index]
+        ]
+        cameras = (index for index in self.parents if "camera" in entries[index] and index in shown)
+        self.camera = next(filter(None, map(self._eye, cameras)), None)
+
+    def _mesh_name(self, node: Json) -> str:
+        return self.document.json["meshes"][node["mesh"]].get("name") or f"Mesh_{node['mesh']}"
+
+    def _names(self) -> dict[int, str]:
+        """Joints become bones in Blender, so a mesh on one is an object with the mesh's name."""
+        joints = {joint for skin in self.document.all("skins") for joint in skin["joints"]}
+        wanted = {}
+        for index in self.parents:
+            node = self.document.json["nodes"][index]
+            if "mesh" in node:
+                wanted[index] = (index not in joints and node.get("name")) or self._mesh_name(node)
+            elif index not in joints:
+                wanted[index] = node.get("name") or f"Node_{index}"
+        return dict(zip(wanted, blender_names(wanted.values()), strict=True))
+
+    def _slots(self, mesh: Json) -> tuple[tuple[Look, ...], tuple[int, ...]]:
+        primitives, document = mesh["primitives"], self.document
+        looks = tuple(look_of(document, primitive) for primitive in primitives)
+        return looks, tuple(triangle_count(document, primitive) for primitive in primitives)
+
+    def _placed(
+        self, index: int, name: str, shown: bool, looks: tuple[Look, ...], counts: tuple[int, ...]
+    ) -> Placed:
+        node = self.document.json["nodes"][index]
+        instances = nodes.instance_matrices(self.document, node)
+        with np.errstate(all="ignore"):
+            matrix = self.axes @ self.world[index]
+            mirrored = bool(np.linalg.det(matrix[:3, :3]) < 0)
+            instances = None if instances is None else matrix @ instances
+        if "skin" in node:  # the joints alone place it
+            matrix, instances = self.axes, None
+        return Placed(
+            index=index,
+            name=name,
+            other_names=(node.get("name", ""), self._mesh_name(node)),
+            mesh=node["mesh"],
+            matrix=matrix if instances is None else instances[0],
+            mirrored=mirrored,
+            looks=looks,
+            face_counts=counts,
+            shown=shown,
+            instances=instances,
+        )
+
+    def _eye(self, index: int) -> Eye | None:
+        camera = self.document.json["cameras"][self.document.json["nodes"][index]["camera"]]
+        orthographic = camera.get("type") == "orthographic"
+        vector = self.world[index][:, 2 if orthographic else 3]
+        if not np.isfinite(vector).all() or not vector.any():
+            return None
+        x, y, z, _ = (self.axes @ vector).tolist()
+        return Eye((x, y, z), orthographic)
+
+    def mesh(self, placed: Placed) -> Mesh:
+        index = self.document.json["nodes"][placed.index]["mesh"]
+        if index not in self._meshes:
+            self._meshes[index] = Mesh.read(self.document, index)
+        return self._meshes[index]
+
+    def shape(self, placed: Placed) -> Shape:
+        points = self._points(placed, self.document.json["nodes"][placed.index], self.world)
+        return self.mesh(placed).shape(points, len(placed.looks))
+
+    def _weights(self, node: Json) -> list[float]:
+        return node.get("weights", self.document.json["meshes"][node["mesh"]].get("weights", []))
+
+    def _joints(self, node: Json, world: Floats) -> Floats | None:
+        if "skin" not in node:
+            return None
+        return nodes.joint_matrices(self.document, self.document.json["skins"][node["skin"]], world)
+
+    def _points(self, placed: Placed, node: Json, world: Floats) -> Floats:
+        weights, joints = self._weights(node), self._joints(node, world)
+        return np.vstack(
+            [nodes.posed(block, weights, joints) for block in self.mesh(placed).blocks]
+        )
+
+    def poses(self, placed: Placed, animated: bool) -> list[Floats]:
+        node = self.document.json["nodes"][placed.index]
+        if "skin" not in node and not target_count(self.document, node):
+            return []
+        if not animated:
+            world = self.world.copy()
+            for index, entry in enumerate(self.document.all("nodes")):
+                if (move := self.bone_moves.get(entry.get("name", ""))) is not None:
+                    world[index] = np.linalg.inv(self.axes) @ move @ self.axes @ world[index]
+            return [self._points(placed, node, world)]
+        if self._frames is None:
+            frames = animation.frames(self.document)
+            self._frames = [(frame, nodes.world_matrices(frame, self.parents)) for frame in frames]
+        return [self._points(placed, frame[placed.index], world) for frame, world in self._frames]
+
+    def morphs(self, placed: Placed) -> Iterator[Floats]:
+        node = self.document.json["nodes"][placed.index]
+        count = target_count(self.document, node)
+        for target in range(count):
+            weights = [*self._weights(node), *[0.0] * count][:count]
+            weights[target] = 1.0
+            yield self._points(placed, {**node, "weights": weights}, self.world)
+
+    def set_layers(self, placed: Placed, layers: FaceLayers) -> bool:
+        mesh, primitives = self.mesh(placed), self.primitives(placed)
+        layer, slot = (values.repeat(layers.triangles) for values in (layers.layer, layers.slot))
+        parts = [layer[slot == number] for number in np.unique(slot)]
+        if list(map(len, parts)) != [len(geometry.triangles) for geometry in mesh.slots.values()]:
+            return False
+        for (number, geometry), own in zip(mesh.slots.items(), parts, strict=True):
+            if own.any() and (0, LAYER) not in geometry.streams:
+                primitives[number] = stored_like(
+                    self.document, primitives[number], with_layers(geometry, own)
+                )
+        del self._meshes[self.document.json["nodes"][placed.index]["mesh"]]
+        return True
+
+    def _main_joint(self, placed: Placed) -> int:
+        mesh = self.mesh(placed)
+        blended = [
+            slot
+            for slot in mesh.slots
+            if look_of(self.document, self.primitives(placed)[slot]).blends
+        ]
+        return view_orders.main_joint(mesh, blended or list(mesh.slots))
+
+    def own_space(self, placed: Placed) -> Floats:
+        joints = self._joints(self.document.json["nodes"][placed.index], self.world)
+        return placed.matrix if joints is None else self.axes @ joints[self._main_joint(placed)]
+
+    def view_orders(self, placed: Placed, slots: list[int]) -> ViewOrders | None:
+        primitives = self.primitives(placed)
+        if not any(extension(primitives[slot], VIEW_ORDERS) for slot in slots):
+            return None
+        if not (found := view_orders.read(self.document, primitives, self.mesh(placed), slots)):
+            return None
+        centre, directions = (np.array(found[0][key], float) for key in ("center", "directions"))
+        return ViewOrders(
+            centre, directions, [per_side(2 * ranks, 2 * ranks + 1) for ranks in found[1]]
+        )
+
+    def remove_view_orders(self, placed: Placed) -> bool:
+        return view_orders.remove(self.document, self.primitives(placed))
+
+    def _add_view_orders(self, header: Json, made: list[Json], orders: ViewOrders) -> int:
+        header |= {
+            "center": orders.centre.round(7).tolist(),
+            "directions": (orders.directions.round(7) + 0).tolist(),
+        }
+        added = start = 0
+        for primitive in made:
+            own = slice(start, start + triangle_count(self.document, primitive))
+            parts = [None if order is None else order[own] - start for order in orders.ranks]
+            added, start = (
+                added + view_orders.write(self.document, primitive, header, parts),
+                own.stop,
+            )
+        return added
+
+    def primitives(self, placed: Placed) -> list[Json]:
+        root = self.document.json
+        return root["meshes"][root["nodes"][placed.index]["mesh"]]["primitives"]
+
+    def opacity(self, placed: Placed, slots: list[int]) -> tuple[dict[int, Opacity], Int64s]:
+        mesh, primitives = self.mesh(placed), self.primitives(placed)
+        by_slot = {slot: self._opacities.of(primitives[slot], mesh.slots[slot]) for slot in slots}
+        return by_slot, np.vstack([geometry.triangles for geometry in mesh.slots.values()])
+
+    def give_own_mesh(self, objects: list[Placed]) -> bool:
+        root = self.document.json
+        index = self.document.add("meshes", deepcopy(root["meshes"][objects[0].mesh]))
+        for placed in objects:
+            root["nodes"][placed.index]["mesh"] = index
+        return True
+
+    def patch(self, placed: Placed, drawing: Drawing) -> Patched:
+        mesh, primitives = self.mesh(placed), self.primitives(placed)
+        index = self.document.json["nodes"][placed.index]["mesh"]
+        slots = np.flatnonzero(np.bincount(mesh.triangle_slot[drawing.face])).tolist()
+        is_skinned = "skin" in self.document.json["nodes"][placed.index]
+        header = {"joint": self._main_joint(placed)} if drawing.view_orders and is_skinned else {}
+        made, patched = [(slot, primitives[slot]) for slot in slots], Patched()
+        if not _draws_the_same(drawing, [primitive for _, primitive in made]):
+            made, patched.split_vertices = patch_mesh(self.document, index, mesh, drawing)
+        del self._meshes[index]
+        self._to_cull += [primitive for slot, primitive in made if slot in drawing.culled_slots]
+        if [slot for slot, _ in made] != slots:
+            patched.slot_order = [
+                look_of(self.document, primitive).name for primitive in primitives
+            ]
+        if drawing.view_orders:
+            patched.view_order_bytes = self._add_view_orders(
+                header, [p for _, p in made], drawing.view_orders
+            )
+        return patched
+
+    def join(self, objects: list[Placed], slots: list[list[int]]) -> Joined:
+        boxes = [
+            transformed(self.shape(p).points[self._used(p, s)], p.matrix)
+            for p, s in zip(objects, slots, strict=True)
+        ]
+        meshes = [self.mesh(placed) for placed in objects]
+        parts = [Part(*entry) for entry in zip(objects, meshes, slots, boxes, strict=True)]
+        joined = join(self.document, self.parents, self.world, parts)
+        self.read_objects()
+        for host in (placed for placed in self.objects if placed.index in joined.members):
+            blended = {s: g for s, g in self.mesh(host).slots.items() if host.looks[s].blends}
+            self._merger.merge_equal(self.primitives(host), blended)
+        return joined
+
+    def _used(self, placed: Placed, slots: list[int]) -> Int64s:
+        mesh = self.mesh(placed)
+        return np.unique(mesh.triangles[np.isin(mesh.triangle_slot, slots)])
+
+    def merge_materials(self, placed: Placed, slots: list[int]) -> list[str]:
+        primitives, geometries = self.primitives(placed), self.mesh(placed).slots
+        del self._meshes[self.document.json["nodes"][placed.index]["mesh"]]
+        return self._merger.merge(primitives, {slot: geometries[slot] for slot in slots})
+
+    def order_instances(self, placed: Placed, order: Int64s) -> None:
+        if np.array_equal(order, int_range(len(order))):
+            return
+        named = extension(self.document.json["nodes"][placed.index], INSTANCING)["attributes"]
+        for name, index in named.items():
+            stream = accessors.read(self.document, index, len(order))
+            named[name] = accessors.add_values(self.document, stream.holding(stream.values[order]))
+
+    def finish(self) -> None:
+        self.notes += cull(self.document, self._to_cull)
+        self._merger.remove_replaced()
+        self._sweep.finish()
+        self._to_cull, self._sweep = [], Sweep(self.document)
+        self.read_objects()
+
+
+def _draws_the_same(drawing: Drawing, primitives: list[Json]) -> bool:
+    """Then nothing is written again. Several primitives need the same vertices to keep order."""
+    corners = drawing.corners.ravel()
+    return (
+        not (len(drawing.added_point) or drawing.run.any() or drawing.is_twin.any())
+        and bool((corners[1:] > corners[:-1]).all())
+        and len({primitive["attributes"]["POSITION"] for primitive in primitives}) == 1
+        and not drawing.by_distance
+        and len(np.unique(drawing.call)) == len(primitives)
+    )

@@ -1,0 +1,125 @@
+"""Where nodes are, and where skins and morph targets put their vertices."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...sorting.arrays import Floats, unit
+from . import accessors
+from .document import Document
+from .primitives import POSITION, Geometry
+from .schema import INSTANCING, Json, extension, invalid
+
+# From glTF's axes, with Y up, to Blender's.
+Y_UP = np.array([[1, 0, 0, 0], [0, 0, -1, 0], [0, 1, 0, 0], [0, 0, 0, 1]], float)
+AT_REST = {"translation": (0, 0, 0), "rotation": (0, 0, 0, 1), "scale": (1, 1, 1)}
+
+
+def parents_of(document: Document) -> dict[int, int | None]:
+    """Every node's parent, parents first, in the order of a walk down from the roots."""
+    nodes = document.all("nodes")
+    children = [child for node in nodes for child in node.get("children", ())]
+    if len(set(children)) < len(children):
+        raise invalid("a node has two parents, or is its own ancestor")
+    roots = sorted(set(range(len(nodes))) - set(children), reverse=True)
+    waiting: list[tuple[int, int | None]] = [(root, None) for root in roots]
+    parents = {}
+    while waiting:
+        index, parents[index] = waiting.pop()
+        waiting += [(child, index) for child in reversed(nodes[index].get("children", ()))]
+    if len(parents) < len(nodes):
+        raise invalid("a node is its own ancestor")
+    return parents
+
+
+def composed(translation: Floats, rotation: Floats, scale: Floats) -> Floats:
+    """(n, 4, 4) from rows of translations, quaternions and scales."""
+    quaternion = unit(rotation)
+    crossing = np.cross(np.eye(3), quaternion[:, None, :3])
+    turn = np.eye(3) + 2 * crossing @ (quaternion[:, 3, None, None] * np.eye(3) + crossing)
+    matrices = np.tile(np.eye(4), (len(turn), 1, 1))
+    matrices[:, :3, :3], matrices[:, :3, 3] = turn * scale[:, None], translation
+    return matrices
+
+
+def world_matrices(nodes: Sequence[Json], parents: dict[int, int | None]) -> Floats:
+    """(nodes, 4, 4) in the file's axes."""
+    parts = (
+        np.array([node.get(name, rest) for node in nodes], float).reshape(-1, len(rest))
+        for name, rest in AT_REST.items()
+    )
+    with np.errstate(all="ignore"):  # what overflows is refused where it is used
+        matrices = composed(*parts)
+        for index, parent in parents.items():
+            if "matrix" in nodes[index]:
+                matrices[index] = np.array(nodes[index]["matrix"], float).reshape(4, 4).T
+            if parent is not None:
+                matrices[index] = matrices[parent] @ matrices[index]
+    return matrices
+
+
+def shown_nodes(document: Document, parents: dict[int, int | None]) -> set[int]:
+    """Those in the scene that a viewer opens."""
+    scenes = document.all("scenes")
+    shown = set(scenes[document.json.get("scene", 0)].get("nodes", ()) if scenes else parents)
+    for index, parent in parents.items():
+        if parent in shown:
+            shown.add(index)
+    return shown
+
+
+def instance_matrices(document: Document, node: Json) -> Floats | None:
+    named = extension(node, INSTANCING).get("attributes")
+    if not named:
+        return None
+    count = len(accessors.read(document, next(iter(named.values()))).values)
+    parts = [
+        accessors.read_floats(document, named[name.upper()], len(rest), count)
+        if name.upper() in named
+        else np.tile(np.array(rest, float), (count, 1))
+        for name, rest in AT_REST.items()
+    ]
+    with np.errstate(all="ignore"):
+        return composed(*parts) if count else None
+
+
+def joint_matrices(document: Document, skin: Json, world: Floats) -> Floats:
+    joints = world[skin["joints"]]
+    if "inverseBindMatrices" not in skin:
+        return joints
+    inverse = accessors.read_floats(document, skin["inverseBindMatrices"], 16)[: len(joints)]
+    if len(inverse) < len(joints):
+        raise invalid("a skin has too few inverse bind matrices")
+    with np.errstate(all="ignore"):
+        return joints @ inverse.reshape(-1, 4, 4).transpose(0, 2, 1)
+
+
+def influence_sets(geometry: Geometry) -> list[tuple[str, str]]:
+    """The names of each set of four joints, and of their weights."""
+    names = [name for table, name in geometry.streams if not table and name.startswith("JOINTS_")]
+    sets = [(name, name.replace("JOINTS", "WEIGHTS")) for name in sorted(names)]
+    return [pair for pair in sets if (0, pair[1]) in geometry.streams]
+
+
+def posed(geometry: Geometry, weights: Sequence[float], joints: Floats | None) -> Floats:
+    """The vertices, morphed and then skinned."""
+    points = geometry.streams[POSITION].floats()
+    with np.errstate(all="ignore"):
+        for target, weight in enumerate(weights, 1):
+            if weight and (target, "POSITION") in geometry.streams:
+                points += weight * geometry.streams[target, "POSITION"].floats()
+        return points if joints is None else _skinned(geometry, points, joints)
+
+
+def _skinned(geometry: Geometry, points: Floats, joints: Floats) -> Floats:
+    moved, total = np.zeros_like(points), np.zeros((len(points), 1))
+    for joint_name, weight_name in influence_sets(geometry):
+        weights = geometry.streams[0, weight_name].floats()
+        numbers = np.where(weights != 0, geometry.streams[0, joint_name].values, 0).astype(np.int64)
+        if not 0 <= numbers.min() <= numbers.max() < len(joints):
+            raise invalid("a vertex names a joint that its skin does not have")
+        for number, weight in zip(numbers.T, weights.T[..., None], strict=True):
+            matrix = joints[number, :3]
+            moved += weight * (np.einsum("nij,nj->ni", matrix[..., :3], points) + matrix[..., 3])
+            total += weight
+    return np.where(total != 0, moved / total, points)

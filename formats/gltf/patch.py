@@ -1,0 +1,182 @@
+"""Replace some of a mesh's primitives by those of a drawing."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...sorting.arrays import Int64s, distinct, runs
+from ..draw_list import apart, split_count, vertices_of
+from ..model import Drawing, Mix
+from . import accessors, draco
+from .accessors import Stream
+from .document import Document
+from .meshes import Mesh
+from .primitives import POSITION, Geometry, Key, accessors_of
+from .schema import DRACO, DRACO_QUANTIZED, Json, extension
+from .storing import compression_of, drop_draco, reindexed, stored_like, table_of
+from .vertices import new_vertices
+
+_PLACING = "POSITION", "JOINTS_", "WEIGHTS_"
+
+
+@dataclass(frozen=True, eq=False)
+class Call:
+    slot: int
+    triangles: Int64s
+
+
+def patch_mesh(
+    document: Document, index: int, mesh: Mesh, drawing: Drawing
+) -> tuple[list[tuple[int, Json]], int]:
+    """Returns each new primitive with the slot that it came from, and the split vertices."""
+    primitives = document.json["meshes"][index]["primitives"]
+    slot = mesh.triangle_slot[drawing.face]
+    starts, counts = runs(drawing.call * len(primitives) + slot)
+    spans = [(int(slot[s]), slice(s, s + n)) for s, n in zip(starts, counts, strict=True)]
+    old = {number: primitives[number] for number, _ in spans}
+    vertex, added = vertices_of(drawing, mesh.triangles.ravel(), int(mesh.first_vertex[-1]))
+    split = 0
+    if _vertices_stay(drawing, mesh, old):
+        made = [
+            reindexed(document, old[n], vertex[span] - mesh.first_vertex[mesh.block_of[n]])
+            for n, span in spans
+        ]
+    else:
+        triangles, blocks, split = _new_blocks(mesh, drawing, slot, vertex, added)
+        calls = [Call(number, triangles[span]) for number, span in spans]
+        packed = document.codecs.draco and any(extension(p, DRACO) for p in old.values())
+        if packed or drawing.by_distance:
+            common_bounds = len(calls) > 1 and not drawing.by_distance
+            made = _with_own_vertices(document, old, mesh, blocks, calls, common_bounds)
+        else:
+            made = _sharing_vertices(document, old, mesh, blocks, calls)
+
+    # The new primitives take the old ones' places, and any more follow the last of those.
+    places = sorted(old)
+    for place, primitive in zip(places, made, strict=False):
+        primitives[place] = primitive
+    primitives[places[-1] + 1 : places[-1] + 1] = made[len(places) :]
+    return [(number, new) for (number, _), new in zip(spans, made, strict=True)], split
+
+
+def _vertices_stay(drawing: Drawing, mesh: Mesh, old: dict[int, Json]) -> bool:
+    primitives = old.values()
+    return (
+        not (
+            drawing.by_distance
+            or drawing.is_twin.any()
+            or len(drawing.added_point)
+            or drawing.run.any()
+        )
+        and not any(extension(primitive, DRACO) for primitive in primitives)
+        and len({primitive["attributes"]["POSITION"] for primitive in primitives}) == 1
+        # Vertices that were given tangents are numbered anew.
+        and all(mesh.slots[slot].streams.keys() == accessors_of(old[slot]).keys() for slot in old)
+    )
+
+
+def _new_blocks(
+    mesh: Mesh, drawing: Drawing, slot: Int64s, vertex: Int64s, added: Mix
+) -> tuple[Int64s, dict[int, dict[Key, Stream]], int]:
+    """Triangles that number the vertices of their own block, the blocks, and the split vertices."""
+    block_of_slot = np.zeros(max(mesh.block_of) + 1, np.int64)
+    block_of_slot[list(mesh.block_of)] = list(mesh.block_of.values())
+    block, old_count = block_of_slot[slot], int(mesh.first_vertex[-1])
+    run_count = int(drawing.run.max()) + 1
+    group = (2 * block + drawing.is_twin) * run_count + drawing.run
+    triangles, source, group = apart(vertex, group[:, None])
+    copy_block, is_twin = np.divmod(group // run_count, 2)
+    added_block = np.searchsorted(mesh.first_vertex, added.sources[:, 0], "right") - 1
+    blocks = {}
+    for start, count in zip(*runs(copy_block), strict=True):
+        number, own = int(copy_block[start]), slice(start, start + count)
+        geometry, first = mesh.blocks[number], mesh.first_vertex[number]
+        mine = np.flatnonzero(added_block == number)
+        local = np.where(
+            source[own] < old_count,
+            source[own] - first,
+            geometry.vertex_count + np.searchsorted(mine, source[own] - old_count),
+        )
+        mix = Mix(added.sources[mine] - first, added.weights[mine])
+        blocks[number] = new_vertices(geometry, mix, local, is_twin[own] > 0)
+        triangles[block == number] -= start
+    return triangles, blocks, split_count(source, is_twin) if run_count > 1 else 0
+
+
+def _sharing_vertices(
+    document: Document,
+    old: dict[int, Json],
+    mesh: Mesh,
+    blocks: dict[int, dict[Key, Stream]],
+    calls: list[Call],
+) -> list[Json]:
+    """All calls get the same vertex accessors. With equal bounds, viewers keep their order."""
+    _place_alike(list(blocks.values()))
+    sizes = [len(streams[POSITION].values) for streams in blocks.values()]
+    first_vertex = dict(zip(blocks, np.cumsum([0, *sizes], dtype=np.int64), strict=False))
+    like = compression_of(document, old[calls[0].slot])
+    shared: dict[object, int] = {}
+    made = []
+    for call in calls:
+        block = mesh.block_of[call.slot]
+        primitive = reindexed(document, old[call.slot], call.triangles + first_vertex[block])
+        drop_draco(primitive)
+        for key, stream in blocks[block].items():
+            if (kind := (key, stream.format)) not in shared:
+                joined = _joined(key, stream, list(blocks.values()))
+                bounded = key[1] == "POSITION"
+                shared[kind] = accessors.add_attribute(document, joined, like, bounded=bounded)
+            table_of(primitive, key)[key[1]] = shared[kind]
+        made.append(primitive)
+    return made
+
+
+def _place_alike(blocks: list[dict[Key, Stream]]) -> None:
+    """One format for each stream that moves vertices, as bounds are taken after skinning."""
+    for key in {key for streams in blocks for key in streams if key[1].startswith(_PLACING)}:
+        having = [streams for streams in blocks if key in streams]
+        for streams in having if len({streams[key].format for streams in having}) > 1 else ():
+            own = streams[key]
+            is_index = key[1].startswith("JOINTS_")
+            streams[key] = own.holding(own.values.astype("<u2")) if is_index else own.as_floats()
+
+
+def _joined(key: Key, model: Stream, blocks: list[dict[Key, Stream]]) -> Stream:
+    """A block without this stream gets valid values that nothing draws."""
+    filler = model.values[:1] * (key[0] == 0)
+    parts = [
+        streams[key].values
+        if key in streams and streams[key].format == model.format
+        else filler.astype(model.values.dtype).repeat(len(streams[POSITION].values), axis=0)
+        for streams in blocks
+    ]
+    return model.holding(np.vstack(parts))
+
+
+def _with_own_vertices(
+    document: Document,
+    old: dict[int, Json],
+    mesh: Mesh,
+    blocks: dict[int, dict[Key, Stream]],
+    calls: list[Call],
+    common_bounds: bool,
+) -> list[Json]:
+    """Draco primitives cannot share vertices, so each may get those that fix common bounds."""
+    everywhere = np.vstack([streams[POSITION].as_floats().values for streams in blocks.values()])
+    bounding = everywhere[draco.extremes(everywhere)][: None if common_bounds else 0]
+    made = []
+    for call in calls:
+        streams, source = blocks[mesh.block_of[call.slot]], old[call.slot]
+        used = distinct(call.triangles.ravel())
+        if extension(source, DRACO):
+            quantized = [streams[0, n].values for n in DRACO_QUANTIZED if (0, n) in streams]
+            used = distinct(np.concatenate([used, *map(draco.extremes, quantized)]))
+        rows = np.append(used, used[:1].repeat(len(bounding)))
+        own = {key: stream.holding(stream.values[rows]) for key, stream in streams.items()}
+        if common_bounds:
+            own[POSITION] = own[POSITION].as_floats()
+            own[POSITION].values[len(used) :] = bounding
+        made.append(
+            stored_like(document, source, Geometry(np.searchsorted(used, call.triangles), own))
+        )
+    return made

@@ -1,0 +1,80 @@
+"""Make new vertices from a primitive's own: copied, interpolated, or turned round for twins."""
+
+import numpy as np
+
+from ...sorting.arrays import AnyArray, Int64s, Mask, int_range, unit
+from ..model import Mix
+from .accessors import Stream
+from .nodes import influence_sets
+from .primitives import Geometry, Key
+
+_DIRECTIONS = "NORMAL", "TANGENT"
+_MEASURES = "POSITION", "TEXCOORD", "COLOR"
+
+
+def new_vertices(
+    geometry: Geometry, added: Mix, vertex: Int64s, is_twin: Mask
+) -> dict[Key, Stream]:
+    """Streams for these vertices, which number the geometry's own and then the added ones."""
+    between = _interpolated(geometry, added) if len(added.sources) else {}
+    streams = {}
+    for key, stream in geometry.streams.items():
+        if key[1] == "TANGENT" and stream.accessor is None and not is_twin.any():
+            continue  # they were made for twins only
+        values = np.vstack([stream.values, between[key]]) if between else stream.values
+        streams[key] = stream = stream.holding(values.take(vertex, axis=0))
+        if key[1] in _DIRECTIONS and is_twin.any():
+            # A tangent's fourth value too: the bitangent turns round with the other two.
+            streams[key] = stream = stream.as_floats() if values.dtype.kind == "u" else stream
+            stream.values[is_twin] = stream.stored(0 - stream.floats()[is_twin])
+    return streams
+
+
+def _interpolated(geometry: Geometry, mix: Mix) -> dict[Key, AnyArray]:
+    made = {}
+    for (table, name), stream in geometry.streams.items():
+        is_label = not (
+            stream.normalized
+            or stream.values.dtype.kind == "f"
+            or name.startswith(_MEASURES + _DIRECTIONS)
+        )
+        if is_label or name.startswith("_FEATURE_ID"):
+            made[table, name] = stream.values[mix.nearest]
+            continue
+        values = mix.of(stream.floats())
+        if not table and name in _DIRECTIONS:
+            nearest = stream.floats()[mix.nearest]
+            direction = unit(values[:, :3])
+            values = np.hstack([direction, nearest[:, 3:]])
+            values[~direction.any(axis=1)] = nearest[~direction.any(axis=1)]
+        made[table, name] = stream.stored(values)
+    return made | _influences(geometry, mix)
+
+
+def _influences(geometry: Geometry, mix: Mix) -> dict[Key, AnyArray]:
+    """The strongest joints of the three sources together."""
+    if not (sets := influence_sets(geometry)):
+        return {}
+    joints = np.hstack([geometry.streams[0, name].values for name, _ in sets])[mix.sources]
+    weights = np.hstack([geometry.streams[0, name].floats() for _, name in sets])[mix.sources]
+    count = len(joints)
+    joints, weights = (
+        joints.reshape(count, -1),
+        (weights * mix.weights[..., None]).reshape(count, -1),
+    )
+    same = joints[:, :, None] == joints[:, None]  # (vertex, influence, influence)
+    is_first = same.argmax(axis=2) == int_range(joints.shape[1])
+    weights = (same * weights[:, None]).sum(axis=2) * is_first
+    strongest = np.argsort(-weights, axis=1, kind="stable")[:, : 4 * len(sets)]
+    joints, weights = (np.take_along_axis(v, strongest, axis=1) for v in (joints, weights))
+    weights /= weights.sum(axis=1, keepdims=True).clip(1e-30)
+
+    first = geometry.streams[0, sets[0][1]]
+    weights = first.holding(first.stored(weights)).floats()
+    weights[:, 0] += 1 - weights.sum(axis=1)  # rounded, they must still add up to one
+    made = {}
+    for number, (joint_name, weight_name) in enumerate(sets):
+        four, kind = slice(4 * number, 4 * number + 4), geometry.streams[0, joint_name].values.dtype
+        made[0, weight_name] = stored = geometry.streams[0, weight_name].stored(weights[:, four])
+        made[0, joint_name] = np.where(stored > 0, joints[:, four], 0).astype(kind)
+    return made

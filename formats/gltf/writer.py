@@ -1,0 +1,89 @@
+"""Turn a document into the bytes of a .glb, or of a .gltf and its buffer."""
+
+import base64
+import json
+import struct
+
+from ...sorting.work import SortError
+from .document import Document, Span
+from .schema import MESHOPT, Json, extension
+
+
+def as_binary(document: Document) -> bytes:
+    buffer = _pack_buffers(document)
+    text = _text(document.json)
+    parts = [_chunk(b"JSON", text, b" "), _chunk(b"BIN\0", buffer, b"\0") if buffer else b""]
+    parts.append(document.other_chunks)
+    size = 12 + sum(map(len, parts))
+    if size >= 2**32:
+        raise SortError("A .glb cannot be larger than 4 GB. Write a .gltf.")
+    return b"".join([struct.pack("<4sII", b"glTF", 2, size), *parts])
+
+
+def as_text(document: Document, buffer_uri: str) -> tuple[bytes, bytes]:
+    """The JSON, and the file that `buffer_uri` names; that is empty if none is needed."""
+    buffer = _pack_buffers(document)
+    if buffer and document.embedded:
+        buffer_uri = "data:application/octet-stream;base64," + base64.b64encode(buffer).decode()
+    if buffer:
+        document.json["buffers"][0]["uri"] = buffer_uri
+    return _text(document.json, indent=1) + b"\n", b"" if document.embedded else buffer
+
+
+def _text(root: Json, indent: int | None = None) -> bytes:
+    text = json.dumps(root, indent=indent, separators=(",", ":"), ensure_ascii=False)
+    return text.encode(errors="backslashreplace")  # a lone surrogate comes out as JSON's escape
+
+
+def _chunk(kind: bytes, data: bytes, padding: bytes) -> bytes:
+    padding *= -len(data) % 4
+    return b"".join([struct.pack("<I4s", len(data) + len(padding), kind), data, padding])
+
+
+def _pack_buffers(document: Document) -> bytes:
+    """Put all that views hold in one buffer, and point the views at it."""
+    spans: list[tuple[Span, Json]] = []
+    unpacked_size, packed_with = 0, ""
+    for index, (view, entry) in enumerate(
+        zip(document.views, document.all("bufferViews"), strict=True)
+    ):
+        if view.packed:
+            spans.append((view.packed, document.packing(index)))
+        if view.plain:
+            spans.append((view.plain, entry))
+        else:
+            entry.update(buffer=1, byteOffset=unpacked_size)
+            unpacked_size += entry["byteLength"] + -entry["byteLength"] % 4
+            packed_with = next(name for name in MESHOPT if extension(entry, name))
+    buffer = _joined(spans)
+    holding = [
+        entry
+        for entry in document.json.pop("buffers", ())
+        if not any(extension(entry, name) for name in MESHOPT)
+    ]
+    if buffer:
+        kept = {key: value for key, value in next(iter(holding), {}).items() if key != "uri"}
+        document.add("buffers", {**kept, "byteLength": len(buffer)})
+    if packed_with:
+        fallback = {packed_with: {"fallback": True}}
+        document.add("buffers", {"byteLength": unpacked_size, "extensions": fallback})
+        if packed_with not in document.json.setdefault("extensionsRequired", []):
+            document.json["extensionsRequired"].append(packed_with)
+    return buffer
+
+
+def _joined(spans: list[tuple[Span, Json]]) -> bytes:
+    source_number: dict[int, int] = {}
+    for span, _ in spans:
+        source_number.setdefault(id(span.buffer), len(source_number))
+    spans.sort(key=lambda item: (source_number[id(item[0].buffer)], item[0].start))
+    buffer, source, copied_to = bytearray(), None, 0
+    for span, entry in spans:
+        if span.buffer is not source or span.start >= copied_to:
+            buffer += bytes((span.start - len(buffer)) % 4)  # accessors stay aligned as they were
+            source, copied_to = span.buffer, span.start
+        offset = len(buffer) - (copied_to - span.start)
+        entry.update(buffer=0, byteOffset=offset, byteLength=span.end - span.start)
+        buffer += memoryview(span.buffer)[copied_to : span.end]
+        copied_to = max(copied_to, span.end)
+    return bytes(buffer)

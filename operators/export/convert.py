@@ -1,0 +1,118 @@
+"""Open a file in Blender, and save or export it sorted."""
+
+import os
+import secrets
+from dataclasses import replace
+from pathlib import Path
+
+import bpy
+
+from ...formats.paths import is_gltf
+from ...pipeline.choosing import by_default, no_such_object
+from ...pipeline.job import Job
+from ...pipeline.options import for_object
+from ...pipeline.report import Outcome
+from ...pipeline.stopping import check_stop
+from ...sorting.work import SortError, Work
+from ..in_place import preview, scene_warnings
+from ..in_place.remembering import remembered_by
+from ..in_place.sort import sort_targets
+from ..materials.slots import has_blended_faces, materials_of
+from ..targets import Target
+from ..transaction import object_mode
+from .blender_io import call_quietly
+from .export_sorted import (
+    WRITE_FAILURE,
+    WRITE_REMEDY,
+    check_settings,
+    export_sorted,
+    missing_textures,
+)
+from .importing import Loaded, load
+
+
+def convert(source: Path, job: Job, is_open: bool) -> Work[Outcome]:
+    saves = job.output is not None and job.output.suffix.lower() == ".blend"
+    if saves:
+        _check_for_saving(job)
+    elif job.output:
+        check_settings(job.output, job.settings)
+    loaded = Loaded() if is_open else load(source)
+    job.protected.add([*loaded.files, *map(Path, bpy.utils.blend_paths(absolute=True))])
+    if job.output and is_gltf(job.output):
+        job = replace(job, settings={**loaded.gltf_settings, **job.settings})
+    outcome = yield from (_sort_and_save if saves else export_sorted)(bpy.context, job)
+    outcome.warnings[:0] = loaded.warnings
+    return outcome
+
+
+def _check_for_saving(job: Job) -> None:
+    if job.options.protect_order:
+        raise SortError(
+            "Protecting the order is for exports, as Restore cannot undo it. Write .glb, .gltf "
+            "or .fbx."
+        )
+    if job.options.join or job.options.merge_materials or job.options.view_orders:
+        raise SortError(
+            "Joining objects, merging materials and view orders are for exports, as a .blend must "
+            "stay fit to restore. Write .glb or .gltf."
+        )
+    if job.settings:
+        raise SortError(
+            "A .blend is saved, not exported, so it takes no exporter settings. Leave them out."
+        )
+
+
+def _sort_and_save(context: bpy.types.Context, job: Job) -> Work[Outcome]:
+    """A .blend is sorted in place, so that it keeps its modifiers and can be restored."""
+    assert job.output
+    job.protected.check(job.output)
+    with preview.paused(context), object_mode(context):
+        chosen = _choose(_mesh_objects(context), job)
+        targets = [
+            Target(obj, obj.name, for_object(job.options, job.given, remembered_by(obj)))
+            for obj in chosen
+        ]
+        outcome = yield from sort_targets(context, targets, job.options)
+        for obj, report in zip(chosen, outcome.objects, strict=True):
+            report.warnings += scene_warnings.all_threats(obj, obj.data, context.scene)
+        outcome.warnings += missing_textures()
+        _save(job.output)
+    return outcome
+
+
+def _mesh_objects(context: bpy.types.Context) -> list[bpy.types.Object]:
+    context.view_layer.update()
+    objects = sorted(context.scene.objects, key=lambda obj: str(obj.name))
+    known = set(objects)
+    for obj in objects:  # the list grows as collections within collections turn up
+        if obj.instance_type == "COLLECTION" and obj.instance_collection:
+            objects += [
+                inner for inner in obj.instance_collection.all_objects if inner not in known
+            ]
+            known.update(obj.instance_collection.all_objects)
+    return [obj for obj in objects if obj.type == "MESH"]
+
+
+def _choose(objects: list[bpy.types.Object], job: Job) -> list[bpy.types.Object]:
+    if job.names:
+        by_name = {obj.name: obj for obj in objects}
+        if missing := [name for name in job.names if name not in by_name]:
+            raise no_such_object(missing[0], list(by_name))
+        return [by_name[name] for name in dict.fromkeys(job.names)]
+    solid = [obj for obj in objects if obj.data.polygons and obj.name not in job.options.occluders]
+    blended, bare = list(map(has_blended_faces, solid)), [not any(materials_of(o)) for o in solid]
+    return [solid[index] for index in by_default(blended, bare, job.options)]
+
+
+def _save(path: Path) -> None:
+    # Beside the final file, not in a staging folder, so that relative paths in it come out right.
+    draft = path.with_name(f".sorting-{secrets.token_hex(4)}.blend")
+    try:
+        call_quietly(
+            "wm.save_as_mainfile", WRITE_FAILURE, WRITE_REMEDY, filepath=str(draft), copy=True
+        )
+        check_stop()
+        os.replace(draft, path)
+    finally:
+        draft.unlink(missing_ok=True)

@@ -1,0 +1,186 @@
+"""Blender's own export, followed by a patch of the file that it wrote."""
+
+import os
+import tempfile
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import bpy
+import numpy as np
+
+from ...formats.gltf.nodes import Y_UP
+from ...formats.model import Look
+from ...formats.paths import is_gltf
+from ...pipeline.fbx_file import sort_fbx
+from ...pipeline.gltf_file import sort_gltf
+from ...pipeline.job import Job, SceneFacts
+from ...pipeline.options import for_object
+from ...pipeline.report import Outcome, missing_texture_warning
+from ...pipeline.staging import check_writable, scratch_folder
+from ...sorting.work import SortError, Work
+from ..in_place import preview
+from ..in_place.posing import bone_moves
+from ..in_place.prepare import occluder_triangles
+from ..in_place.remembering import remembered_by
+from ..in_place.scene_warnings import opaque_warning
+from ..in_place.viewpoints import scene_eye
+from ..materials.blending import Blending, blending_of
+from ..mesh.layers import exported_layers
+from ..transaction import object_mode
+from ..twins import twin_sync
+from .blender_io import call_quietly, operator_properties
+from .scene_changes import keys_before_modifiers, unsorted_meshes
+
+WRITE_FAILURE = "Blender could not write the file"
+WRITE_REMEDY = "Check the exporter settings and the free disk space."
+# The job sets these itself.
+RESERVED = {"filepath", "export_format", "batch_mode"}
+GLTF, FBX = "export_scene.gltf", "export_scene.fbx"
+# Where Export Sorted's defaults differ from the exporters'.
+DEFAULTS: dict[str, dict[str, Any]] = {
+    GLTF: {"export_apply": True, "use_active_scene": True},
+    FBX: {"add_leaf_bones": False, "path_mode": "COPY", "embed_textures": True},
+}
+
+
+def exporter_for(path: Path) -> str:
+    return GLTF if is_gltf(path) else FBX
+
+
+def check_settings(path: Path, settings: dict[str, Any]) -> None:
+    name = exporter_for(path)
+    known = operator_properties(name) - RESERVED if settings else set()
+    if unknown := sorted(set(settings) - known):
+        raise SortError(
+            f"'{unknown[0]}' is not an exporter setting that can be passed. See bpy.ops.{name}."
+        )
+
+
+def export_sorted(context: bpy.types.Context, job: Job) -> Work[Outcome]:
+    """Without an output, measure what a plain export of the scene would show."""
+    if job.output:
+        check_writable(job.output)
+        check_settings(job.output, job.settings)
+    with ExitStack() as stack:
+        if job.output:  # on the same drive, as the exporter may write relative paths
+            folder = stack.enter_context(scratch_folder(job.output.parent))
+        else:
+            folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        # The exporters add their ending unless it is there in lower case.
+        draft = folder / (job.output or Path("check.glb")).name
+        draft = draft.with_suffix(draft.suffix.lower())
+        settings = _settings(draft, job.settings if job.output else {})
+        yield 0.0
+        facts = _export(context, job, draft, settings)
+        if is_gltf(draft):
+            axes = Y_UP if settings.get("export_yup", True) else np.eye(4)
+            outcome = yield from sort_gltf(draft, job, facts, axes)
+        else:
+            outcome = yield from sort_fbx(draft, job, facts, _fbx_scale(context.scene, settings))
+    if job.settings.get("export_use_gltfpack"):
+        outcome.warnings.append("gltfpack was not run, as it scrambles the order. Sort its output.")
+    outcome.warnings += missing_textures()
+    return outcome
+
+
+def _settings(draft: Path, given: dict[str, Any]) -> dict[str, Any]:
+    settings = DEFAULTS[exporter_for(draft)] | given
+    if is_gltf(draft):
+        settings["export_format"] = "GLB" if draft.suffix == ".glb" else "GLTF_SEPARATE"
+        settings.setdefault("export_texture_dir", f"{draft.stem}_textures")
+        # Otherwise Blender's own dialog would open with these settings next time.
+        settings["will_save_settings"] = settings["export_use_gltfpack"] = False
+    return settings
+
+
+def _fbx_scale(scene: bpy.types.Scene, settings: dict[str, Any]) -> float:
+    in_units = settings.get("apply_unit_scale", True) and scene.unit_settings.system != "NONE"
+    return settings.get("global_scale", 1) * (scene.unit_settings.scale_length if in_units else 1)
+
+
+def _export(
+    context: bpy.types.Context, job: Job, draft: Path, settings: dict[str, Any]
+) -> SceneFacts:
+    """The scene is as it was again before this returns."""
+    options = job.options
+    applies = settings.get("export_apply" if is_gltf(draft) else "use_mesh_modifiers", True)
+    with ExitStack() as stack:
+        stack.enter_context(preview.paused(context))
+        stack.enter_context(object_mode(context))
+        stack.enter_context(twin_sync.suspended())
+        objects = _candidates(context, settings)
+        warnings = stack.enter_context(unsorted_meshes(objects, keep_sorts=job.output is None))
+        left_out = stack.enter_context(keys_before_modifiers(objects if applies else []))
+        warnings |= {
+            name: f"{warnings.get(name, '')} {text}".strip() for name, text in left_out.items()
+        }
+        context.view_layer.update()
+        if is_gltf(draft) and _nodes_make_instances(context):  # otherwise that only costs time
+            settings = {"export_gn_mesh": True, **settings}
+        blending = {m: blending_of(m) for m in bpy.data.materials if not m.is_grease_pencil}
+        remembered = {obj.name: own for obj in objects if (own := remembered_by(obj))}
+        in_use = [options, *(for_object(options, job.given, own) for own in remembered.values())]
+        facts = SceneFacts(
+            eye=next(filter(None, (scene_eye(context, own) for own in in_use)), None),
+            looks={material.name: _look(material, kind) for material, kind in blending.items()},
+            occluders={
+                name: occluder_triangles(context, name)
+                for own in in_use
+                for name in (own.occluders if own.uses_real_alpha else ())
+            },
+            material_warnings={
+                material.name: opaque_warning(material.name)
+                for material, kind in blending.items()
+                if kind == Blending.BLENDED_IN_BLENDER_ONLY and is_gltf(draft)
+            },
+            object_warnings=warnings,
+            remembered=remembered,
+            layers=exported_layers(context, objects, applies),
+            bone_moves=bone_moves(context.scene),
+        )
+        call_quietly(
+            exporter_for(draft), WRITE_FAILURE, WRITE_REMEDY, filepath=str(draft), **settings
+        )
+    return facts
+
+
+def _nodes_make_instances(context: bpy.types.Context) -> bool:
+    return any(
+        instance.parent and any(modifier.type == "NODES" for modifier in instance.parent.modifiers)
+        for instance in context.evaluated_depsgraph_get().object_instances
+    )
+
+
+def _look(material: bpy.types.Material, blending: Blending) -> Look:
+    return Look(
+        name=material.name,
+        blends=blending in Blending.SORTED,
+        hides=blending == Blending.OPAQUE,
+        two_sided=not material.use_backface_culling,
+    )
+
+
+def _candidates(context: bpy.types.Context, settings: dict[str, Any]) -> list[bpy.types.Object]:
+    """The mesh objects that the exporter may write, itself or as instances."""
+    objects, scene = set(bpy.data.objects), set(context.scene.objects)
+    chosen = None
+    if collection := bpy.data.collections.get(settings.get("collection") or ""):
+        chosen = set(collection.all_objects)
+    elif settings.get("use_selection"):
+        chosen = set(context.view_layer.objects.selected)
+    if chosen is not None and not any(obj.is_instancer or obj.modifiers for obj in chosen):
+        objects -= scene - chosen
+    return sorted((obj for obj in objects if obj.type == "MESH"), key=lambda o: str(o.name_full))
+
+
+def missing_textures() -> list[str]:
+    return [
+        missing_texture_warning(image.filepath)
+        for image in bpy.data.images
+        if image.users > image.use_fake_user
+        and image.source == "FILE"
+        and image.filepath
+        and not (image.packed_file or image.is_dirty)
+        and not os.path.isfile(bpy.path.abspath(image.filepath, library=image.library))
+    ]

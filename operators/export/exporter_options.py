@@ -1,0 +1,106 @@
+"""The options and presets of Blender's own exporters, offered inside Export Sorted.
+
+Their properties and panels are taken from the running Blender, so they are never out of date.
+"""
+
+import ast
+import importlib
+import inspect
+from contextlib import suppress
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import bpy
+
+from .export_sorted import DEFAULTS, FBX, GLTF, RESERVED
+
+_SOURCES = {GLTF: ("io_scene_gltf2", "ExportGLTF2"), FBX: ("io_scene_fbx", "ExportFBX")}
+_PANELS = {
+    GLTF: ("collection", "include", "transform", "data", "animation"),
+    FBX: ("include", "transform", "geometry", "armature", "animation"),
+}
+_LEFT_OUT = RESERVED | {"filter_glob", "check_existing", "collection", "will_save_settings"}
+_NO_PRESET = "NONE", "Choose...", "Fill in the options from a preset saved in Blender's exporter"
+# Blender does not keep the texts of a list of choices alive.
+_preset_choices: dict[str, list[tuple[str, str, str]]] = {}
+
+
+def _add_on(exporter: str) -> ModuleType:
+    """It can be imported whether or not it is switched on."""
+    return importlib.import_module(_SOURCES[exporter][0])
+
+
+def _presets(exporter: str) -> dict[str, Path]:
+    folders = map(Path, bpy.utils.preset_paths(f"operator/{exporter}"))
+    return {file.stem: file for folder in folders for file in sorted(folder.glob("*.py"))}
+
+
+def _preset_values(file: Path) -> dict[str, Any]:
+    """A preset is a script of lines like `op.export_yup = True`. It is read, not run."""
+    values = {}
+    for line in file.read_text("utf-8", errors="replace").splitlines():
+        name, _, value = line.partition("=")
+        if name.startswith("op."):
+            with suppress(ValueError, SyntaxError):
+                values[name[3:].strip()] = ast.literal_eval(value.strip())
+    return values
+
+
+def _group_for(exporter: str) -> type:
+    def choices(_group: Any, _context: Any) -> list[tuple[str, str, str]]:
+        listed = [(name, bpy.path.display_name(name), "") for name in _presets(exporter)]
+        _preset_choices[exporter] = [_NO_PRESET, *listed]
+        return _preset_choices[exporter]
+
+    def load_preset(group: Any, _context: Any) -> None:
+        file = _presets(exporter).get(group.preset)
+        for name, value in _preset_values(file).items() if file else ():
+            if name in properties and name != "preset":
+                with suppress(TypeError, ValueError):  # saved by another version of Blender
+                    setattr(group, name, value)
+
+    properties = {}
+    for base in reversed(getattr(_add_on(exporter), _SOURCES[exporter][1]).__mro__):
+        for name, declared in inspect.get_annotations(base).items():
+            if name not in _LEFT_OUT and hasattr(declared, "keywords"):
+                ours = {"default": DEFAULTS[exporter][name]} if name in DEFAULTS[exporter] else {}
+                properties[name] = declared.function(**{**declared.keywords, **ours})
+    properties["preset"] = bpy.props.EnumProperty(
+        name="Preset", description=_NO_PRESET[2], items=choices, update=load_preset
+    )
+    # The exporters' panels look at these two, which are ours to set.
+    members = {"__annotations__": properties, "export_format": "GLB", "collection": ""}
+    return type(f"TransparencySort{_SOURCES[exporter][1]}", (bpy.types.PropertyGroup,), members)
+
+
+GROUPS = {exporter: _group_for(exporter) for exporter in _SOURCES}
+
+
+def chosen_in(group: Any) -> dict[str, Any]:
+    """The settings that the user has touched."""
+    names = (name for name in type(group).__annotations__ if name != "preset")
+    return {name: getattr(group, name) for name in names if group.is_property_set(name)}
+
+
+def draw(layout: bpy.types.UILayout, group: Any, exporter: str, separate: bool) -> None:
+    """`separate` says that the file is a .gltf."""
+    if _presets(exporter):
+        layout.prop(group, "preset")
+    if exporter == FBX:
+        layout.prop(group, "path_mode")
+        if group.path_mode == "COPY":
+            layout.prop(group, "embed_textures")
+    else:
+        type(group).export_format = "GLTF_SEPARATE" if separate else "GLB"
+        if separate:
+            layout.prop(group, "export_keep_originals")
+            if not group.export_keep_originals:
+                layout.prop(group, "export_texture_dir")
+        layout.prop(group, "export_copyright")
+    context = bpy.context
+    known = {"is_file_browser": context.space_data.type == "FILE_BROWSER", "context": context}
+    for name in _PANELS[exporter]:
+        if panel := getattr(_add_on(exporter), f"export_panel_{name}", None):
+            wanted = inspect.signature(panel).parameters
+            panel(layout, group, **{key: value for key, value in known.items() if key in wanted})

@@ -1,0 +1,153 @@
+"""Load an input file into an empty Blender."""
+
+import codecs
+import os
+import re
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import bpy
+
+from ...formats.gltf.codecs.interface import Codecs
+from ...formats.gltf.nodes import parents_of
+from ...formats.gltf.primitives import triangle_count
+from ...formats.gltf.reader import read_document
+from ...formats.paths import relative_or_absolute
+from ...pipeline.staging import scratch_folder
+from ..mesh import bulk
+from .blender_io import call_quietly, operator_properties
+
+_FAILURE, _REMEDY = "Blender cannot read the file", "Check that it is whole, or export it again."
+SAMPLES_A_SECOND = 60
+# Extensions that Blender 4.2 both reads and writes.
+KEPT_EXTENSIONS = {"KHR_lights_punctual", "KHR_texture_transform", "EXT_texture_webp"} | {
+    f"KHR_materials_{name}"
+    for name in (
+        "anisotropy", "clearcoat", "emissive_strength", "ior", "sheen", "specular", "transmission",
+        "unlit", "variants", "volume",
+    )
+}  # fmt: skip
+
+
+@dataclass
+class Loaded:
+    warnings: list[str] = field(default_factory=list)
+    files: list[Path] = field(default_factory=list)  # that it refers to, and Blender does not
+    # glTF export settings that bring through what the input had.
+    gltf_settings: dict[str, Any] = field(default_factory=dict)
+
+
+def load(path: Path) -> Loaded:
+    suffix, loaded = path.suffix.lower(), Loaded()
+    if suffix == ".blend":
+        call_quietly(
+            "wm.open_mainfile",
+            _FAILURE,
+            _REMEDY,
+            filepath=str(path),
+            load_ui=False,
+            use_scripts=False,
+        )
+        return loaded
+    call_quietly("wm.read_homefile", _FAILURE, _REMEDY, use_empty=True, use_factory_startup=True)
+    if suffix == ".fbx":
+        call_quietly("import_scene.fbx", _FAILURE, _REMEDY, filepath=str(path))
+    elif suffix == ".obj":
+        _load_obj(path, loaded)
+    else:
+        _load_gltf(path, loaded)
+    bpy.context.view_layer.update()
+    return loaded
+
+
+def _load_gltf(path: Path, loaded: Loaded) -> None:
+    document = read_document(path, Codecs())  # it refuses a damaged file, with the reason
+    parents_of(document)
+    root, wanted = document.json, {"disable_bone_shape": True, "guess_original_bind_pose": False}
+    wanted["import_merge_material_slots"] = False
+    known = operator_properties("import_scene.gltf")
+    settings = {name: value for name, value in wanted.items() if name in known}
+    if document.all("animations"):
+        bpy.context.scene.render.fps = SAMPLES_A_SECOND
+    call_quietly("import_scene.gltf", _FAILURE, _REMEDY, filepath=str(path), **settings)
+
+    loaded.warnings.append(
+        "The file went through Blender's importer, which may change more than the order: "
+        "animation is sampled again, materials are rebuilt, and nodes may be renamed or regrouped. "
+        "To keep all of it, sort from glTF to glTF without --export-setting."
+    )
+    if dropped := sorted(set(root.get("extensionsUsed", ())) - KEPT_EXTENSIONS):
+        loaded.warnings.append(f"Blender will drop these glTF extensions: {', '.join(dropped)}.")
+    placed = {node["mesh"] for node in document.all("nodes") if "mesh" in node}
+    primitives = [part for index in placed for part in root["meshes"][index]["primitives"]]
+    expected = sum(triangle_count(document, primitive) for primitive in primitives)
+    if (lost := expected - sum(bulk.triangle_count(mesh) for mesh in bpy.data.meshes)) > 0:
+        loaded.warnings.append(
+            f"Blender's importer dropped {lost:,} triangles that repeat a vertex or another "
+            "triangle's vertices. If they were back sides, give them vertices of their own or "
+            "make the material double-sided."
+        )
+    modes = {primitive.get("mode", 4) for primitive in primitives}
+    attributes = {name for primitive in primitives for name in primitive["attributes"]}
+    loaded.gltf_settings = {
+        **dict.fromkeys(
+            ("export_extras", "export_attributes", "export_cameras", "export_lights"), True
+        ),
+        "export_tangents": "TANGENT" in attributes,
+        "export_all_influences": "JOINTS_1" in attributes,
+        "use_mesh_vertices": 0 in modes,
+        "use_mesh_edges": bool(modes & {1, 2, 3}),
+        "use_active_scene": len(bpy.data.scenes) == 1,
+        "export_copyright": str(root["asset"].get("copyright", "")),
+    }
+
+
+def _load_obj(path: Path, loaded: Loaded) -> None:
+    data = path.read_bytes()
+    plain = _plain_text(data)
+    for line in re.findall(rb"(?m)^(?:o|g|usemtl|mtllib)[ \t].*[\x80-\xff].*", plain):
+        if line.decode(errors="ignore").encode() != line:
+            loaded.warnings.append(
+                f"The line '{line.strip().decode(errors='replace')}' is not UTF-8, so names may "
+                "lose letters. Save the .obj and its .mtl as UTF-8."
+            )
+            break
+    for name in re.findall(rb"(?m)^mtllib[ \t]+(.*\S)", plain):
+        loaded.files.append(path.parent / name.strip(b'"').decode(errors="replace"))
+        if not os.path.isfile(loaded.files[-1]):
+            loaded.warnings.append(
+                f"The material library '{loaded.files[-1].name}' is missing, so its materials and "
+                "textures are too. Put it beside the file."
+            )
+    with ExitStack() as stack:
+        if plain != data:
+            home = path.parent.resolve()
+            path = stack.enter_context(_folder_within_reach(home)) / path.name
+            way_home = os.fsencode(relative_or_absolute(home, path.parent)) + b"/"
+            path.write_bytes(re.sub(rb"(?m)^mtllib[ \t]+", lambda _: b"mtllib " + way_home, plain))
+        # Validation would delete back faces that share their fronts' vertices.
+        call_quietly("wm.obj_import", _FAILURE, _REMEDY, filepath=str(path), validate_meshes=False)
+
+
+@contextmanager
+def _folder_within_reach(place: Path) -> Iterator[Path]:
+    """Blender always takes a material library's path as relative, which needs the same drive."""
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name).resolve()
+        if not os.path.isabs(relative_or_absolute(place, folder)):
+            yield folder
+            return
+    with scratch_folder(place) as folder:
+        yield folder
+
+
+def _plain_text(data: bytes) -> bytes:
+    """Blender misreads, in silence, a byte-order mark, UTF-16 and line ends of a lone CR."""
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        data = data.decode("utf-16", "replace").encode()
+    data = data.removeprefix(codecs.BOM_UTF8)
+    return data if b"\n" in data else data.replace(b"\r", b"\n")

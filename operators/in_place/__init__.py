@@ -1,0 +1,1 @@
+"""Sort a Blender mesh where it is: read, plan, rewrite and report."""

@@ -1,0 +1,68 @@
+"""Measure an object as it stands, face by face."""
+
+from dataclasses import dataclass
+
+import bpy
+import numpy as np
+
+from ...pipeline.engines import ENGINES, Engine
+from ...sorting.arrays import Floats, sum_by
+from ...sorting.measuring.figures import Figures, error_by_side, probe, score
+from ...sorting.measuring.views import Views
+from ...sorting.surface import Surface
+from ...sorting.work import Phases, Work
+from ..materials.slots import materials_of
+from ..mesh import bulk, stored
+from . import viewpoints
+from .read import Reading, read_as_drawn
+
+_PHASES = Phases(cast=7, score=2, by_face=1)
+
+
+@dataclass(frozen=True, eq=False)
+class Inspection:
+    figures: Figures
+    error: Floats  # per face of the surface: its part of the blend error
+
+
+def read_for_inspection(
+    obj: bpy.types.Object, mesh: bpy.types.Mesh, engine: Engine
+) -> tuple[Reading, Views]:
+    """A sorted mesh is judged by the faces and from the views that it was sorted for."""
+    record = stored.read_record(obj.data) if stored.is_sorted(mesh) else stored.Record()
+    return read_as_drawn(obj, mesh, record.all_faces, engine), viewpoints.from_record(record.views)
+
+
+def inspect(surface: Surface, views: Views) -> Work[Inspection]:
+    sample = yield from _PHASES("cast", probe(surface, views))
+    figures = yield from _PHASES("score", score(sample, surface.present_ranks(), surface.origin))
+    error = yield from _PHASES("by_face", error_by_side(sample, surface.present_ranks()))
+    return Inspection(figures, error[0::2] + error[1::2])
+
+
+def error_density(surface: Surface, error: Floats) -> Floats:
+    """(triangles, 3): the blend error that the mesh would have if it were all like that corner."""
+    area = surface.triangle_frames[2]
+    face_area = surface.face_frames[2].clip(1e-30)
+    corners, count = surface.triangles.ravel(), len(surface.points)
+    # Small faces get few rays each, so they are pooled at their vertices.
+    pooled = sum_by(
+        corners, (error[surface.face] * area / face_area[surface.face]).repeat(3), count
+    )
+    density = pooled / sum_by(corners, area.repeat(3), count).clip(1e-30) * area.sum()
+    return density[surface.triangles]
+
+
+def is_as_sorted(
+    obj: bpy.types.Object, mesh: bpy.types.Mesh, record: stored.Record, engine: Engine
+) -> bool:
+    """Whether the figures that the sort stored still hold."""
+    if record.geometry != bulk.geometry_fingerprint(mesh) or record.engine not in ENGINES:
+        return False
+    materials = materials_of(obj)
+    has_twin = (bulk.read_ints(mesh, stored.ROLE, len(mesh.polygons)) & stored.TWIN) > 0
+    twinned = (
+        materials[slot] for slot in np.unique(bulk.face_slots(mesh, len(materials))[has_twin])
+    )
+    is_culled = all(material is None or material.use_backface_culling for material in twinned)
+    return is_culled and (ENGINES[record.engine] == engine or record.draw_calls[1] < 2)

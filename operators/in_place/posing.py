@@ -1,0 +1,130 @@
+"""Where armatures and shape keys put a mesh's vertices."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack
+from typing import Any
+
+import bpy
+import numpy as np
+
+from ...sorting.arrays import Floats, transformed
+from ...sorting.poses import sampled_times
+from ..mesh import bulk
+
+
+def morphs(obj: bpy.types.Object, mesh: bpy.types.Mesh) -> list[Floats]:
+    """Its points in world space, for each shape key in turn."""
+    keys, matrix = (
+        mesh.shape_keys.key_blocks[1:] if mesh.shape_keys else (),
+        np.array(obj.matrix_world, float),
+    )
+    rest, found = bulk.rest_positions(mesh).astype(float), []
+    for key in keys:
+        own, base = (bulk.get(block.data, "co", np.float32, 3) for block in (key, key.relative_key))
+        if not np.array_equal(own, base) and np.isfinite(own - base).all():
+            found.append(transformed(rest + own - base, matrix).astype(np.float32))
+    return found
+
+
+def poses(
+    context: bpy.types.Context, obj: bpy.types.Object, mesh: bpy.types.Mesh, animated: bool
+) -> Floats | None:
+    """(poses, vertices, 3) of `mesh`, a scratch copy of the object's; None if nothing bends it."""
+    rigs = [m.object for m in obj.modifiers if m.type == "ARMATURE" and m.object]
+    if not rigs and not mesh.shape_keys:
+        return None
+    matrix = np.array(obj.matrix_world, float)
+    with ExitStack() as undo:
+        probe = obj.copy()
+        undo.callback(bpy.data.objects.remove, probe)
+        probe.data, probe.hide_viewport = mesh, False
+        for modifier in [modifier for modifier in probe.modifiers if modifier.type != "ARMATURE"]:
+            probe.modifiers.remove(modifier)
+        context.scene.collection.objects.link(probe)
+        moments = (
+            _moments(context.scene, [*rigs, *filter(None, [mesh.shape_keys])], undo)
+            if animated
+            else [None]
+        )
+        found = [
+            transformed(
+                bulk.positions(probe.evaluated_get(context.evaluated_depsgraph_get()).data).astype(
+                    float
+                ),
+                matrix,
+            )
+            for _ in moments
+        ]
+    return np.stack(found) if found else None
+
+
+def _moments(scene: bpy.types.Scene, owners: list[Any], undo: ExitStack) -> Iterator[None]:
+    """Put the scene into one frame after another, of each action that moves one of the owners."""
+    clips = [
+        (owner, action) for owner in owners for action in bpy.data.actions if _moves(action, owner)
+    ]
+    states = [_pose_of(owner) for owner in owners]
+    undo.callback(scene.frame_set, scene.frame_current, subframe=scene.frame_subframe)
+    undo.callback(_put_back, states)
+    for owner in dict.fromkeys(owner for owner, _ in clips):
+        if not owner.animation_data:
+            undo.callback(owner.animation_data_clear)
+        data = owner.animation_data_create()
+        for name in "action_slot", "action", "use_nla":
+            if getattr(data, name, None) is not None or name == "action":
+                undo.callback(setattr, data, name, getattr(data, name))
+        data.use_nla = False
+    for number, time in sampled_times([tuple(action.frame_range) for _, action in clips]):
+        owner, action = clips[number]
+        _put_back(states)
+        data = owner.animation_data
+        data.action = action
+        if getattr(data, "action_suitable_slots", None) and not data.action_slot:
+            data.action_slot = data.action_suitable_slots[0]
+        scene.frame_set(int(time // 1), subframe=time % 1)
+        yield None
+
+
+def _moves(action: bpy.types.Action, owner: Any) -> bool:
+    layers = getattr(action, "layers", ())
+    holders = [bag for layer in layers for strip in layer.strips for bag in strip.channelbags]
+    for curve in (c for holder in holders or [action] for c in getattr(holder, "fcurves", ())):
+        if curve.data_path.startswith(("pose.bones", "key_blocks")):
+            try:
+                owner.path_resolve(curve.data_path)
+            except ValueError:
+                continue
+            return True
+    return False
+
+
+def _pose_of(owner: Any) -> list[tuple[Any, str, Any]]:
+    """An action leaves behind the values that the next one has no keys for."""
+    if isinstance(owner, bpy.types.Key):
+        return [(key, "value", key.value) for key in owner.key_blocks]
+    names = "location", "rotation_quaternion", "rotation_euler", "rotation_axis_angle", "scale"
+    return [
+        (part, name, tuple(getattr(part, name)))
+        for part in (owner, *owner.pose.bones)
+        for name in names
+    ]
+
+
+def _put_back(states: list[list[tuple[Any, str, Any]]]) -> None:
+    for part, name, value in (entry for state in states for entry in state):
+        setattr(part, name, value)
+
+
+def bone_moves(scene: bpy.types.Scene) -> dict[str, Floats]:
+    """By name, in world space: from each bone's rest pose to its current one."""
+    return {
+        bone.name: np.array(
+            rig.matrix_world
+            @ bone.matrix
+            @ (rig.matrix_world @ bone.bone.matrix_local).inverted_safe(),
+            float,
+        )
+        for rig in scene.objects
+        if rig.type == "ARMATURE" and rig.pose
+        for bone in rig.pose.bones
+    }

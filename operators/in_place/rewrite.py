@@ -1,0 +1,100 @@
+"""Write a plan into a mesh: cuts, twins, the order of faces, and the order of slots."""
+
+import zlib
+from dataclasses import dataclass
+
+import bpy
+import numpy as np
+
+from ...sorting.arrays import Int64s, int_range
+from ...sorting.planning.plan import Plan
+from ..materials import slots
+from ..mesh import bulk, stored
+from ..mesh.cuts import make_cuts
+from ..mesh.editing import preserving
+from ..twins.adding import add_twins_and_order
+from ..twins.channels import has_vertex_groups
+from ..twins.marking import mark_as_in_step
+from .read import Reading
+
+
+@dataclass(frozen=True)
+class Rewritten:
+    twins: int
+    added_faces: int  # by cutting and triangulating
+
+
+def rewrite(
+    mesh: bpy.types.Mesh,
+    reading: Reading,
+    plan: Plan,
+    role: Int64s,
+    triangulate: bool,
+    record: stored.Record,
+) -> Rewritten:
+    """`mesh` must be as it was read. `role` has each face's stored role. Fills in the record."""
+    faces, had_normals = len(mesh.polygons), mesh.has_custom_normals
+    batch = zlib.crc32(bulk.geometry_fingerprint(mesh).encode()) >> 1
+    sides = plan.sides_in_order
+    is_twin = (sides & 1) > 0
+    with preserving(mesh, automatic_normals=True):
+        bulk.write(mesh, stored.ORIGIN, int_range(faces) + 1)
+        bulk.write(mesh, stored.BATCH, np.full(faces, batch, np.int64))
+        bulk.write(mesh, stored.ROLE, role)
+        face = _cut(mesh, reading, plan, triangulate)[sides >> 1]
+        added_faces = len(mesh.polygons) - faces
+
+        # Faces that are not sorted come first, in their old order.
+        front_rank, first_sorted = bulk.read_ints(mesh, stored.ORIGIN, 0) - 1, faces
+        twin_rank = np.full(len(front_rank), -1, np.int64)
+        rank = first_sorted + int_range(len(sides))
+        front_rank[face[~is_twin]], twin_rank[face[is_twin]] = rank[~is_twin], rank[is_twin]
+        place = add_twins_and_order(mesh, front_rank, twin_rank) - first_sorted
+        side = np.where(place >= 0, sides.take(place, mode="clip"), -1)  # per face of the result
+
+    record.added_normals = mesh.has_custom_normals and not had_normals
+    record.slots = _order_slots(mesh, plan, side)
+    mark_as_in_step(mesh, has_vertex_groups(mesh), record)
+    record.geometry = bulk.geometry_fingerprint(mesh)
+    record.cut_data = bulk.data_fingerprint(mesh) if added_faces else ""
+    return Rewritten(int(is_twin.sum()), added_faces)
+
+
+def _cut(mesh: bpy.types.Mesh, reading: Reading, plan: Plan, triangulate: bool) -> Int64s:
+    """Cut and triangulate as planned. Returns the mesh's face for each face of the plan."""
+    sizes, cut = bulk.face_sizes(mesh), plan.cut
+    opened = (sizes > 3) & triangulate
+    first_triangle = plan.surface.triangle_ranges[0]
+    if cut:
+        bystanders = reading.surface.bystanders
+        assert bystanders is not None
+        number = np.append(reading.surface.face, bystanders[:, 3])
+        face = np.repeat(int_range(len(sizes)), sizes - 2)[reading.triangle]
+        opened[face[np.isin(number, cut.opened)]] = True
+    if not opened.any():
+        return reading.face
+    face_of_piece = make_cuts(mesh, opened, reading.triangle, cut.log if cut else [])
+    return face_of_piece[cut.piece[first_triangle] if cut else first_triangle]
+
+
+def _order_slots(mesh: bpy.types.Mesh, plan: Plan, side: Int64s) -> list[list[object]]:
+    """Put the draw calls, in order, in the places that the sorted slots had. Return the record."""
+    count, is_sorted = len(mesh.materials), side >= 0
+    calls, first, call = np.unique(
+        plan.call[side[is_sorted]], return_index=True, return_inverse=True
+    )
+    old = plan.surface.slot[side[is_sorted][first] >> 1].tolist()
+    places = [*sorted(set(old)), *range(count, count + len(calls) - len(set(old)))]
+    if old == places or not count:
+        return []
+    sources = [*range(count), *[0] * (len(places) - len(set(old)))]
+    for place, source in zip(places, old, strict=True):
+        sources[place] = source
+    face_slot = bulk.face_slots(mesh, count)
+    face_slot[is_sorted] = np.array(places, np.int64)[call]
+    slots.rearrange(mesh, sources, face_slot)
+    with_fronts = set(face_slot[~is_sorted | ((side & 1) == 0)].tolist())
+    return [
+        [source, slots.slot_name(mesh, index), index in places and index not in with_fronts]
+        for index, source in enumerate(sources)
+    ]

@@ -1,0 +1,86 @@
+"""Warnings, each with its remedy, about whatever would undo a sort or spoil its result."""
+
+import bpy
+import numpy as np
+
+from ...formats.model import normal_map_warning
+from ..materials.blending import Blending, blending_of, has_normal_map
+from ..materials.culled_copies import stale_copies
+from ..materials.slots import materials_of
+from ..mesh import bulk, stored
+from . import dependents
+
+
+def all_threats(obj: bpy.types.Object, mesh: bpy.types.Mesh, scene: bpy.types.Scene) -> list[str]:
+    """For an object in the artist's scene. `mesh` is the object's, as it stands."""
+    if not stored.is_sorted(mesh):
+        return opaque_in_gltf(obj, mesh)
+    twinned = _slots_with(obj, mesh, stored.TWIN)
+    warnings = stored.read_record(obj.data).notes + dependents.after_sorting(obj, mesh)
+    warnings += stale_copies(materials_of(obj))
+    if stored.read_record(obj.data).geometry != bulk.geometry_fingerprint(mesh):
+        warnings.append("It was edited after the sort. Sort it again.")
+    for material in twinned:
+        if material is None:
+            warnings.append(
+                "Some faces have no material, so their back sides flicker. Give them one and "
+                "sort again."
+            )
+        elif not material.use_backface_culling:
+            warnings.append(
+                f"Backface culling is off in '{material.name}', so its faces are drawn twice. "
+                "Sort again."
+            )
+    if twinned and scene.render.engine == "CYCLES":
+        warnings.append(
+            "Cycles ignores backface culling and renders the added back sides too. "
+            "Restore before rendering, and use Export Sorted for the engine."
+        )
+    return warnings + opaque_in_gltf(obj, mesh) + normal_map_threats(obj, mesh)
+
+
+def normal_map_threats(obj: bpy.types.Object, mesh: bpy.types.Mesh) -> list[str]:
+    return [
+        normal_map_warning(material.name)
+        for material in _slots_with(obj, mesh, stored.TWIN)
+        if material and has_normal_map(material)
+    ]
+
+
+def opaque_in_gltf(obj: bpy.types.Object, mesh: bpy.types.Mesh) -> list[str]:
+    materials = materials_of(obj)
+    used = {materials[slot]: None for slot in np.unique(bulk.face_slots(mesh, len(materials)))}
+    return [
+        opaque_warning(material.name)
+        for material in used
+        if material and blending_of(material) == Blending.BLENDED_IN_BLENDER_ONLY
+    ]
+
+
+def opaque_warning(material: str) -> str:
+    return (
+        f"glTF will write '{material}' as opaque. Put its transparency into the Alpha of a "
+        "Principled BSDF."
+    )
+
+
+def _slots_with(
+    obj: bpy.types.Object, mesh: bpy.types.Mesh, role: int
+) -> list[bpy.types.Material | None]:
+    materials = materials_of(obj)
+    slot = bulk.face_slots(mesh, len(materials))
+    chosen = (bulk.read_ints(mesh, stored.ROLE, len(slot)) & role) > 0
+    return list({materials[index]: None for index in np.unique(slot[chosen])})
+
+
+def gltf_setting_threats(draco: bool, above_level_0: bool, gltfpack: bool) -> list[str]:
+    warnings = []
+    if draco and above_level_0:
+        warnings.append(
+            "Draco compression scrambles the sorted order. Turn it off, or set its level to 0."
+        )
+    if gltfpack:
+        warnings.append(
+            "gltfpack scrambles the sorted order. Turn it off, or sort its output instead."
+        )
+    return warnings

@@ -1,0 +1,183 @@
+"""Read, plan, rewrite, report: the pipeline behind the button, and the job's .blend output."""
+
+from dataclasses import asdict, replace
+from functools import partial
+
+import bpy
+import numpy as np
+
+from ...pipeline.options import Options
+from ...pipeline.processes import Task, each_once
+from ...pipeline.report import ObjectReport, Outcome, about, tips_for, worse_warnings
+from ...sorting.measuring.figures import Figures, measure_surface
+from ...sorting.measuring.scene import SceneFigures, measure_scene
+from ...sorting.planning.outputs import plan_for_mesh
+from ...sorting.planning.plan import Plan
+from ...sorting.poses import pinned_by_morphs
+from ...sorting.work import Phases, SortError, Work, briefly, in_turn
+from ..materials import slots
+from ..materials.culled_copies import culled_by_us
+from ..materials.culling import materials_on, settle_culling
+from ..mesh import bulk, stored
+from ..mesh.repeats import detach_repeats
+from ..mesh.vertex_users import keeping_vertices
+from ..targets import Target, check_editable, one_per_mesh
+from ..transaction import all_or_nothing, object_mode
+from ..twins import twin_sync
+from ..twins.channels import has_vertex_groups
+from . import viewpoints
+from .display import Display
+from .prepare import Prepared, prepare
+from .remembering import remember
+from .rewrite import rewrite
+from .unsort import unsort
+
+_PHASES = Phases(plan=90, between=2, rewrite=8)
+
+
+def sort_targets(
+    context: bpy.types.Context, targets: list[Target], options: Options
+) -> Work[Outcome]:
+    """Sort in place. Nothing changes before the last slice, so any yield may be the last."""
+    prepared = []
+    for target in one_per_mesh(targets):
+        with about(target.name), twin_sync.suspended():
+            prepared.append(prepare(context, target, target.options or options))
+        yield 0.0
+    plans = yield from _PHASES("plan", _plans(prepared))
+    totals = yield from _PHASES("between", _totals(prepared, [plan for plan, _ in plans]))
+
+    meshes = [item.target.obj.data for item in prepared]
+    with twin_sync.suspended(), object_mode(context):
+        with keeping_vertices(meshes), all_or_nothing(meshes):
+            reports = [_apply(item, *plan) for item, plan in zip(prepared, plans, strict=True)]
+        reports[0].warnings += _settle(meshes)
+        twin_sync.note_in_step(meshes)
+    for target in targets:
+        remember(target.obj, target.options or options)
+    by_mesh = dict(zip(meshes, reports, strict=True))
+    shared = [(target.name, by_mesh[target.obj.data]) for target in targets]
+    outcome = Outcome(
+        objects=[replace(report, name=name, warnings=[*report.warnings]) for name, report in shared]
+    )
+    outcome.take_totals(*totals)
+    return outcome
+
+
+def _plans(prepared: list[Prepared]) -> Work[list[tuple[Plan, Figures | None]]]:
+    """Each with what Export Sorted would reach, if that is less."""
+    tasks = []
+    for item in prepared:
+        surface, options = item.reading.surface, item.options
+        surface = replace(surface, pinned=(yield from pinned_by_morphs(surface, item.morphs)))
+        calls = 0 if options.target.joins_calls else options.draw_calls
+        settings = replace(item.settings, meshes=len(prepared))
+        begin = partial(plan_for_mesh, surface, settings, item.rival, calls)
+        size = len(surface.triangles)
+        tasks.append(
+            Task(name=item.target.name, begin=begin, likeness=item.likeness, triangles=size)
+        )
+    found = yield from each_once(tasks, partial(setattr, Display, "working_on"))
+    plans = []
+    for item, (plan, exported) in zip(prepared, found, strict=True):
+        before = plan.before
+        if item.as_drawn is not None:
+            before = yield from briefly(measure_surface(item.as_drawn, item.settings.views))
+        surface = plan.surface if plan.cut else item.reading.surface  # the plan may be a copy's
+        plans.append((replace(plan, surface=surface, before=before), exported))
+    return plans
+
+
+def _totals(prepared: list[Prepared], plans: list[Plan]) -> Work[list[SceneFigures | None]]:
+    """Of all the objects together, before and after."""
+    if len(plans) == 1:
+        return [SceneFigures(plans[0].before, 0.0), SceneFigures(plans[0].after, 0.0)]
+    before = [item.as_drawn or item.reading.surface for item in prepared]
+    scenes = before, [plan.as_drawn() for plan in plans]
+    return (yield from in_turn([measure_scene(s, prepared[0].settings.views) for s in scenes]))
+
+
+def _apply(item: Prepared, plan: Plan, exported: Figures | None) -> ObjectReport:
+    mesh, options = item.target.obj.data, item.options
+    pose = "rest" if plan.surface.poses is None else options.poses
+    surface, tips = item.reading.surface, tips_for(plan, options, in_place=True)
+    if bulk.geometry_fingerprint(mesh) != item.fingerprint:
+        raise SortError(f"'{item.target.name}' changed while it was being sorted. Sort again.")
+    warnings = _restore(mesh) + item.warnings
+    detach_repeats(mesh)
+    advice = [tip.text for tip in tips]
+    views = viewpoints.to_record(item.settings.views)
+    record = stored.Record(
+        all_faces=options.faces == "all",
+        views=views,
+        before=asdict(plan.before),
+        after=asdict(plan.after),
+        exported=asdict(exported) if exported else {},
+        advice=advice,
+        remedies=[tip.remedy for tip in tips],
+        pose=pose,
+        engine=options.engine,
+        triangles=[len(surface.triangles), plan.triangles],
+        draw_calls=[len(surface.slots), plan.draw_calls],
+    )
+    done = rewrite(mesh, item.reading, plan, item.role, options.triangulate, record)
+    warnings += _layer_warnings(plan, options) + worse_warnings(plan.before, plan.after)
+    record.warnings = warnings
+    stored.write_record(mesh, record)
+    slot_order = [slot.name for slot in item.target.obj.material_slots] if record.slots else None
+    return ObjectReport(
+        name=item.target.name,
+        before=plan.before,
+        after=plan.after,
+        warnings=warnings,
+        advice=advice,
+        sorted_faces=item.reading.surface.face_count,
+        twins=done.twins,
+        added_faces=done.added_faces,
+        slot_order=slot_order,
+        error_between_materials=plan.between_calls,
+        draw_calls=plan.draw_calls,
+        draw_calls_before=len(surface.slots),
+        triangles=plan.triangles,
+        triangles_before=len(surface.triangles),
+        pose=pose,
+    )
+
+
+def _layer_warnings(plan: Plan, options: Options) -> list[str]:
+    layer = plan.surface.layer
+    if layer is None or len(plan.surface.slots) < 2:
+        return []
+    if not options.target.sorts_calls and (np.diff(layer[plan.sides_in_order >> 1]) >= 0).all():
+        return []
+    return [
+        "Its layers cross materials, and only Export Sorted to glTF can keep their order there."
+    ]
+
+
+def restore_targets(context: bpy.types.Context, targets: list[Target]) -> list[str]:
+    """Undo the sort on these objects' meshes. Returns warnings."""
+    targets = one_per_mesh(targets)
+    for target in targets:
+        with about(target.name):
+            check_editable(target.obj)
+    meshes = [target.obj.data for target in targets]
+    with twin_sync.suspended(), object_mode(context):
+        with keeping_vertices(meshes), all_or_nothing(meshes):
+            warnings = [f"{t.name}: {warning}" for t in targets for warning in _restore(t.obj.data)]
+        return warnings + _settle(meshes)
+
+
+def _restore(mesh: bpy.types.Mesh) -> list[str]:
+    record = stored.read_record(mesh) if stored.is_sorted(mesh) else stored.Record()
+    warnings = unsort(mesh, has_vertex_groups(mesh)).warnings
+    slots.restore_layout(mesh, record)
+    return warnings
+
+
+def _settle(meshes: list[bpy.types.Mesh]) -> list[str]:
+    changed = set(meshes)
+    in_use = materials_on(obj for obj in bpy.data.objects if obj.data in changed)
+    # One that was swapped out since is on none of these objects.
+    culled = {m for m in bpy.data.materials if culled_by_us(m) and not m.library}
+    return settle_culling(in_use, also_if_unused=culled - in_use)

@@ -1,0 +1,80 @@
+"""Take a sorted mesh's faces back to how they were: no twins, no cuts, the old order."""
+
+from dataclasses import dataclass, field
+
+import bpy
+import numpy as np
+
+from ...sorting.arrays import Int64s, ranks_of
+from ...sorting.surface import per_side
+from ..mesh import bulk, stored
+from ..mesh.editing import bmesh_of, clear_custom_normals, has_normals, preserving, reorder
+from ..mesh.rejoin_cuts import rejoin_cuts
+from ..mesh.repeats import occurrence, reattach_repeats
+from ..twins.adding import face_keys
+from ..twins.reconciling import Sides, take_places
+
+CUTS_KEPT = (
+    "Some cut faces hold edits that a whole face could not, so there the cuts stay. Dissolve "
+    "them by hand if you do not want them."
+)
+CUT_EDITS_LOST = (
+    "It was edited after it was cut. The faces are whole again and follow their own corners, so "
+    "details between those corners are gone. Undo brings them back."
+)
+
+
+@dataclass(eq=False)
+class Unsorted:
+    """What `unsort` learned on its way."""
+
+    role: Int64s  # per face: its stored role
+    earlier_ranks: Int64s | None = None  # per side: the order that was undone
+    warnings: list[str] = field(default_factory=list)
+
+
+def unsort(mesh: bpy.types.Mesh, weighted: bool) -> Unsorted:
+    """Leaves material slots alone. `weighted` says whether the mesh has vertex groups."""
+    result = Unsorted(np.zeros(len(mesh.polygons), np.int64))
+    if not stored.is_sorted(mesh) or not len(mesh.polygons):
+        stored.forget(mesh)
+        return result
+    record = stored.read_record(mesh)
+    was_cut = bool((bulk.read(mesh, stored.ROLE) & stored.PIECE).any())
+    edited_since = was_cut and record.cut_data != bulk.data_fingerprint(mesh)
+    sides = Sides.of(mesh, weighted)
+    result.warnings = list(dict.fromkeys(record.notes + sides.carry_to_fronts()))
+    sound = sides.normals_are_sound(record.added_normals)
+    with preserving(mesh, normals=sound):
+        sides.remove_twins()
+        if len(mesh.polygons):
+            if was_cut and not rejoin_cuts(mesh):
+                result.warnings.append(CUTS_KEPT)
+            elif edited_since:
+                result.warnings.append(CUT_EDITS_LOST)
+            with bmesh_of(mesh) as edited:
+                reorder(edited.faces, _old_ranks(face_keys(mesh)))
+            reattach_repeats(mesh)
+        places = take_places(mesh)
+        if not was_cut:
+            result.earlier_ranks = ranks_of(per_side(*places))
+        result.role = bulk.read_ints(mesh, stored.ROLE, 0)
+        stored.forget(mesh)
+    mended = was_cut and CUTS_KEPT not in result.warnings
+    if record.added_normals and (mended or not sound or _normals_are_automatic(mesh)):
+        clear_custom_normals(mesh)
+    return result
+
+
+def _old_ranks(key: Int64s) -> Int64s:
+    """Joined meshes follow one another, then come copies made since, and new faces last."""
+    batch, origin = key >> 32, key & 0xFFFFFFFF
+    _, first, label = np.unique(batch, return_index=True, return_inverse=True)
+    return ranks_of(origin == 0, first[label], occurrence(key), origin)
+
+
+def _normals_are_automatic(mesh: bpy.types.Mesh) -> bool:
+    """False if the artist has shaped the custom normals that the sort added."""
+    with bulk.scratch_copy(mesh) as plain:
+        clear_custom_normals(plain)
+        return has_normals(plain, bulk.corner_normals(mesh), float(np.cos(np.radians(1.5))))

@@ -1,1 +1,0 @@
-"""The export job, from the command line or from Export Sorted."""

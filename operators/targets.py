@@ -1,0 +1,44 @@
+"""Which objects a sort acts on, and whether it may."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import bpy
+
+from ..pipeline.options import Options
+from ..sorting.work import SortError
+from .materials.slots import users_of
+from .mesh import stored
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    obj: bpy.types.Object
+    name: str  # for messages, which may come after the object is gone
+    options: Options | None = None  # its own, in place of the sort's
+
+
+def selected_meshes(context: bpy.types.Context) -> list[bpy.types.Object]:
+    """The active object, then the other selected or edited ones."""
+    objects = context.view_layer.objects
+    active = getattr(context, "active_object", objects.active)
+    selected = getattr(context, "selected_objects", objects.selected)
+    chosen = dict.fromkeys([active, *selected, *getattr(context, "objects_in_mode", ())])
+    return [obj for obj in chosen if obj and obj.type == "MESH"]
+
+
+def one_per_mesh(targets: Iterable[Target]) -> list[Target]:
+    first: dict[bpy.types.Mesh, Target] = {}
+    for target in targets:
+        first.setdefault(target.obj.data, target)
+    return list(first.values())
+
+
+def is_linked(obj: bpy.types.Object) -> bool:
+    return bool(obj.library or obj.data.library or obj.data.override_library)
+
+
+def check_editable(obj: bpy.types.Object) -> None:
+    if any(is_linked(user) for user in users_of(obj.data)):
+        raise SortError("It is linked from another file. Sort it in that file, or make it local.")
+    stored.check_format(obj.data)

@@ -1,0 +1,65 @@
+"""Make changes to meshes all or nothing."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+
+import bmesh
+import bpy
+import numpy as np
+
+from .materials.slots import Slots
+from .mesh import bulk, stored
+
+
+@contextmanager
+def all_or_nothing(meshes: Iterable[bpy.types.Mesh]) -> Iterator[None]:
+    """If the block raises, every mesh and its slots are put back."""
+    with ExitStack() as stack:
+        saved = [
+            (mesh, stack.enter_context(bulk.scratch_copy(mesh)), Slots.of(mesh)) for mesh in meshes
+        ]
+        try:
+            yield
+        except BaseException:
+            for mesh, backup, slots in saved:
+                slots.lay_out(mesh)
+                _copy_back(backup, mesh)
+            raise
+
+
+def _copy_back(backup: bpy.types.Mesh, mesh: bpy.types.Mesh) -> None:
+    edited = bmesh.new()
+    edited.from_mesh(backup)
+    edited.to_mesh(mesh)
+    edited.free()
+    if mesh.shape_keys:
+        for key, old in zip(mesh.shape_keys.key_blocks, backup.shape_keys.key_blocks, strict=True):
+            key.data.foreach_set("co", bulk.get(old.data, "co", np.float32, 3).ravel())
+        bulk.write(mesh, "position", bulk.positions(backup))
+    mesh.pop(stored.KEY, None)
+    if stored.KEY in backup:
+        mesh[stored.KEY] = backup[stored.KEY]
+    mesh.update()
+
+
+@contextmanager
+def object_mode(context: bpy.types.Context) -> Iterator[None]:
+    """Leave Edit Mode, or any other, and return to it afterwards."""
+    active = context.view_layer.objects.active
+    mode = active.mode if active else "OBJECT"
+    if mode == "OBJECT":
+        yield
+        return
+    # Returning takes in whatever is selected, so select exactly those that were in the mode.
+    objects = list(context.view_layer.objects)
+    in_mode = {obj for obj in objects if obj.mode == mode}
+    bpy.ops.object.mode_set(mode="OBJECT")
+    try:
+        yield
+    finally:
+        toggled = [obj for obj in objects if obj.select_get() != (obj in in_mode)]
+        for obj in toggled:
+            obj.select_set(not obj.select_get())
+        bpy.ops.object.mode_set(mode=mode)
+        for obj in toggled:
+            obj.select_set(not obj.select_get())

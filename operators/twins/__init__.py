@@ -1,0 +1,1 @@
+"""Add twins to a Blender mesh, and keep them in step with their fronts."""

@@ -1,0 +1,183 @@
+"""Bring the two sides of an edited mesh to agree, so that nothing that the artist made is lost."""
+
+from dataclasses import dataclass
+
+import bmesh
+import bpy
+import numpy as np
+
+from ...sorting.arrays import Int64s, Mask, flag, int_range
+from ...sorting.topology import scramble
+from ..mesh import bulk, stored
+from ..mesh.editing import bmesh_of, negate_normals
+from ..mesh.rejoin_cuts import uncut_faces
+from .channels import Channel, channels_of
+from .marking import is_format_1, migrate_format_1, reveal
+from .pairing import Faces, Pairing, element_pairs, facing_the_same_way, matched, pair_up
+
+FRONT_WON = (
+    "Some faces were edited differently on their two sides, and the front's edit was kept. Undo "
+    "brings back the other."
+)
+LONE_TWINS_KEPT = (
+    "{:,} back sides had lost their fronts, so they were kept as faces of their own. Delete them "
+    "if that was meant."
+)
+# Temporary attributes: where each face stood, and where its twin did.
+FRONT_PLACE, TWIN_PLACE = ".carried_front_place", ".carried_twin_place"
+
+
+@dataclass(eq=False)
+class Sides:
+    """A mesh's fronts and twins, as edits have left them."""
+
+    mesh: bpy.types.Mesh
+    channels: list[Channel]
+    faces: Faces
+    pairing: Pairing
+    pairs: dict[str, Int64s]
+
+    @classmethod
+    def of(cls, mesh: bpy.types.Mesh, weighted: bool) -> "Sides":
+        if is_format_1(mesh):
+            migrate_format_1(mesh, weighted)
+        channels = channels_of(mesh, weighted)
+        faces = Faces(mesh, channels[0])
+        pairing = pair_up(faces)
+        return cls(mesh, channels, faces, pairing, element_pairs(faces, pairing))
+
+    def carry_to_fronts(self) -> list[str]:
+        """What was edited on a twin and not on its front goes to the front. Returns notes."""
+        disputed, edited = self.pairing.disputed, []
+        any_shown = not self.faces.hidden[self.faces.is_twin].all()
+        for channel in self.channels:
+            front, twin = self.pairs[channel.domain]
+            touched = channel.edited[twin]
+            front, twin = front[touched], twin[touched]
+            unlike, both = channel.differ(front, twin), channel.edited[front]
+            disputed |= bool((unlike & both).any()) and (any_shown or not channel.is_new)
+            edited.append(channel.edited.copy())
+            edited[-1][front] = True
+            if (unlike & ~both).any():
+                channel.copy(twin[unlike & ~both], front[unlike & ~both])
+        self._mark_edited_pieces(edited)
+        lone = [LONE_TWINS_KEPT.format(self.pairing.lone)] if self.pairing.lone else []
+        return [FRONT_WON] * disputed + lone
+
+    def _mark_edited_pieces(self, edited: list[Mask]) -> None:
+        """Work on part of a cut face, which its own corners cannot hold, keeps it in pieces."""
+        mesh, faces = self.mesh, self.faces
+        is_piece = ((faces.role & stored.PIECE) > 0) & ~faces.is_twin
+        if not is_piece.any():
+            return
+        whole, face = uncut_faces(mesh), bulk.corner_faces(mesh)
+        on_cut = (
+            bulk.read_ints(mesh, stored.ADDED, len(mesh.vertices))[faces.vertex] == stored.ON_CUT
+        )
+        stays = np.zeros(len(whole), bool)
+        for channel, changed in zip(self.channels, edited, strict=True):
+            if channel.domain == "FACE":
+                stays |= changed & np.isin(whole, whole[~changed])
+            elif channel.domain != "EDGE":
+                element = faces.vertex if channel.domain == "POINT" else int_range(len(face))
+                explained = np.isin(whole, whole[face[changed[element] & ~on_cut]])[face]
+                alone = changed[element] & on_cut & ~np.isin(element, element[explained])
+                stays[face[alone]] = True
+        faces.role |= flag(stays & is_piece, stored.EDITED_PIECE)
+        bulk.write(mesh, stored.ROLE, faces.role)
+
+    def normals_are_sound(self, added_normals: bool) -> bool:
+        """Not where the sides were merged, nor on a kept twin that has them from the sort."""
+        return not (self.faces.merged.any() or (added_normals and self.pairing.kept.any()))
+
+    def remove_twins(self) -> None:
+        """Inside `preserving`. Each face that is left holds FRONT_PLACE and TWIN_PLACE."""
+        mesh, faces, pairing = self.mesh, self.faces, self.pairing
+        place = int_range(len(faces.role))
+        bulk.write(mesh, FRONT_PLACE, place)
+        bulk.write(mesh, TWIN_PLACE, self._twin_places())
+        if not (faces.is_twin.any() or faces.side.any()):
+            return
+        front, twin = pairing.faces
+        now, was = faces.outline
+        only_twin_flipped = (now[twin] == -was[twin]) & (now[front] == was[front])
+        turned = pairing.kept.copy()
+        turned[front[facing_the_same_way(faces, pairing) & only_twin_flipped]] = True
+        negate_normals(mesh, turned)
+        bulk.write(mesh, stored.ROLE, faces.role & ~flag(pairing.kept, stored.TWIN))
+        dropped = faces.is_twin & ~pairing.kept
+        homes = self._homes_of_leftovers(dropped)
+        with bmesh_of(mesh) as edited:
+            all_faces, vertices = edited.faces[:], edited.verts[:]
+
+            def chosen(mask: Mask) -> list[bmesh.types.BMFace]:
+                return [all_faces[index] for index in np.flatnonzero(mask).tolist()]
+
+            bmesh.ops.reverse_faces(edited, faces=chosen(turned), flip_multires=True)
+            targets = {vertices[own]: vertices[home] for own, home in homes.tolist()}
+            _replace(edited, chosen(dropped), chosen(pairing.replaced), targets)
+        bulk.remove(mesh, stored.SIDE)
+        was_twin = pairing.kept[bulk.read_ints(mesh, FRONT_PLACE, 0)]
+        role = bulk.read_ints(mesh, stored.ROLE, 0)
+        reveal(mesh, was_twin & ((role & stored.FRONT_WAS_HIDDEN) == 0))
+
+    def _twin_places(self) -> Int64s:
+        """A face without a twin of its own takes that of the face it came from, or else itself."""
+        faces, place = self.faces, int_range(len(self.faces.role))
+        twins = np.flatnonzero(faces.is_twin)
+        if len(twins):
+            twins = twins[np.argsort(faces.pair[twins], kind="stable")]
+            found = twins.take(np.searchsorted(faces.pair[twins], faces.pair), mode="clip")
+            place = np.where((faces.pair[found] == faces.pair) & ~faces.is_twin, found, place)
+        place[self.pairing.faces[0]] = self.pairing.faces[1]
+        return place
+
+    def _homes_of_leftovers(self, dropped: Mask) -> Int64s:
+        """(n, 2): each twin vertex that something will still use, and the front's vertex for it."""
+        mesh, faces = self.mesh, self.faces
+        count, corner_dropped = len(faces.number), np.repeat(dropped, faces.sizes)
+        in_use = np.bincount(faces.vertex, minlength=count) == 0
+        in_use[faces.vertex[~corner_dropped]] = True
+        is_loose = np.bincount(bulk.corner_edges(mesh), minlength=len(mesh.edges)) == 0
+        in_use[bulk.edge_vertices(mesh)[is_loose]] = True
+        on_twin = faces.side > stored.TWIN_SIDE * 0.99
+        on_twin[faces.vertex[np.repeat(faces.merged, faces.sizes)]] = False
+        leftovers = np.flatnonzero(in_use & on_twin)
+        home = int_range(count)
+        if len(leftovers):
+            keys = scramble(faces.place) + faces.number.astype(np.uint64)
+            front, twin = matched(keys, np.flatnonzero(~on_twin), leftovers)
+            home[twin] = front
+            front, twin = self.pairs["POINT"]
+            home[twin] = np.where(on_twin[front], twin, front)
+        leftovers = leftovers[home[leftovers] != leftovers]
+        return np.column_stack([leftovers, home[leftovers]])
+
+
+def _replace(
+    edited: bmesh.types.BMesh,
+    twins: list[bmesh.types.BMFace],
+    fronts: list[bmesh.types.BMFace],
+    targets: dict[bmesh.types.BMVert, bmesh.types.BMVert],
+) -> None:
+    """Delete both lists, and let what is left of the twins use the fronts' vertices."""
+    edges = {edge for face in fronts for edge in face.edges}
+    vertices = {vertex for face in fronts for vertex in face.verts}
+    bmesh.ops.delete(edited, geom=fronts, context="FACES_ONLY")
+    bmesh.ops.delete(edited, geom=twins, context="FACES")
+    if targets := {own: home for own, home in targets.items() if own.is_valid and home.is_valid}:
+        for vertex in targets:
+            vertex.hide = False
+        bmesh.ops.weld_verts(edited, targetmap=targets)
+    for edge in (edge for edge in edges if edge.is_valid and not edge.link_faces):
+        edited.edges.remove(edge)
+    for vertex in (vertex for vertex in vertices if vertex.is_valid and not vertex.link_edges):
+        edited.verts.remove(vertex)
+
+
+def take_places(mesh: bpy.types.Mesh) -> tuple[Int64s, Int64s]:
+    """Where each face and its twin stood before `remove_twins`."""
+    front, twin = (bulk.read_ints(mesh, name, 0) for name in (FRONT_PLACE, TWIN_PLACE))
+    bulk.remove(mesh, FRONT_PLACE)
+    bulk.remove(mesh, TWIN_PLACE)
+    return front, twin

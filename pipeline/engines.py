@@ -1,0 +1,58 @@
+"""What each target engine does to an order, and what is left to do there. See docs/engines.md."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..sorting.arrays import Floats, Int64s, int_range
+from ..sorting.draw_call_order import Stacking
+
+
+@dataclass(frozen=True, kw_only=True)
+class Engine:
+    label: str
+    description: str
+    step: str = ""  # the one that is left to the user; {script} names the file below
+    import_script: str = ""  # in runtime/, to be written beside an export
+    view_order_scripts: tuple[str, ...] = ()  # likewise, if the export has view orders
+    sorts_calls: bool = False  # by distance, even those of one mesh
+    reorders: bool = False  # triangles on import, which only Protect Order stops
+    joins_calls: bool = False  # that have one material, so that they cannot take turns
+
+    def stacking(self, centres: Floats, middle: Floats, slots: Int64s) -> Stacking:
+        """For a mesh whose slots have these centres. `slots` lists the blended ones."""
+        stacking = Stacking.in_order(len(centres), middle)
+        if self.import_script:  # it numbers the blended calls of each mesh
+            priority = np.zeros(len(centres), np.int64)
+            priority[slots] = int_range(len(slots))
+            return replace(stacking, priority=priority)
+        return replace(stacking, centres=centres) if self.sorts_calls else stacking
+
+
+ENGINES = {
+    "web": Engine(
+        label="Web",
+        description="three.js, Babylon.js, PlayCanvas and other glTF viewers",
+        view_order_scripts=("view_orders_three.js", "view_orders_babylon.js"),
+        sorts_calls=True,
+    ),
+    "godot": Engine(
+        label="Godot",
+        description="Godot 4, through its editor's import",
+        step="In Godot's Import dock, choose '{script}' as the Import Script, and reimport.",
+        import_script="transparency_sort_import.gd",
+        view_order_scripts=("view_orders.gd",),
+        reorders=True,
+    ),
+    "unity": Engine(
+        label="Unity",
+        description="Unity, which draws a mesh's materials in their order",
+        step="In the model's import settings in Unity, set Optimize Mesh to Nothing.",
+    ),
+    "unreal": Engine(
+        label="Unreal",
+        description="Unreal Engine, which draws each material of a mesh once",
+        step="Before importing, set r.TriangleOrderOptimization=2 in Unreal's DefaultEngine.ini.",
+        joins_calls=True,
+    ),
+}

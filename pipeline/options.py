@@ -1,0 +1,304 @@
+"""Every option, declared once. The operators, the panel and the command line derive from this.
+
+Choices are stored in .blend files by position, so new ones go at the end.
+"""
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, field, fields, replace
+from typing import Any
+
+import numpy as np
+
+from ..sorting.algorithms import ALGORITHMS
+from ..sorting.arrays import Floats
+from ..sorting.measuring.views import ABOVE, ALL_ROUND, Cone, Eye, Views
+from ..sorting.planning.plan import algorithm_for
+from ..sorting.settings import Settings
+from ..sorting.surface import Surface
+from ..sorting.work import SortError
+from .engines import ENGINES, Engine
+
+
+@dataclass(frozen=True)
+class Spec:
+    label: str
+    description: str
+    choices: dict[str, tuple[str, str]] | None = None  # value -> label, description
+    limits: tuple[float, float] | None = None
+    unit: str = ""
+    applies: Callable[["Options"], bool] = lambda options: True
+    rare: bool = False  # folded away in the panel
+    export_only: bool = False
+
+
+def _option(default: Any, label: str, description: str, **rest: Any) -> Any:
+    return field(default=default, metadata={"spec": Spec(label, description, **rest)})
+
+
+def _for_all_views(options: "Options") -> bool:
+    return not options.for_one_eye
+
+
+def _measures(options: "Options") -> bool:
+    return options.algorithm == "measured" or (options.cut and not options.for_one_eye)
+
+
+def _has_viewpoint(options: "Options") -> bool:
+    return options.depends_on_eye
+
+
+@dataclass(frozen=True)
+class Options:
+    algorithm: str = _option(
+        Settings.algorithm,
+        "Method",
+        "How the order is found",
+        choices={name: (entry.label, entry.description) for name, entry in ALGORITHMS.items()},
+    )
+    quality: str = _option(
+        Settings.quality,
+        "Quality",
+        "How long to search for a better order",
+        choices={
+            "fast": ("Fast", "A quick look, with somewhat more error"),
+            "balanced": ("Balanced", "Close to the best order, in seconds"),
+            "best": ("Best", "The least error. Takes about ten times as long"),
+        },
+        applies=_measures,
+    )
+    views: str = _option(
+        "all",
+        "Seen From",
+        "Where players see the object from. Fewer sides allow a better order",
+        choices={
+            "all": ("All Round", "From every side"),
+            "above": ("Above", "Only from above the horizon, as for plants on the ground"),
+            "camera": ("Near Camera", "Only from within a cone round the viewpoint"),
+        },
+        applies=_for_all_views,
+    )
+    viewpoint: str = _option(
+        "camera",
+        "Viewpoint",
+        "Where the object is seen from",
+        choices={
+            "camera": ("Scene Camera", "The scene's active camera, perspective or orthographic"),
+            "viewport": ("Viewport", "The 3D viewport as you see it now"),
+            "point": ("Point", "A position that you type in"),
+        },
+        applies=_has_viewpoint,
+    )
+    eye: tuple[float, float, float] = _option(
+        (0.0, -10.0, 0.0),
+        "Eye",
+        "The position that the object is seen from, in world space",
+        applies=lambda options: _has_viewpoint(options) and options.viewpoint == "point",
+    )
+    cone_angle: float = _option(
+        30.0,
+        "Cone Degrees",
+        "How many degrees the view may swing away from the viewpoint",
+        limits=(1, 180),
+        applies=lambda options: options.views == "camera" and not options.for_one_eye,
+    )
+    poses: str = _option(
+        "rest",
+        "Pose",
+        "What a rigged mesh is sorted for",
+        choices={
+            "rest": ("Rest", "The mesh as it was modelled"),
+            "current": ("Current", "As the armature and the shape keys have it now"),
+            "animation": ("Animation", "Frames from all of its actions"),
+        },
+    )
+    cut: bool = _option(
+        False,
+        "Cut Faces",
+        "Cut faces that cross or hide each other in a loop. Less error, more faces. Restore "
+        "mends the cuts",
+        applies=_for_all_views,
+    )
+    cut_budget: float = _option(
+        200.0,
+        "Extra Faces",
+        "The most faces that cutting may add, in percent of the faces that are sorted",
+        limits=(0, 10_000),
+        unit="PERCENTAGE",
+        applies=lambda options: options.cut and not options.for_one_eye,
+    )
+    faces: str = _option(
+        "blended",
+        "Faces",
+        "Which faces are sorted",
+        choices={
+            "blended": ("Blended", "Faces whose material is see-through"),
+            "all": ("All", "Every face, for materials that become see-through in the engine"),
+        },
+        rare=True,
+    )
+    real_alpha: bool = _option(
+        True,
+        "Use Real Alpha",
+        "Care most about what shows: read the material's alpha, and ignore what opaque faces hide",
+        applies=_measures,
+        rare=True,
+    )
+    occluders: tuple[str, ...] = _option(
+        (),
+        "Hidden By",
+        "Another, opaque object that hides part of this one, such as the head under hair",
+        applies=lambda options: _measures(options) and options.real_alpha,
+        rare=True,
+    )
+    reorder_slots: bool = _option(
+        Settings.reorder_slots,
+        "Reorder Material Slots",
+        "Engines draw one material after another. Put the see-through ones in the best order",
+        rare=True,
+    )
+    twin_slots: bool = _option(
+        Settings.twin_slots,
+        "Own Slots for Back Sides",
+        "Give back sides material slots of their own, where that lowers the error. Export Sorted "
+        "does better without it",
+        applies=lambda options: options.twin_slots,
+        rare=True,
+    )
+    triangulate: bool = _option(
+        False,
+        "Triangulate",
+        "Turn faces into triangles first, since triangulating afterwards breaks the order",
+        rare=True,
+    )
+    shuffles: int = _option(
+        Settings.shuffles,
+        "Tries",
+        "How many times to shuffle and sort (Austin's k)",
+        limits=(1, 1_000),
+        applies=lambda options: options.algorithm == "stochastic",
+        rare=True,
+    )
+    pair_samples: int = _option(
+        Settings.pair_samples,
+        "Pairs Checked",
+        "How many random pairs of faces judge each try (Austin's j)",
+        limits=(1, 1_000_000),
+        applies=lambda options: options.algorithm == "stochastic",
+        rare=True,
+    )
+    engine: str = _option(
+        "web",
+        "Target Engine",
+        "Where the model will be drawn. Decides how the order is kept, and what the figures mean",
+        choices={name: (engine.label, engine.description) for name, engine in ENGINES.items()},
+    )
+    draw_calls: int = _option(
+        16,
+        "Most Draw Calls",
+        "How many draw calls a mesh's see-through materials may be split into, so that they can "
+        "take turns. Only as many are used as pay. For glTF",
+        limits=(1, 128),
+        rare=True,
+        export_only=True,
+    )
+    join: bool = _option(
+        False,
+        "Join Objects",
+        "Make one glTF mesh of the see-through parts of objects that overlap and move together",
+        export_only=True,
+    )
+    merge_materials: bool = _option(
+        False,
+        "Merge Materials",
+        "Make one material of a mesh's see-through ones, which holds the order in every engine",
+        export_only=True,
+    )
+    view_orders: bool = _option(
+        False,
+        "View Orders",
+        "Also store an order for each side that the mesh is seen from, for a small script in the "
+        "engine to pick. Much less error. For glTF",
+        applies=_for_all_views,
+        export_only=True,
+    )
+    protect_order: bool = _option(
+        Settings.protect_order,
+        "Protect Order",
+        "Split vertices so that the order survives mesh optimization on import, as in Godot 4.4 "
+        "and later. Adds vertices",
+        applies=lambda options: not options.target.reorders,
+        rare=True,
+        export_only=True,
+    )
+
+    @property
+    def for_one_eye(self) -> bool:
+        return ALGORITHMS[self.algorithm].for_one_eye
+
+    @property
+    def target(self) -> Engine:
+        return ENGINES[self.engine]
+
+    @property
+    def cuts(self) -> bool:
+        return self.algorithm in ("newell", "bsp") if self.for_one_eye else self.cut
+
+    @property
+    def uses_real_alpha(self) -> bool:
+        return self.real_alpha and (self.algorithm == "measured" or self.cut)
+
+    @property
+    def depends_on_place(self) -> bool:
+        """Whether two copies of a mesh may need different orders."""
+        return self.for_one_eye or self.views != "all"
+
+    @property
+    def depends_on_eye(self) -> bool:
+        return self.for_one_eye or self.views == "camera"
+
+    def views_for(self, centre: Floats, camera: Eye | None) -> Views:
+        """For a mesh with this centre. `camera` is the scene's, or the viewport."""
+        if not self.depends_on_eye:
+            return ABOVE if self.views == "above" else ALL_ROUND
+        eye = Eye(self.eye) if self.viewpoint == "point" else camera
+        if eye is None:
+            raise SortError(
+                f"The scene has no {self.viewpoint} to sort for. Add a camera, or give an eye "
+                "position (--eye X Y Z)."
+            )
+        if self.for_one_eye:
+            return eye
+        x, y, z = (np.array(eye.vector, float) - (0 if eye.orthographic else centre)).tolist()
+        if not (x or y or z):
+            raise SortError(
+                "The viewpoint is at its very centre. Move the viewpoint, or sort it for all round."
+            )
+        return Cone((x, y, z), float(np.radians(self.cone_angle)))
+
+    def settings_for(self, surface: Surface, views: Views) -> Settings:
+        """Refuses a surface that is too large for the algorithm."""
+        settings = Settings(
+            algorithm=self.algorithm,
+            quality=self.quality,
+            views=views,
+            cut_budget=int(self.cut_budget / 100 * surface.face_count) if self.cut else 0,
+            shuffles=self.shuffles,
+            pair_samples=self.pair_samples,
+            reorder_slots=self.reorder_slots,
+            twin_slots=self.twin_slots,
+            protect_order=self.protect_order,
+        )
+        algorithm_for(settings, len(surface.triangles))
+        return settings
+
+
+SPECS: dict[str, Spec] = {entry.name: entry.metadata["spec"] for entry in fields(Options)}
+DEFAULTS = Options()
+# An object remembers these. The rest belong to an export as a whole.
+REMEMBERED = [name for name, spec in SPECS.items() if not spec.export_only and name != "engine"]
+
+
+def for_object(general: Options, given: Collection[str], own: Options | None) -> Options:
+    """What an object remembers counts, but for the options that were `given`."""
+    names = [name for name in REMEMBERED if name not in given] if own else []
+    return replace(general, **{name: getattr(own, name) for name in names})

@@ -1,0 +1,93 @@
+"""Write files whole or not at all. Needs no bpy."""
+
+import os
+import secrets
+import shutil
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+from ..formats.paths import Protected
+from ..sorting.work import SortError
+from .stopping import check_stop
+
+
+def check_writable(path: Path, suffixes: tuple[str, ...] = ()) -> None:
+    if suffixes and path.suffix.lower() not in suffixes:
+        raise SortError(
+            f"Cannot write '{path}': that kind of file is unknown. Use one of: "
+            f"{', '.join(suffixes)}."
+        )
+    if os.path.isdir(path):
+        raise SortError(f"Cannot write '{path}': it is a folder. Give a file name.")
+    with staged(path):
+        pass
+
+
+@contextmanager
+def scratch_folder(parent: Path) -> Iterator[Path]:
+    """A hidden folder that is removed afterwards.
+
+    Not tempfile's: on Windows that retries almost for ever where writing is denied, and files that
+    are made in its folders stay closed to other users wherever they are moved.
+    """
+    folder = parent / f".sorting-{secrets.token_hex(4)}"
+    try:
+        folder.mkdir()
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+@contextmanager
+def made_if_missing(folder: Path) -> Iterator[None]:
+    """If the block fails, the folders that were made for it go again."""
+    missing = [path for path in (folder, *folder.parents) if not os.path.exists(path)]
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        yield
+    except BaseException:
+        for path in missing:
+            with suppress(OSError):
+                path.rmdir()
+        raise
+
+
+@contextmanager
+def staged(path: Path, protected: Protected | None = None) -> Iterator[Path]:
+    """A place to write `path` and the files that go with it. They move in when the block ends."""
+    try:
+        with scratch_folder(path.parent) as folder:
+            yield folder / path.name
+            if protected:
+                protected.check(path)
+            check_stop()
+            _move_in(folder, path)
+    except OSError as error:
+        raise SortError(
+            f"Cannot write '{path}': {error.strerror or error}. Close it in other programs, or "
+            "choose a folder that exists and that you may write to."
+        ) from None
+
+
+def _move_in(folder: Path, path: Path) -> None:
+    """Windows refuses to replace a file that is open, so any move may fail and undo the others."""
+    main = folder / path.name
+    companions = sorted(file for file in folder.rglob("*") if file.is_file() and file != main)
+    with ExitStack() as undo:
+        for file in companions:
+            final = path.parent / file.relative_to(folder)
+            for parent in reversed(final.parents):
+                if not parent.exists():
+                    parent.mkdir()
+                    undo.callback(parent.rmdir)
+            if final.is_file():
+                old = folder / secrets.token_hex(8)
+                os.replace(final, old)
+                undo.callback(os.replace, old, final)
+            os.replace(file, final)
+            undo.callback(final.unlink)
+        # The main file goes last, so that it never names files that are not there yet.
+        if main.exists():
+            os.replace(main, path)
+        undo.pop_all()
