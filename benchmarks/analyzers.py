@@ -11,11 +11,11 @@ from transparency_sort.formats.gltf.reader import read_document
 from transparency_sort.formats.surface_mapping import read_slots
 from transparency_sort.sorting.arrays import Int64s, expand, runs, unit
 from transparency_sort.sorting.measuring.figures import SHARES, as_drawn
-from transparency_sort.sorting.measuring.raster import Picture, rasterize
+from transparency_sort.sorting.measuring.raster import Resolution, rasterize
 from transparency_sort.sorting.measuring.rays import cast
 from transparency_sort.sorting.measuring.views import Eye, Views, cameras_for
 from transparency_sort.sorting.surface import Surface
-from transparency_sort.sorting.work import finish
+from transparency_sort.sorting.work import run_to_end
 
 CACHE_ENTRIES, BORDERS = 32, 48
 PICTURE, CAMERAS, NEAREST_LAYERS, SEED = 256, 24, 8, 300
@@ -39,7 +39,7 @@ def seams(surface: Surface, views: Views) -> float:
 
     Where two neighbours have equally many layers, each layer should get the same share in both.
     """
-    fragments_a_camera = PICTURE**2 * surface.triangle_frames[2].sum() / 8
+    fragments_a_camera = PICTURE**2 * surface.triangle_frames.area.sum() / 8
     cameras = int(np.clip(MOST_FRAGMENTS / (fragments_a_camera + 1), 2, CAMERAS))
     rig = cameras_for(surface, views, cameras, SEED)
     total = covered = 0.0
@@ -49,11 +49,11 @@ def seams(surface: Surface, views: Views) -> float:
             surface.triangles,
             matrix[None],
             rig.nearness,
-            Picture(PICTURE, PICTURE),
+            Resolution(PICTURE, PICTURE),
         )
         shown = surface.two_sided[surface.face[hits.triangle]] | ~hits.is_back
         pixel, triangle = hits.pixel[shown], hits.triangle[shown]
-        level = expand(runs(pixel)[1])[1]
+        level = expand(runs(pixel).lengths)[1]
         share = np.empty(len(pixel))
         share[np.lexsort((-triangle, pixel))] = 0.5 ** (level + 1.0)
         shares, near = np.zeros((PICTURE**2, NEAREST_LAYERS)), level < NEAREST_LAYERS
@@ -69,16 +69,18 @@ def seams(surface: Surface, views: Views) -> float:
 def jump(path: Path) -> float:
     """The percent of a covered pixel's colour that changes layer when view orders are switched."""
     model = GltfModel(read_document(path, codecs.available()))
-    placed = next(p for p in model.objects if any(look.blends for look in p.looks))
-    slots = [slot for slot, look in enumerate(placed.looks) if look.blends]
-    surface = read_slots(placed, model.shape(placed), slots).surface
-    orders, (centre, radius) = model.view_orders(placed, slots), surface.bounds
+    node = next(p for p in model.objects if any(material.blends for material in p.materials))
+    slots = [slot for slot, material in enumerate(node.materials) if material.blends]
+    surface = read_slots(node, model.mesh_data(node), slots).surface
+    orders, (centre, radius) = model.view_orders(node, slots), surface.bounds
     changed = covered = 0.0
     for seed, towards in enumerate(np.random.default_rng(SEED).normal(size=(BORDERS, 3))):
         pair = np.argsort(orders.directions @ towards)[-2:]
         across = unit(np.subtract(*orders.directions[pair]))
-        on_border = unit(model.own_space(placed)[:3, :3] @ (towards - across * (across @ towards)))
-        sample = finish(cast(surface, Eye(tuple(centre + 3 * radius * on_border)), 1, 20_000, seed))
+        on_border = unit(model.own_space(node)[:3, :3] @ (towards - across * (across @ towards)))
+        sample = run_to_end(
+            cast(surface, Eye(tuple(centre + 3 * radius * on_border)), 1, 20_000, seed)
+        )
         covered += sample.covered
         for layers in sample.batches:
             shares = np.empty((2, len(layers.side)))

@@ -27,7 +27,7 @@ from transparency_sort.sorting.algorithms import ALGORITHMS
 from transparency_sort.sorting.measuring.figures import blend_error, measure_surface
 from transparency_sort.sorting.measuring.rays import cast
 from transparency_sort.sorting.measuring.views import ALL_ROUND, Eye
-from transparency_sort.sorting.work import finish
+from transparency_sort.sorting.work import run_to_end
 
 SETTINGS = {
     **{quality: {"quality": quality.upper()} for quality in ("fast", "balanced", "best")},
@@ -66,7 +66,7 @@ def run(mesh: str, method: str) -> dict[str, float] | str:
 
     began = time.perf_counter()
     if method == "unsorted":  # its time is that of the overlay's measurement
-        finish(measure_surface(read_as_drawn(obj, obj.data, False).surface, views))
+        run_to_end(measure_surface(read_as_drawn(obj, obj.data, False).surface, views))
     else:
         try:
             bpy.ops.object.sort_for_transparency(occluders="".join(occluders), **settings)
@@ -77,18 +77,18 @@ def run(mesh: str, method: str) -> dict[str, float] | str:
         2**20 if sys.platform == "darwin" else 2**10
     )
 
-    reading = read_as_drawn(obj, obj.data, False)
-    surface = reading.surface
+    mapping = read_as_drawn(obj, obj.data, False)
+    surface = mapping.surface
     if occluders:  # judged by what really shows, strand by strand
         opacity.TEXELS_A_TRIANGLE = sys.maxsize
-        blockers = prepare(
+        triangles = prepare(
             bpy.context, Target(obj, obj.name), Options(occluders=occluders)
-        ).reading.surface.blockers
+        ).mapping.surface.occluders
         surface = alpha.with_real_alpha(
-            obj.data, surface, reading.corners, list(obj.data.materials)
+            obj.data, surface, mapping.corners, list(obj.data.materials)
         )
-        surface = replace(surface, blockers=blockers)
-    rays = finish(cast(surface, views, CAMERAS, HITS, SEED, real=True))
+        surface = replace(surface, occluders=triangles)
+    rays = run_to_end(cast(surface, views, CAMERAS, HITS, SEED, real=True))
     return {
         "triangles": len(surface.triangles),
         "error": blend_error(rays, surface.present_ranks(), real=True),

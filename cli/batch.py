@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from ..formats.gltf.reader import referenced_files
-from ..formats.paths import Protected, identity, is_gltf
+from ..formats.paths import ProtectedFiles, identity, is_gltf
 from ..pipeline.staging import check_writable, made_if_missing, staged
 from ..sorting.work import SortError
 from .console import Progress, say
@@ -27,7 +27,7 @@ _FIXED_COST = 500_000
 def run_batch(arguments: argparse.Namespace) -> list[dict[str, Any]] | None:
     """A FileReport's fields for each file. None means that the job as a whole was refused."""
     try:
-        pairs, protected = _pairs(arguments), Protected()
+        pairs, protected = _pairs(arguments), ProtectedFiles()
         for source in (source for source, _ in pairs if is_gltf(source) and os.path.isfile(source)):
             with suppress(SortError, OSError):  # its own turn will say what is wrong
                 protected.add(referenced_files(source))
@@ -49,7 +49,7 @@ def run_batch(arguments: argparse.Namespace) -> list[dict[str, Any]] | None:
 
 
 def _run_all(
-    arguments: argparse.Namespace, pairs: list[tuple[Path, Path | None]], protected: Protected
+    arguments: argparse.Namespace, pairs: list[tuple[Path, Path | None]], protected: ProtectedFiles
 ) -> list[dict[str, Any]]:
     sizes = [os.path.getsize(source) if os.path.isfile(source) else 0 for source, _ in pairs]
     processes = min(arguments.jobs or processes_for(max(sizes), arguments.quality), len(pairs))
@@ -76,7 +76,7 @@ def _pairs(arguments: argparse.Namespace) -> list[tuple[Path, Path | None]]:
 
 
 def _check_report(
-    arguments: argparse.Namespace, pairs: list[tuple[Path, Path | None]], protected: Protected
+    arguments: argparse.Namespace, pairs: list[tuple[Path, Path | None]], protected: ProtectedFiles
 ) -> None:
     report = arguments.report
     if identity(report) in {identity(path) for pair in pairs for path in pair if path}:

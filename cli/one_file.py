@@ -8,14 +8,14 @@ from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ..formats.paths import Protected
+from ..formats.paths import ProtectedFiles
 from ..pipeline.job import Job
 from ..pipeline.options import SPECS, Options
 from ..pipeline.report import ObjectReport, between_objects_advice, percent
 from ..pipeline.staging import made_if_missing
 from ..pipeline.stopping import check_stop
 from ..sorting.measuring.figures import Figures
-from ..sorting.work import SortError, finish
+from ..sorting.work import SortError, run_to_end
 from .console import say
 from .routes import run_file
 
@@ -35,7 +35,7 @@ class FileReport:
     objects: list[ObjectReport] = field(default_factory=list)
 
 
-def job_for(arguments: argparse.Namespace, output: Path | None, protected: Protected) -> Job:
+def job_for(arguments: argparse.Namespace, output: Path | None, protected: ProtectedFiles) -> Job:
     return Job(
         options=Options(**{name: getattr(arguments, name) for name in SPECS}),
         given=arguments.given,
@@ -61,7 +61,7 @@ def run_one(
             if output and output != arguments.output:
                 stack.enter_context(made_if_missing(output.parent))
             work = stack.enter_context(closing(run_file(source, job, not arguments.inputs)))
-            outcome = finish(work, show_progress)
+            outcome = run_to_end(work, show_progress)
     except Exception as error:  # whatever is wrong with one file, the rest must still run
         check_stop()
         file.error = _explain(error)

@@ -15,7 +15,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from ..formats.paths import Protected
+from ..formats.paths import ProtectedFiles
 from ..pipeline.processes import START, setup_for
 from ..sorting.work import Cores
 from .console import Progress, say
@@ -32,7 +32,7 @@ class Pool:
         self,
         words: list[str],
         pairs: list[tuple[Path, Path | None]],
-        protected: Protected,
+        protected: ProtectedFiles,
         progress: Progress,
     ) -> None:
         self._words, self._pairs, self._protected, self._progress = (

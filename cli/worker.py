@@ -10,7 +10,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NoReturn
 
-from ..formats.paths import Protected
+from ..formats.paths import ProtectedFiles
 from ..pipeline.stopping import Stopped, stoppable
 from .arguments import parse
 from .main import leave
@@ -25,7 +25,7 @@ def serve(setup: dict[str, Any]) -> NoReturn:
     arguments = parse(setup["words"])
     with suppress(Stopped), stoppable():
         while True:
-            task, protected = _answer(), Protected()
+            task, protected = _answer(), ProtectedFiles()
             protected.take_in(task["protected"])
             job = job_for(arguments, task["output"] and Path(task["output"]), protected)
             job = replace(job, await_turn=partial(_await_turn, protected))
@@ -53,7 +53,7 @@ def _ask(kind: str, value: object) -> Any:
     return _answer()
 
 
-def _await_turn(protected: Protected) -> None:
+def _await_turn(protected: ProtectedFiles) -> None:
     protected.take_in(_ask("turn", None))
 
 

@@ -16,32 +16,35 @@ from ..sorting.arrays import (
 from ..sorting.cutting.cutter import Cut, EdgeSplit
 from ..sorting.planning.plan import Plan
 from ..sorting.planning.view_orders import ViewOrders
-from .model import Drawing, Mix
-from .surface_mapping import Reading
+from .model import BarycentricMap, DrawList
+from .surface_mapping import SurfaceMapping
 
 
-def drawing_of(
-    reading: Reading, plan: Plan, culled_slots: set[int], view_orders: ViewOrders | None = None
-) -> Drawing:
-    shape_corners = int_range(reading.shape.triangles.size).reshape(-1, 3)
-    corners, source = reading.in_surface_order(shape_corners), reading.triangle
-    added, added_point = Mix.copying(int_range(0)), int_range(0)
+def draw_list_of(
+    mapping: SurfaceMapping,
+    plan: Plan,
+    culled_slots: set[int],
+    view_orders: ViewOrders | None = None,
+) -> DrawList:
+    shape_corners = int_range(mapping.mesh.triangles.size).reshape(-1, 3)
+    corners, source = mapping.in_surface_order(shape_corners), mapping.triangle
+    added, added_point = BarycentricMap.copying(int_range(0)), int_range(0)
     if plan.cut:
         source = source[plan.cut.source_triangle]
-        corners, added, added_point = _cut_corners(reading, plan.cut, corners)
+        corners, added, added_point = _cut_corners(mapping, plan.cut, corners)
     triangle, side = plan.surface.triangles_of(plan.sides_in_order)
     is_twin = (side & 1) > 0
-    corners = corners.take(triangle, axis=0)[:, :: -1 if reading.mirrored else 1]
+    corners = corners.take(triangle, axis=0)[:, :: -1 if mapping.mirrored else 1]
     corners[is_twin] = corners[is_twin][:, [0, 2, 1]]
     if view_orders:
-        orders = [None if r is None else sort_with_order(r[side])[1] for r in view_orders.ranks]
+        orders = [None if r is None else sort_with_order(r[side]).order for r in view_orders.ranks]
         view_orders = replace(view_orders, ranks=orders)
-    return Drawing(
+    return DrawList(
         view_orders=view_orders,
         corners=corners,
         added=added,
         added_point=added_point,
-        face=reading.shape.face[source[triangle]],
+        face=mapping.mesh.face[source[triangle]],
         side=side,
         call=plan.call[side],
         run=np.zeros_like(side) if plan.run is None else plan.run[side],
@@ -51,11 +54,13 @@ def drawing_of(
     )
 
 
-def _cut_corners(reading: Reading, cut: Cut, corners: Int64s) -> tuple[Int64s, Mix, Int64s]:
+def _cut_corners(
+    mapping: SurfaceMapping, cut: Cut, corners: Int64s
+) -> tuple[Int64s, BarycentricMap, Int64s]:
     """The corners of the cut triangles, the new ones among them, and those ones' points."""
-    old_points = len(reading.surface.points)
+    old_points = len(mapping.surface.points)
     point = cut.surface.triangles  # (piece, corner)
-    whole_point = reading.surface.triangles[cut.source_triangle]  # (piece, uncut corner)
+    whole_point = mapping.surface.triangles[cut.source_triangle]  # (piece, uncut corner)
     whole_corner = corners[cut.source_triangle]
     matching = (point[:, :, None] == whole_point[:, None]).argmax(axis=2)
     own = np.where(point == whole_point, int_range(3), matching)
@@ -66,11 +71,11 @@ def _cut_corners(reading: Reading, cut: Cut, corners: Int64s) -> tuple[Int64s, M
     made_of = _made_of(cut, old_points)[added_point]
     is_that_corner = made_of.sources[:, None] == whole_point[piece][:, :, None]
     weights: Floats = (is_that_corner * made_of.weights[:, None]).sum(axis=2)
-    result[piece, corner] = reading.shape.triangles.size + int_range(len(piece))
-    return result, Mix(whole_corner[piece], weights), added_point
+    result[piece, corner] = mapping.mesh.triangles.size + int_range(len(piece))
+    return result, BarycentricMap(whole_corner[piece], weights), added_point
 
 
-def _made_of(cut: Cut, old_points: int) -> Mix:
+def _made_of(cut: Cut, old_points: int) -> BarycentricMap:
     """Each added point as a mix of old ones. From the log, so both sides of a seam agree."""
     shares: list[dict[int, float]] = []
     for step in (step for step in cut.log if isinstance(step, EdgeSplit)):
@@ -82,25 +87,25 @@ def _made_of(cut: Cut, old_points: int) -> Mix:
         shares.append(mixed)
     sources = np.array([[*mixed, -1][:3] for mixed in shares], np.int64).reshape(-1, 3)
     weights = np.array([[*mixed.values(), 0][:3] for mixed in shares], float).reshape(-1, 3)
-    return Mix(sources, weights)
+    return BarycentricMap(sources, weights)
 
 
-def vertices_of(drawing: Drawing, vertex: Int64s, count: int) -> tuple[Int64s, Mix]:
+def vertices_of(draw_list: DrawList, vertex: Int64s, count: int) -> tuple[Int64s, BarycentricMap]:
     """The vertex at each corner of the drawing, and the added ones, numbered from `count` on.
 
     `vertex` names one of `count` for each corner of the shape.
     """
-    added = drawing.added.through(vertex)
+    added = draw_list.added.through(vertex)
     # Corners at one point share a vertex unless a seam runs between them.
     made_of = np.sort(np.where(added.weights > 0, added.sources, -1), axis=1)
-    key = drawing.added_point
+    key = draw_list.added_point
     for column in made_of.T:
         key = compact(key * (count + 1) + column + 1)
     first = np.unique(key, return_index=True)[1]
-    return np.append(vertex, count + key)[drawing.corners], added[first]
+    return np.append(vertex, count + key)[draw_list.corners], added[first]
 
 
-def apart(vertex: Int64s, group: Int64s) -> tuple[Int64s, Int64s, Int64s]:
+def split_vertices(vertex: Int64s, group: Int64s) -> tuple[Int64s, Int64s, Int64s]:
     """Give each group its own copy of the vertices that it uses, keeping their order.
 
     Returns the copy for each use, and each copy's vertex and group.

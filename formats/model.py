@@ -18,7 +18,7 @@ _LONGEST_NAME = 63
 
 
 @dataclass(frozen=True, kw_only=True)
-class Look:
+class MaterialInfo:
     """How a slot's material draws."""
 
     name: str = ""
@@ -33,7 +33,7 @@ class Look:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Placed:
+class MeshNode:
     """One object: a mesh at a place."""
 
     index: int  # of its node
@@ -42,18 +42,22 @@ class Placed:
     mesh: Hashable
     matrix: Floats  # (4, 4) from its shape's points to the world
     mirrored: bool  # engines turn its winding round
-    looks: tuple[Look, ...]  # per slot
+    materials: tuple[MaterialInfo, ...]  # per slot
     face_counts: tuple[int, ...]  # per slot
     shown: bool = True  # in the scene that a viewer opens
     instances: Floats | None = None  # (n, 4, 4), each in place of `matrix`, in one draw call
 
     @property
-    def used_looks(self) -> list[Look]:
-        return [look for look, count in zip(self.looks, self.face_counts, strict=True) if count]
+    def used_materials(self) -> list[MaterialInfo]:
+        return [
+            material
+            for material, count in zip(self.materials, self.face_counts, strict=True)
+            if count
+        ]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Shape:
+class MeshData:
     """A mesh's triangles as the file has them."""
 
     points: Floats  # (vertices, 3) in the default pose
@@ -67,28 +71,28 @@ class Shape:
 
 
 @dataclass(frozen=True, eq=False)
-class Mix:
+class BarycentricMap:
     """New items, each made of up to three old ones."""
 
     sources: Int64s  # (n, 3)
     weights: Floats  # (n, 3)
 
     @classmethod
-    def copying(cls, sources: Int64s) -> "Mix":
+    def copying(cls, sources: Int64s) -> "BarycentricMap":
         weights = np.broadcast_to(np.array([1, 0, 0], float), (len(sources), 3))
         return cls(np.broadcast_to(sources[:, None], weights.shape), weights)
 
-    def __getitem__(self, index: Int64s | Mask) -> "Mix":
-        return Mix(self.sources[index], self.weights[index])
+    def __getitem__(self, index: Int64s | Mask) -> "BarycentricMap":
+        return BarycentricMap(self.sources[index], self.weights[index])
 
-    def __add__(self, other: "Mix") -> "Mix":
-        return Mix(
+    def __add__(self, other: "BarycentricMap") -> "BarycentricMap":
+        return BarycentricMap(
             np.vstack([self.sources, other.sources]), np.vstack([self.weights, other.weights])
         )
 
-    def through(self, numbers: Int64s) -> "Mix":
+    def through(self, numbers: Int64s) -> "BarycentricMap":
         """The same mix of what the old items refer to, such as the vertices of corners."""
-        return Mix(numbers[self.sources], self.weights)
+        return BarycentricMap(numbers[self.sources], self.weights)
 
     @property
     def nearest(self) -> Int64s:
@@ -100,12 +104,12 @@ class Mix:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Drawing:
+class DrawList:
     """What is to be drawn of a shape, triangle by triangle, in order."""
 
     # (triangles, 3). Corner k of the shape's triangle t is 3t + k. Then come those of `added`.
     corners: Int64s
-    added: Mix  # of the shape's corners
+    added: BarycentricMap  # of the shape's corners
     added_point: Int64s  # per added corner: a number that corners at one new point share
     face: Int64s  # per triangle: the shape's face
     side: Int64s  # per triangle: a number that it shares with those that move with it
@@ -119,7 +123,7 @@ class Drawing:
 
 
 @dataclass(kw_only=True)
-class Patched:
+class PatchResult:
     split_vertices: int = 0
     view_order_bytes: int = 0
     slot_order: list[str] | None = None  # if it changed
@@ -136,7 +140,7 @@ class FaceLayers:
 
 
 @dataclass(kw_only=True)
-class Joined:
+class JoinResult:
     members: dict[int, list[int]] = field(default_factory=dict)  # by the host, which is among them
     notes: list[str] = field(default_factory=list)
 
@@ -144,62 +148,64 @@ class Joined:
 class Model(ABC):
     """Patches change `objects` and the shapes; what was read before them is out of date."""
 
-    objects: list[Placed]
+    objects: list[MeshNode]
     camera: Eye | None
     # Whether one material may be drawn by several calls.
     splits_materials: bool
 
     @abstractmethod
-    def shape(self, placed: Placed) -> Shape: ...
+    def mesh_data(self, node: MeshNode) -> MeshData: ...
 
     @abstractmethod
-    def opacity(self, placed: Placed, slots: list[int]) -> tuple[dict[int, Opacity], Int64s]:
+    def opacity(self, node: MeshNode, slots: list[int]) -> tuple[dict[int, Opacity], Int64s]:
         """By slot, and the rows of their factors for each of the shape's triangles."""
 
     @abstractmethod
-    def give_own_mesh(self, objects: list[Placed]) -> bool:
+    def give_own_mesh(self, objects: list[MeshNode]) -> bool:
         """Give these objects one copy of their mesh. False if that is not possible."""
 
     @abstractmethod
-    def patch(self, placed: Placed, drawing: Drawing) -> Patched:
+    def patch(self, node: MeshNode, draw_list: DrawList) -> PatchResult:
         """Replace the faces of the slots that the drawing covers."""
 
-    def join(self, objects: list[Placed], slots: list[list[int]]) -> "Joined":
+    def join(self, objects: list[MeshNode], slots: list[list[int]]) -> "JoinResult":
         """Make one mesh of these slots, for each set of objects that overlap and move together."""
-        return Joined(notes=["Objects can only be joined in glTF. Join them in Blender instead."])
+        return JoinResult(
+            notes=["Objects can only be joined in glTF. Join them in Blender instead."]
+        )
 
     @abstractmethod
-    def merge_materials(self, placed: Placed, slots: list[int]) -> list[str]:
+    def merge_materials(self, node: MeshNode, slots: list[int]) -> list[str]:
         """Make one material of as many of these slots as look the same that way. Returns notes."""
 
-    def own_space(self, placed: Placed) -> Floats:
+    def own_space(self, node: MeshNode) -> Floats:
         """(4, 4): from the space of its stored positions to the world."""
-        return placed.matrix
+        return node.matrix
 
-    def view_orders(self, placed: Placed, slots: list[int]) -> ViewOrders | None:
+    def view_orders(self, node: MeshNode, slots: list[int]) -> ViewOrders | None:
         """Those in the file, with ranks for the sides of these slots' triangles."""
         return None
 
-    def remove_view_orders(self, placed: Placed) -> bool:
+    def remove_view_orders(self, node: MeshNode) -> bool:
         """Returns whether it had any."""
         return False
 
     @abstractmethod
-    def set_layers(self, placed: Placed, layers: "FaceLayers") -> bool:
+    def set_layers(self, node: MeshNode, layers: "FaceLayers") -> bool:
         """False if they do not fit its faces."""
 
     @abstractmethod
-    def poses(self, placed: Placed, animated: bool) -> list[Floats]:
+    def poses(self, node: MeshNode, animated: bool) -> list[Floats]:
         """Its shape's points in frames of its animations, or else in the current pose.
 
         The list is empty if nothing bends it.
         """
 
     @abstractmethod
-    def morphs(self, placed: Placed) -> Iterator[Floats]:
+    def morphs(self, node: MeshNode) -> Iterator[Floats]:
         """Its shape's points with each morph target in turn at full weight."""
 
-    def order_instances(self, placed: Placed, order: Int64s) -> None:
+    def order_instances(self, node: MeshNode, order: Int64s) -> None:
         raise NotImplementedError("This format has no instanced draw calls.")
 
     @abstractmethod

@@ -30,7 +30,7 @@ def is_gltf(path: Path) -> bool:
     return path.suffix.lower() in GLTF_SUFFIXES
 
 
-class Protected:
+class ProtectedFiles:
     """The files that inputs refer to, which no output may replace."""
 
     def __init__(self) -> None:

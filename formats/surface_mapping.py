@@ -7,18 +7,18 @@ import numpy as np
 
 from ..sorting.arrays import Floats, Int64s, Mask, int_range, run_heads, running_count, transformed
 from ..sorting.surface import Surface, check_size
-from ..sorting.topology import ready_made_backs, weld
+from ..sorting.topology import modelled_backs, weld
 from ..sorting.work import SortError
-from .model import Placed, Shape
+from .model import MeshData, MeshNode
 
 # Beyond this, squares of coordinates overflow.
 _FARTHEST = 1e100
 
 
 @dataclass(frozen=True, eq=False)
-class Reading:
+class SurfaceMapping:
     surface: Surface
-    shape: Shape
+    mesh: MeshData
     triangle: Int64s  # per triangle of the surface: the shape's
     mirrored: bool  # the surface's triangles have their corners the other way round
     point: Int64s | None = None  # per point of the surface: the shape's, if they were welded
@@ -33,25 +33,25 @@ class Reading:
 
 
 def read_slots(
-    placed: Placed,
-    shape: Shape,
+    node: MeshNode,
+    mesh: MeshData,
     slots: Collection[int],
     *,
     triangulate: bool = False,
     welded: bool = False,
-) -> Reading:
+) -> SurfaceMapping:
     """`welded` joins vertices across seams, so that a cut does not stop at one and open a crack."""
-    triangle_slot = shape.slot[shape.face]
+    triangle_slot = mesh.slot[mesh.face]
     triangle = np.flatnonzero(np.isin(triangle_slot, list(slots)))
     check_size(len(triangle))
     triangle = triangle[np.argsort(triangle_slot[triangle], kind="stable")]
-    face = shape.face[triangle]
-    two_sided = np.array([look.two_sided for look in placed.looks], bool)[shape.slot[face]]
+    face = mesh.face[triangle]
+    two_sided = np.array([material.two_sided for material in node.materials], bool)[mesh.slot[face]]
     begins_face = run_heads(face) | triangulate
-    if shape.bent is not None:
-        begins_face |= shape.bent[face] & two_sided
-    points = _in_world(shape.points, placed.matrix)
-    vertices = shape.triangles.take(triangle, axis=0)[:, :: -1 if placed.mirrored else 1]
+    if mesh.bent is not None:
+        begins_face |= mesh.bent[face] & two_sided
+    points = _in_world(mesh.points, node.matrix)
+    vertices = mesh.triangles.take(triangle, axis=0)[:, :: -1 if node.mirrored else 1]
     point = None
     if welded:
         number = weld(points)
@@ -62,12 +62,12 @@ def read_slots(
         vertices,
         running_count(begins_face) - 1,
         two_sided[begins_face],
-        shape.slot[face[begins_face]],
-        layer=shape.layer[face[begins_face]]
-        if shape.layer is not None and shape.layer[face].any()
+        mesh.slot[face[begins_face]],
+        layer=mesh.layer[face[begins_face]]
+        if mesh.layer is not None and mesh.layer[face].any()
         else None,
     )
-    return Reading(surface, shape, triangle, placed.mirrored, point)
+    return SurfaceMapping(surface, mesh, triangle, node.mirrored, point)
 
 
 def _in_world(points: Floats, matrix: Floats) -> Floats:
@@ -81,20 +81,20 @@ def _in_world(points: Floats, matrix: Floats) -> Floats:
     return transformed(points, matrix)
 
 
-def world_triangles(placed: Placed, shape: Shape, slots: Collection[int]) -> Floats:
+def world_triangles(node: MeshNode, mesh: MeshData, slots: Collection[int]) -> Floats:
     """(n, 3, 3)"""
-    surface = read_slots(placed, shape, slots).surface
+    surface = read_slots(node, mesh, slots).surface
     return surface.points[surface.triangles]
 
 
-def backs_by_material(placed: Placed, surface: Surface) -> Mask:
+def backs_by_material(node: MeshNode, surface: Surface) -> Mask:
     """The faces that come with a back of their own, judged for all slots and for each material."""
-    backed = ready_made_backs(surface)
-    names = [look.name for look in placed.looks]
+    backed = modelled_backs(surface)
+    names = [material.name for material in node.materials]
     material = np.array([names.index(name) for name in names], np.int64)[surface.slot]
     several = len(np.unique(material)) > 1
     for number in np.unique(material[surface.two_sided & ~backed]).tolist() if several else ():
-        backed[material == number] |= ready_made_backs(surface.only(material == number))
+        backed[material == number] |= modelled_backs(surface.only(material == number))
     return backed
 
 
@@ -102,15 +102,15 @@ def without_backs(surface: Surface, faces: Mask) -> Surface:
     return replace(surface, two_sided=surface.two_sided & ~faces)
 
 
-def instanced(placed: Placed, shape: Shape, slots: Collection[int]) -> tuple[Surface, Int64s]:
+def instanced(node: MeshNode, mesh: MeshData, slots: Collection[int]) -> tuple[Surface, Int64s]:
     """All the instances as they are drawn, slot after slot, and each face's instance."""
-    assert placed.instances is not None
-    local = replace(placed, matrix=np.eye(4))
-    one, count = read_slots(local, shape, slots).surface, len(placed.instances)
+    assert node.instances is not None
+    local = replace(node, matrix=np.eye(4))
+    one, count = read_slots(local, mesh, slots).surface, len(node.instances)
     check_size(count * max(len(one.triangles), len(one.points) // 3))
-    _in_world(placed.instances.reshape(-1, 4)[:, :3], np.eye(4))
-    points = np.einsum("cij,nj->cni", placed.instances[:, :3, :3], one.points)
-    points += placed.instances[:, None, :3, 3]
+    _in_world(node.instances.reshape(-1, 4)[:, :3], np.eye(4))
+    points = np.einsum("cij,nj->cni", node.instances[:, :3, :3], one.points)
+    points += node.instances[:, None, :3, 3]
     instance, triangle = np.divmod(int_range(count * len(one.triangles)), len(one.triangles))
     order = np.argsort(one.slot[one.face[triangle]], kind="stable")
     instance, face = instance[order], one.face[triangle[order]]

@@ -5,7 +5,7 @@ from typing import Any
 
 import bpy
 
-from ..sorting.work import SortError, Work, finish, slices_of, steadily
+from ..sorting.work import SortError, Work, monotonic_progress, run_to_end, slice_length
 from .in_place.display import Display
 
 SLICE_SECONDS = 0.05
@@ -40,7 +40,7 @@ class SlicedOperator(bpy.types.Operator):
         if Progress.done is not None:
             return self._refuse(SortError(BUSY))
         try:
-            finish(self.work(context))
+            run_to_end(self.work(context))
         except (SortError, MemoryError) as error:
             return self._refuse(error)
         return {"FINISHED"}
@@ -50,7 +50,7 @@ class SlicedOperator(bpy.types.Operator):
             return self._refuse(SortError(BUSY))
         if bpy.app.background or not context.window:
             return self.run(context)
-        self._work = steadily(self.work(bpy.context))
+        self._work = monotonic_progress(self.work(bpy.context))
         self._timer = context.window_manager.event_timer_add(0.001, window=context.window)
         context.window_manager.modal_handler_add(self)
         self._show(context, 0.0)
@@ -65,7 +65,7 @@ class SlicedOperator(bpy.types.Operator):
             return {"PASS_THROUGH"} if event.type in NAVIGATION else {"RUNNING_MODAL"}
         deadline = time.monotonic() + SLICE_SECONDS
         try:
-            with slices_of(SLICE_SECONDS):
+            with slice_length(SLICE_SECONDS):
                 for done in self._work or ():
                     if time.monotonic() > deadline:
                         self._show(context, done)

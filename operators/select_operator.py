@@ -5,7 +5,7 @@ import bpy
 import numpy as np
 
 from ..sorting.arrays import Mask
-from ..sorting.work import SortError, finish
+from ..sorting.work import SortError, run_to_end
 from .in_place.inspection import inspect, read_for_inspection
 from .mesh import bulk, stored
 from .properties import target_engine, with_properties
@@ -43,7 +43,7 @@ class OBJECT_OT_select_transparency_conflicts(bpy.types.Operator):
     def execute(self, context: bpy.types.Context) -> set[str]:
         obj = context.active_object
         try:
-            with bulk.as_it_stands(obj.data) as mesh:
+            with bulk.readable(obj.data) as mesh:
                 worst = _worst_faces(obj, mesh, self.share / 100)
         except SortError as error:
             self.report({"ERROR"}, f"'{obj.name}': {error}")
@@ -63,12 +63,12 @@ class OBJECT_OT_select_transparency_conflicts(bpy.types.Operator):
 
 
 def _worst_faces(obj: bpy.types.Object, mesh: bpy.types.Mesh, share: float) -> Mask:
-    reading, views = read_for_inspection(obj, mesh, target_engine(bpy.context.scene))
-    error = finish(inspect(reading.surface, views)).error
+    mapping, views = read_for_inspection(obj, mesh, target_engine(bpy.context.scene))
+    error = run_to_end(inspect(mapping.surface, views)).error
     order = np.argsort(-error, kind="stable")[: np.count_nonzero(error)]
     worst = np.zeros(len(mesh.polygons), bool)
     worst[
-        reading.face[
+        mapping.face[
             order[np.cumsum(error[order], dtype=float) - error[order] < share * error.sum()]
         ]
     ] = True

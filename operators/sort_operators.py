@@ -167,7 +167,7 @@ class _Sorting(SlicedOperator):
         with preview.paused(context):
             outcome = yield from sort_targets(context, targets, options_of(self.properties))
         for target, report in zip(targets, outcome.objects, strict=True):
-            with bulk.as_it_stands(target.obj.data) as mesh:
+            with bulk.readable(target.obj.data) as mesh:
                 report.warnings += scene_warnings.all_threats(target.obj, mesh, context.scene)
         taken = {target.obj for target in targets}
         for obj in (obj for obj in self.candidates(context) if obj not in taken):

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..sorting.arrays import Floats, Int64s, int_range
-from ..sorting.draw_call_order import Stacking
+from ..sorting.draw_call_order import DrawCallOrder
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,14 +19,14 @@ class Engine:
     reorders: bool = False  # triangles on import, which only Protect Order stops
     joins_calls: bool = False  # that have one material, so that they cannot take turns
 
-    def stacking(self, centres: Floats, middle: Floats, slots: Int64s) -> Stacking:
+    def call_order(self, centres: Floats, middle: Floats, slots: Int64s) -> DrawCallOrder:
         """For a mesh whose slots have these centres. `slots` lists the blended ones."""
-        stacking = Stacking.in_order(len(centres), middle)
+        call_order = DrawCallOrder.in_order(len(centres), middle)
         if self.import_script:  # it numbers the blended calls of each mesh
             priority = np.zeros(len(centres), np.int64)
             priority[slots] = int_range(len(slots))
-            return replace(stacking, priority=priority)
-        return replace(stacking, centres=centres) if self.sorts_calls else stacking
+            return replace(call_order, priority=priority)
+        return replace(call_order, centres=centres) if self.sorts_calls else call_order
 
 
 ENGINES = {

@@ -17,7 +17,7 @@ from ..formats.gltf import codecs
 from ..formats.paths import identity, relative_or_absolute
 from ..sorting.work import SortError, Work
 from .engine_scripts import prepare_for_engine
-from .job import Job, SceneFacts
+from .job import Job, SceneInfo
 from .report import Outcome, missing_texture_warning
 from .sort_model import sort_model
 
@@ -39,7 +39,7 @@ _ARRAYS = {
 
 
 def sort_fbx(
-    source: Path, job: Job, scene: SceneFacts | None = None, scale: float = 1
+    source: Path, job: Job, scene: SceneInfo | None = None, scale: float = 1
 ) -> Work[Outcome]:
     """With `scene`, the source is what Blender has just exported into a scratch folder."""
     root, version = _parse(source)

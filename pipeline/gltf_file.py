@@ -14,11 +14,11 @@ from ..formats.gltf.model import GltfModel
 from ..formats.gltf.nodes import Y_UP
 from ..formats.gltf.reader import read_document
 from ..formats.gltf.writer import as_binary, as_text
-from ..formats.paths import Protected, folded, identity, relative_or_absolute
+from ..formats.paths import ProtectedFiles, folded, identity, relative_or_absolute
 from ..sorting.arrays import Floats
 from ..sorting.work import Work
 from .engine_scripts import prepare_for_engine
-from .job import Job, SceneFacts
+from .job import Job, SceneInfo
 from .report import Outcome, missing_texture_warning
 from .sort_model import sort_model
 
@@ -35,7 +35,7 @@ _IMAGE_TYPES = {
 
 
 def sort_gltf(
-    source: Path, job: Job, scene: SceneFacts | None = None, axes: Floats = Y_UP
+    source: Path, job: Job, scene: SceneInfo | None = None, axes: Floats = Y_UP
 ) -> Work[Outcome]:
     """With `scene`, the source is what Blender has just exported into a scratch folder."""
     document = read_document(source, codecs.available())
@@ -105,7 +105,7 @@ def embed_images(document: Document) -> None:
 class _Companions:
     """Finds names beside the output that replace nothing which an input needs."""
 
-    def __init__(self, output: Path, staging: Path, protected: Protected) -> None:
+    def __init__(self, output: Path, staging: Path, protected: ProtectedFiles) -> None:
         self.output, self.staging, self._protected = output, staging, protected
         self._taken = {folded(Path(output.name))}
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ..formats.model import FaceLayers, Look
-from ..formats.paths import Protected
+from ..formats.model import FaceLayers, MaterialInfo
+from ..formats.paths import ProtectedFiles
 from ..sorting.arrays import Floats
 from ..sorting.measuring.views import Eye
 from .options import Options
@@ -21,7 +21,7 @@ class Job:
     given: frozenset[str] = frozenset()  # the options that count before what an object remembers
     names: tuple[str, ...] = ()  # the objects to sort; by default, those that blend
     settings: dict[str, Any] = field(default_factory=dict)  # for Blender's exporter
-    protected: Protected = field(default_factory=Protected)
+    protected: ProtectedFiles = field(default_factory=ProtectedFiles)
     await_turn: Callable[[], None] = lambda: None  # to write, where other processes write too
 
     def staged_output(self) -> AbstractContextManager[Path]:
@@ -31,11 +31,11 @@ class Job:
 
 
 @dataclass(frozen=True, kw_only=True)
-class SceneFacts:
+class SceneInfo:
     """What Blender's scene knows and the file that it exported does not."""
 
     eye: Eye | None
-    looks: dict[str, Look]  # by material
+    materials: dict[str, MaterialInfo]  # by material
     occluders: dict[str, Floats]  # triangles, by object
     material_warnings: dict[str, str]
     object_warnings: dict[str, str]

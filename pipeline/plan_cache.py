@@ -22,8 +22,8 @@ def likeness(
         return object()
     arrays = [*own_data, surface.triangles, surface.face, surface.two_sided, surface.slot]
     arrays += [known for known in (surface.layer, surface.face_alpha) if known is not None]
-    if surface.stacking:
-        arrays.append(surface.stacking.priority)
+    if surface.call_order:
+        arrays.append(surface.call_order.priority)
     if surface.alpha:
         count = len(surface.triangles)
         arrays.append(surface.alpha(int_range(count), np.tile([0.5, 0.3, 0.2], (count, 1))))

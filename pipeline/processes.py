@@ -17,8 +17,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Generic
 
-from ..sorting.work import Cores, Result, Work, briefly, finish, in_turn
-from .report import about
+from ..sorting.work import Cores, Result, Work, run_serial, run_to_end, without_progress
+from .report import prefix_errors
 
 # Larger meshes keep the cores busy by themselves, and several at once would take much memory.
 SMALL = 20_000
@@ -65,7 +65,7 @@ def each_once(
 ) -> Work[list[Result]]:
     def here(task: Task[Result]) -> Work[Result]:
         on_begin(task.name)
-        with about(task.name):
+        with prefix_errors(task.name):
             return (yield from task.begin())
 
     first: dict[Hashable, Task[Result]] = {}
@@ -75,8 +75,8 @@ def each_once(
     small = small if helpers and sys.executable else []
     rest = [task for task in distinct if task.triangles >= SMALL] if small else distinct
     costs = [[FIXED_COST + task.triangles for task in part] for part in (small, rest)]
-    parts = _with_helpers(small, helpers, here), in_turn(list(map(here, rest)), costs[1])
-    found = yield from in_turn(parts, [sum(costs[0]) / (helpers + 1), sum(costs[1])])
+    parts = _with_helpers(small, helpers, here), run_serial(list(map(here, rest)), costs[1])
+    found = yield from run_serial(parts, [sum(costs[0]) / (helpers + 1), sum(costs[1])])
     results = dict(zip((task.likeness for task in small + rest), found[0] + found[1], strict=True))
     return [results[task.likeness] for task in tasks]
 
@@ -96,7 +96,7 @@ def _with_helpers(
         with _helpers(count, folder, len(tasks)) as helpers:
             for number, task in enumerate(tasks):  # the helpers start from the other end
                 if _claim(folder, number):
-                    results[number] = yield from briefly(here(task))
+                    results[number] = yield from without_progress(here(task))
                     yield (len(results) + len(list(folder.glob("*.result")))) / len(tasks)
             while any(helper.poll() is None for helper in helpers):
                 time.sleep(0.005)
@@ -105,7 +105,7 @@ def _with_helpers(
             if (result := folder / f"{number}.result").exists():
                 results[number] = pickle.loads(result.read_bytes())
             else:
-                results[number] = yield from briefly(here(tasks[number]))
+                results[number] = yield from without_progress(here(tasks[number]))
             yield 1.0
     return [results[number] for number in range(len(tasks))]
 
@@ -147,5 +147,5 @@ def serve(setup: dict[str, Any]) -> None:
     folder = Path(setup["folder"])
     for number in (number for number in reversed(range(setup["tasks"])) if _claim(folder, number)):
         begin = pickle.loads((folder / f"{number}.task").read_bytes())
-        (draft := folder / f"{number}.draft").write_bytes(pickle.dumps(finish(begin())))
+        (draft := folder / f"{number}.draft").write_bytes(pickle.dumps(run_to_end(begin())))
         os.replace(draft, folder / f"{number}.result")

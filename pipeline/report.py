@@ -76,7 +76,7 @@ class Tip:
 
 
 @contextmanager
-def about(name: str) -> Iterator[None]:
+def prefix_errors(name: str) -> Iterator[None]:
     """Say which object a refusal is about."""
     try:
         yield

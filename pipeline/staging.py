@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from ..formats.paths import Protected
+from ..formats.paths import ProtectedFiles
 from ..sorting.work import SortError
 from .stopping import check_stop
 
@@ -54,7 +54,7 @@ def made_if_missing(folder: Path) -> Iterator[None]:
 
 
 @contextmanager
-def staged(path: Path, protected: Protected | None = None) -> Iterator[Path]:
+def staged(path: Path, protected: ProtectedFiles | None = None) -> Iterator[Path]:
     """A place to write `path` and the files that go with it. They move in when the block ends."""
     try:
         with scratch_folder(path.parent) as folder:

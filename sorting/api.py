@@ -13,7 +13,7 @@ from .measuring.views import ALL_ROUND, Cone, Eye, Views
 from .planning.plan import algorithm_for, plan_sort
 from .settings import Settings
 from .surface import Surface
-from .work import SortError, finish
+from .work import SortError, run_to_end
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +49,7 @@ def sort_faces(
         views=_checked(views),
         cut_budget=checked_budget(cut_budget),
     )
-    plan = finish(plan_sort(surface, settings))
+    plan = run_to_end(plan_sort(surface, settings))
     triangle, side = plan.surface.triangles_of(plan.sides_in_order)
     is_twin = (side & 1).astype(bool)
     triangles = plan.surface.triangles[triangle]
@@ -66,7 +66,7 @@ def measure(
     views: Views = ALL_ROUND,
 ) -> Figures:
     """Blend error and conflicting pairs of polygons drawn in the order given."""
-    return finish(
+    return run_to_end(
         measure_surface(Surface.from_polygons(points, corners, None, two_sided), _checked(views))
     )
 
@@ -83,7 +83,7 @@ class BspTree:
     def __init__(self, points: ArrayLike, corners: Polygons) -> None:
         self._surface = Surface.from_polygons(points, corners)
         algorithm_for(Settings(algorithm="bsp"), len(self._surface.triangles))
-        self._nodes, cutter = finish(bsp.build(self._surface))
+        self._nodes, cutter = run_to_end(bsp.build(self._surface))
         parent = np.array(cutter.triangulate(), np.int64)
         cut = cutter.result()
         self._piece = parent[cut.piece]

@@ -5,7 +5,7 @@ in silence. So no array here gets a default width: it comes from `int_range`, fr
 from numpy's own indices, or with a type that is spelled out.
 """
 
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -19,6 +19,20 @@ Floats: TypeAlias = NDArray[np.floating[Any]]
 Mask: TypeAlias = NDArray[np.bool_]
 # For values that are only moved or compared, whatever their type.
 AnyArray: TypeAlias = NDArray[Any]
+
+
+class Runs(NamedTuple):
+    """Each run of equal values begins at its start, and has this many items."""
+
+    starts: Int64s
+    lengths: Int64s
+
+
+class SortedKeys(NamedTuple):
+    """The keys are in ascending order, and `order` says where each came from."""
+
+    keys: Int64s
+    order: Int64s
 
 
 def int_range(*bounds: int | np.integer[Any]) -> Int64s:
@@ -47,10 +61,10 @@ def run_heads(values: AnyArray) -> Mask:
     return heads
 
 
-def runs(values: AnyArray) -> tuple[Int64s, Int64s]:
+def runs(values: AnyArray) -> Runs:
     """The start and length of each run of equal values."""
     starts = np.flatnonzero(run_heads(values))
-    return starts, np.diff(starts, append=len(values))
+    return Runs(starts, np.diff(starts, append=len(values)))
 
 
 def inverse(order: Int64s) -> Int64s:
@@ -68,7 +82,7 @@ def ranks_of(*keys: AnyArray) -> Int64s:
             packed = np.zeros(len(keys[0]), np.int64)
             for key, width in zip(keys, widths, strict=True):
                 packed = packed << width | key
-            return inverse(sort_with_order(packed)[1])
+            return inverse(sort_with_order(packed).order)
     return inverse(np.lexsort(keys[::-1]))
 
 
@@ -82,17 +96,17 @@ def sort_in_place(keys: Int64s, nearly_sorted: bool) -> None:
     keys.sort(kind="stable" if nearly_sorted else "quicksort")
 
 
-def sort_with_order(keys: Indices, nearly_sorted: bool = False) -> tuple[Int64s, Int64s]:
+def sort_with_order(keys: Indices, nearly_sorted: bool = False) -> SortedKeys:
     """Stably sort non-negative integers; return them and where each came from."""
     key_bits, index_bits = int(keys.max(initial=0)).bit_length(), bits_for(len(keys))
     if key_bits > 16 and key_bits + index_bits < 64:
         # Sorting values is several times faster than argsort, so the index rides along.
         packed = keys.astype(np.int64, copy=False) << index_bits | int_range(len(keys))
         sort_in_place(packed, nearly_sorted)
-        return packed >> index_bits, packed & ((1 << index_bits) - 1)
+        return SortedKeys(packed >> index_bits, packed & ((1 << index_bits) - 1))
     # Keys of 16 bits get numpy's radix sort.
     order = np.argsort(keys if key_bits > 16 else keys.astype(np.uint16), kind="stable")
-    return keys[order].astype(np.int64, copy=False), order
+    return SortedKeys(keys[order].astype(np.int64, copy=False), order)
 
 
 def compact(keys: Int64s) -> Int64s:
@@ -147,7 +161,7 @@ def mean_by(labels: Int64s, values: AnyArray) -> Floats:
     return np.bincount(labels, values) / np.bincount(labels).clip(1)
 
 
-def flag(mask: Mask, value: int) -> Int64s:
+def value_where(mask: Mask, value: int) -> Int64s:
     """The value where the mask is set, and 0 elsewhere."""
     return mask.astype(np.int64) * value
 

@@ -8,14 +8,14 @@ from .arrays import Floats, Int64s, compact, int_range, runs, sort_with_order
 
 
 @dataclass(frozen=True, eq=False)
-class Stacking:
+class DrawCallOrder:
     """By priority, then far to near by centre. Calls that tie keep their order. Both per slot."""
 
     centres: Floats  # (slots, 3) in world space
     priority: Int64s
 
     @classmethod
-    def in_order(cls, slots: int, centre: Floats | None = None) -> "Stacking":
+    def in_order(cls, slots: int, centre: Floats | None = None) -> "DrawCallOrder":
         centres = np.tile(np.zeros(3) if centre is None else centre, (slots, 1))
         return cls(centres, np.zeros(slots, np.int64))
 
@@ -34,7 +34,7 @@ class Stacking:
 def box_centres(points: Floats, triangles: Int64s, slot: Int64s, slots: int) -> Floats:
     """(slots, 3): the middle of the box round each slot's triangles. `slot` is per triangle."""
     slot, order = sort_with_order(slot)
-    centres, starts = np.zeros((slots, 3)), runs(slot)[0]
+    centres, starts = np.zeros((slots, 3)), runs(slot).starts
     if len(slot):
         corners = points[triangles[order].ravel()].astype(float)
         low, high = (f.reduceat(corners, 3 * starts) for f in (np.minimum, np.maximum))

@@ -10,7 +10,7 @@ from .measuring.rays import cast
 from .measuring.views import ALL_ROUND
 from .surface import COINCIDENT, Surface, per_side
 from .topology import neighbours, weld
-from .work import Work, briefly
+from .work import Work, without_progress
 
 FRAMES = 24
 SEED, CAMERAS, HITS = 700, 16, 40_000
@@ -33,14 +33,14 @@ def pinned_by_morphs(surface: Surface, morphs: Iterable[Floats]) -> Work[Int64s 
     """Pairs of sides that a morph target turns round, and that the author had right for it."""
     pinned = [np.zeros((0, 2), np.int64)]
     for points in morphs:
-        pinned.append((yield from briefly(_turned_round(surface, points))))
+        pinned.append((yield from without_progress(_turned_round(surface, points))))
     keys = distinct(np.vstack(pinned) @ np.array([1 << 32, 1], np.int64))
     return np.column_stack([keys >> 32, keys & 0xFFFFFFFF]) if len(keys) else None
 
 
 def _turned_round(surface: Surface, points: Floats) -> Work[Int64s]:
     found = [np.zeros((0, 2), np.int64)]
-    moved = (lengths(points - surface.points) > COINCIDENT * surface.bounds[1]) & surface.used
+    moved = (lengths(points - surface.points) > COINCIDENT * surface.bounds.radius) & surface.used
     if not moved.any():
         return found[0]
     # Only the faces round what moves, so that a small detail gets enough rays.
@@ -54,18 +54,18 @@ def _turned_round(surface: Surface, points: Floats) -> Work[Int64s]:
     sample = yield from cast(
         replace(part, points=points), ALL_ROUND, CAMERAS, HITS, SEED, locate=True
     )
-    for layers in sample.batches:
-        assert layers.triangle is not None and layers.weights is not None
-        over = np.flatnonzero(layers.level[1:] > 0)
+    for hits in sample.batches:
+        assert hits.triangle is not None and hits.weights is not None
+        over = np.flatnonzero(hits.level[1:] > 0)
         now, at_rest = (
             np.diff(
-                np.einsum("nc,nck->nk", layers.weights, at[part.triangles[layers.triangle]]), axis=0
+                np.einsum("nc,nck->nk", hits.weights, at[part.triangles[hits.triangle]]), axis=0
             )[over]
             for at in (points, surface.points)
         )
-        unseen = part.triangle_frames[2][layers.triangle] < COINCIDENT**2  # shrunk to a point
+        unseen = part.triangle_frames.area[hits.triangle] < COINCIDENT**2  # shrunk to a point
         over = over[(dot_rows(now, at_rest) < 0) | unseen[over] | unseen[over + 1]]
-        side = 2 * face[layers.side >> 1] + (layers.side & 1)
+        side = 2 * face[hits.side >> 1] + (hits.side & 1)
         found.append(np.column_stack([side[over + 1], side[over]]))
     pairs = np.vstack(found)
     # Double-sided faces can be right from one side only, so each side is judged by itself.

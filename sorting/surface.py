@@ -8,6 +8,7 @@ ranks are drawn first.
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,6 +19,7 @@ from .arrays import (
     Floats,
     Int64s,
     Mask,
+    Runs,
     compact,
     distinct,
     dot_rows,
@@ -30,7 +32,7 @@ from .arrays import (
     sum_by,
     unit,
 )
-from .draw_call_order import Stacking
+from .draw_call_order import DrawCallOrder
 from .work import SortError
 
 # Hits and votes pack indices into 64-bit sort keys, which leaves room for this many.
@@ -40,6 +42,21 @@ COINCIDENT = 1e-5
 
 # (triangle indices (n,), barycentric weights (n, 3)) -> opacity (n,)
 AlphaSampler = Callable[[Int64s, Floats], Floats]
+
+
+class Sphere(NamedTuple):
+    """A bounding sphere is centred on the bounding box."""
+
+    centre: Floats
+    radius: float
+
+
+class Frames(NamedTuple):
+    """Each triangle or face has one row in these arrays, which are in unit space."""
+
+    centre: Floats
+    normal: Floats
+    area: Floats
 
 
 def check_size(triangles: int) -> None:
@@ -61,11 +78,11 @@ class Surface:
     slot: Int64s  # (faces,) the draw call, ascending
     face_alpha: Floats | None = None  # (faces,) real opacity; None: one half everywhere
     alpha: AlphaSampler | None = None  # a factor on that, where it varies across a face
-    blockers: Floats | None = None  # (n, 3, 3) opaque triangles, which hide their far side
+    occluders: Floats | None = None  # (n, 3, 3) opaque triangles, which hide their far side
     # (n, 4) triangles that are not sorted but that a cut must not crack: 3 vertices and a face.
     # Their faces are numbered after the surface's own.
-    bystanders: Int64s | None = None
-    stacking: Stacking | None = None  # None: the slots are drawn in their order
+    unsorted_triangles: Int64s | None = None
+    call_order: DrawCallOrder | None = None  # None: the slots are drawn in their order
     layer: Int64s | None = None  # (faces,) the artist's: a higher one is always drawn later
     poses: Floats | None = None  # (poses, vertices, 3) what it is seen in, in place of `points`
     origin: Int64s | None = None  # (sides,) the side of the uncut surface that each is part of
@@ -110,13 +127,12 @@ class Surface:
         return used
 
     @cached_property
-    def bounds(self) -> tuple[Floats, float]:
-        """Centre and radius of a bounding sphere."""
+    def bounds(self) -> Sphere:
         points = self.points[self.used]
         if not len(points):
-            return np.zeros(3), 1.0
+            return Sphere(np.zeros(3), 1.0)
         centre = (points.min(0) + points.max(0)) / 2
-        return centre, float(lengths(points - centre).max()) or 1.0
+        return Sphere(centre, float(lengths(points - centre).max()) or 1.0)
 
     def to_unit(self, points: Floats) -> Floats:
         """Into the space where the surface fills the unit ball, so that tolerances are relative."""
@@ -128,11 +144,10 @@ class Surface:
         return np.where(self.used[:, None], self.to_unit(self.points), 0.0)
 
     @cached_property
-    def triangle_frames(self) -> tuple[Floats, Floats, Floats]:
-        """Centre, normal and area of each triangle, in unit space."""
+    def triangle_frames(self) -> Frames:
         a, b, c = (self.unit_points.take(corner, axis=0) for corner in self.triangles.T)
         doubled = np.cross(b - a, c - a)
-        return (a + b + c) / 3, unit(doubled), lengths(doubled) / 2
+        return Frames((a + b + c) / 3, unit(doubled), lengths(doubled) / 2)
 
     @cached_property
     def perimeters(self) -> Floats:
@@ -142,21 +157,20 @@ class Surface:
         return (lengths(b - a) + lengths(c - b) + lengths(a - c)).astype(float)
 
     @cached_property
-    def face_frames(self) -> tuple[Floats, Floats, Floats]:
-        """Centre, normal and area of each face, in unit space."""
+    def face_frames(self) -> Frames:
         centre, normal, area = self.triangle_frames
         count = self.face_count
         if len(area) == count:
-            return centre, normal, area
+            return self.triangle_frames
         weight = area[:, None] + 1e-30  # degenerate faces still get a centre
-        return (
+        return Frames(
             sum_by(self.face, centre * weight, count) / sum_by(self.face, weight, count),
             unit(sum_by(self.face, normal * weight, count)),
             sum_by(self.face, area, count),
         )
 
     @cached_property
-    def triangle_ranges(self) -> tuple[Int64s, Int64s]:
+    def triangle_ranges(self) -> Runs:
         """Each face's first triangle, and how many it has."""
         return runs(self.face)
 
@@ -174,7 +188,7 @@ class Surface:
     @cached_property
     def posed(self) -> "list[Surface]":
         poses = () if self.poses is None else self.poses
-        return [replace(self, points=points, poses=None, blockers=None) for points in poses]
+        return [replace(self, points=points, poses=None, occluders=None) for points in poses]
 
     def with_layers(self, call: Int64s) -> Int64s:
         """Per side: which sides can be put in any order among themselves, in drawing order."""

@@ -20,7 +20,7 @@ from .surface import Surface
 FACES_ON_AN_EDGE = 4
 
 
-def scramble(keys: AnyArray) -> UInt64s:
+def hash64(keys: AnyArray) -> UInt64s:
     """Spread integers evenly over 64 bits."""
     mixed = keys.astype(np.uint64) + np.uint64(1)
     for _ in range(3):
@@ -32,7 +32,7 @@ def scramble(keys: AnyArray) -> UInt64s:
 def weld(points: Floats) -> Int64s:
     """Number vertices so that those at the very same position share a number, by first use."""
     bits = (np.asarray(points, float) + 0.0).view(np.uint64)  # adding zero turns -0 into +0
-    key = scramble(scramble(scramble(bits[:, 0]) ^ bits[:, 1]) ^ bits[:, 2])
+    key = hash64(hash64(hash64(bits[:, 0]) ^ bits[:, 1]) ^ bits[:, 2])
     return _by_first_use(key)
 
 
@@ -55,10 +55,10 @@ def neighbours(surface: Surface, vertex: Int64s) -> tuple[Int64s, Int64s]:
 
 def duplicates(surface: Surface, vertex: Int64s) -> Int64s:
     """Number faces so that exact copies, facing the same way in one draw call, share a number."""
-    return _by_first_use(_outline_keys(surface, vertex) ^ scramble(surface.slot))
+    return _by_first_use(_outline_keys(surface, vertex) ^ hash64(surface.slot))
 
 
-def ready_made_backs(surface: Surface) -> Mask:
+def modelled_backs(surface: Surface) -> Mask:
     """Mask of the two-sided faces whose whole island comes with reversed copies of its faces.
 
     A few reversed copies within an island are parts that touch, and not a back that someone made.
@@ -79,8 +79,8 @@ def _outline_keys(surface: Surface, vertex: Int64s) -> UInt64s:
     """A hash of each face's outline. Diagonals cancel, and reversing a face negates it."""
     start = vertex[surface.triangles]
     end = start[:, [1, 2, 0]]
-    edges = scramble(start * len(vertex) + end) - scramble(end * len(vertex) + start)
-    return np.add.reduceat(edges.ravel(), 3 * surface.triangle_ranges[0])
+    edges = hash64(start * len(vertex) + end) - hash64(end * len(vertex) + start)
+    return np.add.reduceat(edges.ravel(), 3 * surface.triangle_ranges.starts)
 
 
 def _by_first_use(keys: UInt64s) -> Int64s:

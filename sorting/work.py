@@ -39,7 +39,7 @@ class _Slice:
 
 
 @contextmanager
-def slices_of(seconds: float) -> Iterator[None]:
+def slice_length(seconds: float) -> Iterator[None]:
     usual, _Slice.seconds = _Slice.seconds, seconds
     try:
         yield
@@ -47,10 +47,10 @@ def slices_of(seconds: float) -> Iterator[None]:
         _Slice.seconds = usual
 
 
-def finish(work: Work[Result], on_progress: Callable[[float], None] | None = None) -> Result:
+def run_to_end(work: Work[Result], on_progress: Callable[[float], None] | None = None) -> Result:
     """Run work to its end."""
-    work = steadily(work)
-    with slices_of(0.5):
+    work = monotonic_progress(work)
+    with slice_length(0.5):
         while True:
             try:
                 done = next(work)
@@ -82,13 +82,13 @@ class Phases:
         return _within(work, *self._spans[name])
 
 
-def turns(shares: int | Sequence[float]) -> list[Callable[[Work[Result]], Work[Result]]]:
+def loop_phases(shares: int | Sequence[float]) -> list[Callable[[Work[Result]], Work[Result]]]:
     """Phases for the turns of a loop: this many equal ones, or one for each share."""
     spans = _spans([1] * shares if isinstance(shares, int) else shares)
     return [partial(_within, start=start, end=end) for start, end in spans]
 
 
-def in_turn(
+def run_serial(
     works: Sequence[Work[Result]], shares: Sequence[float] | None = None
 ) -> Work[list[Result]]:
     """Run one piece of work after another, and list their results."""
@@ -98,12 +98,12 @@ def in_turn(
     return results
 
 
-def briefly(work: Work[Result]) -> Work[Result]:
+def without_progress(work: Work[Result]) -> Work[Result]:
     """Work that is too short to count toward progress, but that can still be stopped."""
     return _within(work, 0, 0)
 
 
-def steadily(work: Work[Result]) -> Work[Result]:
+def monotonic_progress(work: Work[Result]) -> Work[Result]:
     """For showing progress: brief work reports 0, which must not move a bar back."""
     return _within(work, 0, 1)
 
@@ -113,7 +113,7 @@ def _spans(shares: Sequence[float]) -> list[tuple[float, float]]:
     return list(pairwise(mark / (marks[-1] or 1) for mark in marks))
 
 
-def together(
+def run_parallel(
     works: Sequence[Work[Result]], shares: Sequence[float] | None = None
 ) -> Work[list[Result]]:
     """Run pieces of work on several cores, and list their results. None of them may use bpy."""
@@ -151,28 +151,28 @@ def together(
     return [results[index] for index in range(len(works))]
 
 
-def both(first: Work[Result], second: Work[Item], share: float) -> Work[tuple[Result, Item]]:
+def run_pair(first: Work[Result], second: Work[Item], share: float) -> Work[tuple[Result, Item]]:
     """Two unlike pieces of work together. `share` is the first one's part of the time."""
     works: list[Work[Any]] = [first, second]
-    one, other = yield from together(works, [share, 1 - share])
+    one, other = yield from run_parallel(works, [share, 1 - share])
     return one, other
 
 
-def with_the_end_of(first: Work[Result], second: Work[Item]) -> Work[tuple[Result, Item]]:
+def run_during_end_of(first: Work[Result], second: Work[Item]) -> Work[tuple[Result, Item]]:
     """Do `second` along with the last fifth of `first`, where a search leaves other cores idle."""
     try:
         while (done := next(first)) < 0.8:
             yield done
     except StopIteration as stop:
         return stop.value, (yield from _within(second, 0.8, 1))
-    return (yield from _within(both(first, second, 0.5), 0.8, 1))
+    return (yield from _within(run_pair(first, second, 0.5), 0.8, 1))
 
 
-def in_parallel(function: Callable[[Item], Result], items: Sequence[Item]) -> Work[list[Result]]:
+def map_parallel(function: Callable[[Item], Result], items: Sequence[Item]) -> Work[list[Result]]:
     """Map over items on several cores."""
 
     def call(item: Item) -> Work[Result]:
         yield from ()
         return function(item)
 
-    return together(list(map(call, items)))
+    return run_parallel(list(map(call, items)))

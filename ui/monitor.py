@@ -84,7 +84,7 @@ def _tick() -> float | None:
 def _refresh(current: Status, obj: bpy.types.Object) -> Work[None]:
     """Blender's data is read before the first yield only, since it may be gone after."""
     materials, engine = materials_of(obj), target_engine(bpy.context.scene)
-    with bulk.as_it_stands(obj.data) as mesh:
+    with bulk.readable(obj.data) as mesh:
         record = stored.read_record(obj.data) if stored.is_sorted(mesh) else stored.Record()
         blended = blended_slots(materials)
         current.has_blended = bool(blended[bulk.face_slots(mesh, len(materials))].any())
@@ -107,12 +107,12 @@ def _refresh(current: Status, obj: bpy.types.Object) -> Work[None]:
         )
         if signature == current.signature:
             return
-        reading, views = read_for_inspection(obj, mesh, engine)
+        mapping, views = read_for_inspection(obj, mesh, engine)
         local_points = bulk.rest_positions(mesh)
     current.out_of_date = True
     redraw_viewports()
     yield 0.0
-    surface = reading.surface
+    surface = mapping.surface
     inspection = yield from inspect(surface, views)
     current.heat = local_points[surface.triangles], error_density(surface, inspection.error)
     layer = None if surface.layer is None else surface.layer[surface.face]

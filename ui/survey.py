@@ -71,8 +71,8 @@ def _refresh(current: Survey) -> Work[None]:
             continue
         engine, record = target_engine(bpy.context.scene), stored.read_record(obj.data)
         try:
-            with bulk.as_it_stands(obj.data) as mesh:
-                reading, views = read_for_inspection(obj, mesh, engine)
+            with bulk.readable(obj.data) as mesh:
+                mapping, views = read_for_inspection(obj, mesh, engine)
                 fingerprint = bulk.geometry_fingerprint(mesh)
                 state = EDITED if stored.is_sorted(mesh) else UNSORTED
                 if state == EDITED and record.geometry == fingerprint:
@@ -85,14 +85,14 @@ def _refresh(current: Survey) -> Work[None]:
                 key = (
                     fingerprint,
                     tuple(map(tuple, obj.matrix_world)),
-                    reading.surface.two_sided.tobytes(),
+                    mapping.surface.two_sided.tobytes(),
                     engine,
                 )
         except SortError:
             continue
-        surfaces.append(reading.surface)
+        surfaces.append(mapping.surface)
         if (error := _State.errors.get(key) if stored_error is None else stored_error) is None:
-            error = (yield from measure_surface(reading.surface, views)).blend_error
+            error = (yield from measure_surface(mapping.surface, views)).blend_error
         errors[key] = error
         rows.append(Row(name, state, error))
         yield 0.0

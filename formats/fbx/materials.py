@@ -7,7 +7,7 @@ import numpy as np
 
 from ...sorting.arrays import AnyArray, Floats, Int64s
 from ...sorting.opacity import UNKNOWN, Opacity, texture_factor, thinned
-from ..model import ImageDecoder, Look
+from ..model import ImageDecoder, MaterialInfo
 from .elements import Element, Scene
 from .polygons import Polygons
 
@@ -40,15 +40,15 @@ class Materials:
             if entry.name == b"Video" and entry.value(b"Content")
         }
 
-    def look(self, material: Element | None) -> Look:
+    def info(self, material: Element | None) -> MaterialInfo:
         if material is None:
-            return Look(two_sided=True, bare=True, culling_unknown=True)
+            return MaterialInfo(two_sided=True, bare=True, culling_unknown=True)
         blends = (
             self.texture(material, ALPHA) is not None
             or 0 < self.constant(material) < 1
             or self._alpha(self.texture(material, COLOUR)) is not None
         )
-        return Look(
+        return MaterialInfo(
             name=material.label,
             blends=blends,
             hides=not blends and self.constant(material) >= 1,
@@ -60,7 +60,7 @@ class Materials:
         return self.texture(material, _NORMALS) is not None
 
     def opacity(self, material: Element | None, polygons: Polygons, corners: Int64s) -> Opacity:
-        if material is None or not self.look(material).blends:
+        if material is None or not self.info(material).blends:
             return Opacity()
         texture = self.texture(material, ALPHA)
         texels = self._alpha(texture := texture or self.texture(material, COLOUR))

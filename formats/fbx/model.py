@@ -13,13 +13,13 @@ from ...sorting.measuring.views import Eye
 from ...sorting.opacity import Opacity
 from ...sorting.work import SortError
 from ..model import (
-    Drawing,
+    DrawList,
     FaceLayers,
     ImageDecoder,
+    MeshData,
+    MeshNode,
     Model,
-    Patched,
-    Placed,
-    Shape,
+    PatchResult,
     blender_names,
     normal_map_warning,
 )
@@ -67,19 +67,21 @@ class FbxModel(Model):
                 self.camera = Eye((x, y, z))
             if not (geometry := self._geometry(model)):
                 continue
-            looks = tuple(map(self.materials.look, self._materials(model)))
+            materials = tuple(map(self.materials.info, self._materials(model)))
             polygons, matrix = self._read(geometry), axes @ world_matrix(scene, model)
-            counts = np.bincount(polygons.slots(len(looks))[polygons.sizes > 2], None, len(looks))
-            placed = Placed(
+            counts = np.bincount(
+                polygons.slots(len(materials))[polygons.sizes > 2], None, len(materials)
+            )
+            node = MeshNode(
                 index=model.values[0],
                 name=name,
                 mesh=geometry.values[0],
                 matrix=matrix,
                 mirrored=bool(np.linalg.det(matrix) < 0),
-                looks=looks,
+                materials=materials,
                 face_counts=tuple(counts.tolist()),
             )
-            self.objects.append(placed)
+            self.objects.append(node)
 
     def _geometry(self, model: Element) -> Element | None:
         found = (part for part in self.scene.parts(model, b"Geometry") if part.values[2] == b"Mesh")
@@ -91,21 +93,22 @@ class FbxModel(Model):
     def _read(self, geometry: Element) -> Polygons:
         return self._polygons.setdefault(geometry.values[0], Polygons(geometry))
 
-    def _polygons_of(self, placed: Placed) -> Polygons:
-        geometry = self._geometry(self.scene.objects[placed.index])
+    def _polygons_of(self, node: MeshNode) -> Polygons:
+        geometry = self._geometry(self.scene.objects[node.index])
         assert geometry
         return self._read(geometry)
 
     @_checked()
-    def shape(self, placed: Placed) -> Shape:
-        polygons = self._polygons_of(placed)
+    def mesh_data(self, node: MeshNode) -> MeshData:
+        polygons = self._polygons_of(node)
         return replace(
-            polygons.shape(len(placed.looks)), layer=self._layers.get(polygons.geometry.values[0])
+            polygons.mesh_data(len(node.materials)),
+            layer=self._layers.get(polygons.geometry.values[0]),
         )
 
     @_checked()
-    def poses(self, placed: Placed, animated: bool) -> list[Floats]:
-        polygons, model = self._polygons_of(placed), self.scene.objects[placed.index]
+    def poses(self, node: MeshNode, animated: bool) -> list[Floats]:
+        polygons, model = self._polygons_of(node), self.scene.objects[node.index]
         frames = deforming.frames(self.scene) if animated else [{}]
         poses = (
             deforming.deformed(self.scene, model, polygons.geometry, polygons.points, f)
@@ -113,24 +116,24 @@ class FbxModel(Model):
         )
         return [points for points in poses if points is not None]
 
-    def morphs(self, placed: Placed) -> Iterator[Floats]:
-        polygons = self._polygons_of(placed)
+    def morphs(self, node: MeshNode) -> Iterator[Floats]:
+        polygons = self._polygons_of(node)
         with _checked():
             for _, offsets in deforming.shape_offsets(
                 self.scene, polygons.geometry, len(polygons.points)
             ):
                 yield polygons.points + offsets
 
-    def set_layers(self, placed: Placed, layers: FaceLayers) -> bool:
-        polygons = self._polygons_of(placed)
+    def set_layers(self, node: MeshNode, layers: FaceLayers) -> bool:
+        polygons = self._polygons_of(node)
         if fits := np.array_equal(polygons.sizes - 2, layers.triangles):
             self._layers[polygons.geometry.values[0]] = layers.layer
         return fits
 
     @_checked()
-    def opacity(self, placed: Placed, slots: list[int]) -> tuple[dict[int, Opacity], Int64s]:
-        polygons = self._polygons_of(placed)
-        materials = self._materials(self.scene.objects[placed.index])
+    def opacity(self, node: MeshNode, slots: list[int]) -> tuple[dict[int, Opacity], Int64s]:
+        polygons = self._polygons_of(node)
+        materials = self._materials(self.scene.objects[node.index])
         corners, polygon = polygons.triangulation
         slot = polygons.slots(len(materials))[polygon]
         by_slot = {
@@ -139,27 +142,27 @@ class FbxModel(Model):
         }
         return by_slot, corners
 
-    def give_own_mesh(self, objects: list[Placed]) -> bool:
+    def give_own_mesh(self, objects: list[MeshNode]) -> bool:
         geometry = self._polygons_of(objects[0]).geometry
         if self.scene.parts(geometry, b"Deformer"):
             return False
         copy = self.scene.add(deepcopy(geometry))
         if geometry.values[0] in self._layers:
             self._layers[copy] = self._layers[geometry.values[0]]
-        for placed in objects:
-            for link in self.scene.links_into(self.scene.objects[placed.index], b"Geometry"):
+        for node in objects:
+            for link in self.scene.links_into(self.scene.objects[node.index], b"Geometry"):
                 link.values[1] = copy
         self.scene = Scene(self.root)
         return True
 
     @_checked()
-    def merge_materials(self, placed: Placed, slots: list[int]) -> list[str]:
+    def merge_materials(self, node: MeshNode, slots: list[int]) -> list[str]:
         model, sides = (
-            self.scene.objects[placed.index],
-            {s: placed.looks[s].two_sided for s in slots},
+            self.scene.objects[node.index],
+            {s: node.materials[s].two_sided for s in slots},
         )
         old = self.scene.parts(model, b"Material")
-        notes = merge(self.scene, self.materials, self._polygons_of(placed), model, sides)
+        notes = merge(self.scene, self.materials, self._polygons_of(node), model, sides)
         for material in old:
             self.scene.remove_if_unused(material)
         self.scene = Scene(self.root)
@@ -167,25 +170,25 @@ class FbxModel(Model):
         return notes
 
     @_checked()
-    def patch(self, placed: Placed, drawing: Drawing) -> Patched:
-        polygons, count = self._polygons_of(placed), len(placed.looks)
-        drawn = polygons.slots(count)[drawing.face[run_heads(drawing.call)]]
+    def patch(self, node: MeshNode, draw_list: DrawList) -> PatchResult:
+        polygons, count = self._polygons_of(node), len(node.materials)
+        drawn = polygons.slots(count)[draw_list.face[run_heads(draw_list.call)]]
         old_slot = int_range(count)
         old_slot[np.sort(drawn)] = drawn
-        split, source = patch_geometry(self.scene, polygons, drawing, inverse(old_slot))
+        split, source = patch_geometry(self.scene, polygons, draw_list, inverse(old_slot))
         if (number := polygons.geometry.values[0]) in self._layers:
             self._layers[number] = self._layers[number][source]
         del self._polygons[polygons.geometry.values[0]]
-        materials = self._materials(self.scene.objects[placed.index])
-        twinned = [materials[slot] for slot in sorted(drawing.culled_slots)]
-        patched = Patched(split_vertices=split)
+        materials = self._materials(self.scene.objects[node.index])
+        twinned = [materials[slot] for slot in sorted(draw_list.culled_slots)]
+        patched = PatchResult(split_vertices=split)
         patched.warnings = [
             normal_map_warning(material.label)
             for material in twinned
             if material and self.materials.has_normal_map(material)
         ]
         if (old_slot != int_range(count)).any():
-            patched.slot_order = [placed.looks[slot].name for slot in old_slot]
+            patched.slot_order = [node.materials[slot].name for slot in old_slot]
             for model in self.scene.owners(polygons.geometry, b"Model"):
                 links = self.scene.links_into(model, b"Material")
                 numbers = [link.values[1] for link in links]

@@ -15,8 +15,8 @@ from ...sorting.arrays import (
     starts_of,
     unit,
 )
-from ..draw_list import apart, split_count, vertices_of
-from ..model import Drawing, Mix
+from ..draw_list import split_count, split_vertices, vertices_of
+from ..model import BarycentricMap, DrawList
 from .elements import Element, Scene, damaged
 from .polygons import CORNER, EDGE, POINT, POLYGON, SAME, WIDTHS, Polygons, domain_of, index_of
 
@@ -29,35 +29,37 @@ _PER_INDEX = b"Weights", b"BlendWeights", b"Vertices", b"Normals"
 class _Items:
     """The new corners, points, polygons or edges, each made of old ones."""
 
-    mix: Mix
+    barycentric: BarycentricMap
     is_twin: Mask
     old_count: int
 
 
 def patch_geometry(
-    scene: Scene, polygons: Polygons, drawing: Drawing, new_slot: Int64s
+    scene: Scene, polygons: Polygons, draw_list: DrawList, new_slot: Int64s
 ) -> tuple[int, Int64s]:
     """`new_slot` renumbers the slots. Returns the split vertices, and each polygon's source."""
     geometry, slot = polygons.geometry, polygons.slots(len(new_slot))
-    source, sizes, triangle, corners, point, added = _new_polygons(polygons, drawing, slot)
-    is_twin = (triangle >= 0) & drawing.is_twin[triangle]
-    group = np.where(triangle >= 0, 2 * drawing.run[triangle] + 2 + is_twin, 0)
-    if not drawing.run.any():
+    source, sizes, triangle, corners, point, added = _new_polygons(polygons, draw_list, slot)
+    is_twin = (triangle >= 0) & draw_list.is_twin[triangle]
+    group = np.where(triangle >= 0, 2 * draw_list.run[triangle] + 2 + is_twin, 0)
+    if not draw_list.run.any():
         group = is_twin.astype(np.int64)
     point, points, split = _new_points(len(polygons.points), point, added, group.repeat(sizes))
     items = {
         CORNER: _Items(corners, is_twin.repeat(sizes), len(polygons.corner_point)),
-        POLYGON: _Items(Mix.copying(source), is_twin, len(polygons.sizes)),
+        POLYGON: _Items(BarycentricMap.copying(source), is_twin, len(polygons.sizes)),
         POINT: points,
     }
     if geometry.all(b"Edges"):
-        items[EDGE] = _patch_edges(polygons, sizes, point, points.mix)
+        items[EDGE] = _patch_edges(polygons, sizes, point, points.barycentric)
     for layer in geometry.children:
         if layer.name.startswith(b"LayerElement"):
             _patch_layer(layer, items)
     if domain_of(materials := geometry.find(b"LayerElementMaterial")) == POLYGON:
         materials.find(b"Materials").fill(new_slot[slot[source]])
-    geometry.find(b"Vertices").fill(_made(b"Vertices", polygons.points, points.mix, points.is_twin))
+    geometry.find(b"Vertices").fill(
+        _made(b"Vertices", polygons.points, points.barycentric, points.is_twin)
+    )
     ends = starts_of(sizes) + sizes - 1
     point[ends] = ~point[ends]
     geometry.find(b"PolygonVertexIndex").fill(point)
@@ -66,51 +68,53 @@ def patch_geometry(
 
 
 def _new_polygons(
-    polygons: Polygons, drawing: Drawing, slot: Int64s
-) -> tuple[Int64s, Int64s, Int64s, Mix, Int64s, Mix]:
+    polygons: Polygons, draw_list: DrawList, slot: Int64s
+) -> tuple[Int64s, Int64s, Int64s, BarycentricMap, Int64s, BarycentricMap]:
     """Per polygon: its source, its size, and its triangle in the drawing or -1 if it is not sorted.
     Then per corner what it is made of and its point, and last the added points.
     """
     triangle_corners, count = polygons.triangulation[0].ravel(), len(polygons.points)
-    first, length = runs(drawing.side)
-    is_whole = length == polygons.sizes[drawing.face[first]] - 2
+    first, length = runs(draw_list.side)
+    is_whole = length == polygons.sizes[draw_list.face[first]] - 2
     is_whole[length == 1] = False  # a triangle, or a piece of one
     whole = is_whole.repeat(length)
-    triangle = np.flatnonzero(~whole | run_heads(drawing.side))
-    others = np.flatnonzero(~np.isin(slot, slot[drawing.face]) | (polygons.sizes < 3))
-    source = np.append(others, drawing.face[triangle])
+    triangle = np.flatnonzero(~whole | run_heads(draw_list.side))
+    others = np.flatnonzero(~np.isin(slot, slot[draw_list.face]) | (polygons.sizes < 3))
+    source = np.append(others, draw_list.face[triangle])
     whole = np.append(np.ones(len(others), bool), whole[triangle])
     triangle = np.append(np.full(len(others), -1, np.int64), triangle)
     sizes = np.where(whole, polygons.sizes[source], 3)
 
     polygon, step = expand(sizes)
-    is_reversed = ((triangle >= 0) & drawing.is_twin[triangle] & whole)[polygon]
+    is_reversed = ((triangle >= 0) & draw_list.is_twin[triangle] & whole)[polygon]
     corner = polygons.starts[source][polygon] + np.where(is_reversed, -step % sizes[polygon], step)
     point = polygons.corner_point[corner]
     piece = np.flatnonzero(~whole[polygon])
     place = triangle[polygon[piece]], step[piece]
-    piece_point, added = vertices_of(drawing, polygons.corner_point[triangle_corners], count)
+    piece_point, added = vertices_of(draw_list, polygons.corner_point[triangle_corners], count)
     point[piece] = piece_point[place]
     row = int_range(len(corner))
-    row[piece] = len(corner) + drawing.corners[place]
-    table = Mix.copying(np.append(corner, triangle_corners)) + drawing.added.through(
+    row[piece] = len(corner) + draw_list.corners[place]
+    table = BarycentricMap.copying(np.append(corner, triangle_corners)) + draw_list.added.through(
         triangle_corners
     )
     return source, sizes, triangle, table[row], point, added
 
 
-def _new_points(count: int, point: Int64s, added: Mix, group: Int64s) -> tuple[Int64s, _Items, int]:
+def _new_points(
+    count: int, point: Int64s, added: BarycentricMap, group: Int64s
+) -> tuple[Int64s, _Items, int]:
     """The old points keep their numbers. Odd groups are twins, and no two groups share a point."""
-    copy, source, group = apart(point, group)
+    copy, source, group = split_vertices(point, group)
     is_twin = (group & 1) > 0
     fronts = np.flatnonzero(~is_twin & (source < count))
     keeps_number = np.zeros(len(source), bool)
     keeps_number[fronts[np.unique(source[fronts], return_index=True)[1]]] = True
     number = source.copy()
     number[~keeps_number] = count + int_range(np.count_nonzero(~keeps_number))
-    old = Mix.copying(int_range(count))
-    mix = old + (old + added)[source[~keeps_number]]
-    items = _Items(mix, np.append(np.zeros(count, bool), is_twin[~keeps_number]), count)
+    old = BarycentricMap.copying(int_range(count))
+    barycentric = old + (old + added)[source[~keeps_number]]
+    items = _Items(barycentric, np.append(np.zeros(count, bool), is_twin[~keeps_number]), count)
     return number[copy], items, split_count(source, group & 1)
 
 
@@ -121,7 +125,9 @@ def _edge_keys(sizes: Int64s, point: Int64s) -> tuple[Int64s, Int64s]:
     return np.minimum(point, end) << 32 | np.maximum(point, end), end
 
 
-def _patch_edges(polygons: Polygons, sizes: Int64s, point: Int64s, points: Mix) -> _Items:
+def _patch_edges(
+    polygons: Polygons, sizes: Int64s, point: Int64s, points: BarycentricMap
+) -> _Items:
     """An edge is listed as the first corner that it leaves. One inside a face comes from -1."""
     listed = polygons.geometry.find(b"Edges")
     old_keys = _edge_keys(polygons.sizes, polygons.corner_point)[0][listed.array]
@@ -137,7 +143,7 @@ def _patch_edges(polygons: Polygons, sizes: Int64s, point: Int64s, points: Mix) 
     old = order[np.searchsorted(old_keys[order[:-1]], low << 32 | high)]
     old[~on_one_edge | (np.append(old_keys, -1)[old] != low << 32 | high)] = -1
     listed.fill(corner)
-    return _Items(Mix.copying(old), np.zeros(len(old), bool), len(old_keys))
+    return _Items(BarycentricMap.copying(old), np.zeros(len(old), bool), len(old_keys))
 
 
 def _patch_layer(layer: Element, items: dict[str, _Items]) -> None:
@@ -156,9 +162,9 @@ def _patch_layer(layer: Element, items: dict[str, _Items]) -> None:
             values = _rows(entry, new.old_count)
             # An edge inside a face is smooth, and neither creased nor marked.
             blank = np.full_like(values[:1], entry.name == b"Smoothing")
-            entry.fill(_made(entry.name, np.vstack([values, blank]), new.mix, new.is_twin))
+            entry.fill(_made(entry.name, np.vstack([values, blank]), new.barycentric, new.is_twin))
         return
-    looked_up = new.mix.through(_rows(index, new.old_count)[:, 0].astype(np.int64))
+    looked_up = new.barycentric.through(_rows(index, new.old_count)[:, 0].astype(np.int64))
     is_new = looked_up.weights.max(axis=1) < 1
     is_new |= new.is_twin & any(entry.name in _DIRECTIONS for entry in arrays)
     main = next(iter(arrays), None)
@@ -169,7 +175,7 @@ def _patch_layer(layer: Element, items: dict[str, _Items]) -> None:
             added = _made(entry.name, values, looked_up[is_new], new.is_twin[is_new])
             entry.fill(np.vstack([values, added]))
         else:  # some programs give the fourth component once for each index
-            entry.fill(_rows(entry, new.old_count)[new.mix.nearest])
+            entry.fill(_rows(entry, new.old_count)[new.barycentric.nearest])
     row = looked_up.nearest
     if main:
         row[is_new] = count + int_range(np.count_nonzero(is_new))
@@ -183,10 +189,12 @@ def _rows(entry: Element, count: int) -> AnyArray:
     return values[:count]
 
 
-def _made(name: bytes, values: AnyArray, mix: Mix, is_twin: Mask, deltas: bool = False) -> AnyArray:
-    made, between = values[mix.nearest], mix.weights.max(axis=1) < 1
+def _made(
+    name: bytes, values: AnyArray, barycentric: BarycentricMap, is_twin: Mask, deltas: bool = False
+) -> AnyArray:
+    made, between = values[barycentric.nearest], barycentric.weights.max(axis=1) < 1
     if values.dtype.kind == "f":
-        mixed = mix[between].of(values)
+        mixed = barycentric[between].of(values)
         made[between] = unit(mixed) if name in _DIRECTIONS and not deltas else mixed
     if name in _DIRECTIONS:
         made[is_twin] = 0 - made[is_twin]
@@ -214,11 +222,15 @@ def _extend(holder: Element, arrays: list[Element], points: _Items) -> None:
     row = np.full(points.old_count, len(listed), np.int64)
     row[listed] = int_range(len(listed))
     new = int_range(points.old_count, len(points.is_twin))
-    mix = points.mix[new].through(row)
-    moved = np.flatnonzero(((mix.sources < len(listed)) & (mix.weights > 0)).any(axis=1))
+    barycentric = points.barycentric[new].through(row)
+    moved = np.flatnonzero(
+        ((barycentric.sources < len(listed)) & (barycentric.weights > 0)).any(axis=1)
+    )
     for entry in (e for e in arrays if len(e.array) == len(listed) * WIDTHS.get(e.name, 1)):
         values = _rows(entry, len(listed))
         padded = np.vstack([values, np.zeros_like(values[:1])])
-        added = _made(entry.name, padded, mix[moved], points.is_twin[new[moved]], deltas=True)
+        added = _made(
+            entry.name, padded, barycentric[moved], points.is_twin[new[moved]], deltas=True
+        )
         entry.fill(np.vstack([values, added]))
     holder.find(b"Indexes").fill(np.append(listed, new[moved]))

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...sorting.arrays import AnyArray, Floats, Int64s, dot_rows, expand, int_range, sum_by, unit
 from ...sorting.surface import check_size
-from ..model import Shape
+from ..model import MeshData
 from .elements import Element, damaged
 
 CORNER, POINT, POLYGON, EDGE, SAME = "corner", "point", "polygon", "edge", "same"
@@ -99,11 +99,11 @@ class Polygons:
         normal = np.cross(b - a, c - a)
         return unit(normal), unit(sum_by(polygon, normal, len(self.sizes)))[polygon]
 
-    def shape(self, slot_count: int) -> Shape:
+    def mesh_data(self, slot_count: int) -> MeshData:
         corners, polygon = self.triangulation
         normal, whole = self._normals(corners, polygon)
         leaning = polygon[(dot_rows(normal, whole) < _FLAT) & normal.any(axis=1)]
-        return Shape(
+        return MeshData(
             points=self.points,
             triangles=self.corner_point[corners],
             face=polygon,

@@ -40,12 +40,12 @@ class Stream:
         scaled = np.nan_to_num(floats) * (limits.max if self.normalized else 1)
         return scaled.round().clip(limits.min, limits.max).astype(kind)
 
-    def holding(self, values: AnyArray) -> "Stream":
+    def with_values(self, values: AnyArray) -> "Stream":
         normalized = self.normalized and values.dtype == self.values.dtype
         return Stream(values, normalized, self.entry, self.accessor)
 
     def as_floats(self) -> "Stream":
-        return self.holding(self.floats().astype(np.float32))
+        return self.with_values(self.floats().astype(np.float32))
 
 
 def layout(accessor: Json) -> tuple[np.dtype[Any], int]:

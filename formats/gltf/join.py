@@ -8,7 +8,7 @@ import numpy as np
 
 from ...sorting.arrays import Floats, components, lengths
 from ...sorting.surface import MAX_TRIANGLES
-from ..model import Joined, Placed
+from ..model import JoinResult, MeshNode
 from . import accessors, motion, nodes
 from .accessors import Stream
 from .document import Document
@@ -17,7 +17,7 @@ from .meshes import Mesh
 from .primitives import POSITION, Geometry
 from .removing import remove_meshes
 from .schema import Json
-from .storing import stored_like
+from .storing import store_primitive
 
 # Boxes count as overlapping if they are within this share of the smaller one's diagonal.
 _NEAR = 0.1
@@ -26,7 +26,7 @@ _MOST_NAMES = 8
 
 @dataclass(frozen=True, eq=False)
 class Part:
-    placed: Placed
+    mesh_node: MeshNode
     mesh: Mesh
     slots: list[int]
     points: Floats  # of those slots, in world space
@@ -34,15 +34,15 @@ class Part:
 
 def join(
     document: Document, parents: dict[int, int | None], world: Floats, parts: list[Part]
-) -> Joined:
-    joined, anchor = Joined(), motion.movers(document, parents)
+) -> JoinResult:
+    joined, anchor = JoinResult(), motion.movers(document, parents)
     skeleton, entries = motion.skeletons(document, parents), document.json["nodes"]
 
     def moves_with(part: Part) -> object:
-        node = entries[part.placed.index]
+        node = entries[part.mesh_node.index]
         if "skin" in node:
             return "skeleton", skeleton[document.json["skins"][node["skin"]]["joints"][0]]
-        kind, number = anchor[part.placed.index]
+        kind, number = anchor[part.mesh_node.index]
         return (
             ("skeleton", skeleton[number])
             if kind == "joint" and skeleton[number] in skinned
@@ -50,7 +50,7 @@ def join(
         )
 
     used_skins = (
-        entries[p.placed.index]["skin"] for p in parts if "skin" in entries[p.placed.index]
+        entries[p.mesh_node.index]["skin"] for p in parts if "skin" in entries[p.mesh_node.index]
     )
     skinned = {skeleton[document.json["skins"][skin]["joints"][0]] for skin in used_skins}
     scene_of = _scenes(document, parents)
@@ -58,7 +58,7 @@ def join(
         groups: defaultdict[object, list[Part]] = defaultdict(list)
         for part in cluster:
             if reason := _obstacle(document, part, world):
-                joined.notes.append(f"'{part.placed.name}' was not joined, as {reason}.")
+                joined.notes.append(f"'{part.mesh_node.name}' was not joined, as {reason}.")
             else:
                 groups[moves_with(part)].append(part)
         if len(groups) > 1:
@@ -67,8 +67,8 @@ def join(
                 "as they move apart: by animation, or on different skeletons."
             )
         for group in (g for together in groups.values() for g in _overlapping(together, scene_of)):
-            indices = [part.placed.index for part in group]
-            if sum(sum(part.placed.face_counts) for part in group) > MAX_TRIANGLES // 2:
+            indices = [part.mesh_node.index for part in group]
+            if sum(sum(part.mesh_node.face_counts) for part in group) > MAX_TRIANGLES // 2:
                 joined.notes.append(
                     f"{_listed(group)} were not joined, as that would be too large."
                 )
@@ -79,9 +79,9 @@ def join(
                 )
             else:
                 host = _Joining(document, world, anchor, group).run()
-                joined.members[host.placed.index] = indices
+                joined.members[host.mesh_node.index] = indices
                 joined.notes.append(
-                    f"Joined {_listed(group)} into the mesh of '{host.placed.name}'."
+                    f"Joined {_listed(group)} into the mesh of '{host.mesh_node.name}'."
                 )
     remove_meshes(
         document, {k for k, mesh in enumerate(document.all("meshes")) if not mesh["primitives"]}
@@ -90,7 +90,7 @@ def join(
 
 
 def _listed(parts: list[Part]) -> str:
-    names = ", ".join(f"'{part.placed.name}'" for part in parts[:_MOST_NAMES])
+    names = ", ".join(f"'{part.mesh_node.name}'" for part in parts[:_MOST_NAMES])
     return names + (f" and {len(parts) - _MOST_NAMES} more" if len(parts) > _MOST_NAMES else "")
 
 
@@ -112,7 +112,7 @@ def _overlapping(parts: list[Part], scene_of: dict[int, int]) -> list[list[Part]
         np.array([f(part.points, axis=0) for part in parts], float) for f in (np.min, np.max)
     )
     size, links = lengths(high - low), []
-    scene = np.array([scene_of[part.placed.index] for part in parts], np.int64)
+    scene = np.array([scene_of[part.mesh_node.index] for part in parts], np.int64)
     for k in range(len(parts)):
         gap = np.maximum(low[:k] - high[k], low[k] - high[:k]).max(axis=1)
         near = (gap <= _NEAR * np.minimum(size[:k], size[k])) & (scene[:k] == scene[k])
@@ -125,10 +125,10 @@ def _overlapping(parts: list[Part], scene_of: dict[int, int]) -> list[list[Part]
 
 
 def _obstacle(document: Document, part: Part, world: Floats) -> str | None:
-    node = document.json["nodes"][part.placed.index]
+    node = document.json["nodes"][part.mesh_node.index]
     if extensions := sorted(set(node.get("extensions", ())) - {"KHR_lights_punctual"}):
         return f"it depends on {', '.join(extensions)}"
-    if np.linalg.matrix_rank(world[part.placed.index, :3, :3]) < 3:
+    if np.linalg.matrix_rank(world[part.mesh_node.index, :3, :3]) < 3:
         return "it is scaled to nothing"
     return None
 
@@ -145,12 +145,12 @@ class _Joining:
         self.nodes: list[Json] = document.json["nodes"]
 
         def fitness(part: Part) -> tuple[bool, int, int]:
-            node = self.nodes[part.placed.index]
-            return "skin" in node, target_count(document, node), sum(part.placed.face_counts)
+            node = self.nodes[part.mesh_node.index]
+            return "skin" in node, target_count(document, node), sum(part.mesh_node.face_counts)
 
         self.host = max(parts, key=fitness)
         self.guests = [part for part in parts if part is not self.host]
-        self.host_node = self.nodes[self.host.placed.index]
+        self.host_node = self.nodes[self.host.mesh_node.index]
         self.joints: dict[tuple[int, bytes], int] = {}  # by node and inverse bind matrix
         self.binds: list[tuple[int, Floats]] = []
         self.own_joints = 0
@@ -159,8 +159,8 @@ class _Joining:
         """Returns the part that now holds them all."""
         users = Counter(node["mesh"] for node in self.nodes if "mesh" in node)
         parts = [self.host, *self.guests]
-        old_meshes = [self.nodes[part.placed.index]["mesh"] for part in parts]
-        for node in (self.nodes[part.placed.index] for part in parts):
+        old_meshes = [self.nodes[part.mesh_node.index]["mesh"] for part in parts]
+        for node in (self.nodes[part.mesh_node.index] for part in parts):
             if users[node["mesh"]] > 1:
                 users[node["mesh"]] -= 1
                 node["mesh"] = self.document.add("meshes", deepcopy(self._mesh(node)))
@@ -169,18 +169,22 @@ class _Joining:
         first_target = target_count(self.document, self.host_node)
         added = []
         for part in self.guests:
-            node = self.nodes[part.placed.index]
+            node = self.nodes[part.mesh_node.index]
             primitives = self._mesh(node)["primitives"]
             for slot in part.slots:
                 geometry = _with_targets_from(
                     self._moved(part, part.mesh.slots[slot]), first_target
                 )
                 added.append(
-                    stored_like(self.document, {**primitives[slot], "targets": []}, geometry)
+                    store_primitive(self.document, {**primitives[slot], "targets": []}, geometry)
                 )
             first_target += target_count(self.document, node)
         join_morphs(
-            self.document, [part.placed.index for part in parts], old_meshes, added, self._emptied()
+            self.document,
+            [part.mesh_node.index for part in parts],
+            old_meshes,
+            added,
+            self._emptied(),
         )
         self._finish_skin()
         for part in self.guests:
@@ -191,10 +195,12 @@ class _Joining:
         return self.document.json["meshes"][node["mesh"]]
 
     def _emptied(self) -> set[int]:
-        return {p.placed.index for p in self.guests if len(p.slots) == len(p.placed.looks)}
+        return {
+            p.mesh_node.index for p in self.guests if len(p.slots) == len(p.mesh_node.materials)
+        }
 
     def _take_out(self, part: Part) -> None:
-        node = self.nodes[part.placed.index]
+        node = self.nodes[part.mesh_node.index]
         primitives = self._mesh(node)["primitives"]
         primitives[:] = [p for slot, p in enumerate(primitives) if slot not in part.slots]
         if not primitives:
@@ -203,13 +209,13 @@ class _Joining:
 
     def _moved(self, part: Part, geometry: Geometry) -> Geometry:
         """Into the host's space, or onto the host's skin."""
-        index, host = part.placed.index, self.host.placed.index
+        index, host = part.mesh_node.index, self.host.mesh_node.index
         node = self.nodes[index]
         if "skin" in node:
             geometry = self._on_shared_joints(geometry, self.document.json["skins"][node["skin"]])
             return (
                 _turned_over(geometry)
-                if part.placed.mirrored != self.host.placed.mirrored
+                if part.mesh_node.mirrored != self.host.mesh_node.mirrored
                 else geometry
             )
         if "skin" in self.host_node:
@@ -218,7 +224,7 @@ class _Joining:
             geometry = _on_one_joint(geometry, number)
             return (
                 _turned_over(geometry)
-                if part.placed.mirrored != self.host.placed.mirrored
+                if part.mesh_node.mirrored != self.host.mesh_node.mirrored
                 else geometry
             )
         return _transformed(geometry, np.linalg.inv(self.world[host]) @ self.world[index])
@@ -255,7 +261,7 @@ class _Joining:
             )
             for used in np.unique(old[weighted]).tolist():
                 number[used] = self._joint(skin["joints"][used], binds[used])
-            streams[0, joint_name] = streams[0, joint_name].holding(number[old] * weighted)
+            streams[0, joint_name] = streams[0, joint_name].with_values(number[old] * weighted)
         return Geometry(geometry.triangles, streams)
 
     def _finish_skin(self) -> None:
@@ -309,6 +315,6 @@ def _transformed(geometry: Geometry, matrix: Floats) -> Geometry:
             values = streams[key].floats()
             values[:, :3] = values[:, :3] @ by.T * scale + (matrix[:3, 3] if key == POSITION else 0)
             values[:, 3:] *= -1 if mirrors else 1
-            streams[key] = streams[key].holding(values.astype("<f4"))
+            streams[key] = streams[key].with_values(values.astype("<f4"))
     geometry = Geometry(geometry.triangles, streams)
     return _turned_over(geometry) if mirrors else geometry

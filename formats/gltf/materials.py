@@ -6,7 +6,7 @@ import numpy as np
 
 from ...sorting.arrays import AnyArray, Floats
 from ...sorting.opacity import UNKNOWN, Factor, Opacity, texture_factor, thinned
-from ..model import Look
+from ..model import MaterialInfo
 from .document import Document
 from .primitives import Geometry
 from .reader import data_of
@@ -24,12 +24,12 @@ def material_of(document: Document, holder: Json) -> Json:
     return document.json["materials"][holder["material"]] if "material" in holder else {}
 
 
-def look_of(document: Document, primitive: Json) -> Look:
+def material_info(document: Document, primitive: Json) -> MaterialInfo:
     materials = [material_of(document, holder) for holder in material_holders(primitive)]
     sides = [material.get("doubleSided", False) for material in materials]
     modes = {material.get("alphaMode", "OPAQUE") for material in materials}
     bare = "material" not in primitive
-    return Look(
+    return MaterialInfo(
         name="" if bare else materials[0].get("name", f"Material_{primitive['material']}"),
         blends="BLEND" in modes,
         hides=modes == {"OPAQUE"},

@@ -10,7 +10,7 @@ import numpy as np
 from ...sorting.arrays import Floats, int_range, starts_of
 from .. import atlas
 from ..atlas import Layout, Tile
-from ..model import Mix, merge_notes
+from ..model import BarycentricMap, merge_notes
 from . import motion
 from .accessors import Stream
 from .culling import copy_material, pointer_of, vrm_binds, vrm_properties
@@ -26,7 +26,7 @@ from .materials import (
 from .primitives import Geometry, Key
 from .removing import remove_materials, texture_infos
 from .schema import DRACO, LAYER, Json
-from .storing import stored_like
+from .storing import store_primitive
 from .vertices import new_vertices
 
 _PBR = "pbrMetallicRoughness"
@@ -115,7 +115,7 @@ class Merger:
             ].append(slot)
         for first, *others in (slots for slots in equal.values() if len(slots) > 1):
             together = _concatenated([_compacted(geometries[slot]) for slot in (first, *others)])
-            primitives[first] = stored_like(self.document, primitives[first], together)
+            primitives[first] = store_primitive(self.document, primitives[first], together)
         gone = {slot for slots in equal.values() for slot in slots[1:]}
         primitives[:] = [primitive for slot, primitive in enumerate(primitives) if slot not in gone]
 
@@ -223,7 +223,7 @@ class Merger:
             geometry = Geometry(part.geometry.triangles, streams)
             needs_backs = len(sides) > 1 and part.material.get("doubleSided")
             geometries.append(_with_backs(geometry) if needs_backs else geometry)
-        primitive = stored_like(self.document, parts[0].primitive, _concatenated(geometries))
+        primitive = store_primitive(self.document, parts[0].primitive, _concatenated(geometries))
         return {**primitive, "material": material}
 
     def _material(self, parts: list[_Part], double_sided: bool) -> tuple[int, Layout | None]:
@@ -285,7 +285,9 @@ def _colours(part: _Part) -> Floats:
 
 def _compacted(geometry: Geometry) -> Geometry:
     used, triangles = np.unique(geometry.triangles, return_inverse=True)
-    streams = {key: stream.holding(stream.values[used]) for key, stream in geometry.streams.items()}
+    streams = {
+        key: stream.with_values(stream.values[used]) for key, stream in geometry.streams.items()
+    }
     return Geometry(triangles.reshape(-1, 3), streams)
 
 
@@ -293,7 +295,9 @@ def _with_backs(geometry: Geometry) -> Geometry:
     """For a double-sided material that is merged with a one-sided one."""
     count = geometry.vertex_count
     vertex = int_range(2 * count)
-    streams = new_vertices(geometry, Mix.copying(vertex[:0]), vertex % count, vertex >= count)
+    streams = new_vertices(
+        geometry, BarycentricMap.copying(vertex[:0]), vertex % count, vertex >= count
+    )
     return Geometry(
         np.vstack([geometry.triangles, geometry.triangles[:, [0, 2, 1]] + count]), streams
     )
@@ -316,14 +320,14 @@ def _concatenated(geometries: list[Geometry]) -> Geometry:
             s.values if s else blank.repeat(g.vertex_count, axis=0)
             for s, g in zip(own, geometries, strict=True)
         ]
-        streams[key] = model.holding(np.vstack(parts))
+        streams[key] = model.with_values(np.vstack(parts))
     first = starts_of(np.array([geometry.vertex_count for geometry in geometries], np.int64))
     return Geometry(np.vstack([g.triangles + first[k] for k, g in enumerate(geometries)]), streams)
 
 
 def _widest(stream: Stream, key: Key) -> Stream:
     if key[1].startswith("JOINTS"):
-        return stream.holding(stream.values.astype("<u2"))
+        return stream.with_values(stream.values.astype("<u2"))
     values = stream.floats()
     if key[1].startswith("COLOR") and values.shape[1] == 3:
         values = np.pad(values, ((0, 0), (0, 1)), constant_values=key[0] == 0)

@@ -7,8 +7,8 @@ import numpy as np
 
 from ...sorting.arrays import Floats, Int64s, int_range, starts_of
 from ...sorting.surface import check_size
-from ..draw_list import apart
-from ..model import Shape
+from ..draw_list import split_vertices
+from ..model import MeshData
 from .accessors import Stream
 from .document import Document
 from .materials import material_holders, material_of
@@ -60,7 +60,7 @@ class Mesh:
         counts = [len(geometry.triangles) for geometry in self.slots.values()]
         return np.array(list(self.slots), np.int64).repeat(counts)
 
-    def shape(self, points: Floats, slots: int) -> Shape:
+    def mesh_data(self, points: Floats, slots: int) -> MeshData:
         """A primitive's bounds are those of its vertex accessor, used by it or not."""
         low, high = (f.reduceat(points, self.first_vertex[:-1]) for f in (np.minimum, np.maximum))
         centres = np.zeros((slots, 3))
@@ -69,7 +69,7 @@ class Mesh:
         face, layer = int_range(len(self.triangles)), None
         if any((0, LAYER) in geometry.streams for geometry in self.slots.values()):
             layer = np.concatenate([_layers(geometry) for geometry in self.slots.values()])
-        return Shape(
+        return MeshData(
             points=points,
             triangles=self.triangles,
             face=face,
@@ -88,9 +88,11 @@ def _layers(geometry: Geometry) -> Int64s:
 
 def with_layers(geometry: Geometry, layer: Int64s) -> Geometry:
     """`layer` is per triangle. Vertices are split where two layers meet."""
-    triangles, vertex, above_lowest = apart(geometry.triangles, (layer - layer.min())[:, None])
+    triangles, vertex, above_lowest = split_vertices(
+        geometry.triangles, (layer - layer.min())[:, None]
+    )
     streams = {
-        key: stream.holding(stream.values[vertex]) for key, stream in geometry.streams.items()
+        key: stream.with_values(stream.values[vertex]) for key, stream in geometry.streams.items()
     }
     streams[0, LAYER] = Stream((above_lowest + layer.min())[:, None].astype("<f4"))
     return Geometry(triangles, streams)

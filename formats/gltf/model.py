@@ -10,19 +10,29 @@ from ...sorting.measuring.views import Eye
 from ...sorting.opacity import Opacity
 from ...sorting.planning.view_orders import ViewOrders
 from ...sorting.surface import per_side
-from ..model import Drawing, FaceLayers, Joined, Look, Model, Patched, Placed, Shape, blender_names
+from ..model import (
+    DrawList,
+    FaceLayers,
+    JoinResult,
+    MaterialInfo,
+    MeshData,
+    MeshNode,
+    Model,
+    PatchResult,
+    blender_names,
+)
 from . import accessors, animation, nodes, view_orders
 from .culling import cull
 from .document import Document
 from .join import Part, join
 from .join_morphs import target_count
-from .materials import Opacities, look_of
+from .materials import Opacities, material_info
 from .merge_materials import Merger
 from .meshes import Mesh, with_layers
 from .patch import patch_mesh
 from .primitives import triangle_count
 from .schema import INSTANCING, LAYER, VIEW_ORDERS, Json, extension
-from .storing import stored_like
+from .storing import store_primitive
 from .sweep import Sweep
 
 
@@ -72,14 +82,19 @@ class GltfModel(Model):
                 wanted[index] = node.get("name") or f"Node_{index}"
         return dict(zip(wanted, blender_names(wanted.values()), strict=True))
 
-    def _slots(self, mesh: Json) -> tuple[tuple[Look, ...], tuple[int, ...]]:
+    def _slots(self, mesh: Json) -> tuple[tuple[MaterialInfo, ...], tuple[int, ...]]:
         primitives, document = mesh["primitives"], self.document
-        looks = tuple(look_of(document, primitive) for primitive in primitives)
-        return looks, tuple(triangle_count(document, primitive) for primitive in primitives)
+        materials = tuple(material_info(document, primitive) for primitive in primitives)
+        return materials, tuple(triangle_count(document, primitive) for primitive in primitives)
 
     def _placed(
-        self, index: int, name: str, shown: bool, looks: tuple[Look, ...], counts: tuple[int, ...]
-    ) -> Placed:
+        self,
+        index: int,
+        name: str,
+        shown: bool,
+        materials: tuple[MaterialInfo, ...],
+        counts: tuple[int, ...],
+    ) -> MeshNode:
         node = self.document.json["nodes"][index]
         instances = nodes.instance_matrices(self.document, node)
         with np.errstate(all="ignore"):
@@ -88,14 +103,14 @@ class GltfModel(Model):
             instances = None if instances is None else matrix @ instances
         if "skin" in node:  # the joints alone place it
             matrix, instances = self.axes, None
-        return Placed(
+        return MeshNode(
             index=index,
             name=name,
             other_names=(node.get("name", ""), self._mesh_name(node)),
             mesh=node["mesh"],
             matrix=matrix if instances is None else instances[0],
             mirrored=mirrored,
-            looks=looks,
+            materials=materials,
             face_counts=counts,
             shown=shown,
             instances=instances,
@@ -110,15 +125,15 @@ class GltfModel(Model):
         x, y, z, _ = (self.axes @ vector).tolist()
         return Eye((x, y, z), orthographic)
 
-    def mesh(self, placed: Placed) -> Mesh:
-        index = self.document.json["nodes"][placed.index]["mesh"]
+    def mesh(self, mesh_node: MeshNode) -> Mesh:
+        index = self.document.json["nodes"][mesh_node.index]["mesh"]
         if index not in self._meshes:
             self._meshes[index] = Mesh.read(self.document, index)
         return self._meshes[index]
 
-    def shape(self, placed: Placed) -> Shape:
-        points = self._points(placed, self.document.json["nodes"][placed.index], self.world)
-        return self.mesh(placed).shape(points, len(placed.looks))
+    def mesh_data(self, mesh_node: MeshNode) -> MeshData:
+        points = self._points(mesh_node, self.document.json["nodes"][mesh_node.index], self.world)
+        return self.mesh(mesh_node).mesh_data(points, len(mesh_node.materials))
 
     def _weights(self, node: Json) -> list[float]:
         return node.get("weights", self.document.json["meshes"][node["mesh"]].get("weights", []))
@@ -128,14 +143,14 @@ class GltfModel(Model):
             return None
         return nodes.joint_matrices(self.document, self.document.json["skins"][node["skin"]], world)
 
-    def _points(self, placed: Placed, node: Json, world: Floats) -> Floats:
+    def _points(self, mesh_node: MeshNode, node: Json, world: Floats) -> Floats:
         weights, joints = self._weights(node), self._joints(node, world)
         return np.vstack(
-            [nodes.posed(block, weights, joints) for block in self.mesh(placed).blocks]
+            [nodes.posed(block, weights, joints) for block in self.mesh(mesh_node).blocks]
         )
 
-    def poses(self, placed: Placed, animated: bool) -> list[Floats]:
-        node = self.document.json["nodes"][placed.index]
+    def poses(self, mesh_node: MeshNode, animated: bool) -> list[Floats]:
+        node = self.document.json["nodes"][mesh_node.index]
         if "skin" not in node and not target_count(self.document, node):
             return []
         if not animated:
@@ -143,60 +158,64 @@ class GltfModel(Model):
             for index, entry in enumerate(self.document.all("nodes")):
                 if (move := self.bone_moves.get(entry.get("name", ""))) is not None:
                     world[index] = np.linalg.inv(self.axes) @ move @ self.axes @ world[index]
-            return [self._points(placed, node, world)]
+            return [self._points(mesh_node, node, world)]
         if self._frames is None:
             frames = animation.frames(self.document)
             self._frames = [(frame, nodes.world_matrices(frame, self.parents)) for frame in frames]
-        return [self._points(placed, frame[placed.index], world) for frame, world in self._frames]
+        return [
+            self._points(mesh_node, frame[mesh_node.index], world) for frame, world in self._frames
+        ]
 
-    def morphs(self, placed: Placed) -> Iterator[Floats]:
-        node = self.document.json["nodes"][placed.index]
+    def morphs(self, mesh_node: MeshNode) -> Iterator[Floats]:
+        node = self.document.json["nodes"][mesh_node.index]
         count = target_count(self.document, node)
         for target in range(count):
             weights = [*self._weights(node), *[0.0] * count][:count]
             weights[target] = 1.0
-            yield self._points(placed, {**node, "weights": weights}, self.world)
+            yield self._points(mesh_node, {**node, "weights": weights}, self.world)
 
-    def set_layers(self, placed: Placed, layers: FaceLayers) -> bool:
-        mesh, primitives = self.mesh(placed), self.primitives(placed)
+    def set_layers(self, mesh_node: MeshNode, layers: FaceLayers) -> bool:
+        mesh, primitives = self.mesh(mesh_node), self.primitives(mesh_node)
         layer, slot = (values.repeat(layers.triangles) for values in (layers.layer, layers.slot))
         parts = [layer[slot == number] for number in np.unique(slot)]
         if list(map(len, parts)) != [len(geometry.triangles) for geometry in mesh.slots.values()]:
             return False
         for (number, geometry), own in zip(mesh.slots.items(), parts, strict=True):
             if own.any() and (0, LAYER) not in geometry.streams:
-                primitives[number] = stored_like(
+                primitives[number] = store_primitive(
                     self.document, primitives[number], with_layers(geometry, own)
                 )
-        del self._meshes[self.document.json["nodes"][placed.index]["mesh"]]
+        del self._meshes[self.document.json["nodes"][mesh_node.index]["mesh"]]
         return True
 
-    def _main_joint(self, placed: Placed) -> int:
-        mesh = self.mesh(placed)
+    def _main_joint(self, mesh_node: MeshNode) -> int:
+        mesh = self.mesh(mesh_node)
         blended = [
             slot
             for slot in mesh.slots
-            if look_of(self.document, self.primitives(placed)[slot]).blends
+            if material_info(self.document, self.primitives(mesh_node)[slot]).blends
         ]
         return view_orders.main_joint(mesh, blended or list(mesh.slots))
 
-    def own_space(self, placed: Placed) -> Floats:
-        joints = self._joints(self.document.json["nodes"][placed.index], self.world)
-        return placed.matrix if joints is None else self.axes @ joints[self._main_joint(placed)]
+    def own_space(self, mesh_node: MeshNode) -> Floats:
+        joints = self._joints(self.document.json["nodes"][mesh_node.index], self.world)
+        return (
+            mesh_node.matrix if joints is None else self.axes @ joints[self._main_joint(mesh_node)]
+        )
 
-    def view_orders(self, placed: Placed, slots: list[int]) -> ViewOrders | None:
-        primitives = self.primitives(placed)
+    def view_orders(self, mesh_node: MeshNode, slots: list[int]) -> ViewOrders | None:
+        primitives = self.primitives(mesh_node)
         if not any(extension(primitives[slot], VIEW_ORDERS) for slot in slots):
             return None
-        if not (found := view_orders.read(self.document, primitives, self.mesh(placed), slots)):
+        if not (found := view_orders.read(self.document, primitives, self.mesh(mesh_node), slots)):
             return None
         centre, directions = (np.array(found[0][key], float) for key in ("center", "directions"))
         return ViewOrders(
             centre, directions, [per_side(2 * ranks, 2 * ranks + 1) for ranks in found[1]]
         )
 
-    def remove_view_orders(self, placed: Placed) -> bool:
-        return view_orders.remove(self.document, self.primitives(placed))
+    def remove_view_orders(self, mesh_node: MeshNode) -> bool:
+        return view_orders.remove(self.document, self.primitives(mesh_node))
 
     def _add_view_orders(self, header: Json, made: list[Json], orders: ViewOrders) -> int:
         header |= {
@@ -213,73 +232,77 @@ class GltfModel(Model):
             )
         return added
 
-    def primitives(self, placed: Placed) -> list[Json]:
+    def primitives(self, mesh_node: MeshNode) -> list[Json]:
         root = self.document.json
-        return root["meshes"][root["nodes"][placed.index]["mesh"]]["primitives"]
+        return root["meshes"][root["nodes"][mesh_node.index]["mesh"]]["primitives"]
 
-    def opacity(self, placed: Placed, slots: list[int]) -> tuple[dict[int, Opacity], Int64s]:
-        mesh, primitives = self.mesh(placed), self.primitives(placed)
+    def opacity(self, mesh_node: MeshNode, slots: list[int]) -> tuple[dict[int, Opacity], Int64s]:
+        mesh, primitives = self.mesh(mesh_node), self.primitives(mesh_node)
         by_slot = {slot: self._opacities.of(primitives[slot], mesh.slots[slot]) for slot in slots}
         return by_slot, np.vstack([geometry.triangles for geometry in mesh.slots.values()])
 
-    def give_own_mesh(self, objects: list[Placed]) -> bool:
+    def give_own_mesh(self, objects: list[MeshNode]) -> bool:
         root = self.document.json
         index = self.document.add("meshes", deepcopy(root["meshes"][objects[0].mesh]))
-        for placed in objects:
-            root["nodes"][placed.index]["mesh"] = index
+        for mesh_node in objects:
+            root["nodes"][mesh_node.index]["mesh"] = index
         return True
 
-    def patch(self, placed: Placed, drawing: Drawing) -> Patched:
-        mesh, primitives = self.mesh(placed), self.primitives(placed)
-        index = self.document.json["nodes"][placed.index]["mesh"]
-        slots = np.flatnonzero(np.bincount(mesh.triangle_slot[drawing.face])).tolist()
-        is_skinned = "skin" in self.document.json["nodes"][placed.index]
-        header = {"joint": self._main_joint(placed)} if drawing.view_orders and is_skinned else {}
-        made, patched = [(slot, primitives[slot]) for slot in slots], Patched()
-        if not _draws_the_same(drawing, [primitive for _, primitive in made]):
-            made, patched.split_vertices = patch_mesh(self.document, index, mesh, drawing)
+    def patch(self, mesh_node: MeshNode, draw_list: DrawList) -> PatchResult:
+        mesh, primitives = self.mesh(mesh_node), self.primitives(mesh_node)
+        index = self.document.json["nodes"][mesh_node.index]["mesh"]
+        slots = np.flatnonzero(np.bincount(mesh.triangle_slot[draw_list.face])).tolist()
+        is_skinned = "skin" in self.document.json["nodes"][mesh_node.index]
+        header = (
+            {"joint": self._main_joint(mesh_node)} if draw_list.view_orders and is_skinned else {}
+        )
+        made, patched = [(slot, primitives[slot]) for slot in slots], PatchResult()
+        if not _draws_the_same(draw_list, [primitive for _, primitive in made]):
+            made, patched.split_vertices = patch_mesh(self.document, index, mesh, draw_list)
         del self._meshes[index]
-        self._to_cull += [primitive for slot, primitive in made if slot in drawing.culled_slots]
+        self._to_cull += [primitive for slot, primitive in made if slot in draw_list.culled_slots]
         if [slot for slot, _ in made] != slots:
             patched.slot_order = [
-                look_of(self.document, primitive).name for primitive in primitives
+                material_info(self.document, primitive).name for primitive in primitives
             ]
-        if drawing.view_orders:
+        if draw_list.view_orders:
             patched.view_order_bytes = self._add_view_orders(
-                header, [p for _, p in made], drawing.view_orders
+                header, [p for _, p in made], draw_list.view_orders
             )
         return patched
 
-    def join(self, objects: list[Placed], slots: list[list[int]]) -> Joined:
+    def join(self, objects: list[MeshNode], slots: list[list[int]]) -> JoinResult:
         boxes = [
-            transformed(self.shape(p).points[self._used(p, s)], p.matrix)
+            transformed(self.mesh_data(p).points[self._used(p, s)], p.matrix)
             for p, s in zip(objects, slots, strict=True)
         ]
-        meshes = [self.mesh(placed) for placed in objects]
+        meshes = [self.mesh(mesh_node) for mesh_node in objects]
         parts = [Part(*entry) for entry in zip(objects, meshes, slots, boxes, strict=True)]
         joined = join(self.document, self.parents, self.world, parts)
         self.read_objects()
-        for host in (placed for placed in self.objects if placed.index in joined.members):
-            blended = {s: g for s, g in self.mesh(host).slots.items() if host.looks[s].blends}
+        for host in (mesh_node for mesh_node in self.objects if mesh_node.index in joined.members):
+            blended = {s: g for s, g in self.mesh(host).slots.items() if host.materials[s].blends}
             self._merger.merge_equal(self.primitives(host), blended)
         return joined
 
-    def _used(self, placed: Placed, slots: list[int]) -> Int64s:
-        mesh = self.mesh(placed)
+    def _used(self, mesh_node: MeshNode, slots: list[int]) -> Int64s:
+        mesh = self.mesh(mesh_node)
         return np.unique(mesh.triangles[np.isin(mesh.triangle_slot, slots)])
 
-    def merge_materials(self, placed: Placed, slots: list[int]) -> list[str]:
-        primitives, geometries = self.primitives(placed), self.mesh(placed).slots
-        del self._meshes[self.document.json["nodes"][placed.index]["mesh"]]
+    def merge_materials(self, mesh_node: MeshNode, slots: list[int]) -> list[str]:
+        primitives, geometries = self.primitives(mesh_node), self.mesh(mesh_node).slots
+        del self._meshes[self.document.json["nodes"][mesh_node.index]["mesh"]]
         return self._merger.merge(primitives, {slot: geometries[slot] for slot in slots})
 
-    def order_instances(self, placed: Placed, order: Int64s) -> None:
+    def order_instances(self, mesh_node: MeshNode, order: Int64s) -> None:
         if np.array_equal(order, int_range(len(order))):
             return
-        named = extension(self.document.json["nodes"][placed.index], INSTANCING)["attributes"]
+        named = extension(self.document.json["nodes"][mesh_node.index], INSTANCING)["attributes"]
         for name, index in named.items():
             stream = accessors.read(self.document, index, len(order))
-            named[name] = accessors.add_values(self.document, stream.holding(stream.values[order]))
+            named[name] = accessors.add_values(
+                self.document, stream.with_values(stream.values[order])
+            )
 
     def finish(self) -> None:
         self.notes += cull(self.document, self._to_cull)
@@ -289,13 +312,13 @@ class GltfModel(Model):
         self.read_objects()
 
 
-def _draws_the_same(drawing: Drawing, primitives: list[Json]) -> bool:
+def _draws_the_same(draw_list: DrawList, primitives: list[Json]) -> bool:
     """Then nothing is written again. Several primitives need the same vertices to keep order."""
-    corners = drawing.corners.ravel()
+    corners = draw_list.corners.ravel()
     return (
-        not (len(drawing.added_point) or drawing.run.any() or drawing.is_twin.any())
+        not (len(draw_list.added_point) or draw_list.run.any() or draw_list.is_twin.any())
         and bool((corners[1:] > corners[:-1]).all())
         and len({primitive["attributes"]["POSITION"] for primitive in primitives}) == 1
-        and not drawing.by_distance
-        and len(np.unique(drawing.call)) == len(primitives)
+        and not draw_list.by_distance
+        and len(np.unique(draw_list.call)) == len(primitives)
     )

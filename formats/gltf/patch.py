@@ -5,15 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...sorting.arrays import Int64s, distinct, runs
-from ..draw_list import apart, split_count, vertices_of
-from ..model import Drawing, Mix
+from ..draw_list import split_count, split_vertices, vertices_of
+from ..model import BarycentricMap, DrawList
 from . import accessors, draco
 from .accessors import Stream
 from .document import Document
 from .meshes import Mesh
 from .primitives import POSITION, Geometry, Key, accessors_of
 from .schema import DRACO, DRACO_QUANTIZED, Json, extension
-from .storing import compression_of, drop_draco, reindexed, stored_like, table_of
+from .storing import compression_of, drop_draco, reindexed, store_primitive, table_of
 from .vertices import new_vertices
 
 _PLACING = "POSITION", "JOINTS_", "WEIGHTS_"
@@ -26,27 +26,27 @@ class Call:
 
 
 def patch_mesh(
-    document: Document, index: int, mesh: Mesh, drawing: Drawing
+    document: Document, index: int, mesh: Mesh, draw_list: DrawList
 ) -> tuple[list[tuple[int, Json]], int]:
     """Returns each new primitive with the slot that it came from, and the split vertices."""
     primitives = document.json["meshes"][index]["primitives"]
-    slot = mesh.triangle_slot[drawing.face]
-    starts, counts = runs(drawing.call * len(primitives) + slot)
+    slot = mesh.triangle_slot[draw_list.face]
+    starts, counts = runs(draw_list.call * len(primitives) + slot)
     spans = [(int(slot[s]), slice(s, s + n)) for s, n in zip(starts, counts, strict=True)]
     old = {number: primitives[number] for number, _ in spans}
-    vertex, added = vertices_of(drawing, mesh.triangles.ravel(), int(mesh.first_vertex[-1]))
+    vertex, added = vertices_of(draw_list, mesh.triangles.ravel(), int(mesh.first_vertex[-1]))
     split = 0
-    if _vertices_stay(drawing, mesh, old):
+    if _vertices_stay(draw_list, mesh, old):
         made = [
             reindexed(document, old[n], vertex[span] - mesh.first_vertex[mesh.block_of[n]])
             for n, span in spans
         ]
     else:
-        triangles, blocks, split = _new_blocks(mesh, drawing, slot, vertex, added)
+        triangles, blocks, split = _new_blocks(mesh, draw_list, slot, vertex, added)
         calls = [Call(number, triangles[span]) for number, span in spans]
         packed = document.codecs.draco and any(extension(p, DRACO) for p in old.values())
-        if packed or drawing.by_distance:
-            common_bounds = len(calls) > 1 and not drawing.by_distance
+        if packed or draw_list.by_distance:
+            common_bounds = len(calls) > 1 and not draw_list.by_distance
             made = _with_own_vertices(document, old, mesh, blocks, calls, common_bounds)
         else:
             made = _sharing_vertices(document, old, mesh, blocks, calls)
@@ -59,14 +59,14 @@ def patch_mesh(
     return [(number, new) for (number, _), new in zip(spans, made, strict=True)], split
 
 
-def _vertices_stay(drawing: Drawing, mesh: Mesh, old: dict[int, Json]) -> bool:
+def _vertices_stay(draw_list: DrawList, mesh: Mesh, old: dict[int, Json]) -> bool:
     primitives = old.values()
     return (
         not (
-            drawing.by_distance
-            or drawing.is_twin.any()
-            or len(drawing.added_point)
-            or drawing.run.any()
+            draw_list.by_distance
+            or draw_list.is_twin.any()
+            or len(draw_list.added_point)
+            or draw_list.run.any()
         )
         and not any(extension(primitive, DRACO) for primitive in primitives)
         and len({primitive["attributes"]["POSITION"] for primitive in primitives}) == 1
@@ -76,15 +76,15 @@ def _vertices_stay(drawing: Drawing, mesh: Mesh, old: dict[int, Json]) -> bool:
 
 
 def _new_blocks(
-    mesh: Mesh, drawing: Drawing, slot: Int64s, vertex: Int64s, added: Mix
+    mesh: Mesh, draw_list: DrawList, slot: Int64s, vertex: Int64s, added: BarycentricMap
 ) -> tuple[Int64s, dict[int, dict[Key, Stream]], int]:
     """Triangles that number the vertices of their own block, the blocks, and the split vertices."""
     block_of_slot = np.zeros(max(mesh.block_of) + 1, np.int64)
     block_of_slot[list(mesh.block_of)] = list(mesh.block_of.values())
     block, old_count = block_of_slot[slot], int(mesh.first_vertex[-1])
-    run_count = int(drawing.run.max()) + 1
-    group = (2 * block + drawing.is_twin) * run_count + drawing.run
-    triangles, source, group = apart(vertex, group[:, None])
+    run_count = int(draw_list.run.max()) + 1
+    group = (2 * block + draw_list.is_twin) * run_count + draw_list.run
+    triangles, source, group = split_vertices(vertex, group[:, None])
     copy_block, is_twin = np.divmod(group // run_count, 2)
     added_block = np.searchsorted(mesh.first_vertex, added.sources[:, 0], "right") - 1
     blocks = {}
@@ -97,8 +97,8 @@ def _new_blocks(
             source[own] - first,
             geometry.vertex_count + np.searchsorted(mine, source[own] - old_count),
         )
-        mix = Mix(added.sources[mine] - first, added.weights[mine])
-        blocks[number] = new_vertices(geometry, mix, local, is_twin[own] > 0)
+        barycentric = BarycentricMap(added.sources[mine] - first, added.weights[mine])
+        blocks[number] = new_vertices(geometry, barycentric, local, is_twin[own] > 0)
         triangles[block == number] -= start
     return triangles, blocks, split_count(source, is_twin) if run_count > 1 else 0
 
@@ -138,7 +138,9 @@ def _place_alike(blocks: list[dict[Key, Stream]]) -> None:
         for streams in having if len({streams[key].format for streams in having}) > 1 else ():
             own = streams[key]
             is_index = key[1].startswith("JOINTS_")
-            streams[key] = own.holding(own.values.astype("<u2")) if is_index else own.as_floats()
+            streams[key] = (
+                own.with_values(own.values.astype("<u2")) if is_index else own.as_floats()
+            )
 
 
 def _joined(key: Key, model: Stream, blocks: list[dict[Key, Stream]]) -> Stream:
@@ -150,7 +152,7 @@ def _joined(key: Key, model: Stream, blocks: list[dict[Key, Stream]]) -> Stream:
         else filler.astype(model.values.dtype).repeat(len(streams[POSITION].values), axis=0)
         for streams in blocks
     ]
-    return model.holding(np.vstack(parts))
+    return model.with_values(np.vstack(parts))
 
 
 def _with_own_vertices(
@@ -172,11 +174,11 @@ def _with_own_vertices(
             quantized = [streams[0, n].values for n in DRACO_QUANTIZED if (0, n) in streams]
             used = distinct(np.concatenate([used, *map(draco.extremes, quantized)]))
         rows = np.append(used, used[:1].repeat(len(bounding)))
-        own = {key: stream.holding(stream.values[rows]) for key, stream in streams.items()}
+        own = {key: stream.with_values(stream.values[rows]) for key, stream in streams.items()}
         if common_bounds:
             own[POSITION] = own[POSITION].as_floats()
             own[POSITION].values[len(used) :] = bounding
         made.append(
-            stored_like(document, source, Geometry(np.searchsorted(used, call.triangles), own))
+            store_primitive(document, source, Geometry(np.searchsorted(used, call.triangles), own))
         )
     return made

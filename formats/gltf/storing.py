@@ -32,7 +32,7 @@ def drop_draco(primitive: Json) -> None:
         del primitive["extensions"][DRACO]
 
 
-def stored_like(document: Document, old: Json, geometry: Geometry) -> Json:
+def store_primitive(document: Document, old: Json, geometry: Geometry) -> Json:
     """A primitive that had plain data as well, for viewers without Draco, has it again."""
     plain, packing = has_plain_data(document, old), extension(old, DRACO)
     if packing := packing if document.codecs.draco else {}:

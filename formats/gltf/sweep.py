@@ -41,7 +41,7 @@ class Sweep:
         references = list(_accessor_references(document))
         new = set(range(self.accessors, len(document.all("accessors"))))
         dead = (self.named_accessors | new) - _named(references)
-        wounded = {
+        partly_unused = {
             place["bufferView"]
             for index in dead
             for place, *_ in blocks(document.json["accessors"][index])
@@ -51,7 +51,7 @@ class Sweep:
         self._rearrange("accessors", layout, filler)
         document.successors.clear()
 
-        _trim_views(document, wounded)
+        _trim_views(document, partly_unused)
         references = list(_view_references(document))
         dead = (self.named_views | set(range(self.views, len(document.views)))) - _named(references)
         layout = self._refill(references, dead, self.views, {}, "bufferViews")
@@ -71,14 +71,14 @@ class Sweep:
         """Renumber the references. Returns each place's entry; None where a gap has to stay."""
         count = len(self.document.all(kind))
         layout = [None if index in dead else index for index in range(first_new)]
-        homeless = []
+        unplaced = []
         for index in (index for index in range(first_new, count) if index not in dead):
             if (place := successors.get(index, count)) < first_new and layout[place] is None:
                 layout[place] = index
             else:
-                homeless.append(index)
-        layout += homeless
-        movable = _named(references) if is_understood(self.document) else set(homeless)
+                unplaced.append(index)
+        layout += unplaced
+        movable = _named(references) if is_understood(self.document) else set(unplaced)
         for gap in [place for place, index in enumerate(layout) if index is None]:
             while layout and layout[-1] is None:
                 layout.pop()
@@ -125,12 +125,12 @@ def _view_references(document: Document) -> Iterator[Reference]:
     return ((holder, "bufferView") for holder in (*places, *_other_view_holders(document)))
 
 
-def _trim_views(document: Document, wounded: set[int]) -> None:
+def _trim_views(document: Document, partly_unused: set[int]) -> None:
     """Cut the bytes of dead accessors out of views that living ones still use."""
-    wounded -= {holder["bufferView"] for holder in _other_view_holders(document)}
+    partly_unused -= {holder["bufferView"] for holder in _other_view_holders(document)}
     living: defaultdict[int, list[tuple[int, int, Json]]] = defaultdict(list)
     for accessor in document.all("accessors"):
-        for place, *rest in (b for b in blocks(accessor) if b[0]["bufferView"] in wounded):
+        for place, *rest in (b for b in blocks(accessor) if b[0]["bufferView"] in partly_unused):
             start, _, end = extent(document, place, *rest)  # type: ignore[arg-type]
             living[place["bufferView"]].append((start, end, place))
     for index, parts in living.items():

@@ -7,7 +7,7 @@ the frame must be in the file, where the twin's can be negated.
 import numpy as np
 
 from ...sorting.arrays import dot_rows, sum_by, unit
-from ..draw_list import apart
+from ..draw_list import split_vertices
 from .accessors import Stream
 from .primitives import POSITION, Geometry
 from .schema import Json, extension
@@ -47,9 +47,11 @@ def with_tangents(geometry: Geometry, material: Json) -> Geometry:
     to_next, to_last = (unit(points[:, turn] - points) for turn in ([1, 2, 0], [2, 0, 1]))
     weighted = flat * np.arccos(dot_rows(to_next, to_last).clip(-1, 1))[..., None]
 
-    triangles, vertex, is_mirrored = apart(geometry.triangles, mirrored.astype(np.int64)[:, None])
+    triangles, vertex, is_mirrored = split_vertices(
+        geometry.triangles, mirrored.astype(np.int64)[:, None]
+    )
     tangent = unit(sum_by(triangles.ravel(), weighted.reshape(-1, 3), len(vertex)))
     tangent[dot_rows(tangent, tangent) < 0.5] = 1, 0, 0
-    streams = {key: s.holding(s.values[vertex]) for key, s in geometry.streams.items()}
+    streams = {key: s.with_values(s.values[vertex]) for key, s in geometry.streams.items()}
     streams[0, "TANGENT"] = Stream(np.column_stack([tangent, 1 - 2 * is_mirrored]).astype("<f4"))
     return Geometry(triangles, streams)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...sorting.arrays import AnyArray, Int64s, Mask, int_range, unit
-from ..model import Mix
+from ..model import BarycentricMap
 from .accessors import Stream
 from .nodes import influence_sets
 from .primitives import Geometry, Key
@@ -13,7 +13,7 @@ _MEASURES = "POSITION", "TEXCOORD", "COLOR"
 
 
 def new_vertices(
-    geometry: Geometry, added: Mix, vertex: Int64s, is_twin: Mask
+    geometry: Geometry, added: BarycentricMap, vertex: Int64s, is_twin: Mask
 ) -> dict[Key, Stream]:
     """Streams for these vertices, which number the geometry's own and then the added ones."""
     between = _interpolated(geometry, added) if len(added.sources) else {}
@@ -22,7 +22,7 @@ def new_vertices(
         if key[1] == "TANGENT" and stream.accessor is None and not is_twin.any():
             continue  # they were made for twins only
         values = np.vstack([stream.values, between[key]]) if between else stream.values
-        streams[key] = stream = stream.holding(values.take(vertex, axis=0))
+        streams[key] = stream = stream.with_values(values.take(vertex, axis=0))
         if key[1] in _DIRECTIONS and is_twin.any():
             # A tangent's fourth value too: the bitangent turns round with the other two.
             streams[key] = stream = stream.as_floats() if values.dtype.kind == "u" else stream
@@ -30,7 +30,7 @@ def new_vertices(
     return streams
 
 
-def _interpolated(geometry: Geometry, mix: Mix) -> dict[Key, AnyArray]:
+def _interpolated(geometry: Geometry, barycentric: BarycentricMap) -> dict[Key, AnyArray]:
     made = {}
     for (table, name), stream in geometry.streams.items():
         is_label = not (
@@ -39,28 +39,30 @@ def _interpolated(geometry: Geometry, mix: Mix) -> dict[Key, AnyArray]:
             or name.startswith(_MEASURES + _DIRECTIONS)
         )
         if is_label or name.startswith("_FEATURE_ID"):
-            made[table, name] = stream.values[mix.nearest]
+            made[table, name] = stream.values[barycentric.nearest]
             continue
-        values = mix.of(stream.floats())
+        values = barycentric.of(stream.floats())
         if not table and name in _DIRECTIONS:
-            nearest = stream.floats()[mix.nearest]
+            nearest = stream.floats()[barycentric.nearest]
             direction = unit(values[:, :3])
             values = np.hstack([direction, nearest[:, 3:]])
             values[~direction.any(axis=1)] = nearest[~direction.any(axis=1)]
         made[table, name] = stream.stored(values)
-    return made | _influences(geometry, mix)
+    return made | _influences(geometry, barycentric)
 
 
-def _influences(geometry: Geometry, mix: Mix) -> dict[Key, AnyArray]:
+def _influences(geometry: Geometry, barycentric: BarycentricMap) -> dict[Key, AnyArray]:
     """The strongest joints of the three sources together."""
     if not (sets := influence_sets(geometry)):
         return {}
-    joints = np.hstack([geometry.streams[0, name].values for name, _ in sets])[mix.sources]
-    weights = np.hstack([geometry.streams[0, name].floats() for _, name in sets])[mix.sources]
+    joints = np.hstack([geometry.streams[0, name].values for name, _ in sets])[barycentric.sources]
+    weights = np.hstack([geometry.streams[0, name].floats() for _, name in sets])[
+        barycentric.sources
+    ]
     count = len(joints)
     joints, weights = (
         joints.reshape(count, -1),
-        (weights * mix.weights[..., None]).reshape(count, -1),
+        (weights * barycentric.weights[..., None]).reshape(count, -1),
     )
     same = joints[:, :, None] == joints[:, None]  # (vertex, influence, influence)
     is_first = same.argmax(axis=2) == int_range(joints.shape[1])
@@ -70,7 +72,7 @@ def _influences(geometry: Geometry, mix: Mix) -> dict[Key, AnyArray]:
     weights /= weights.sum(axis=1, keepdims=True).clip(1e-30)
 
     first = geometry.streams[0, sets[0][1]]
-    weights = first.holding(first.stored(weights)).floats()
+    weights = first.with_values(first.stored(weights)).floats()
     weights[:, 0] += 1 - weights.sum(axis=1)  # rounded, they must still add up to one
     made = {}
     for number, (joint_name, weight_name) in enumerate(sets):

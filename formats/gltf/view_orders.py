@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...sorting.arrays import Floats, Int64s, UInt64s, inverse
-from ...sorting.topology import scramble
+from ...sorting.topology import hash64
 from . import accessors, nodes
 from .document import Document
 from .meshes import Mesh
@@ -89,7 +89,7 @@ def read(
 def _by_key(triangles: Int64s) -> tuple[UInt64s, Int64s]:
     """Sorted keys that ignore which corner comes first, and the triangle of each."""
     a, b, c = triangles.T
-    keys = scramble(a << 32 ^ b) + scramble(b << 32 ^ c) + scramble(c << 32 ^ a)
+    keys = hash64(a << 32 ^ b) + hash64(b << 32 ^ c) + hash64(c << 32 ^ a)
     order = np.argsort(keys)
     return keys[order], order
 

@@ -28,7 +28,7 @@ from .export_sorted import (
     export_sorted,
     missing_textures,
 )
-from .importing import Loaded, load
+from .importing import ImportResult, load
 
 
 def convert(source: Path, job: Job, is_open: bool) -> Work[Outcome]:
@@ -37,7 +37,7 @@ def convert(source: Path, job: Job, is_open: bool) -> Work[Outcome]:
         _check_for_saving(job)
     elif job.output:
         check_settings(job.output, job.settings)
-    loaded = Loaded() if is_open else load(source)
+    loaded = ImportResult() if is_open else load(source)
     job.protected.add([*loaded.files, *map(Path, bpy.utils.blend_paths(absolute=True))])
     if job.output and is_gltf(job.output):
         job = replace(job, settings={**loaded.gltf_settings, **job.settings})

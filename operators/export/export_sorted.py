@@ -10,11 +10,11 @@ import bpy
 import numpy as np
 
 from ...formats.gltf.nodes import Y_UP
-from ...formats.model import Look
+from ...formats.model import MaterialInfo
 from ...formats.paths import is_gltf
 from ...pipeline.fbx_file import sort_fbx
 from ...pipeline.gltf_file import sort_gltf
-from ...pipeline.job import Job, SceneFacts
+from ...pipeline.job import Job, SceneInfo
 from ...pipeline.options import for_object
 from ...pipeline.report import Outcome, missing_texture_warning
 from ...pipeline.staging import check_writable, scratch_folder
@@ -101,7 +101,7 @@ def _fbx_scale(scene: bpy.types.Scene, settings: dict[str, Any]) -> float:
 
 def _export(
     context: bpy.types.Context, job: Job, draft: Path, settings: dict[str, Any]
-) -> SceneFacts:
+) -> SceneInfo:
     """The scene is as it was again before this returns."""
     options = job.options
     applies = settings.get("export_apply" if is_gltf(draft) else "use_mesh_modifiers", True)
@@ -121,9 +121,11 @@ def _export(
         blending = {m: blending_of(m) for m in bpy.data.materials if not m.is_grease_pencil}
         remembered = {obj.name: own for obj in objects if (own := remembered_by(obj))}
         in_use = [options, *(for_object(options, job.given, own) for own in remembered.values())]
-        facts = SceneFacts(
+        facts = SceneInfo(
             eye=next(filter(None, (scene_eye(context, own) for own in in_use)), None),
-            looks={material.name: _look(material, kind) for material, kind in blending.items()},
+            materials={
+                material.name: _material_info(material, kind) for material, kind in blending.items()
+            },
             occluders={
                 name: occluder_triangles(context, name)
                 for own in in_use
@@ -152,8 +154,8 @@ def _nodes_make_instances(context: bpy.types.Context) -> bool:
     )
 
 
-def _look(material: bpy.types.Material, blending: Blending) -> Look:
-    return Look(
+def _material_info(material: bpy.types.Material, blending: Blending) -> MaterialInfo:
+    return MaterialInfo(
         name=material.name,
         blends=blending in Blending.SORTED,
         hides=blending == Blending.OPAQUE,

@@ -34,15 +34,15 @@ KEPT_EXTENSIONS = {"KHR_lights_punctual", "KHR_texture_transform", "EXT_texture_
 
 
 @dataclass
-class Loaded:
+class ImportResult:
     warnings: list[str] = field(default_factory=list)
     files: list[Path] = field(default_factory=list)  # that it refers to, and Blender does not
     # glTF export settings that bring through what the input had.
     gltf_settings: dict[str, Any] = field(default_factory=dict)
 
 
-def load(path: Path) -> Loaded:
-    suffix, loaded = path.suffix.lower(), Loaded()
+def load(path: Path) -> ImportResult:
+    suffix, loaded = path.suffix.lower(), ImportResult()
     if suffix == ".blend":
         call_quietly(
             "wm.open_mainfile",
@@ -64,7 +64,7 @@ def load(path: Path) -> Loaded:
     return loaded
 
 
-def _load_gltf(path: Path, loaded: Loaded) -> None:
+def _load_gltf(path: Path, loaded: ImportResult) -> None:
     document = read_document(path, Codecs())  # it refuses a damaged file, with the reason
     parents_of(document)
     root, wanted = document.json, {"disable_bone_shape": True, "guess_original_bind_pose": False}
@@ -106,7 +106,7 @@ def _load_gltf(path: Path, loaded: Loaded) -> None:
     }
 
 
-def _load_obj(path: Path, loaded: Loaded) -> None:
+def _load_obj(path: Path, loaded: ImportResult) -> None:
     data = path.read_bytes()
     plain = _plain_text(data)
     for line in re.findall(rb"(?m)^(?:o|g|usemtl|mtllib)[ \t].*[\x80-\xff].*", plain):

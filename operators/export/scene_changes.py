@@ -7,7 +7,7 @@ from typing import Any
 import bpy
 import numpy as np
 
-from ...pipeline.report import about
+from ...pipeline.report import prefix_errors
 from ..in_place.read import world_points
 from ..in_place.unsort import unsort
 from ..materials import culled_copies, slots
@@ -56,7 +56,7 @@ def unsorted_meshes(objects: list[bpy.types.Object], keep_sorts: bool) -> Iterat
     warnings, restored = {}, set()
     with ExitStack() as undo:
         for mesh, owners in users.items():
-            with about(owners[0].name):
+            with prefix_errors(owners[0].name):
                 stored.check_format(mesh)
                 if not np.isfinite(bulk.positions(mesh)).all() and has_blended_faces(owners[0]):
                     world_points(owners[0], mesh)  # refuses; the exporter would write 0

@@ -14,7 +14,7 @@ from ...sorting.work import Phases, Work
 from ..materials.slots import materials_of
 from ..mesh import bulk, stored
 from . import viewpoints
-from .read import Reading, read_as_drawn
+from .read import SurfaceMapping, read_as_drawn
 
 _PHASES = Phases(cast=7, score=2, by_face=1)
 
@@ -27,7 +27,7 @@ class Inspection:
 
 def read_for_inspection(
     obj: bpy.types.Object, mesh: bpy.types.Mesh, engine: Engine
-) -> tuple[Reading, Views]:
+) -> tuple[SurfaceMapping, Views]:
     """A sorted mesh is judged by the faces and from the views that it was sorted for."""
     record = stored.read_record(obj.data) if stored.is_sorted(mesh) else stored.Record()
     return read_as_drawn(obj, mesh, record.all_faces, engine), viewpoints.from_record(record.views)
@@ -42,8 +42,8 @@ def inspect(surface: Surface, views: Views) -> Work[Inspection]:
 
 def error_density(surface: Surface, error: Floats) -> Floats:
     """(triangles, 3): the blend error that the mesh would have if it were all like that corner."""
-    area = surface.triangle_frames[2]
-    face_area = surface.face_frames[2].clip(1e-30)
+    area = surface.triangle_frames.area
+    face_area = surface.face_frames.area.clip(1e-30)
     corners, count = surface.triangles.ravel(), len(surface.points)
     # Small faces get few rays each, so they are pooled at their vertices.
     pooled = sum_by(

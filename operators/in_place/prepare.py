@@ -9,10 +9,10 @@ import numpy as np
 from ...pipeline.options import Options
 from ...pipeline.plan_cache import likeness
 from ...pipeline.report import ALL_FACES_WARNING, has_backs_warning, unknown_occluder
-from ...sorting.arrays import Floats, Int64s, Mask, flag
+from ...sorting.arrays import Floats, Int64s, Mask, value_where
 from ...sorting.settings import Settings
 from ...sorting.surface import Surface, check_size
-from ...sorting.topology import ready_made_backs
+from ...sorting.topology import modelled_backs
 from ...sorting.work import SortError
 from ..materials import slots
 from ..materials.alpha import with_real_alpha
@@ -23,19 +23,19 @@ from ..mesh import bulk, stored
 from ..mesh.repeats import detach_repeats
 from ..targets import Target, check_editable
 from . import posing
-from .read import Reading, outward, read_surface, world_points
+from .read import SurfaceMapping, outward, read_surface, world_points
 from .unsort import unsort
 from .viewpoints import views_for
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Prepared:
+class PreparedTarget:
     target: Target
     fingerprint: str  # of the mesh as it stood
-    reading: Reading  # of the mesh without any earlier sort
+    mapping: SurfaceMapping  # of the mesh without any earlier sort
     settings: Settings
     role: Int64s  # per face of that mesh: the role to store
-    rival: Int64s | None  # ranks from an earlier sort
+    previous_ranks: Int64s | None  # ranks from an earlier sort
     as_drawn: Surface | None  # the unsorted mesh, if that looks different from the reading
     options: Options
     morphs: list[Floats]
@@ -54,7 +54,7 @@ class _Faces:
     bare: Mask  # it has no material, or had none when it was last sorted
 
 
-def prepare(context: bpy.types.Context, target: Target, options: Options) -> Prepared:
+def prepare(context: bpy.types.Context, target: Target, options: Options) -> PreparedTarget:
     obj, warnings = target.obj, list[str]()
     check_editable(obj)
     if obj.mode == "EDIT":
@@ -63,33 +63,35 @@ def prepare(context: bpy.types.Context, target: Target, options: Options) -> Pre
         _check_mesh(obj, mesh, options)
         fingerprint, as_drawn = bulk.geometry_fingerprint(mesh), None
         faces, earlier_ranks = _without_earlier_sort(obj, mesh, options, warnings)
-        reading = _read_chosen(obj, mesh, faces, options)
-        surface = reading.surface
+        mapping = _read_chosen(obj, mesh, faces, options)
+        surface = mapping.surface
         if options.poses != "rest":
             poses = posing.poses(context, obj, mesh, options.poses == "animation")
             surface = replace(surface, poses=poses)
         morphs = posing.morphs(obj, mesh)
         settings = options.settings_for(surface, views_for(context, options, surface))
-        if not options.for_one_eye and (backed := ready_made_backs(surface)).any():
+        if not options.for_one_eye and (backed := modelled_backs(surface)).any():
             as_drawn = surface
             surface = replace(surface, two_sided=surface.two_sided & ~backed)
             warnings.append(has_backs_warning(int(np.count_nonzero(backed))))
         if options.uses_real_alpha:
-            surface = with_real_alpha(mesh, surface, reading.corners, faces.materials)
-            blockers = _blockers(context, target, mesh, _opaque(faces), options)
-            surface = replace(surface, blockers=blockers)
+            surface = with_real_alpha(mesh, surface, mapping.corners, faces.materials)
+            occluders = _gather_occluders(context, target, mesh, _opaque(faces), options)
+            surface = replace(surface, occluders=occluders)
         own_data = [bulk.rest_positions(mesh), bulk.corner_vertices(mesh), _opaque(faces)]
         own_data += [] if earlier_ranks is None else [earlier_ranks]
         alike = likeness(surface, settings.views, np.array(obj.matrix_world, float), own_data)
     is_unique = morphs or options.occluders or options.cuts
-    return Prepared(
+    return PreparedTarget(
         likeness=object() if is_unique else (alike, options, as_drawn is None),
         target=target,
         fingerprint=fingerprint,
-        reading=replace(reading, surface=surface),
+        mapping=replace(mapping, surface=surface),
         settings=settings,
         role=_roles(faces, options),
-        rival=None if earlier_ranks is None else earlier_ranks.reshape(-1, 2)[reading.face].ravel(),
+        previous_ranks=None
+        if earlier_ranks is None
+        else earlier_ranks.reshape(-1, 2)[mapping.face].ravel(),
         as_drawn=as_drawn,
         options=options,
         morphs=morphs,
@@ -124,18 +126,20 @@ def _without_earlier_sort(
 
 def _read_chosen(
     obj: bpy.types.Object, mesh: bpy.types.Mesh, faces: _Faces, options: Options
-) -> Reading:
-    reading = read_surface(
+) -> SurfaceMapping:
+    mapping = read_surface(
         obj, mesh, faces.slot, faces.chosen, faces.two_sided, options.target, options.triangulate
     )
-    if not reading.surface.face_count:
+    if not mapping.surface.face_count:
         raise SortError("It has no faces to sort. Choose a mesh with faces.")
-    return reading
+    return mapping
 
 
 def _roles(faces: _Faces, options: Options) -> Int64s:
     culled = faces.chosen & faces.two_sided & (not options.for_one_eye)
-    return flag(culled, stored.NEEDS_CULLING) | flag(culled & faces.bare, stored.HAD_NO_MATERIAL)
+    return value_where(culled, stored.NEEDS_CULLING) | value_where(
+        culled & faces.bare, stored.HAD_NO_MATERIAL
+    )
 
 
 def _opaque(faces: _Faces) -> Mask:
@@ -187,7 +191,7 @@ def _double_sided(fillings: list[Materials], sorted_slots: Int64s) -> Mask:
     return double[0]
 
 
-def _blockers(
+def _gather_occluders(
     context: bpy.types.Context,
     target: Target,
     mesh: bpy.types.Mesh,
@@ -209,7 +213,7 @@ def occluder_triangles(context: bpy.types.Context, name: str) -> Floats:
     # The sorted mesh is read at rest, so a rigged occluder must be as well.
     if not other.find_armature():
         other = other.evaluated_get(context.evaluated_depsgraph_get())
-    with bulk.as_it_stands(other.data) as shape:
+    with bulk.readable(other.data) as shape:
         return _world_triangles(other, shape, np.ones(len(shape.polygons), bool))
 
 

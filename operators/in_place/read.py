@@ -7,7 +7,7 @@ import numpy as np
 
 from ...pipeline.engines import ENGINES, Engine
 from ...sorting.arrays import Floats, Int64s, Mask, compact, run_heads, running_count, transformed
-from ...sorting.draw_call_order import Stacking, box_centres
+from ...sorting.draw_call_order import DrawCallOrder, box_centres
 from ...sorting.surface import Surface, check_size, per_side
 from ...sorting.work import SortError
 from ..materials.slots import blended_slots, materials_of
@@ -17,7 +17,7 @@ from ..twins.adding import face_keys
 
 
 @dataclass(frozen=True, eq=False)
-class Reading:
+class SurfaceMapping:
     """A surface, and how it maps back to the mesh."""
 
     surface: Surface
@@ -51,7 +51,7 @@ def read_surface(
     two_sided: Mask,
     engine: Engine,
     triangulate: bool = False,
-) -> Reading:
+) -> SurfaceMapping:
     """Read the `chosen` faces in world space, in the order in which an engine draws them.
 
     `slot`, `chosen` and `two_sided` have one value for each face of the mesh.
@@ -73,12 +73,12 @@ def read_surface(
         number[:count],
         two_sided[faces],
         slot[faces],
-        bystanders=np.column_stack([vertices[count:], number[count:]]),
+        unsorted_triangles=np.column_stack([vertices[count:], number[count:]]),
         layer=layers[faces] if layers is not None and layers[faces].any() else None,
         origin=_uncut_sides(mesh, faces),
     )
-    surface = replace(surface, stacking=_stacking(obj, mesh, surface, engine))
-    return Reading(surface, faces, triangle, corners[:count])
+    surface = replace(surface, call_order=_call_order(obj, mesh, surface, engine))
+    return SurfaceMapping(surface, faces, triangle, corners[:count])
 
 
 def _uncut_sides(mesh: bpy.types.Mesh, faces: Int64s) -> Int64s | None:
@@ -89,23 +89,25 @@ def _uncut_sides(mesh: bpy.types.Mesh, faces: Int64s) -> Int64s | None:
     return per_side(front, front ^ 1)
 
 
-def _stacking(
+def _call_order(
     obj: bpy.types.Object, mesh: bpy.types.Mesh, surface: Surface, engine: Engine
-) -> Stacking:
+) -> DrawCallOrder:
     """As Blender's own exporter writes it: one call for each slot, with its own vertices."""
     count, matrix = int(surface.slot.max(initial=0)) + 1, np.array(obj.matrix_world, float)
     centres = box_centres(
         bulk.rest_positions(mesh), surface.triangles, surface.slot[surface.face], count
     )
     if len(surface.slots) < 2:
-        return Stacking(transformed(centres, matrix), np.zeros(count, np.int64))
-    stacking = engine.stacking(transformed(centres, matrix), surface.bounds[0], surface.slots)
-    return replace(stacking, priority=0 * stacking.priority)  # the sort gives slots their order
+        return DrawCallOrder(transformed(centres, matrix), np.zeros(count, np.int64))
+    call_order = engine.call_order(
+        transformed(centres, matrix), surface.bounds.centre, surface.slots
+    )
+    return replace(call_order, priority=0 * call_order.priority)  # the sort gives slots their order
 
 
 def read_as_drawn(
     obj: bpy.types.Object, mesh: bpy.types.Mesh, all_faces: bool, engine: Engine = ENGINES["web"]
-) -> Reading:
+) -> SurfaceMapping:
     """The blended faces, or all if there are none, culled as their materials say right now."""
     materials = materials_of(obj)
     slot = bulk.face_slots(mesh, len(materials))

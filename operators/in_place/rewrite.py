@@ -15,23 +15,23 @@ from ..mesh.editing import preserving
 from ..twins.adding import add_twins_and_order
 from ..twins.channels import has_vertex_groups
 from ..twins.marking import mark_as_in_step
-from .read import Reading
+from .read import SurfaceMapping
 
 
 @dataclass(frozen=True)
-class Rewritten:
+class RewriteResult:
     twins: int
     added_faces: int  # by cutting and triangulating
 
 
 def rewrite(
     mesh: bpy.types.Mesh,
-    reading: Reading,
+    mapping: SurfaceMapping,
     plan: Plan,
     role: Int64s,
     triangulate: bool,
     record: stored.Record,
-) -> Rewritten:
+) -> RewriteResult:
     """`mesh` must be as it was read. `role` has each face's stored role. Fills in the record."""
     faces, had_normals = len(mesh.polygons), mesh.has_custom_normals
     batch = zlib.crc32(bulk.geometry_fingerprint(mesh).encode()) >> 1
@@ -41,7 +41,7 @@ def rewrite(
         bulk.write(mesh, stored.ORIGIN, int_range(faces) + 1)
         bulk.write(mesh, stored.BATCH, np.full(faces, batch, np.int64))
         bulk.write(mesh, stored.ROLE, role)
-        face = _cut(mesh, reading, plan, triangulate)[sides >> 1]
+        face = _cut(mesh, mapping, plan, triangulate)[sides >> 1]
         added_faces = len(mesh.polygons) - faces
 
         # Faces that are not sorted come first, in their old order.
@@ -57,23 +57,23 @@ def rewrite(
     mark_as_in_step(mesh, has_vertex_groups(mesh), record)
     record.geometry = bulk.geometry_fingerprint(mesh)
     record.cut_data = bulk.data_fingerprint(mesh) if added_faces else ""
-    return Rewritten(int(is_twin.sum()), added_faces)
+    return RewriteResult(int(is_twin.sum()), added_faces)
 
 
-def _cut(mesh: bpy.types.Mesh, reading: Reading, plan: Plan, triangulate: bool) -> Int64s:
+def _cut(mesh: bpy.types.Mesh, mapping: SurfaceMapping, plan: Plan, triangulate: bool) -> Int64s:
     """Cut and triangulate as planned. Returns the mesh's face for each face of the plan."""
     sizes, cut = bulk.face_sizes(mesh), plan.cut
     opened = (sizes > 3) & triangulate
-    first_triangle = plan.surface.triangle_ranges[0]
+    first_triangle = plan.surface.triangle_ranges.starts
     if cut:
-        bystanders = reading.surface.bystanders
-        assert bystanders is not None
-        number = np.append(reading.surface.face, bystanders[:, 3])
-        face = np.repeat(int_range(len(sizes)), sizes - 2)[reading.triangle]
+        unsorted_triangles = mapping.surface.unsorted_triangles
+        assert unsorted_triangles is not None
+        number = np.append(mapping.surface.face, unsorted_triangles[:, 3])
+        face = np.repeat(int_range(len(sizes)), sizes - 2)[mapping.triangle]
         opened[face[np.isin(number, cut.opened)]] = True
     if not opened.any():
-        return reading.face
-    face_of_piece = make_cuts(mesh, opened, reading.triangle, cut.log if cut else [])
+        return mapping.face
+    face_of_piece = make_cuts(mesh, opened, mapping.triangle, cut.log if cut else [])
     return face_of_piece[cut.piece[first_triangle] if cut else first_triangle]
 
 

@@ -8,13 +8,13 @@ import numpy as np
 
 from ...pipeline.options import Options
 from ...pipeline.processes import Task, each_once
-from ...pipeline.report import ObjectReport, Outcome, about, tips_for, worse_warnings
+from ...pipeline.report import ObjectReport, Outcome, prefix_errors, tips_for, worse_warnings
 from ...sorting.measuring.figures import Figures, measure_surface
 from ...sorting.measuring.scene import SceneFigures, measure_scene
 from ...sorting.planning.outputs import plan_for_mesh
 from ...sorting.planning.plan import Plan
 from ...sorting.poses import pinned_by_morphs
-from ...sorting.work import Phases, SortError, Work, briefly, in_turn
+from ...sorting.work import Phases, SortError, Work, run_serial, without_progress
 from ..materials import slots
 from ..materials.culled_copies import culled_by_us
 from ..materials.culling import materials_on, settle_culling
@@ -27,7 +27,7 @@ from ..twins import twin_sync
 from ..twins.channels import has_vertex_groups
 from . import viewpoints
 from .display import Display
-from .prepare import Prepared, prepare
+from .prepare import PreparedTarget, prepare
 from .remembering import remember
 from .rewrite import rewrite
 from .unsort import unsort
@@ -41,7 +41,7 @@ def sort_targets(
     """Sort in place. Nothing changes before the last slice, so any yield may be the last."""
     prepared = []
     for target in one_per_mesh(targets):
-        with about(target.name), twin_sync.suspended():
+        with prefix_errors(target.name), twin_sync.suspended():
             prepared.append(prepare(context, target, target.options or options))
         yield 0.0
     plans = yield from _PHASES("plan", _plans(prepared))
@@ -64,15 +64,15 @@ def sort_targets(
     return outcome
 
 
-def _plans(prepared: list[Prepared]) -> Work[list[tuple[Plan, Figures | None]]]:
+def _plans(prepared: list[PreparedTarget]) -> Work[list[tuple[Plan, Figures | None]]]:
     """Each with what Export Sorted would reach, if that is less."""
     tasks = []
     for item in prepared:
-        surface, options = item.reading.surface, item.options
+        surface, options = item.mapping.surface, item.options
         surface = replace(surface, pinned=(yield from pinned_by_morphs(surface, item.morphs)))
         calls = 0 if options.target.joins_calls else options.draw_calls
         settings = replace(item.settings, meshes=len(prepared))
-        begin = partial(plan_for_mesh, surface, settings, item.rival, calls)
+        begin = partial(plan_for_mesh, surface, settings, item.previous_ranks, calls)
         size = len(surface.triangles)
         tasks.append(
             Task(name=item.target.name, begin=begin, likeness=item.likeness, triangles=size)
@@ -82,25 +82,27 @@ def _plans(prepared: list[Prepared]) -> Work[list[tuple[Plan, Figures | None]]]:
     for item, (plan, exported) in zip(prepared, found, strict=True):
         before = plan.before
         if item.as_drawn is not None:
-            before = yield from briefly(measure_surface(item.as_drawn, item.settings.views))
-        surface = plan.surface if plan.cut else item.reading.surface  # the plan may be a copy's
+            before = yield from without_progress(
+                measure_surface(item.as_drawn, item.settings.views)
+            )
+        surface = plan.surface if plan.cut else item.mapping.surface  # the plan may be a copy's
         plans.append((replace(plan, surface=surface, before=before), exported))
     return plans
 
 
-def _totals(prepared: list[Prepared], plans: list[Plan]) -> Work[list[SceneFigures | None]]:
+def _totals(prepared: list[PreparedTarget], plans: list[Plan]) -> Work[list[SceneFigures | None]]:
     """Of all the objects together, before and after."""
     if len(plans) == 1:
         return [SceneFigures(plans[0].before, 0.0), SceneFigures(plans[0].after, 0.0)]
-    before = [item.as_drawn or item.reading.surface for item in prepared]
+    before = [item.as_drawn or item.mapping.surface for item in prepared]
     scenes = before, [plan.as_drawn() for plan in plans]
-    return (yield from in_turn([measure_scene(s, prepared[0].settings.views) for s in scenes]))
+    return (yield from run_serial([measure_scene(s, prepared[0].settings.views) for s in scenes]))
 
 
-def _apply(item: Prepared, plan: Plan, exported: Figures | None) -> ObjectReport:
+def _apply(item: PreparedTarget, plan: Plan, exported: Figures | None) -> ObjectReport:
     mesh, options = item.target.obj.data, item.options
     pose = "rest" if plan.surface.poses is None else options.poses
-    surface, tips = item.reading.surface, tips_for(plan, options, in_place=True)
+    surface, tips = item.mapping.surface, tips_for(plan, options, in_place=True)
     if bulk.geometry_fingerprint(mesh) != item.fingerprint:
         raise SortError(f"'{item.target.name}' changed while it was being sorted. Sort again.")
     warnings = _restore(mesh) + item.warnings
@@ -120,7 +122,7 @@ def _apply(item: Prepared, plan: Plan, exported: Figures | None) -> ObjectReport
         triangles=[len(surface.triangles), plan.triangles],
         draw_calls=[len(surface.slots), plan.draw_calls],
     )
-    done = rewrite(mesh, item.reading, plan, item.role, options.triangulate, record)
+    done = rewrite(mesh, item.mapping, plan, item.role, options.triangulate, record)
     warnings += _layer_warnings(plan, options) + worse_warnings(plan.before, plan.after)
     record.warnings = warnings
     stored.write_record(mesh, record)
@@ -131,7 +133,7 @@ def _apply(item: Prepared, plan: Plan, exported: Figures | None) -> ObjectReport
         after=plan.after,
         warnings=warnings,
         advice=advice,
-        sorted_faces=item.reading.surface.face_count,
+        sorted_faces=item.mapping.surface.face_count,
         twins=done.twins,
         added_faces=done.added_faces,
         slot_order=slot_order,
@@ -159,7 +161,7 @@ def restore_targets(context: bpy.types.Context, targets: list[Target]) -> list[s
     """Undo the sort on these objects' meshes. Returns warnings."""
     targets = one_per_mesh(targets)
     for target in targets:
-        with about(target.name):
+        with prefix_errors(target.name):
             check_editable(target.obj)
     meshes = [target.obj.data for target in targets]
     with twin_sync.suspended(), object_mode(context):

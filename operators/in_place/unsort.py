@@ -25,7 +25,7 @@ CUT_EDITS_LOST = (
 
 
 @dataclass(eq=False)
-class Unsorted:
+class UnsortResult:
     """What `unsort` learned on its way."""
 
     role: Int64s  # per face: its stored role
@@ -33,9 +33,9 @@ class Unsorted:
     warnings: list[str] = field(default_factory=list)
 
 
-def unsort(mesh: bpy.types.Mesh, weighted: bool) -> Unsorted:
+def unsort(mesh: bpy.types.Mesh, weighted: bool) -> UnsortResult:
     """Leaves material slots alone. `weighted` says whether the mesh has vertex groups."""
-    result = Unsorted(np.zeros(len(mesh.polygons), np.int64))
+    result = UnsortResult(np.zeros(len(mesh.polygons), np.int64))
     if not stored.is_sorted(mesh) or not len(mesh.polygons):
         stored.forget(mesh)
         return result

@@ -12,7 +12,7 @@ from ...sorting.work import SortError
 
 
 def views_for(context: bpy.types.Context, options: Options, surface: Surface) -> Views:
-    return options.views_for(surface.bounds[0], scene_eye(context, options))
+    return options.views_for(surface.bounds.centre, scene_eye(context, options))
 
 
 def scene_eye(context: bpy.types.Context, options: Options) -> Eye | None:

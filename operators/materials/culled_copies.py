@@ -6,7 +6,7 @@ from typing import Any
 import bpy
 
 from ..mesh import stored
-from .fingerprint import look_of
+from .fingerprint import fingerprint_of
 
 
 def _mark(material: bpy.types.Material) -> Any:
@@ -44,13 +44,17 @@ def culled_copy(source: bpy.types.Material) -> bpy.types.Material:
     copy = source.copy()
     copy.name, copy.use_backface_culling, copy.use_fake_user = f"{source.name}.sorted", True, False
     # The pointer also keeps the source in the file once nothing else uses it.
-    copy[stored.KEY] = {"format": stored.SETTINGS_FORMAT, "source": source, "look": look_of(source)}
+    copy[stored.KEY] = {
+        "format": stored.SETTINGS_FORMAT,
+        "source": source,
+        "look": fingerprint_of(source),
+    }
     return copy
 
 
 def was_edited(copy: bpy.types.Material) -> bool:
     """Whether a culled copy may hold work that its source does not."""
-    return look_of(copy) not in (_mark(copy).get("look"), look_of(source_of(copy)))
+    return fingerprint_of(copy) not in (_mark(copy).get("look"), fingerprint_of(source_of(copy)))
 
 
 def stale_copies(materials: Iterable[bpy.types.Material | None]) -> list[str]:
@@ -58,7 +62,7 @@ def stale_copies(materials: Iterable[bpy.types.Material | None]) -> list[str]:
     warnings = []
     for copy in dict.fromkeys(m for m in materials if m and source_of(m) != m):
         source = source_of(copy)
-        if look_of(source) not in (_mark(copy).get("look"), look_of(copy)):
+        if fingerprint_of(source) not in (_mark(copy).get("look"), fingerprint_of(copy)):
             remedy = (
                 "Both were edited, so make the change in the copy too."
                 if was_edited(copy)
@@ -74,5 +78,9 @@ def stale_copies(materials: Iterable[bpy.types.Material | None]) -> list[str]:
 def renew_fingerprints() -> None:
     """They differ between releases and Blenders. A copy that equals its source is unedited."""
     for copy in (m for m in bpy.data.materials if source_of(m) != m and not m.library):
-        if (look := look_of(copy)) == look_of(source_of(copy)) != _mark(copy).get("look"):
-            _mark(copy)["look"] = look
+        if (
+            (fingerprint := fingerprint_of(copy))
+            == fingerprint_of(source_of(copy))
+            != _mark(copy).get("look")
+        ):
+            _mark(copy)["look"] = fingerprint

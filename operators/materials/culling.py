@@ -84,7 +84,7 @@ def _users(material: bpy.types.Material) -> tuple[list[Slot], list[Slot], bool]:
         ]
         if not indices:
             continue
-        with bulk.as_it_stands(obj.data) as mesh:
+        with bulk.readable(obj.data) as mesh:
             slot = bulk.face_slots(mesh, len(obj.material_slots))
             needs_culling = (
                 bulk.read_ints(mesh, stored.ROLE, len(slot)) & stored.NEEDS_CULLING

@@ -20,7 +20,7 @@ _BELONG_TO_ANOTHER = bpy.types.Node, bpy.types.NodeSocket, bpy.types.ActionGroup
 _OF_ANY_BLOCK = frozenset(bpy.types.ID.bl_rna.properties.keys())
 
 
-def look_of(material: bpy.types.Material) -> str:
+def fingerprint_of(material: bpy.types.Material) -> str:
     text = repr(_described(material, set(), _ON_MATERIAL))
     return hashlib.sha1(text.encode(errors="replace"), usedforsecurity=False).hexdigest()[:16]
 

@@ -28,7 +28,7 @@ def has_blended_faces(obj: bpy.types.Object) -> bool:
     blended = blended_slots(materials)
     if not blended.any():
         return False
-    with bulk.as_it_stands(obj.data) as mesh:
+    with bulk.readable(obj.data) as mesh:
         return bool(blended[bulk.face_slots(mesh, len(materials))].any())
 
 

@@ -100,9 +100,9 @@ def corner_edges(mesh: bpy.types.Mesh) -> Int64s:
 
 
 def next_corners(mesh: bpy.types.Mesh) -> Int64s:
-    following, starts = int_range(len(mesh.loops)) + 1, face_starts(mesh)
-    following[starts + face_sizes(mesh) - 1] = starts
-    return following
+    next_corner, starts = int_range(len(mesh.loops)) + 1, face_starts(mesh)
+    next_corner[starts + face_sizes(mesh) - 1] = starts
+    return next_corner
 
 
 def element_counts(mesh: bpy.types.Mesh) -> list[int]:
@@ -170,7 +170,7 @@ def scratch_copy(mesh: bpy.types.Mesh) -> Iterator[bpy.types.Mesh]:
 
 
 @contextmanager
-def as_it_stands(mesh: bpy.types.Mesh) -> Iterator[bpy.types.Mesh]:
+def readable(mesh: bpy.types.Mesh) -> Iterator[bpy.types.Mesh]:
     """The mesh, to be read only. In Edit Mode that is a copy, which holds the pending edits."""
     if not mesh.is_editmode:
         yield mesh

@@ -6,7 +6,7 @@ import bmesh
 import bpy
 import numpy as np
 
-from ...sorting.arrays import Int64s, Mask, flag, int_range, running_count
+from ...sorting.arrays import Int64s, Mask, int_range, running_count, value_where
 from ...sorting.cutting.cutter import EdgeSplit, PieceSplit
 from . import bulk, stored
 from .editing import bmesh_of
@@ -67,7 +67,7 @@ def _mark_uncut(mesh: bpy.types.Mesh, opened: Mask) -> None:
     first = np.zeros(len(mesh.loops), np.int64)
     first[bulk.face_starts(mesh)] = 1
     bulk.write(mesh, stored.FIRST_CORNER, first, "CORNER")
-    bulk.write(mesh, stored.ROLE, bulk.read(mesh, stored.ROLE) | flag(opened, stored.PIECE))
+    bulk.write(mesh, stored.ROLE, bulk.read(mesh, stored.ROLE) | value_where(opened, stored.PIECE))
 
 
 def split_into_triangles(

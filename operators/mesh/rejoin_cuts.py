@@ -59,8 +59,8 @@ def rejoin_cuts(mesh: bpy.types.Mesh) -> bool:
 
 def _rebuild(edited: bmesh.types.BMesh, loops: Loops, mark: bmesh.types.BMLayerItem) -> None:
     """Make the face whose corners these are. Each loop's edge is the first part of an old edge."""
-    for loop, following in zip(loops, loops[1:] + loops[:1], strict=True):
-        ends = sorted((loop.vert, following.vert), key=lambda vertex: vertex.index)
+    for loop, next_corner in zip(loops, loops[1:] + loops[:1], strict=True):
+        ends = sorted((loop.vert, next_corner.vert), key=lambda vertex: vertex.index)
         if edited.edges.get(ends) is None:
             runs_downward = (loop.edge[mark] - 1) % 2
             edited.edges.new(ends[::-1] if runs_downward else ends, loop.edge)
@@ -87,14 +87,14 @@ def _outlines(
     odd = ~is_piece[face] & (on_cut[vertex] | inside[edge])
     stays[face[odd | (inside & (uses != 2))[edge] | (on_cut & has_loose_edge)[vertex]]] = True
 
-    following = bulk.next_corners(mesh)
+    next_corner = bulk.next_corners(mesh)
     was_first = (bulk.read_ints(mesh, stored.FIRST_CORNER, len(face)) == 1) & ~on_cut[vertex]
     rims: defaultdict[int, list[int]] = defaultdict(list)
     for corner in np.flatnonzero(is_piece[face] & ~inside[edge]).tolist():
         rims[whole[face[corner]]].append(corner)
     outlines, known = {}, set()
     for number, rim in rims.items():
-        walk = _walk(rim, vertex, following, was_first)
+        walk = _walk(rim, vertex, next_corner, was_first)
         outlines[number] = [corner for corner in walk if not on_cut[vertex[corner]]]
         vertices = frozenset(vertex[outlines[number]].tolist())
         stays[number] |= len(vertices) < 3 or len(walk) == 3 or vertices in known
@@ -108,13 +108,13 @@ def _outlines(
     return [outline for number, outline in outlines.items() if not stays[number]], stays
 
 
-def _walk(rim: list[int], vertex: Int64s, following: Int64s, was_first: Mask) -> list[int]:
+def _walk(rim: list[int], vertex: Int64s, next_corner: Int64s, was_first: Mask) -> list[int]:
     """The rim's corners in order from the old first one; none unless they make one loop."""
     leaving = {vertex[corner]: corner for corner in rim}
     walk = [corner for corner in rim if was_first[corner]]
     if len(walk) != 1 or len(leaving) != len(rim):
         return []
-    while (corner := leaving.get(vertex[following[walk[-1]]], -1)) != walk[0]:
+    while (corner := leaving.get(vertex[next_corner[walk[-1]]], -1)) != walk[0]:
         if corner < 0 or len(walk) == len(rim):
             return []
         walk.append(corner)

@@ -9,7 +9,7 @@ import bpy
 import numpy as np
 
 from ...sorting.arrays import AnyArray, Int64s, UInt64s, int_range, ranks_of, runs
-from ...sorting.topology import scramble
+from ...sorting.topology import hash64
 from . import bulk, stored
 from .editing import bmesh_of, preserving, reorder
 
@@ -26,7 +26,7 @@ def occurrence(keys: AnyArray) -> Int64s:
 
 
 def _vertex_sets(mesh: bpy.types.Mesh) -> UInt64s:
-    return np.add.reduceat(scramble(bulk.corner_vertices(mesh)), bulk.face_starts(mesh))
+    return np.add.reduceat(hash64(bulk.corner_vertices(mesh)), bulk.face_starts(mesh))
 
 
 def has_repeats(mesh: bpy.types.Mesh) -> bool:

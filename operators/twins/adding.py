@@ -8,12 +8,12 @@ from ...sorting.arrays import (
     Int64s,
     Mask,
     dot_rows,
-    flag,
     int_range,
     inverse,
     ranks_of,
     sum_by,
     unit,
+    value_where,
 )
 from ..mesh import bulk, stored
 from ..mesh.cuts import split_into_triangles
@@ -35,7 +35,9 @@ def add_twins_and_order(mesh: bpy.types.Mesh, front_rank: Int64s, twin_rank: Int
     bent = _bent_ngons(mesh, twinned)
     role = bulk.read_ints(mesh, stored.ROLE, faces) & ~(stored.HAS_TWIN | stored.FRONT_WAS_HIDDEN)
     hidden = bulk.read_ints(mesh, ".hide_poly", faces) > 0
-    role |= flag(twinned, stored.HAS_TWIN) | flag(twinned & hidden, stored.FRONT_WAS_HIDDEN)
+    role |= value_where(twinned, stored.HAS_TWIN) | value_where(
+        twinned & hidden, stored.FRONT_WAS_HIDDEN
+    )
     bulk.write(mesh, stored.ROLE, role)
     number_fronts(mesh)
     with bmesh_of(mesh) as edited:
@@ -65,11 +67,13 @@ def add_twins_and_order(mesh: bpy.types.Mesh, front_rank: Int64s, twin_rank: Int
     if twinned.any():
         is_twin = order >= faces
         negate_normals(mesh, is_twin)
-        bulk.write(mesh, stored.ROLE, bulk.read(mesh, stored.ROLE) | flag(is_twin, stored.TWIN))
+        bulk.write(
+            mesh, stored.ROLE, bulk.read(mesh, stored.ROLE) | value_where(is_twin, stored.TWIN)
+        )
         added = bulk.read_ints(mesh, stored.ADDED, len(mesh.vertices))
         on_twin = int_range(len(added)) >= vertices
         added[on_twin & (added != stored.ON_CUT)] = stored.ON_TWIN
-        bulk.write(mesh, stored.SIDE, flag(on_twin, stored.TWIN_SIDE), "POINT")
+        bulk.write(mesh, stored.SIDE, value_where(on_twin, stored.TWIN_SIDE), "POINT")
         bulk.write(mesh, stored.ADDED, added, "POINT")
     return ranks[order]
 

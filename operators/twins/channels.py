@@ -11,7 +11,7 @@ import bpy
 import numpy as np
 
 from ...sorting.arrays import AnyArray, Int64s, Mask, UInt64s
-from ...sorting.topology import scramble
+from ...sorting.topology import hash64
 from ..mesh import bulk, stored
 from ..mesh.editing import bmesh_of, preserving
 
@@ -111,7 +111,7 @@ class Weights(Channel):
         vertex, group, weight = np.array(rows, float).reshape(-1, 3).T
         total = np.zeros(len(vertices), np.uint64)
         entries = group.astype(np.int64) << 32 | (weight * 2**20).round().astype(np.int64)
-        np.add.at(total, vertex.astype(np.int64), scramble(entries))
+        np.add.at(total, vertex.astype(np.int64), hash64(entries))
         return total
 
     def copy(self, source: Int64s, target: Int64s) -> None:

@@ -5,8 +5,8 @@ import zlib
 import bpy
 import numpy as np
 
-from ...sorting.arrays import Int64s, Mask, expand, flag, int_range
-from ...sorting.topology import scramble, weld
+from ...sorting.arrays import Int64s, Mask, expand, int_range, value_where
+from ...sorting.topology import hash64, weld
 from ..mesh import bulk, stored
 from ..mesh.repeats import occurrence
 from .channels import channels_of, checksums, short
@@ -23,7 +23,7 @@ def number_fronts(mesh: bpy.types.Mesh) -> None:
     fresh = np.flatnonzero((pair == 0) | (occurrence(pair) > 0))
     while len(fresh):
         salt = salt * 31 + 7 & 0x3FFFFFFF
-        pair[fresh] = short(scramble(fresh + (salt << 32)))
+        pair[fresh] = short(hash64(fresh + (salt << 32)))
         fresh = np.flatnonzero((pair == 0) | (occurrence(pair) > 0))
     bulk.write(mesh, stored.PAIR, pair)
     number = (int_range(len(mesh.vertices)) * 5_184_443 + salt) % _VERTEX_NUMBERS
@@ -99,15 +99,17 @@ def migrate_format_1(mesh: bpy.types.Mesh, weighted: bool) -> None:
     batch, origin = (
         bulk.read_ints(mesh, name, len(role)) for name in (stored.BATCH, stored.ORIGIN)
     )
-    key = scramble(batch << 32 | origin)
-    where = np.add.reduceat(scramble(weld(bulk.positions(mesh)))[vertex], starts)
+    key = hash64(batch << 32 | origin)
+    where = np.add.reduceat(hash64(weld(bulk.positions(mesh)))[vertex], starts)
     pair = short(np.where(role & stored.PIECE, key + where, key)) | 1
     has_twin = ~is_twin & np.isin(pair, pair[is_twin])
-    role |= flag(has_twin, stored.HAS_TWIN) | flag(is_twin & hidden, stored.FRONT_WAS_HIDDEN)
+    role |= value_where(has_twin, stored.HAS_TWIN) | value_where(
+        is_twin & hidden, stored.FRONT_WAS_HIDDEN
+    )
     bulk.write(mesh, stored.ROLE, role)
     bulk.write(mesh, stored.PAIR, pair)
     on_twin = bulk.read_ints(mesh, stored.ADDED, len(mesh.vertices)) == stored.ON_TWIN
-    bulk.write(mesh, stored.SIDE, flag(on_twin, stored.TWIN_SIDE), "POINT")
+    bulk.write(mesh, stored.SIDE, value_where(on_twin, stored.TWIN_SIDE), "POINT")
 
     # A twin's corners run the other way from the same first one.
     front, twin = matched(pair << 16 ^ sizes, np.flatnonzero(has_twin), np.flatnonzero(is_twin))

@@ -19,7 +19,7 @@ from ...sorting.arrays import (
     lengths,
     sum_by,
 )
-from ...sorting.topology import scramble, weld
+from ...sorting.topology import hash64, weld
 from ..mesh import bulk, stored
 from ..mesh.repeats import occurrence
 from .channels import Channel, short
@@ -31,16 +31,16 @@ _ALIKE = 0.05
 def outline_marks(mesh: bpy.types.Mesh, number: Int64s) -> Int64s:
     """For each face, a checksum of its vertices' numbers. Reversing the face negates it."""
     own = number[bulk.corner_vertices(mesh)]
-    following = own[bulk.next_corners(mesh)]
-    low, high = np.minimum(own, following), np.maximum(own, following)
-    edges = (short(scramble(low << 32 ^ high)) >> 4) * np.sign(following - own)
+    next_corner = own[bulk.next_corners(mesh)]
+    low, high = np.minimum(own, next_corner), np.maximum(own, next_corner)
+    edges = (short(hash64(low << 32 ^ high)) >> 4) * np.sign(next_corner - own)
     return np.fmod(np.add.reduceat(edges, bulk.face_starts(mesh)), 2**31)
 
 
 def matched(keys: AnyArray, first: Int64s, second: Int64s) -> tuple[Int64s, Int64s]:
     """Pair items of the two lists that have equal keys, the earliest with the earliest."""
     a, b = (
-        scramble(scramble(keys[some]) + occurrence(keys[some]).astype(np.uint64))
+        hash64(hash64(keys[some]) + occurrence(keys[some]).astype(np.uint64))
         for some in (first, second)
     )
     _, in_first, in_second = np.intersect1d(a, b, assume_unique=True, return_indices=True)
@@ -65,22 +65,24 @@ class Faces:
         return np.logical_or.reduceat(per_vertex[self.vertex], self.starts)
 
     def vertex_set(self, per_vertex: Int64s) -> UInt64s:
-        return np.add.reduceat(scramble(per_vertex)[self.vertex], self.starts)
+        return np.add.reduceat(hash64(per_vertex)[self.vertex], self.starts)
 
     @cached_property
     def place(self) -> Int64s:
         return weld(self.position.values)
 
     @cached_property
-    def outline(self) -> tuple[Int64s, Int64s]:
-        """Now, and as stored."""
-        stored_marks = bulk.read_ints(self.mesh, stored.OUTLINE, len(self.role))
-        return outline_marks(self.mesh, self.number), stored_marks
+    def outline(self) -> Int64s:
+        return outline_marks(self.mesh, self.number)
+
+    @cached_property
+    def stored_outline(self) -> Int64s:
+        return bulk.read_ints(self.mesh, stored.OUTLINE, len(self.role))
 
     @cached_property
     def intact(self) -> Mask:
         """It has the vertices that it had."""
-        return abs(self.outline[0]) == abs(self.outline[1])
+        return abs(self.outline) == abs(self.stored_outline)
 
     @cached_property
     def untouched(self) -> Mask:
@@ -155,7 +157,7 @@ def _has_pair_among(faces: Faces, pairs: Int64s) -> Mask:
 def _in_one_place(faces: Faces) -> Int64s:
     """First those that were a pair, then those that one edit has made on both sides."""
     where, free, found = faces.vertex_set(faces.place), np.ones(len(faces.pair), bool), []
-    for keys in where + scramble(faces.pair), where:
+    for keys in where + hash64(faces.pair), where:
         fronts = np.flatnonzero(free & ~faces.is_twin)
         found.append(np.stack(matched(keys, fronts, np.flatnonzero(free & faces.is_twin))))
         free[found[-1].ravel()] = False
@@ -168,7 +170,7 @@ def _moved_apart(faces: Faces, in_place: Int64s, vertices: Int64s) -> Int64s:
     free[in_place.ravel()] = False
     fronts, twins = (np.flatnonzero(free & (faces.is_twin == side)) for side in (False, True))
     fronts, twins = (s[np.argsort(~faces.untouched[s], kind="stable")] for s in (fronts, twins))
-    keys = faces.vertex_set(faces.number) + scramble(faces.pair)
+    keys = faces.vertex_set(faces.number) + hash64(faces.pair)
     front, twin = pairs = np.stack(matched(keys, fronts, twins))
     two_copies = (
         ~faces.untouched[twin] & ~faces.hidden[twin] & _has_pair_among(faces, in_place)[twin]
@@ -204,12 +206,12 @@ def _unlike(faces: Faces, fronts: Mask, twins: Mask) -> bool:
 def element_pairs(faces: Faces, pairing: Pairing) -> dict[str, Int64s]:
     """By domain, (2, n): each element of a front, and its counterpart on the twin."""
     mesh, (front, twin) = faces.mesh, pairing.corners
-    following, counterpart = bulk.next_corners(mesh), int_range(len(mesh.loops))
+    next_corner, counterpart = bulk.next_corners(mesh), int_range(len(mesh.loops))
     counterpart[front] = twin
     # An edge leaves a corner, and on the reversed face it leaves the other end.
-    same_way = following[twin] == counterpart[following[front]]
+    same_way = next_corner[twin] == counterpart[next_corner[front]]
     edges = bulk.corner_edges(mesh)[
-        np.stack([front, np.where(same_way, twin, counterpart[following[front]])])
+        np.stack([front, np.where(same_way, twin, counterpart[next_corner[front]])])
     ]
     pairs = {"FACE": pairing.faces, "CORNER": pairing.corners}
     for domain, ends in ("POINT", faces.vertex[pairing.corners]), ("EDGE", edges):
@@ -220,8 +222,8 @@ def element_pairs(faces: Faces, pairing: Pairing) -> dict[str, Int64s]:
 
 def facing_the_same_way(faces: Faces, pairing: Pairing) -> Mask:
     """For each pair of faces: was one of the two flipped?"""
-    (front, twin), following = pairing.corners, bulk.next_corners(faces.mesh)
-    counterpart = int_range(len(following))
+    (front, twin), next_corner = pairing.corners, bulk.next_corners(faces.mesh)
+    counterpart = int_range(len(next_corner))
     counterpart[front] = twin
     first = faces.starts[pairing.faces[0]]
-    return following[counterpart[first]] == counterpart[following[first]]
+    return next_corner[counterpart[first]] == counterpart[next_corner[first]]

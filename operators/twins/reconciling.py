@@ -6,8 +6,8 @@ import bmesh
 import bpy
 import numpy as np
 
-from ...sorting.arrays import Int64s, Mask, flag, int_range
-from ...sorting.topology import scramble
+from ...sorting.arrays import Int64s, Mask, int_range, value_where
+from ...sorting.topology import hash64
 from ..mesh import bulk, stored
 from ..mesh.editing import bmesh_of, negate_normals
 from ..mesh.rejoin_cuts import uncut_faces
@@ -83,7 +83,7 @@ class Sides:
                 explained = np.isin(whole, whole[face[changed[element] & ~on_cut]])[face]
                 alone = changed[element] & on_cut & ~np.isin(element, element[explained])
                 stays[face[alone]] = True
-        faces.role |= flag(stays & is_piece, stored.EDITED_PIECE)
+        faces.role |= value_where(stays & is_piece, stored.EDITED_PIECE)
         bulk.write(mesh, stored.ROLE, faces.role)
 
     def normals_are_sound(self, added_normals: bool) -> bool:
@@ -99,12 +99,12 @@ class Sides:
         if not (faces.is_twin.any() or faces.side.any()):
             return
         front, twin = pairing.faces
-        now, was = faces.outline
+        now, was = faces.outline, faces.stored_outline
         only_twin_flipped = (now[twin] == -was[twin]) & (now[front] == was[front])
         turned = pairing.kept.copy()
         turned[front[facing_the_same_way(faces, pairing) & only_twin_flipped]] = True
         negate_normals(mesh, turned)
-        bulk.write(mesh, stored.ROLE, faces.role & ~flag(pairing.kept, stored.TWIN))
+        bulk.write(mesh, stored.ROLE, faces.role & ~value_where(pairing.kept, stored.TWIN))
         dropped = faces.is_twin & ~pairing.kept
         homes = self._homes_of_leftovers(dropped)
         with bmesh_of(mesh) as edited:
@@ -145,7 +145,7 @@ class Sides:
         leftovers = np.flatnonzero(in_use & on_twin)
         home = int_range(count)
         if len(leftovers):
-            keys = scramble(faces.place) + faces.number.astype(np.uint64)
+            keys = hash64(faces.place) + faces.number.astype(np.uint64)
             front, twin = matched(keys, np.flatnonzero(~on_twin), leftovers)
             home[twin] = front
             front, twin = self.pairs["POINT"]

@@ -5,7 +5,7 @@ import bpy
 import numpy as np
 
 from ...sorting.arrays import UInt64s
-from ...sorting.topology import scramble
+from ...sorting.topology import hash64
 from ..mesh import bulk, stored
 from ..mesh.editing import bmesh_of, preserving
 from .channels import Attribute
@@ -18,9 +18,9 @@ def _identities(faces: Faces) -> UInt64s:
     """What a twin shares with its front. Format 1 knows only the face that they came from."""
     mesh, count = faces.mesh, len(faces.role)
     if stored.PAIR in mesh.attributes:
-        return scramble(faces.pair)
+        return hash64(faces.pair)
     batch, origin = (bulk.read_ints(mesh, name, count) for name in (stored.BATCH, stored.ORIGIN))
-    return scramble(batch << 32 | origin)
+    return hash64(batch << 32 | origin)
 
 
 def drop_separated_twins(meshes: set[bpy.types.Mesh], just_edited: set[bpy.types.Mesh]) -> bool:
@@ -50,7 +50,7 @@ def drop_separated_twins(meshes: set[bpy.types.Mesh], just_edited: set[bpy.types
 def _fronts_of_all_meshes() -> UInt64s:
     found = [np.zeros(0, np.uint64)]
     for mesh in filter(stored.is_sorted, bpy.data.meshes):
-        with bulk.as_it_stands(mesh) as shown:
+        with bulk.readable(mesh) as shown:
             if mesh.users and len(shown.polygons):
                 faces = Faces(shown, Attribute(shown, "position"))
                 found.append(_identities(faces)[~faces.is_twin])

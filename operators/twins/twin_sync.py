@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 import bpy
 import numpy as np
 
-from ...sorting.arrays import Mask, dot_rows, flag, ranks_of
+from ...sorting.arrays import Mask, dot_rows, ranks_of, value_where
 from ...sorting.work import SortError
 from ..materials.blending import Blending, blending_of
 from ..materials.culled_copies import culled_by_us
@@ -53,7 +53,7 @@ def forget() -> None:
 
 def note_in_step(meshes: list[bpy.types.Mesh]) -> None:
     """Their twins have just been made, so the next update need not compare them."""
-    _State.seen.update({mesh.session_uid: _likeness(mesh) for mesh in meshes})
+    _State.seen.update({mesh.session_uid: _signature(mesh) for mesh in meshes})
 
 
 def after_loading() -> None:
@@ -90,7 +90,7 @@ def _is_candidate(obj: bpy.types.Object) -> bool:
     return obj.mode == "OBJECT" and not obj.data.is_editmode and not is_linked(obj)
 
 
-def _likeness(mesh: bpy.types.Mesh) -> object:
+def _signature(mesh: bpy.types.Mesh) -> object:
     """Quick to take, as posing and playing back ask for it all the time."""
     keys = len(mesh.shape_keys.key_blocks) if mesh.shape_keys else 0
     points = hash(bulk.positions(mesh).tobytes())
@@ -99,7 +99,7 @@ def _likeness(mesh: bpy.types.Mesh) -> object:
 
 def _may_have_changed(obj: bpy.types.Object) -> bool:
     number = obj.data.session_uid
-    return number in _State.being_edited or _State.seen.get(number) != _likeness(obj.data)
+    return number in _State.being_edited or _State.seen.get(number) != _signature(obj.data)
 
 
 def _follow_all(objects: list[bpy.types.Object]) -> None:
@@ -115,7 +115,7 @@ def _follow_all(objects: list[bpy.types.Object]) -> None:
             with suppress(SortError):  # a newer format is left alone
                 stored.check_format(mesh)
                 follow(obj, mesh in just_edited)
-            _State.seen[mesh.session_uid] = _likeness(mesh)
+            _State.seen[mesh.session_uid] = _signature(mesh)
 
 
 def follow(obj: bpy.types.Object, was_edited: bool) -> None:
@@ -148,7 +148,7 @@ def _is_out_of_step(obj: bpy.types.Object, was_edited: bool) -> bool:
     return bool(
         (faces.is_twin & ~faces.hidden).any()
         or (was_edited and mesh.has_custom_normals)
-        or (faces.outline[0] != faces.outline[1]).any()
+        or (faces.outline != faces.stored_outline).any()
         or any(channel.is_new or channel.edited.any() for channel in channels)
     )
 
@@ -193,7 +193,7 @@ def _copy_to_twins(obj: bpy.types.Object, sides: Sides) -> bool:
         return False
     hidden = np.zeros(len(has_twin), bool)
     hidden[pairing.faces[1]] = faces.hidden[pairing.faces[0]]
-    role = faces.role & ~stored.FRONT_WAS_HIDDEN | flag(hidden, stored.FRONT_WAS_HIDDEN)
+    role = faces.role & ~stored.FRONT_WAS_HIDDEN | value_where(hidden, stored.FRONT_WAS_HIDDEN)
     bulk.write(mesh, stored.ROLE, role)
     return True
 
@@ -213,7 +213,9 @@ def _make_twins_again(obj: bpy.types.Object, sides: Sides, record: stored.Record
     wanted, count = _wanting_twins(obj), len(mesh.polygons)
     role = bulk.read_ints(mesh, stored.ROLE, 0)
     had_twin = (role & stored.HAS_TWIN) > 0
-    role = role & ~flag(had_twin, stored.NEEDS_CULLING) | flag(wanted, stored.NEEDS_CULLING)
+    role = role & ~value_where(had_twin, stored.NEEDS_CULLING) | value_where(
+        wanted, stored.NEEDS_CULLING
+    )
     bulk.write(mesh, stored.ROLE, role)
     ranks = ranks_of(np.append(front_place, twin_place))
     slot = bulk.face_slots(mesh, len(materials))

@@ -7,6 +7,6 @@ from .interface import Order, Task
 
 def order(task: Task) -> Work[Order]:
     yield 0.0
-    centre, eye = task.surface.face_frames[0], task.eye
+    centre, eye = task.surface.face_frames.centre, task.eye
     nearness = -lengths(centre - eye[:3]) if eye[3] else centre @ eye[:3]
     return Order(ranks_of(nearness.repeat(2)))

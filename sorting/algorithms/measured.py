@@ -14,8 +14,8 @@ from ..learning.patches import PatchTree, patch_tree
 from ..learning.search import MOST_EXTRA_EFFORT, Search
 from ..learning.votes import tally
 from ..measuring.figures import error_by_side
-from ..measuring.rays import Sample, cast
-from ..work import Phases, Work, both, briefly, in_turn, turns
+from ..measuring.rays import RaySample, cast
+from ..work import Phases, Work, loop_phases, run_pair, run_serial, without_progress
 from . import topological
 from .center import outwardness
 from .interface import Order, Task
@@ -28,7 +28,7 @@ AREA_SHARE = 0.3
 HITS_BY_SIZE = (0, 200, 8_000, 50_000), (0.05, 0.55, 0.55, 1)
 # Among more than this many, the smallest get a further share of that and of their extra sweeps.
 # It takes a third of the time, for about one percent more error.
-CROWD, THRIFT_BY_SIZE = 16, ((200, 700), (0.25, 1))
+MANY_MESHES, EFFORT_BY_SIZE = 16, ((200, 700), (0.25, 1))
 # Poses share the cameras, so there are up to this many times as many.
 MOST_FOR_POSES = 4
 # The coarse stage makes do with every other batch of rays, if there are this many.
@@ -38,7 +38,7 @@ NEARLY_PERFECT, EXACT_TRIANGLES = 0.02, 3_000
 
 
 @dataclass(frozen=True)
-class Recipe:
+class Preset:
     cameras: int
     hits: int
     patches: int  # in the coarse stage
@@ -48,10 +48,10 @@ class Recipe:
     fine_sweeps: int
 
 
-RECIPES = {
-    "fast": Recipe(24, 240_000, 250, 1, 5, (1_200,), 1),
-    "balanced": Recipe(80, 1_600_000, 700, 1, 10, (4_000,), 4),
-    "best": Recipe(512, 10_000_000, 700, 6, 24, (4_000, 14_000), 10),
+PRESETS = {
+    "fast": Preset(24, 240_000, 250, 1, 5, (1_200,), 1),
+    "balanced": Preset(80, 1_600_000, 700, 1, 10, (4_000,), 4),
+    "best": Preset(512, 10_000_000, 700, 6, 24, (4_000, 14_000), 10),
 }
 
 
@@ -59,35 +59,35 @@ _PHASES = Phases(cast=35, coarse=30, fine=35)
 _SEARCH_PHASES = Phases(tally=1, search=1)
 
 
-def order(task: Task, recipe: Recipe | None = None) -> Work[Order]:
-    surface, recipe = task.surface, recipe or RECIPES[task.settings.quality]
-    share = _thrift(task) * np.interp(len(surface.triangles), *HITS_BY_SIZE)
+def order(task: Task, preset: Preset | None = None) -> Work[Order]:
+    surface, preset = task.surface, preset or PRESETS[task.settings.quality]
+    share = _effort_share(task) * np.interp(len(surface.triangles), *HITS_BY_SIZE)
     more = min(len(surface.posed), MOST_FOR_POSES) if surface.posed else 1
-    views, hits = task.settings.views, int(recipe.hits * share * more**0.7)
-    rays = cast(surface, views, recipe.cameras * more, hits, LEARNING_SEED, real=True)
-    tree, sample = yield from _PHASES("cast", both(patch_tree(surface), rays, 0.2))
-    learner = _Learner(task, recipe, sample, tree)
+    views, hits = task.settings.views, int(preset.hits * share * more**0.7)
+    rays = cast(surface, views, preset.cameras * more, hits, LEARNING_SEED, real=True)
+    tree, sample = yield from _PHASES("cast", run_pair(patch_tree(surface), rays, 0.2))
+    learner = _Learner(task, preset, sample, tree)
     coarse = yield from _PHASES("coarse", learner.coarse())
     ranks = yield from _PHASES("fine", learner.refined(coarse))
-    alternatives = yield from briefly(learner.alternatives(ranks))
+    alternatives = yield from without_progress(learner.alternatives(ranks))
     # Then the fine stage has no new detail to offer, and only trades a little error for calm.
     if learner.tallies_once and ranks is not coarse:
         alternatives.append(coarse)
     return Order(ranks, decals=sample.decals, alternatives=alternatives)
 
 
-def _thrift(task: Task) -> float:
-    is_crowded = task.settings.meshes > CROWD and task.settings.quality != "best"
-    return float(np.interp(len(task.surface.triangles), *THRIFT_BY_SIZE)) if is_crowded else 1.0
+def _effort_share(task: Task) -> float:
+    is_crowded = task.settings.meshes > MANY_MESHES and task.settings.quality != "best"
+    return float(np.interp(len(task.surface.triangles), *EFFORT_BY_SIZE)) if is_crowded else 1.0
 
 
 class _Learner:
-    def __init__(self, task: Task, recipe: Recipe, sample: Sample, tree: PatchTree) -> None:
-        self.task, self.recipe, self.sample, self.tree = task, recipe, sample, tree
+    def __init__(self, task: Task, preset: Preset, sample: RaySample, tree: PatchTree) -> None:
+        self.task, self.preset, self.sample, self.tree = task, preset, sample, tree
         self.random = np.random.default_rng(LEARNING_SEED)
-        self.effort = MOST_EXTRA_EFFORT * _thrift(task)
+        self.effort = MOST_EXTRA_EFFORT * _effort_share(task)
         # If the coarse patches are the faces, their votes can serve every stage.
-        self.tallies_once = task.surface.face_count <= recipe.patches and _thrift(task) < 1
+        self.tallies_once = task.surface.face_count <= preset.patches and _effort_share(task) < 1
         self._by_face: tuple[Graph, Int64s] | None = None
         # Within a patch, faces follow the tree, which keeps the vertex cache warm.
         self.walk = tree.walk().repeat(2)
@@ -95,9 +95,9 @@ class _Learner:
 
     def coarse(self) -> Work[Int64s]:
         """Order large patches, from several starts."""
-        batches, recipe, guess = self.sample.batches, self.recipe, self.outwardness
+        batches, preset, guess = self.sample.batches, self.preset, self.outwardness
         step = 2 if len(batches) >= MANY_BATCHES and not self.tallies_once else 1
-        node, some = self.tree.level(recipe.patches), replace(self.sample, batches=batches[::step])
+        node, some = self.tree.level(preset.patches), replace(self.sample, batches=batches[::step])
         graph = yield from _SEARCH_PHASES("tally", tally(some, node, self.task.draw_call))
         self._by_face = (graph, node) if self.tallies_once else None
         by_islands = _by_islands(graph, node, self.tree.level(0), guess)
@@ -105,22 +105,24 @@ class _Learner:
             return ranks_of(by_islands[node], self.walk)
         search = Search(graph, self.random)
         start = inherit(node, guess if self.task.start is None else self.task.start)
-        heats = [COARSE_HEAT * (1, 3, 10)[index % 3] for index in range(recipe.starts)]
-        searches = [search.anneal(start, recipe.sweeps, heat, self.effort) for heat in heats]
-        found = yield from _SEARCH_PHASES("search", in_turn(searches))
+        heats = [COARSE_HEAT * (1, 3, 10)[index % 3] for index in range(preset.starts)]
+        searches = [search.anneal(start, preset.sweeps, heat, self.effort) for heat in heats]
+        found = yield from _SEARCH_PHASES("search", run_serial(searches))
         results = [by_islands, *map(graph.peeled, found)]
         return ranks_of(min(results, key=graph.cost)[node], self.walk)
 
     def refined(self, ranks: Int64s) -> Work[Int64s]:
         """Split the patches that still show error, and search on."""
-        area = self.task.surface.face_frames[2].repeat(2)
+        area = self.task.surface.face_frames.area.repeat(2)
         mass = AREA_SHARE * area / max(area.sum(), 1e-30)
-        for splits, turn in zip(self.recipe.splits, turns(len(self.recipe.splits)), strict=True):
-            error = yield from briefly(self._error_by_side(ranks))
+        for splits, phase in zip(
+            self.preset.splits, loop_phases(len(self.preset.splits)), strict=True
+        ):
+            error = yield from without_progress(self._error_by_side(ranks))
             if not error.any():
                 break
             mass = mass + error / error.sum()
-            ranks = yield from turn(self._search_on(self.tree.finest_where(mass, splits), ranks))
+            ranks = yield from phase(self._search_on(self.tree.finest_where(mass, splits), ranks))
         return ranks
 
     def _error_by_side(self, ranks: Int64s) -> Work[Floats]:
@@ -137,7 +139,7 @@ class _Learner:
             graph = yield from _SEARCH_PHASES("tally", tallying)
         search, sweeps = (
             Search(graph, self.random, self.tree.borders(node)),
-            self.recipe.fine_sweeps,
+            self.preset.fine_sweeps,
         )
         annealing = search.anneal(inherit(node, ranks), sweeps, FINE_HEAT, self.effort)
         found = yield from _SEARCH_PHASES("search", annealing)

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..arrays import AnyArray, Floats, Int64s, dot_rows, int_range, runs
 from ..surface import COINCIDENT, Surface
-from ..work import Phases, Work, in_parallel
+from ..work import Phases, Work, map_parallel
 
 # Pairs in one block. Its arrays should stay in the processor's cache.
 BLOCK_PAIRS = 120_000
@@ -19,7 +19,7 @@ _PHASES = Phases(weigh=55, take=45)
 
 
 @dataclass(frozen=True, eq=False)
-class Sheets:
+class SideTriangles:
     """One-sided triangles, grouped by the side that they belong to. The last axis lists them."""
 
     side: Int64s  # (n,) ascending
@@ -29,7 +29,7 @@ class Sheets:
     area: Floats  # (n,)
 
     @classmethod
-    def of(cls, surface: Surface) -> "Sheets":
+    def of(cls, surface: Surface) -> "SideTriangles":
         triangle, side = surface.triangles_of(surface.sides)
         centre, normal, area = (values[triangle] for values in surface.triangle_frames)
         normal = normal * (1 - 2 * (side & 1))[:, None]
@@ -42,23 +42,23 @@ class Sheets:
     def __len__(self) -> int:
         return len(self.side)
 
-    def __getitem__(self, index: Int64s | slice) -> "Sheets":
+    def __getitem__(self, index: Int64s | slice) -> "SideTriangles":
         arrays: list[AnyArray] = [self.side, self.corners, self.plane, self.centre, self.area]
         if isinstance(index, slice):
-            return Sheets(*(array[..., index] for array in arrays))
-        return Sheets(*(array.take(index, axis=-1) for array in arrays))
+            return SideTriangles(*(array[..., index] for array in arrays))
+        return SideTriangles(*(array.take(index, axis=-1) for array in arrays))
 
-    def blocks(self, columns: int) -> Iterator["Sheets"]:
+    def blocks(self, columns: int) -> Iterator["SideTriangles"]:
         """Runs of whole sides, each small enough to be paired with this many sheets."""
-        starts = np.append(runs(self.side)[0][:: max(BLOCK_PAIRS // columns, 1)], len(self))
+        starts = np.append(runs(self.side).starts[:: max(BLOCK_PAIRS // columns, 1)], len(self))
         return (self[start:end] for start, end in zip(starts[:-1], starts[1:], strict=True))
 
 
 # (over, under) -> (len(over), len(under)) how much the one covers the other
-Weigh = Callable[[Sheets, Sheets], Floats]
+Weigh = Callable[[SideTriangles, SideTriangles], Floats]
 
 
-def corners_covered(over: Sheets, under: Sheets) -> AnyArray:
+def corners_covered(over: SideTriangles, under: SideTriangles) -> AnyArray:
     """(over, under): how many corners of `under` lie behind `over`; 0 if it cannot be covered."""
     behind = (over.plane.T @ under.corners < -COINCIDENT).view(np.uint8)
     in_front = over.corners.transpose(0, 2, 1) @ under.plane > COINCIDENT
@@ -66,7 +66,7 @@ def corners_covered(over: Sheets, under: Sheets) -> AnyArray:
     return (behind[0] + behind[1] + behind[2]) * can_cover.view(np.uint8)
 
 
-def form_factor(over: Sheets, under: Sheets) -> Floats:
+def form_factor(over: SideTriangles, under: SideTriangles) -> Floats:
     """(over, under): roughly the share of the sky of `under` that `over` covers."""
     apart = over.centre[:, :, None] - under.centre[:, None, :]
     squared = np.einsum("iab,iab->ab", apart, apart) + np.float32(1e-12)
@@ -78,21 +78,25 @@ def form_factor(over: Sheets, under: Sheets) -> Floats:
     return share * (corners_covered(over, under) > 0)
 
 
-def per_sheet(sheets: Sheets, total: Callable[[Sheets], AnyArray]) -> Work[AnyArray]:
+def per_triangle(
+    triangles: SideTriangles, total: Callable[[SideTriangles], AnyArray]
+) -> Work[AnyArray]:
     """Join the results of `total`, called on one block of sheets after another."""
-    parts = yield from in_parallel(total, list(sheets.blocks(len(sheets))))
+    parts = yield from map_parallel(total, list(triangles.blocks(len(triangles))))
     return np.concatenate(parts)
 
 
-def peel(sheets: Sheets, weigh: Weigh) -> Work[Int64s]:
+def peel(triangles: SideTriangles, weigh: Weigh) -> Work[Int64s]:
     """List the sides, always taking next the one that covers least of what is left."""
-    weighing = per_sheet(sheets, lambda block: weigh(block, sheets).sum(axis=1, dtype=float))
+    weighing = per_triangle(
+        triangles, lambda block: weigh(block, triangles).sum(axis=1, dtype=float)
+    )
     covers = yield from _PHASES("weigh", weighing)
-    return (yield from _PHASES("take", _take_in_turn(sheets, weigh, covers)))
+    return (yield from _PHASES("take", _take_one_by_one(triangles, weigh, covers)))
 
 
-def _take_in_turn(sheets: Sheets, weigh: Weigh, covers: Floats) -> Work[Int64s]:
-    starts, counts = runs(sheets.side)
+def _take_one_by_one(triangles: SideTriangles, weigh: Weigh, covers: Floats) -> Work[Int64s]:
+    starts, counts = runs(triangles.side)
     score = np.add.reduceat(covers, starts)
     total = len(score)
     taken: list[int] = []
@@ -100,8 +104,8 @@ def _take_in_turn(sheets: Sheets, weigh: Weigh, covers: Floats) -> Work[Int64s]:
         # Drop the peeled sides from the arrays now and then, which halves the work.
         for _ in range(min(len(score) // 16 + 16, total - len(taken))):
             lowest = int(score.argmin())
-            under = sheets[starts[lowest] : starts[lowest] + counts[lowest]]
-            relief = weigh(sheets, under)
+            under = triangles[starts[lowest] : starts[lowest] + counts[lowest]]
+            relief = weigh(triangles, under)
             relief = relief[:, 0] if len(under) == 1 else relief.sum(axis=1)
             score -= relief if len(relief) == len(score) else np.add.reduceat(relief, starts)
             score[lowest] = np.inf
@@ -109,8 +113,8 @@ def _take_in_turn(sheets: Sheets, weigh: Weigh, covers: Floats) -> Work[Int64s]:
             if len(taken) % 32 == 0:
                 yield 1 - (1 - len(taken) / total) ** 2
         left = np.isfinite(score)
-        sheets, score = sheets[np.flatnonzero(left.repeat(counts))], score[left]
-        starts, counts = runs(sheets.side)
+        triangles, score = triangles[np.flatnonzero(left.repeat(counts))], score[left]
+        starts, counts = runs(triangles.side)
     return np.array(taken, np.int64)
 
 

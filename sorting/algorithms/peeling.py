@@ -9,10 +9,10 @@ import numpy as np
 from ..arrays import Floats
 from ..work import Work
 from .interface import Order, Task
-from .occlusion import Sheets, corners_covered, peel, ranks_from
+from .occlusion import SideTriangles, corners_covered, peel, ranks_from
 
 
-def coverage_weight(over: Sheets, under: Sheets) -> Floats:
+def coverage_weight(over: SideTriangles, under: SideTriangles) -> Floats:
     """The larger area, scaled by how parallel the two are and by the share of corners covered."""
     weight = over.plane[:3].T @ under.plane[:3]
     weight += 1
@@ -23,5 +23,5 @@ def coverage_weight(over: Sheets, under: Sheets) -> Floats:
 
 
 def order(task: Task) -> Work[Order]:
-    sides = yield from peel(Sheets.of(task.surface), coverage_weight)
+    sides = yield from peel(SideTriangles.of(task.surface), coverage_weight)
     return Order(ranks_from(task.surface, sides))

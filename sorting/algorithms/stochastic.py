@@ -11,7 +11,7 @@ import numpy as np
 
 from ..arrays import Floats, Int64s, Mask, dot_rows, expand, int_range, sum_by
 from ..surface import COINCIDENT, Surface
-from ..work import Work, turns
+from ..work import Work, loop_phases
 from .interface import Order, Task
 from .occlusion import ranks_from
 
@@ -33,11 +33,11 @@ def order(task: Task) -> Work[Order]:
     best, fewest = sides, np.inf
     at_once = max(ITEMS_AT_ONCE // len(sides), 1)
     firsts = range(0, tries, at_once)
-    for done, turn in zip(firsts, turns(len(firsts)), strict=True):
+    for done, phase in zip(firsts, loop_phases(len(firsts)), strict=True):
         shuffles = np.array(
             [random.permutation(sides) for _ in range(min(at_once, tries - done))], np.int64
         )
-        for attempt in (yield from turn(merge_sort(shuffles, before))):
+        for attempt in (yield from phase(merge_sort(shuffles, before))):
             conflicts = int(before(attempt[later], attempt[earlier]).sum())
             if conflicts < fewest:
                 best, fewest = attempt, conflicts
@@ -56,7 +56,8 @@ def _against_plane(surface: Surface, side: Int64s, other: Int64s) -> tuple[Mask,
     first, count = surface.triangle_ranges
     pair, step = expand(count[side >> 1])
     triangle, other = first[side >> 1][pair] + step, other[pair]
-    centre, normal = (values.take(other >> 1, axis=0) for values in surface.face_frames[:2])
+    centre = surface.face_frames.centre.take(other >> 1, axis=0)
+    normal = surface.face_frames.normal.take(other >> 1, axis=0)
     corners = surface.unit_points.take(surface.triangles.take(triangle, axis=0).T, axis=0)
     a, b, c = dot_rows(corners - centre, normal) * (1 - 2 * (other & 1))
     low, high = np.minimum(np.minimum(a, b), c), np.maximum(np.maximum(a, b), c)
@@ -65,7 +66,7 @@ def _against_plane(surface: Surface, side: Int64s, other: Int64s) -> tuple[Mask,
     tip = np.where(middle > 0, low.clip(max=0), high.clip(min=0))
     spans = (high - low) * np.where(middle > 0, middle - low, high - middle)
     tip_share = tip**2 / spans.clip(1e-300)
-    area = np.where(middle > 0, 1 - tip_share, tip_share) * surface.triangle_frames[2][triangle]
+    area = np.where(middle > 0, 1 - tip_share, tip_share) * surface.triangle_frames.area[triangle]
     return (
         sum_by(pair, high > COINCIDENT, len(side)) > 0,
         sum_by(pair, low < -COINCIDENT, len(side)) > 0,

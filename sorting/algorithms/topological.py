@@ -9,58 +9,64 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from ..arrays import AnyArray, Floats, Int64s, runs
-from ..work import Phases, Work, in_turn
+from ..work import Phases, Work, run_serial
 from .interface import Order, Task
-from .occlusion import Sheets, corners_covered, form_factor, peel, per_sheet, ranks_from
+from .occlusion import SideTriangles, corners_covered, form_factor, peel, per_triangle, ranks_from
 
 _PHASES = Phases(group=3, untangle=7)
 _WALKS = Phases(covered=1, covering=1)
 
 
 def order(task: Task) -> Work[Order]:
-    sheets, sides = Sheets.of(task.surface), task.surface.sides
-    groups = yield from _PHASES("group", strong_components(sheets))
-    works = [_untangled(sheets, sides[np.sort(group)]) for group in groups]
-    ordered = yield from _PHASES("untangle", in_turn(works, list(map(len, groups))))
+    triangles, sides = SideTriangles.of(task.surface), task.surface.sides
+    groups = yield from _PHASES("group", strong_components(triangles))
+    works = [_untangled(triangles, sides[np.sort(group)]) for group in groups]
+    ordered = yield from _PHASES("untangle", run_serial(works, list(map(len, groups))))
     return Order(ranks_from(task.surface, np.concatenate(ordered)))
 
 
-def _untangled(sheets: Sheets, members: Int64s) -> Work[Int64s]:
+def _untangled(triangles: SideTriangles, members: Int64s) -> Work[Int64s]:
     if len(members) == 1:
         return members
-    return (yield from peel(sheets[np.flatnonzero(np.isin(sheets.side, members))], visible_overlap))
+    return (
+        yield from peel(
+            triangles[np.flatnonzero(np.isin(triangles.side, members))], visible_overlap
+        )
+    )
 
 
-def visible_overlap(over: Sheets, under: Sheets) -> Floats:
+def visible_overlap(over: SideTriangles, under: SideTriangles) -> Floats:
     """About how many rays pass through both: what breaking this edge would show."""
     return form_factor(over, under) * under.area
 
 
-def strong_components(sheets: Sheets) -> Work[list[list[int]]]:
+def strong_components(triangles: SideTriangles) -> Work[list[list[int]]]:
     """Kosaraju's two walks. Returns groups of indices into the sides, the most covered first."""
     covered_by = yield from _WALKS(
-        "covered", _bit_rows(sheets, lambda block: corners_covered(sheets, block).T)
+        "covered", _bit_rows(triangles, lambda block: corners_covered(triangles, block).T)
     )
     finished = [node for tree in _walk(covered_by, range(len(covered_by))[::-1]) for node in tree]
     del covered_by
     covers = yield from _WALKS(
-        "covering", _bit_rows(sheets, lambda block: corners_covered(block, sheets))
+        "covering", _bit_rows(triangles, lambda block: corners_covered(block, triangles))
     )
     return _walk(covers, reversed(finished))
 
 
-def _bit_rows(sheets: Sheets, edges: Callable[[Sheets], AnyArray]) -> Work[list[int]]:
+def _bit_rows(
+    triangles: SideTriangles, edges: Callable[[SideTriangles], AnyArray]
+) -> Work[list[int]]:
     """The adjacency matrix between sides, each row as the bits of one integer."""
-    columns = runs(sheets.side)[0]
+    columns = runs(triangles.side).starts
 
-    def rows(block: Sheets) -> AnyArray:
+    def rows(block: SideTriangles) -> AnyArray:
         linked = edges(block) > 0
-        if len(columns) < len(sheets):
-            linked = np.logical_or.reduceat(linked, runs(block.side)[0], axis=0)
+        if len(columns) < len(triangles):
+            linked = np.logical_or.reduceat(linked, runs(block.side).starts, axis=0)
             linked = np.logical_or.reduceat(linked, columns, axis=1)
         return np.packbits(linked, axis=1, bitorder="little")
 
-    packed = yield from per_sheet(sheets, rows)
+    packed = yield from per_triangle(triangles, rows)
     return [int.from_bytes(row.tobytes(), "little") for row in packed]
 
 

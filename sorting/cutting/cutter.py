@@ -53,8 +53,8 @@ class Cutter:
     def __init__(self, surface: Surface) -> None:
         self.surface = surface
         table = np.column_stack([surface.triangles, surface.face])
-        if surface.bystanders is not None:
-            table = np.vstack([table, surface.bystanders])
+        if surface.unsorted_triangles is not None:
+            table = np.vstack([table, surface.unsorted_triangles])
         self.face: Int64s = table[:, 3]  # per uncut triangle
         self.points: list[list[float]] = surface.to_unit(surface.points).tolist()
         self.loops: list[list[int]] = table[:, :3].tolist()  # per piece
@@ -122,7 +122,7 @@ class Cutter:
             alpha=surface.alpha
             and _carried_over(surface, surface.alpha, points[triangles], source),
             face_alpha=None if surface.face_alpha is None else surface.face_alpha[source_face],
-            bystanders=None,
+            unsorted_triangles=None,
             origin=per_side(2 * source_face, 2 * source_face + 1),
             layer=None if surface.layer is None else surface.layer[source_face],
             poses=None if surface.poses is None else self._posed(surface.poses),
@@ -146,7 +146,7 @@ class Cutter:
         self.opened.update(face[1:][parted].tolist())
         place = place[self.triangulate()]
         cut = self.result()
-        face_place = place[cut.piece][runs(cut.surface.face)[0]]
+        face_place = place[cut.piece][runs(cut.surface.face).starts]
         return cut, ranks_of(face_place.repeat(2))
 
     def _crossings(self, piece: int, plane: Floats, thickness: float) -> list[EdgeSplit] | None:

@@ -111,7 +111,7 @@ def _layer_by_layer(nodes: int, source: Int64s, target: Int64s) -> Int64s:
     layer = np.full(nodes, nodes, np.int64)
     waiting = np.bincount(target, minlength=nodes)
     degree = np.bincount(source, minlength=nodes)
-    first_edge, target = starts_of(degree), target[sort_with_order(source)[1]]
+    first_edge, target = starts_of(degree), target[sort_with_order(source).order]
     free, depth = np.flatnonzero(waiting == 0), 0
     while len(free):
         layer[free] = depth

@@ -20,7 +20,7 @@ from ..arrays import (
     sum_by,
 )
 from ..surface import Surface, per_side
-from ..topology import duplicates, neighbours, scramble, weld
+from ..topology import duplicates, hash64, neighbours, weld
 from ..work import Work
 
 # How much a bend counts against a merge, next to the size of the result.
@@ -76,7 +76,7 @@ class PatchTree:
         """Ranks of the faces in a depth-first walk, which keeps every patch in one piece."""
         rank = int_range(int(self.parents[-1].max()) + 1)
         for parent in reversed(self.parents):
-            rank = inverse(sort_with_order(rank[parent])[1])
+            rank = inverse(sort_with_order(rank[parent]).order)
         return rank
 
 
@@ -129,7 +129,7 @@ def _match(count: int, first: Int64s, second: Int64s, cost: Floats) -> Int64s:
     # chains in which only the last link is anyone's mutual choice.
     grade = np.round(np.log2(cost) * 3).astype(np.int64)
     shift = bits_for(len(cost))
-    noise = (scramble(int_range(len(cost))) >> np.uint64(52)).astype(np.int64)
+    noise = (hash64(int_range(len(cost))) >> np.uint64(52)).astype(np.int64)
     link = np.sort(((grade - grade.min()) << 12 | noise) << shift | int_range(len(cost)))
     link = link[: max(int(len(link) * ELIGIBLE_SHARE), 1)][::-1] & ((1 << shift) - 1)
     ends = np.stack([first[link], second[link]], axis=1)  # dearest first, so the cheapest wins

@@ -88,7 +88,7 @@ class Search:
             yield sweep / sweeps
         return self.sweep(self.sweep(ranks), centred=True)
 
-    def mend(self, ranks: Int64s, sweeps: int) -> Work[Int64s]:
+    def repair(self, ranks: Int64s, sweeps: int) -> Work[Int64s]:
         """Move only what must move, which keeps what the start knew of pairs that no ray saw."""
         for sweep in range(sweeps):
             ranks = self.sweep(ranks, gently=True)
@@ -140,4 +140,4 @@ class Search:
                 nearest = here.clip(low, high)
                 landing = landing.clip(nearest - abs(nearest - here), nearest + abs(nearest - here))
             place[block.nodes] = landing.astype(np.int64) << 32
-        return inverse(sort_with_order(place[: self.nodes] >> 32)[1])
+        return inverse(sort_with_order(place[: self.nodes] >> 32).order)

@@ -4,8 +4,8 @@ import numpy as np
 
 from ..arrays import Floats, Int64s, int_range
 from ..measuring.figures import SHARES, light, opacity
-from ..measuring.rays import Layers, Sample
-from ..work import Work, briefly, in_parallel
+from ..measuring.rays import RayHits, RaySample
+from ..work import Work, map_parallel, without_progress
 from .graph import Graph
 
 # A fully visible hit votes against this many layers behind it; each halving takes one off.
@@ -17,34 +17,34 @@ FLOOR = 2e-4
 PLAIN_SHARE = 0.1
 
 
-def tally(sample: Sample, node: Int64s, draw_call: Int64s | None = None) -> Work[Graph]:
+def tally(sample: RaySample, node: Int64s, draw_call: Int64s | None = None) -> Work[Graph]:
     """Add up the votes between nodes. `node` and `draw_call` give a number for each side.
 
     Votes between draw calls are dropped: no order of faces can change their outcome.
     """
     nodes = int(node.max()) + 1
 
-    def one_batch(layers: Layers) -> Graph:
-        near, far, weight = votes_of(layers, draw_call)
-        voter = node[layers.side]
+    def one_batch(hits: RayHits) -> Graph:
+        near, far, weight = votes_of(hits, draw_call)
+        voter = node[hits.side]
         return Graph.from_votes(nodes, voter[far], voter[near], weight)
 
-    graphs = yield from in_parallel(one_batch, sample.batches)
+    graphs = yield from map_parallel(one_batch, sample.batches)
     while len(graphs) > 1:  # a few at a time, to keep slices short and memory low
         groups = [graphs[start : start + 8] for start in range(0, len(graphs), 8)]
-        graphs = yield from briefly(in_parallel(Graph.sum_of, groups))
+        graphs = yield from without_progress(map_parallel(Graph.sum_of, groups))
     return graphs[0]
 
 
-def votes_of(layers: Layers, draw_call: Int64s | None) -> tuple[Int64s, Int64s, Floats]:
+def votes_of(hits: RayHits, draw_call: Int64s | None) -> tuple[Int64s, Int64s, Floats]:
     """Pairs of hits on one ray, and the colour that is misplaced if the far one is drawn last."""
-    level = layers.level
-    if layers.is_plain:
+    level = hits.level
+    if hits.is_plain:
         alpha, seen = None, SHARES.take(level, mode="clip")
         reach = REACH - level
     else:
-        alpha = opacity(layers)
-        seen = alpha * light(layers, alpha)
+        alpha = opacity(hits)
+        seen = alpha * light(hits, alpha)
         reach = REACH + np.log2(2 * seen + 1e-9)
     reach = np.clip(reach, 1, REACH)
 
@@ -74,6 +74,6 @@ def votes_of(layers: Layers, draw_call: Int64s | None) -> tuple[Int64s, Int64s, 
     weight = np.maximum(weight, np.float32(FLOOR))
     if draw_call is None:
         return near, far, weight
-    call = draw_call[layers.side]
+    call = draw_call[hits.side]
     same_call = call[near] == call[far]
     return near[same_call], far[same_call], weight[same_call]

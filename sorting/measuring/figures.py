@@ -16,8 +16,8 @@ from ..arrays import (
     sum_by,
 )
 from ..surface import COINCIDENT, Surface
-from ..work import Phases, Work, in_parallel
-from .rays import Layers, Sample, cast
+from ..work import Phases, Work, map_parallel
+from .rays import RayHits, RaySample, cast
 from .views import Views
 
 # The figures' own rays. No algorithm learns from this seed.
@@ -41,7 +41,7 @@ class Figures:
 
 def probe(
     surface: Surface, views: Views, real: bool = False, by_view: bool = False, hits: int = 0
-) -> Work[Sample]:
+) -> Work[RaySample]:
     """Cast the fixed rays that the figures come from."""
     hits = hits or probe_hits(surface)
     return cast(surface, views, PROBE_CAMERAS, hits, PROBE_SEED, real, by_view=by_view)
@@ -52,43 +52,43 @@ def probe_hits(surface: Surface) -> int:
     return int(np.interp(shown, *PROBE_HITS))
 
 
-def as_drawn(layers: Layers, ranks: Int64s) -> Int64s:
+def as_drawn(hits: RayHits, ranks: Int64s) -> Int64s:
     """The hits of each ray in the order in which they end up stacked, last drawn first."""
-    ray = running_count(layers.level == 0)
-    rank = layers.ranks(ranks)
+    ray = running_count(hits.level == 0)
+    rank = hits.ranks(ranks)
     top = int(rank.max(initial=0))
-    return sort_with_order(ray * (top + 1) + (top - rank), nearly_sorted=True)[1]
+    return sort_with_order(ray * (top + 1) + (top - rank), nearly_sorted=True).order
 
 
-def _misplaced(layers: Layers, ranks: Int64s, real: bool) -> Floats:
+def _misplaced(hits: RayHits, ranks: Int64s, real: bool) -> Floats:
     """Per hit: half the difference between the share of the pixel it gets and is due."""
-    stacked = as_drawn(layers, ranks)
+    stacked = as_drawn(hits, ranks)
     due: Floats
     given: Floats
-    if real and not layers.is_plain:
-        alpha = opacity(layers)
-        due, given = alpha * light(layers, alpha), alpha[stacked] * light(layers, alpha[stacked])
+    if real and not hits.is_plain:
+        alpha = opacity(hits)
+        due, given = alpha * light(hits, alpha), alpha[stacked] * light(hits, alpha[stacked])
     else:
-        due = given = SHARES.take(layers.level, mode="clip")
+        due = given = SHARES.take(hits.level, mode="clip")
     got = np.empty_like(due)
     got[stacked] = given
     return np.abs(got - due) / 2
 
 
-def opacity(layers: Layers) -> Floats:
+def opacity(hits: RayHits) -> Floats:
     """How much each hit really covers; nothing if an opaque face hides it."""
-    alpha = np.full(len(layers.side), 0.5, np.float32) if layers.alpha is None else layers.alpha
-    return alpha if layers.hidden is None else alpha * ~layers.hidden
+    alpha = np.full(len(hits.side), 0.5, np.float32) if hits.alpha is None else hits.alpha
+    return alpha if hits.hidden is None else alpha * ~hits.hidden
 
 
-def light(layers: Layers, alpha: Floats) -> Floats:
+def light(hits: RayHits, alpha: Floats) -> Floats:
     """How much of each hit reaches the eye through the layers before it."""
     absorbed = np.log1p(-np.minimum(alpha, 0.999), dtype=float)
     before = np.cumsum(absorbed, dtype=float) - absorbed
-    return np.exp(before - before[int_range(len(alpha)) - layers.level]).astype(np.float32)
+    return np.exp(before - before[int_range(len(alpha)) - hits.level]).astype(np.float32)
 
 
-def blend_error(sample: Sample, ranks: Int64s, real: bool = False) -> float:
+def blend_error(sample: RaySample, ranks: Int64s, real: bool = False) -> float:
     """Percent of a covered pixel's colour that comes from the wrong layer.
 
     Every layer has alpha one half, unless `real` asks for the sampled alpha and blockers.
@@ -96,50 +96,50 @@ def blend_error(sample: Sample, ranks: Int64s, real: bool = False) -> float:
     return 100 * misplaced_colour(sample, ranks, real) / max(sample.covered, 1)
 
 
-def misplaced_colour(sample: Sample, ranks: Int64s, real: bool = False) -> float:
+def misplaced_colour(sample: RaySample, ranks: Int64s, real: bool = False) -> float:
     """In pixels."""
-    return sum(float(_misplaced(layers, ranks, real).sum(dtype=float)) for layers in sample.batches)
+    return sum(float(_misplaced(hits, ranks, real).sum(dtype=float)) for hits in sample.batches)
 
 
-def error_by_side(sample: Sample, ranks: Int64s, real: bool = False) -> Work[Floats]:
+def error_by_side(sample: RaySample, ranks: Int64s, real: bool = False) -> Work[Floats]:
     """Each side's part of the blend error, in percent."""
 
     def of_some(start: int) -> Floats:
         some = sample.batches[start : start + BATCHES_A_SUM]
-        errors = np.concatenate([_misplaced(layers, ranks, real) for layers in some])
-        return sum_by(np.concatenate([layers.side for layers in some]), errors, len(ranks))
+        errors = np.concatenate([_misplaced(hits, ranks, real) for hits in some])
+        return sum_by(np.concatenate([hits.side for hits in some]), errors, len(ranks))
 
-    sums = yield from in_parallel(of_some, range(0, len(sample.batches), BATCHES_A_SUM))
+    sums = yield from map_parallel(of_some, range(0, len(sample.batches), BATCHES_A_SUM))
     return 100 * sum(sums, np.zeros(len(ranks))) / max(sample.covered, 1)
 
 
-def error_between(sample: Sample, ranks: Int64s, group: Int64s) -> float:
+def error_between(sample: RaySample, ranks: Int64s, group: Int64s) -> float:
     """The blend error that would remain if each group of sides were perfect within itself."""
     total = 0.0
     first_rank = np.full(int(group.max(initial=0)) + 1, len(ranks), np.int64)
     np.minimum.at(first_rank, group, ranks)
-    for layers in sample.batches:  # equal ranks stack by depth
-        total += float(_misplaced(layers, first_rank[group], False).sum(dtype=float))
+    for hits in sample.batches:  # equal ranks stack by depth
+        total += float(_misplaced(hits, first_rank[group], False).sum(dtype=float))
     return 100 * total / max(sample.covered, 1)
 
 
-def score(sample: Sample, ranks: Int64s, origin: Int64s | None = None) -> Work[Figures]:
+def score(sample: RaySample, ranks: Int64s, origin: Int64s | None = None) -> Work[Figures]:
     """Both figures for an order, on rays that are already cast."""
 
-    def wrong_pairs(layers: Layers) -> Int64s:
-        rank, side = layers.ranks(ranks), layers.side.astype(np.int64)
+    def wrong_pairs(hits: RayHits) -> Int64s:
+        rank, side = hits.ranks(ranks), hits.side.astype(np.int64)
         if origin is not None:  # the pieces of a face count as that face
             side = origin[side]
         found, far = [int_range(0)], int_range(len(side))
         for gap in range(1, PAIR_REACH + 1):
-            if not len(far := far[layers.level[far] >= gap]):
+            if not len(far := far[hits.level[far] >= gap]):
                 break
             wrong = far[rank[far] > rank[far - gap]]
             a, b = side[wrong], side[wrong - gap]
             found.append((np.minimum(a, b) << 32 | np.maximum(a, b))[a >> 1 != b >> 1])
         return distinct(np.concatenate(found))
 
-    pairs = yield from in_parallel(wrong_pairs, sample.batches)
+    pairs = yield from map_parallel(wrong_pairs, sample.batches)
     count = len(distinct(np.concatenate(pairs))) if pairs else 0
     return Figures(count, blend_error(sample, ranks))
 
@@ -150,18 +150,18 @@ def measure_surface(surface: Surface, views: Views) -> Work[Figures]:
     return (yield from MEASURING("score", score(sample, surface.present_ranks(), surface.origin)))
 
 
-def error_at_crossings(surface: Surface, sample: Sample, ranks: Int64s) -> float:
+def error_at_crossings(surface: Surface, sample: RaySample, ranks: Int64s) -> float:
     """About how much error lies between faces that pass through each other's planes, nearby."""
     centre, normal, area = surface.face_frames
-    first_triangle, total = surface.triangle_ranges[0], 0.0
-    for layers in sample.batches:
-        rank = layers.ranks(ranks)
-        near = np.flatnonzero((layers.level[1:] > 0) & (rank[1:] > rank[:-1]))
-        a, b = layers.side[near] >> 1, layers.side[near + 1] >> 1
+    first_triangle, total = surface.triangle_ranges.starts, 0.0
+    for hits in sample.batches:
+        rank = hits.ranks(ranks)
+        near = np.flatnonzero((hits.level[1:] > 0) & (rank[1:] > rank[:-1]))
+        a, b = hits.side[near] >> 1, hits.side[near + 1] >> 1
         crosses = lengths(centre[a] - centre[b]) < np.sqrt(area[a]) + np.sqrt(area[b])
         for own, other in (a, b), (b, a):
             corners = surface.unit_points[surface.triangles[first_triangle[own]]]
             heights = dot_rows(corners - centre[other, None], normal[other, None])
             crosses &= (heights.min(axis=1) < -COINCIDENT) & (heights.max(axis=1) > COINCIDENT)
-        total += float(SHARES.take(layers.level[near[crosses]], mode="clip").sum()) / 2
+        total += float(SHARES.take(hits.level[near[crosses]], mode="clip").sum()) / 2
     return 100 * total / max(sample.covered, 1)

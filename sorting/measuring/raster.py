@@ -11,7 +11,7 @@ from ..arrays import AnyArray, Floats, Int64s, Mask, bits_for, expand, int_range
 NEAR = 0.02
 
 
-class Picture(NamedTuple):
+class Resolution(NamedTuple):
     """Pixels need not be square: the picture always spans -1 to 1 both ways."""
 
     width: int
@@ -33,7 +33,7 @@ def rasterize(
     triangles: Int64s,
     matrices: Floats,
     nearness: tuple[float, float],
-    size: Picture,
+    size: Resolution,
 ) -> Fragments:
     """Draw triangles through each (4, 4) camera matrix."""
     cameras, triangle_bits = len(matrices), bits_for(len(triangles))
@@ -71,7 +71,7 @@ def rasterize(
 
 
 def barycentric(
-    points: Floats, triangles: Int64s, matrices: Floats, pixel: Int64s, size: Picture
+    points: Floats, triangles: Int64s, matrices: Floats, pixel: Int64s, size: Resolution
 ) -> Floats:
     """Where each pixel's ray meets its triangle: weights (n, 3) for the rows of `triangles`."""
     line, column = np.divmod(pixel, size.width)
@@ -94,7 +94,7 @@ def _to_clip(points: Floats, matrices: Floats) -> Floats:
     return (columns[0] * x + columns[1] * y + columns[2] * z + columns[3]).reshape(4, -1)
 
 
-def _to_screen(clip: Floats, nearness: tuple[float, float], size: Picture) -> Floats:
+def _to_screen(clip: Floats, nearness: tuple[float, float], size: Resolution) -> Floats:
     """Rows x, y and depth, with pixel centres on whole numbers."""
     far, near = nearness
     screen = clip[:3] / np.maximum(clip[3], np.float32(NEAR))
@@ -106,7 +106,7 @@ def _to_screen(clip: Floats, nearness: tuple[float, float], size: Picture) -> Fl
 
 
 def _may_cover_a_pixel(
-    screen: Floats, triangles: Int64s, cameras: int, size: Picture
+    screen: Floats, triangles: Int64s, cameras: int, size: Resolution
 ) -> tuple[Int64s, Int64s]:
     """Drop, cheaply, the many triangles that fall between two rows or two columns."""
     column, row = (np.ceil(screen[axis]).clip(0, size[axis]).astype(np.uint32) for axis in (0, 1))
@@ -142,7 +142,7 @@ def _clip_near(clip: Floats, corners: Int64s) -> tuple[Floats, Int64s, Int64s]:
     return np.hstack([clip, *crossings]), np.hstack(pieces), source
 
 
-def _spans(screen: Floats, corners: Int64s, size: Picture) -> tuple[AnyArray, ...]:
+def _spans(screen: Floats, corners: Int64s, size: Resolution) -> tuple[AnyArray, ...]:
     """Cut triangles into horizontal runs of pixels."""
     x, y, z = screen
     a, b, c = corners

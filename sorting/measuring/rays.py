@@ -19,8 +19,8 @@ from ..arrays import (
     unit,
 )
 from ..surface import Surface
-from ..work import Work, in_parallel, in_turn
-from .raster import Fragments, Picture, barycentric, rasterize
+from ..work import Work, map_parallel, run_serial
+from .raster import Fragments, Resolution, barycentric, rasterize
 from .views import Cameras, Eye, Views, cameras_for
 
 # Work per call of the rasterizer: small enough to stay in cache, large enough to hide overhead.
@@ -33,7 +33,7 @@ MAYBE_COINCIDENT = 2e-4
 
 
 @dataclass(frozen=True, eq=False)
-class Layers:
+class RayHits:
     """The hits of rays that see two layers or more, ray after ray and nearest first."""
 
     side: Int32s  # (hits,)
@@ -46,12 +46,12 @@ class Layers:
     lift: Int64s | None = None  # (hits,) the place of its draw call in this view, if that varies
     view: Int64s | None = None  # (hits,) a row of the sample's `directions`, if it has those
 
-    def only(self, hits: Mask) -> "Layers":
+    def only(self, kept: Mask) -> "RayHits":
         """Some whole rays. They still count as a share of all that were covered."""
-        kept: dict[str, Any] = {
-            k: v[hits] for k, v in vars(self).items() if isinstance(v, np.ndarray)
+        arrays: dict[str, Any] = {
+            k: v[kept] for k, v in vars(self).items() if isinstance(v, np.ndarray)
         }
-        return replace(self, **kept)
+        return replace(self, **arrays)
 
     def ranks(self, by_side: Int64s) -> Int64s:
         """When each hit is drawn."""
@@ -65,23 +65,21 @@ class Layers:
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
-    batches: list[Layers]
+class RaySample:
+    batches: list[RayHits]
     decals: Int64s  # (n, 2) coincident sides, the one drawn earlier first
     directions: Floats | None = None  # (views, 3) from the centre toward each, if asked for
 
-    def seen_from(self, views: Mask) -> "Sample":
-        parts = (layers.only(views[layers.view]) for layers in self.batches)
-        return replace(
-            self, batches=[layers for layers in parts if len(layers.side)] or self._none()
-        )
+    def seen_from(self, views: Mask) -> "RaySample":
+        parts = (hits.only(views[hits.view]) for hits in self.batches)
+        return replace(self, batches=[hits for hits in parts if len(hits.side)] or self._none())
 
-    def _none(self) -> list[Layers]:
-        return [layers.only(np.zeros(len(layers.side), bool)) for layers in self.batches[:1]]
+    def _none(self) -> list[RayHits]:
+        return [hits.only(np.zeros(len(hits.side), bool)) for hits in self.batches[:1]]
 
     @classmethod
-    def of(cls, samples: "list[Sample]") -> "Sample":
-        batches, directions = list[Layers](), list[Floats]()
+    def of(cls, samples: "list[RaySample]") -> "RaySample":
+        batches, directions = list[RayHits](), list[Floats]()
         for sample in samples:
             first = sum(map(len, directions))
             batches += [
@@ -93,26 +91,26 @@ class Sample:
 
     @property
     def covered(self) -> int:
-        return sum(layers.covered for layers in self.batches)
+        return sum(hits.covered for hits in self.batches)
 
 
 def cast(
     surface: Surface,
     views: Views,
     cameras: int,
-    hits: int,
+    hit_count: int,
     seed: int,
     real: bool = False,
     locate: bool = False,
     by_view: bool = False,
-) -> Work[Sample]:
+) -> Work[RaySample]:
     """Cast rays until they make about this many hits on sides that show.
 
     `real` also notes real alpha and opaque blockers; `locate` notes where each hit is, and
     `by_view` where it is seen from.
     """
     if not surface.face_count:
-        return Sample([], np.zeros((0, 2), np.int64))
+        return RaySample([], np.zeros((0, 2), np.int64))
     if surface.posed:
         count = len(surface.posed)
         casts = [
@@ -120,7 +118,7 @@ def cast(
                 pose,
                 views,
                 -(-cameras // count),
-                hits // count,
+                hit_count // count,
                 seed + 1000 * k,
                 real,
                 locate,
@@ -128,16 +126,16 @@ def cast(
             )
             for k, pose in enumerate(surface.posed)
         ]
-        return Sample.of((yield from in_turn(casts)))
+        return RaySample.of((yield from run_serial(casts)))
     rig = cameras_for(surface, views, cameras, seed)
     cameras = len(rig.matrices)
-    size, work = _picture(surface, hits / (1 + rig.reversible) / cameras, rig.magnification)
+    size, work = _picture(surface, hit_count / (1 + rig.reversible) / cameras, rig.magnification)
 
     points, triangles = surface.unit_points, surface.triangles
-    if real and surface.blockers is not None:
-        blockers = surface.to_unit(surface.blockers).reshape(-1, 3)
-        triangles = np.vstack([triangles, len(points) + int_range(len(blockers)).reshape(-1, 3)])
-        points = np.vstack([points, blockers])
+    if real and surface.occluders is not None:
+        occluders = surface.to_unit(surface.occluders).reshape(-1, 3)
+        triangles = np.vstack([triangles, len(points) + int_range(len(occluders)).reshape(-1, 3)])
+        points = np.vstack([points, occluders])
     points = np.asfortranarray(points, np.float32)
     batch = max(int(min(BATCH_FRAGMENTS / work, BATCH_TRIANGLES / len(triangles))), 1)
     # Shift each picture by part of a pixel, or every camera would send a ray through the centre.
@@ -149,31 +147,31 @@ def cast(
     sampler = surface.alpha if real else None
     places = _places_of_calls(surface, views, rig)
 
-    def shoot(start: int) -> tuple[Layers, Int64s]:
+    def shoot(start: int) -> tuple[RayHits, Int64s]:
         some = matrices[start : start + batch]
         fragments = rasterize(points, triangles, some, rig.nearness, size)
-        layers, source, decals = _layers(surface, fragments, rig.reversible)
+        hits, source, decals = _ray_hits(surface, fragments, rig.reversible)
         if places is not None or by_view:
             camera = start + fragments.pixel[source] // (size.width * size.height)
-            from_other_end = (layers.side & 1) ^ fragments.is_back[source]
+            from_other_end = (hits.side & 1) ^ fragments.is_back[source]
             if places is not None:
-                lift = places[from_other_end, camera, surface.slot[layers.side >> 1]]
-                layers = replace(layers, lift=lift)
+                lift = places[from_other_end, camera, surface.slot[hits.side >> 1]]
+                hits = replace(hits, lift=lift)
             if by_view:
-                layers = replace(layers, view=camera + cameras * from_other_end.astype(np.int64))
+                hits = replace(hits, view=camera + cameras * from_other_end.astype(np.int64))
         if real and surface.face_alpha is not None:
-            layers = replace(layers, alpha=surface.face_alpha[layers.side >> 1].astype(np.float32))
+            hits = replace(hits, alpha=surface.face_alpha[hits.side >> 1].astype(np.float32))
         if sampler or locate:
             triangle = fragments.triangle[source]
             weights = barycentric(points, triangles[triangle], some, fragments.pixel[source], size)
             if sampler:
-                alpha = sampler(triangle, weights) * (1 if layers.alpha is None else layers.alpha)
-                layers = replace(layers, alpha=alpha.astype(np.float32))
+                alpha = sampler(triangle, weights) * (1 if hits.alpha is None else hits.alpha)
+                hits = replace(hits, alpha=alpha.astype(np.float32))
             if locate:
-                layers = replace(layers, triangle=triangle, weights=weights)
-        return layers, decals
+                hits = replace(hits, triangle=triangle, weights=weights)
+        return hits, decals
 
-    results = yield from in_parallel(shoot, range(0, cameras, batch))
+    results = yield from map_parallel(shoot, range(0, cameras, batch))
     decals = distinct(np.concatenate([pairs for _, pairs in results]))
     decals = np.stack(np.divmod(decals, 2 * surface.face_count), axis=1)
     if surface.pinned is not None:
@@ -182,72 +180,74 @@ def cast(
         decals = decals[surface.layer[decals[:, 0] >> 1] <= surface.layer[decals[:, 1] >> 1]]
     towards = unit(rig.matrices[:, 2, :3])
     directions = np.vstack([towards, -towards][: 1 + rig.reversible]) if by_view else None
-    return Sample([layers for layers, _ in results], decals, directions)
+    return RaySample([hits for hits, _ in results], decals, directions)
 
 
 def _places_of_calls(surface: Surface, views: Views, rig: Cameras) -> Int64s | None:
     """(end of the ray, camera, slot), unless the calls are always drawn in their order."""
-    stacking, slots = surface.stacking, surface.slots
-    if stacking is None:
+    call_order, slots = surface.call_order, surface.slots
+    if call_order is None:
         return None
-    if not stacking.depends_on_view(slots) and (np.diff(stacking.priority[slots]) >= 0).all():
+    if not call_order.depends_on_view(slots) and (np.diff(call_order.priority[slots]) >= 0).all():
         return None
-    centres = surface.to_unit(stacking.centres)
+    centres = surface.to_unit(call_order.centres)
     nearness = dot_rows(-rig.matrices[:, None, 3, :3], centres)  # along the camera's axis
     if isinstance(views, Eye):
         eye = views.homogeneous(surface)
         nearness[:] = -lengths(centres - eye[:3]) if eye[3] else dot_rows(centres, eye[:3])
-    return np.stack([stacking.places(nearness), stacking.places(-nearness)])
+    return np.stack([call_order.places(nearness), call_order.places(-nearness)])
 
 
-def _picture(surface: Surface, hits: float, magnification: float) -> tuple[Picture, float]:
+def _picture(surface: Surface, hit_count: float, magnification: float) -> tuple[Resolution, float]:
     """A picture in which one camera makes this many hits, and the fragments or spans that takes."""
     sides = 1 + surface.two_sided[surface.face].astype(np.int64)
     # On average a side shows a quarter of its area, and the picture is 2 units square.
-    fill = max((surface.triangle_frames[2] * sides).sum() / 16 * magnification**2, 1e-9)
-    pixels = np.clip(hits / fill, FEWEST_PIXELS, MOST_PIXELS)
+    fill = max((surface.triangle_frames.area * sides).sum() / 16 * magnification**2, 1e-9)
+    pixels = np.clip(hit_count / fill, FEWEST_PIXELS, MOST_PIXELS)
     # Rows cost time whether they hit a pixel or not, and columns are free. So a mesh of long,
     # thin triangles gets fewer rows of more pixels each.
     spans_a_row = max((surface.perimeters * sides).sum() / 16 * magnification, 1e-9)
-    most_spans = max(SPANS_A_HIT * hits, sides.sum() / 4)
+    most_spans = max(SPANS_A_HIT * hit_count, sides.sum() / 4)
     height = int(np.clip(most_spans / spans_a_row, 2, np.sqrt(pixels)))
-    size = Picture(int(min(pixels / height, WIDEST)), height)
+    size = Resolution(int(min(pixels / height, WIDEST)), height)
     return size, max(fill * size.width * height, spans_a_row * height / 2)
 
 
-def _layers(surface: Surface, hits: Fragments, reversible: bool) -> tuple[Layers, Int64s, Int64s]:
+def _ray_hits(
+    surface: Surface, fragments: Fragments, reversible: bool
+) -> tuple[RayHits, Int64s, Int64s]:
     """Cull the hits, from the camera's end of each ray and, if it serves, from the other.
 
     Also returns the fragment that each layer came from, and the decals that were met.
     """
-    blocks = hits.triangle >= len(surface.triangles)
-    face = surface.face.take(hits.triangle, mode="clip")
+    blocks = fragments.triangle >= len(surface.triangles)
+    face = surface.face.take(fragments.triangle, mode="clip")
     one_sided = ~surface.two_sided[face]
     sources, sides, levels, hidden, decals, covered = [], [], [], [], [], 0
     for reverse in (False, True) if reversible else (False,):
-        from_behind = hits.is_back != reverse
+        from_behind = fragments.is_back != reverse
         side = 2 * face + from_behind
         index = np.flatnonzero(~(blocks | (one_sided & from_behind)))[:: -1 if reverse else 1]
-        starts, counts = runs(hits.pixel[index])
+        starts, counts = runs(fragments.pixel[index])
         covered += len(starts)
         level = int_range(len(index)) - np.repeat(starts, counts)
         layered = np.repeat(counts > 1, counts)
         index, level = index[layered], level[layered]
-        decals.append(_stack_decals(surface, hits, side, index, level))
+        decals.append(_stack_decals(surface, fragments, side, index, level))
         if surface.layer is not None:  # what the artist put on top counts as the nearest
             index = index[np.lexsort((-surface.layer[face[index]], running_count(level == 0)))]
         sources.append(index)
         sides.append(side[index].astype(np.int32))
         levels.append(level.astype(np.int32))
         if blocks.any():
-            hidden.append(_is_behind(blocks & ~from_behind, hits.pixel, reverse)[index])
-    layers = Layers(
+            hidden.append(_is_behind(blocks & ~from_behind, fragments.pixel, reverse)[index])
+    hits = RayHits(
         np.concatenate(sides),
         np.concatenate(levels),
         covered,
         hidden=np.concatenate(hidden) if hidden else None,
     )
-    return layers, np.concatenate(sources), np.concatenate(decals)
+    return hits, np.concatenate(sources), np.concatenate(decals)
 
 
 def _is_behind(blocks: Mask, pixel: Int64s, reverse: bool) -> Mask:
@@ -260,16 +260,18 @@ def _is_behind(blocks: Mask, pixel: Int64s, reverse: bool) -> Mask:
 
 
 def _stack_decals(
-    surface: Surface, hits: Fragments, side: Int64s, index: Int64s, level: Int64s
+    surface: Surface, fragments: Fragments, side: Int64s, index: Int64s, level: Int64s
 ) -> Int64s:
     """Reorder `index` so that, of coincident hits, the one drawn last counts as the nearest.
 
     Returns those pairs of sides, as earlier * sides + later.
     """
     close = np.flatnonzero(
-        (level[1:] > 0) & (np.abs(np.diff(hits.depth[index])) < MAYBE_COINCIDENT)
+        (level[1:] > 0) & (np.abs(np.diff(fragments.depth[index])) < MAYBE_COINCIDENT)
     )
-    tied = close[surface.are_coplanar(hits.triangle[index[close]], hits.triangle[index[close + 1]])]
+    tied = close[
+        surface.are_coplanar(fragments.triangle[index[close]], fragments.triangle[index[close + 1]])
+    ]
     members = distinct(np.concatenate([tied, tied + 1]))
     stack = running_count(~np.isin(members - 1, tied))
     index[members] = index[members][np.lexsort((-side[index[members]], stack))]

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import compact, int_range, running_count
-from ..draw_call_order import Stacking
+from ..draw_call_order import DrawCallOrder
 from ..surface import MAX_TRIANGLES, Surface
-from ..work import Work, briefly
+from ..work import Work, without_progress
 from .figures import MEASURING, Figures, error_between, probe, score
 from .views import Views
 
@@ -26,25 +26,27 @@ def measure_scene(surfaces: list[Surface], views: Views) -> Work[SceneFigures | 
     sample = yield from MEASURING("cast", probe(scene, views))
     whole = yield from MEASURING("score", score(sample, scene.present_ranks()))
     owner = int_range(len(surfaces)).repeat([2 * surface.face_count for surface in surfaces])
-    if any(s.stacking and len(s.slots) > 1 for s in surfaces):  # each object is then one call
-        sample = yield from briefly(probe(_as_one([_as_one_call(s) for s in surfaces]), views))
+    if any(s.call_order and len(s.slots) > 1 for s in surfaces):  # each object is then one call
+        sample = yield from without_progress(
+            probe(_as_one([_as_one_call(s) for s in surfaces]), views)
+        )
     return SceneFigures(whole, error_between(sample, scene.present_ranks(), owner))
 
 
 def _as_one_call(surface: Surface) -> Surface:
-    return replace(surface, slot=np.zeros_like(surface.slot), stacking=None)
+    return replace(surface, slot=np.zeros_like(surface.slot), call_order=None)
 
 
 def _as_one(surfaces: list[Surface]) -> Surface:
     vertices = running_count([0, *(len(surface.points) for surface in surfaces)])
     faces = running_count([0, *(surface.face_count for surface in surfaces)])
     slots = running_count([0, *(len(surface.slots) for surface in surfaces)])
-    stackings = [
-        surface.stacking
-        or Stacking.in_order(int(surface.slot.max(initial=0)) + 1, surface.bounds[0])
+    call_orders = [
+        surface.call_order
+        or DrawCallOrder.in_order(int(surface.slot.max(initial=0)) + 1, surface.bounds.centre)
         for surface in surfaces
     ]
-    parts = list(zip(stackings, surfaces, strict=True))
+    parts = list(zip(call_orders, surfaces, strict=True))
     layers = [np.zeros_like(s.slot) if s.layer is None else s.layer for s in surfaces]
     return Surface(
         np.vstack([surface.points for surface in surfaces]),
@@ -52,9 +54,9 @@ def _as_one(surfaces: list[Surface]) -> Surface:
         np.concatenate([surface.face + faces[k] for k, surface in enumerate(surfaces)]),
         np.concatenate([surface.two_sided for surface in surfaces]),
         np.concatenate([compact(surface.slot) + slots[k] for k, surface in enumerate(surfaces)]),
-        stacking=Stacking(
-            np.vstack([stacking.centres[surface.slots] for stacking, surface in parts]),
-            np.concatenate([stacking.priority[surface.slots] for stacking, surface in parts]),
+        call_order=DrawCallOrder(
+            np.vstack([call_order.centres[surface.slots] for call_order, surface in parts]),
+            np.concatenate([call_order.priority[surface.slots] for call_order, surface in parts]),
         ),
         layer=np.concatenate(layers) if any(layer.any() for layer in layers) else None,
     )

@@ -9,7 +9,7 @@ from ..learning.votes import tally
 from ..measuring.rays import cast
 from ..settings import Settings
 from ..surface import Surface, per_side
-from ..work import Work, briefly
+from ..work import Work, without_progress
 
 SLOT_SEED = 100
 CAMERAS, HITS = 48, 300_000
@@ -25,7 +25,7 @@ def order_calls(surface: Surface, settings: Settings, twins: bool) -> Work[Int64
     if not several or not (settings.reorder_slots or own_slot.any()):
         return call
     sample = yield from cast(surface, settings.views, CAMERAS, HITS, SLOT_SEED, real=True)
-    graph = yield from briefly(tally(sample, call))
+    graph = yield from without_progress(tally(sample, call))
 
     # Some orders are ruled out: those that put a decal under its base, or move pinned slots.
     under, over = call[sample.decals].T
@@ -44,7 +44,7 @@ def order_calls(surface: Surface, settings: Settings, twins: bool) -> Work[Int64
         best = _cheapest(graph)
     else:
         search = Search(graph, np.random.default_rng(SLOT_SEED))
-        best = graph.peeled((yield from briefly(search.anneal(present, 60, 0.0))))
+        best = graph.peeled((yield from without_progress(search.anneal(present, 60, 0.0))))
     return min(present, best, key=graph.cost)[call]
 
 
@@ -52,7 +52,7 @@ def _layers_of_calls(surface: Surface, call: Int64s) -> tuple[Int64s, Int64s]:
     """The lowest and the highest in each."""
     layer = np.zeros_like(call) if surface.layer is None else surface.layer.repeat(2)
     call, order = sort_with_order(call)
-    starts = runs(call)[0]
+    starts = runs(call).starts
     return np.minimum.reduceat(layer[order], starts), np.maximum.reduceat(layer[order], starts)
 
 

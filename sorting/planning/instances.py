@@ -10,7 +10,7 @@ from ..measuring.figures import blend_error, probe
 from ..measuring.rays import cast
 from ..measuring.views import Views
 from ..surface import Surface
-from ..work import Phases, Work, briefly
+from ..work import Phases, Work, without_progress
 
 SEED, CAMERAS, HITS, SWEEPS = 500, 96, 1_600_000, 12
 _PHASES = Phases(cast=3, tally=3, search=4)
@@ -21,9 +21,9 @@ def order_instances(surface: Surface, instance: Int64s, views: Views) -> Work[In
     node, call, count = instance.repeat(2), compact(surface.slot).repeat(2), int(instance.max()) + 1
     sample = yield from _PHASES("cast", cast(surface, views, CAMERAS, HITS, SEED))
     graph = yield from _PHASES("tally", tally(sample, node, call))
-    inner_first = ranks_of(lengths(sum_by(instance, surface.face_frames[0], count)))
+    inner_first = ranks_of(lengths(sum_by(instance, surface.face_frames.centre, count)))
     search = Search(graph, np.random.default_rng(SEED)).anneal(inner_first, SWEEPS, COARSE_HEAT)
     found = graph.peeled((yield from _PHASES("search", search)))
-    unseen = yield from briefly(probe(surface, views))
+    unseen = yield from without_progress(probe(surface, views))
     candidates = int_range(count), found, inner_first
     return inverse(min(candidates, key=lambda c: blend_error(unseen, ranks_of(call, c[node]))))

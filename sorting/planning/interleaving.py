@@ -26,7 +26,7 @@ from ..measuring.figures import blend_error
 from ..measuring.rays import cast
 from ..settings import Settings
 from ..surface import Surface
-from ..work import Phases, Work, briefly
+from ..work import Phases, Work, without_progress
 from .draw_calls import within_calls
 
 SEED, CAMERAS, HITS, JUDGING_HITS = 300, 64, 700_000, 150_000
@@ -49,7 +49,7 @@ def interleave(
     sample = yield from _PHASES(
         "cast", cast(surface, settings.views, CAMERAS, HITS, SEED, real=True)
     )
-    patch = (yield from briefly(patch_tree(surface))).level(PATCHES)
+    patch = (yield from without_progress(patch_tree(surface))).level(PATCHES)
     node = compact(compact(patch * (kind.max() + 1) + kind) * BANDS + ranks * BANDS // len(ranks))
     if not twins:
         node = compact(node[0::2]).repeat(2)
@@ -86,8 +86,8 @@ def interleave(
 def tiers_of(surface: Surface) -> Int64s:
     """Per side: what must be drawn later, whatever the rays say, has a higher number."""
     priority = (
-        surface.stacking.priority
-        if surface.stacking
+        surface.call_order.priority
+        if surface.call_order
         else np.zeros(surface.slot.max() + 1, np.int64)
     )
     return surface.with_layers(compact(priority - priority.min())[surface.slot].repeat(2))

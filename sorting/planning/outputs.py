@@ -27,10 +27,10 @@ def plan_for_file(
 
 
 def plan_for_mesh(
-    surface: Surface, settings: Settings, rival: Int64s | None, export_calls: int
+    surface: Surface, settings: Settings, previous_ranks: Int64s | None, export_calls: int
 ) -> Work[tuple[Plan, Figures | None]]:
     """Also what an export with this many draw calls would reach, if that is less."""
-    plan = yield from _FOR_MESH("in_place", plan_sort(surface, settings, rival))
+    plan = yield from _FOR_MESH("in_place", plan_sort(surface, settings, previous_ranks))
     if plan.between_calls <= _WORTH_A_TRY or not export_calls:
         return plan, None
     exporting = plan_sort(_as_triangles(surface), replace(settings, draw_calls=export_calls))
@@ -41,7 +41,7 @@ def plan_for_mesh(
 def _as_triangles(surface: Surface) -> Surface:
     """As a glTF file has it."""
     face = surface.face
-    first_triangle = surface.triangle_ranges[0]
+    first_triangle = surface.triangle_ranges.starts
     return replace(
         surface,
         face=int_range(len(face)),
@@ -52,5 +52,5 @@ def _as_triangles(surface: Surface) -> Surface:
         pinned=None
         if surface.pinned is None
         else 2 * first_triangle[surface.pinned >> 1] + surface.pinned % 2,
-        bystanders=None,
+        unsorted_triangles=None,
     )

@@ -7,10 +7,10 @@ import numpy as np
 
 from ..algorithms import ALGORITHMS, measured
 from ..algorithms.interface import Algorithm, Order, Task
-from ..algorithms.measured import RECIPES
+from ..algorithms.measured import PRESETS
 from ..arrays import Int64s, compact, distinct, int_range, run_heads, running_count, sort_with_order
 from ..cutting.cutter import Cut
-from ..draw_call_order import Stacking
+from ..draw_call_order import DrawCallOrder
 from ..measuring.figures import (
     MEASURING,
     Figures,
@@ -21,10 +21,10 @@ from ..measuring.figures import (
     probe_hits,
     score,
 )
-from ..measuring.rays import Sample, cast
+from ..measuring.rays import RaySample, cast
 from ..settings import Settings
 from ..surface import Surface
-from ..work import Phases, SortError, Work, briefly, in_turn, with_the_end_of
+from ..work import Phases, SortError, Work, run_during_end_of, run_serial, without_progress
 from .costly_cuts import cut_costly, inherited, task_after
 from .draw_calls import order_calls, within_calls
 from .interleaving import interleave, tiers_of
@@ -74,7 +74,7 @@ class Plan:
         triangles = np.where(
             side[:, None] & 1, surface.triangles[triangle, ::-1], surface.triangles[triangle]
         )
-        call, stacking = compact(self.call[sides]), surface.stacking
+        call, call_order = compact(self.call[sides]), surface.call_order
         slot = surface.slot[sides[run_heads(call)] >> 1]
         return Surface(
             surface.points,
@@ -82,7 +82,8 @@ class Plan:
             running_count(run_heads(side)) - 1,
             surface.two_sided[sides >> 1] & (not self.twins),
             call,
-            stacking=stacking and Stacking(stacking.centres[slot], stacking.priority[slot]),
+            call_order=call_order
+            and DrawCallOrder(call_order.centres[slot], call_order.priority[slot]),
             layer=None if surface.layer is None else surface.layer[sides >> 1],
         )
 
@@ -90,12 +91,12 @@ class Plan:
     def sides_in_order(self) -> Int64s:
         """The sides that become faces, in drawing order."""
         sides = self.surface.sides if self.twins else 2 * int_range(self.surface.face_count)
-        return sides[sort_with_order(self.ranks[sides])[1]]
+        return sides[sort_with_order(self.ranks[sides]).order]
 
 
 def algorithm_for(settings: Settings, triangles: int) -> Algorithm:
     """The chosen algorithm, or a refusal that comes before any work."""
-    for name, known in (settings.algorithm, ALGORITHMS), (settings.quality, RECIPES):
+    for name, known in (settings.algorithm, ALGORITHMS), (settings.quality, PRESETS):
         if not isinstance(name, str) or name not in known:
             raise SortError(f"'{name}' is unknown. Choose from: {', '.join(known)}.")
     algorithm = ALGORITHMS[settings.algorithm]
@@ -112,57 +113,67 @@ class _Draft:
     """A plan in the making, with the rays that judge it."""
 
     plan: Plan
-    sample: Sample
+    sample: RaySample
     decals: Int64s  # (n, 2) coincident sides, whose order must stay
 
 
-def plan_sort(surface: Surface, settings: Settings, rival: Int64s | None = None) -> Work[Plan]:
-    """Plan a sort. `rival` holds the ranks from an earlier sort, which `measured` must beat."""
+def plan_sort(
+    surface: Surface, settings: Settings, previous_ranks: Int64s | None = None
+) -> Work[Plan]:
+    """Plan a sort. `measured` must beat `previous_ranks`, which are from an earlier sort."""
     if settings.quality != "best" or settings.algorithm != "measured":
-        return (yield from _with_best_calls(surface, settings, rival))
+        return (yield from _with_best_calls(surface, settings, previous_ranks))
     # A longer search is not always luckier, so it must win on two sets of unseen rays.
-    usual = _with_best_calls(surface, replace(settings, quality="balanced"), rival)
-    plans = yield from in_turn([usual, _with_best_calls(surface, settings, rival)], [1, 8])
+    usual = _with_best_calls(surface, replace(settings, quality="balanced"), previous_ranks)
+    plans = yield from run_serial(
+        [usual, _with_best_calls(surface, settings, previous_ranks)], [1, 8]
+    )
     errors = []
     for plan in plans:
         rays = cast(plan.surface, settings.views, JUDGING_CAMERAS, JUDGING_HITS, JUDGING_SEED)
-        errors.append(blend_error((yield from briefly(rays)), plan.ranks))
+        errors.append(blend_error((yield from without_progress(rays)), plan.ranks))
     wins = errors[1] <= errors[0] and plans[1].after.blend_error <= plans[0].after.blend_error
     return plans[wins]
 
 
-def _with_best_calls(surface: Surface, settings: Settings, rival: Int64s | None) -> Work[Plan]:
+def _with_best_calls(
+    surface: Surface, settings: Settings, previous_ranks: Int64s | None
+) -> Work[Plan]:
     plain = replace(settings, draw_calls=0, twin_slots=False)
     slots = len(surface.slots)
     if slots < 2 or (settings == plain):
-        return (yield from _plan(surface, plain, rival))
+        return (yield from _plan(surface, plain, previous_ranks))
     if not settings.draw_calls:  # twin slots do not always pay
-        plans = yield from in_turn([_plan(surface, way, rival) for way in (plain, settings)])
+        plans = yield from run_serial(
+            [_plan(surface, way, previous_ranks) for way in (plain, settings)]
+        )
         return min(plans, key=lambda plan: plan.after.blend_error)
 
     limit = settings.draw_calls if settings.reorder_slots else 1
     if settings.twin_slots and limit <= slots:
         limit = 2 * slots
-    stacking = surface.stacking
-    level = stacking and replace(stacking, centres=0 * stacking.centres)
-    in_order = _plan(replace(surface, stacking=level), replace(plain, draw_calls=limit), rival)
+    call_order = surface.call_order
+    level = call_order and replace(call_order, centres=0 * call_order.centres)
+    in_order = _plan(
+        replace(surface, call_order=level), replace(plain, draw_calls=limit), previous_ranks
+    )
     plan = yield from _WAYS("in_order", in_order)
     # Parts that stand side by side are better left to the engine, which sorts them every frame.
     is_free = surface.layer is None and surface.pinned is None and settings.reorder_slots
-    if stacking and stacking.depends_on_view(surface.slots) and is_free:
-        sample = yield from briefly(probe(surface, settings.views))
+    if call_order and call_order.depends_on_view(surface.slots) and is_free:
+        sample = yield from without_progress(probe(surface, settings.views))
         floor = error_between(sample, surface.present_ranks(), surface.slot.repeat(2))
         if floor < plan.after.blend_error:
-            other = yield from _WAYS("by_distance", _plan(surface, plain, rival))
+            other = yield from _WAYS("by_distance", _plan(surface, plain, previous_ranks))
             if other.after.blend_error < plan.after.blend_error:
                 return replace(other, by_distance=True)
     return plan
 
 
-def _plan(surface: Surface, settings: Settings, rival: Int64s | None) -> Work[Plan]:
+def _plan(surface: Surface, settings: Settings, previous_ranks: Int64s | None) -> Work[Plan]:
     algorithm = algorithm_for(settings, len(surface.triangles))
     twins = not algorithm.for_one_eye
-    measuring = _as_it_stands(surface, settings, twins)
+    measuring = _unchanged(surface, settings, twins)
     if not surface.face_count:
         return (yield from measuring).plan
     interleaves = _may_interleave(surface, settings)
@@ -171,14 +182,14 @@ def _plan(surface: Surface, settings: Settings, rival: Int64s | None) -> Work[Pl
         call = yield from _PHASES("calls", order_calls(surface, settings, twins))
     bands = surface.with_layers(call)
     task = Task(surface, settings, bands if bands.any() else None)
-    ordering = with_the_end_of(_cut_and_order(algorithm, task), measuring)
+    ordering = run_during_end_of(_cut_and_order(algorithm, task), measuring)
     (cut, order), unchanged = yield from _PHASES("order", ordering)
-    draft = yield from briefly(_drafted(unchanged, settings, call, cut, order))
+    draft = yield from without_progress(_drafted(unchanged, settings, call, cut, order))
     others = order.alternatives
     if interleaves:
         draft, others = yield from _PHASES("interleave", _interleaved(draft, settings, others))
     if settings.algorithm == "measured":
-        choice = _best_or_unchanged(draft, unchanged, settings, others, rival)
+        choice = _best_or_unchanged(draft, unchanged, settings, others, previous_ranks)
         draft = yield from _PHASES("choose", choice)
     if settings.protect_order:
         draft = yield from _PHASES("protect", _protected(draft, settings))
@@ -210,7 +221,7 @@ def _interleaved(
     return replace(draft, plan=plan), others
 
 
-def _as_it_stands(surface: Surface, settings: Settings, twins: bool) -> Work[_Draft]:
+def _unchanged(surface: Surface, settings: Settings, twins: bool) -> Work[_Draft]:
     present = surface.present_ranks()
     sample = yield from MEASURING("cast", probe(surface, settings.views))
     before = yield from MEASURING("score", score(sample, present))
@@ -244,14 +255,18 @@ def _decals_to_keep(decals: Int64s, twins: bool) -> Int64s:
 
 
 def _best_or_unchanged(
-    draft: _Draft, unchanged: _Draft, settings: Settings, others: list[Int64s], rival: Int64s | None
+    draft: _Draft,
+    unchanged: _Draft,
+    settings: Settings,
+    others: list[Int64s],
+    previous_ranks: Int64s | None,
 ) -> Work[_Draft]:
     plan, to_beat = draft.plan, draft.plan.before.blend_error
     if (np.diff(tiers_of(unchanged.plan.surface)) < 0).any():  # then the present order will not do
         to_beat = np.inf
     candidates = [plan.ranks, *(within_calls(ranks, plan.bands, draft.decals) for ranks in others)]
-    if not plan.cut and rival is not None:
-        candidates.append(within_calls(rival, plan.bands, draft.decals))
+    if not plan.cut and previous_ranks is not None:
+        candidates.append(within_calls(previous_ranks, plan.bands, draft.decals))
         to_beat = min(to_beat, blend_error(draft.sample, candidates[-1]))
     best = yield from _best(plan.surface, settings, draft.sample, candidates, to_beat)
     return unchanged if best is None else replace(draft, plan=replace(plan, ranks=best))
@@ -269,8 +284,8 @@ def _with_figures(draft: _Draft, uncut: Surface, settings: Settings) -> Work[Pla
     plan = draft.plan
     after = yield from score(draft.sample, plan.ranks, plan.surface.origin)
     if (hits := probe_hits(uncut)) != probe_hits(plan.surface):  # more rays find more conflicts
-        as_before = yield from briefly(probe(plan.surface, settings.views, hits=hits))
-        counted = yield from briefly(score(as_before, plan.ranks, plan.surface.origin))
+        as_before = yield from without_progress(probe(plan.surface, settings.views, hits=hits))
+        counted = yield from without_progress(score(as_before, plan.ranks, plan.surface.origin))
         after = replace(after, conflicting_pairs=counted.conflicting_pairs)
     between = error_between(draft.sample, plan.ranks, plan.call) if plan.call.any() else 0.0
     crossings = (
@@ -292,7 +307,11 @@ def _cut_and_order(algorithm: Algorithm, task: Task) -> Work[tuple[Cut | None, O
 
 
 def _best(
-    surface: Surface, settings: Settings, sample: Sample, candidates: list[Int64s], to_beat: float
+    surface: Surface,
+    settings: Settings,
+    sample: RaySample,
+    candidates: list[Int64s],
+    to_beat: float,
 ) -> Work[Int64s | None]:
     """The candidate that looks best on rays it has not learned from, unless all are worse."""
     errors = [blend_error(sample, ranks) for ranks in candidates]
@@ -301,7 +320,7 @@ def _best(
     if errors[0] <= to_beat and all(error >= CLEAR_LEAD * errors[0] for error in errors[1:]):
         return candidates[0]
     if len(allowed) > 1 and any(
-        known is not None for known in (surface.face_alpha, surface.alpha, surface.blockers)
+        known is not None for known in (surface.face_alpha, surface.alpha, surface.occluders)
     ):
         real = yield from probe(surface, settings.views, real=True)
         real_errors = [blend_error(real, ranks, real=True) for ranks in candidates]

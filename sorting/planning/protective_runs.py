@@ -26,7 +26,7 @@ from ..measuring.rays import cast
 from ..measuring.views import Views
 from ..surface import Surface
 from ..topology import neighbours
-from ..work import Work, briefly
+from ..work import Work, without_progress
 
 # The error may grow by this share, however the runs are shuffled inside.
 ALLOWED_GROWTH = 0.06
@@ -43,7 +43,7 @@ def protective_runs(
 ) -> Work[tuple[Int64s, Int64s]]:
     """Return each side's run, and ranks in which each run is in one piece."""
     random = np.random.default_rng(SEED)
-    check = yield from briefly(cast(surface, views, CAMERAS, CHECKING_HITS, SEED))
+    check = yield from without_progress(cast(surface, views, CAMERAS, CHECKING_HITS, SEED))
     error, noise = blend_error(check, ranks), random.permutation(len(ranks))
 
     def holds(run: Int64s, place: Int64s, share: float) -> bool:
@@ -66,8 +66,8 @@ def protective_runs(
         yield 0.0
 
     # Then let runs join a neighbour wherever moving to its place costs little.
-    sample = yield from briefly(cast(surface, views, CAMERAS, LEARNING_HITS, SEED + 1))
-    graph = yield from briefly(tally(sample, run, call))
+    sample = yield from without_progress(cast(surface, views, CAMERAS, LEARNING_HITS, SEED + 1))
+    graph = yield from without_progress(tally(sample, run, call))
     price, failures = FIRST_PRICE, 0
     for done in range(MOST_ROUNDS):
         links = links[:, run[links[0]] != run[links[1]]]

@@ -15,27 +15,27 @@ from ..learning.patches import patch_tree
 from ..learning.search import Search
 from ..learning.votes import tally
 from ..measuring.figures import misplaced_colour, probe
-from ..measuring.rays import Sample, cast
+from ..measuring.rays import RaySample, cast
 from ..measuring.views import Cone
 from ..settings import Settings
 from ..surface import Surface
-from ..work import Phases, Work, both, briefly, together
+from ..work import Phases, Work, run_pair, run_parallel, without_progress
 from .draw_calls import within_calls
 from .plan import Plan
 
 
 @dataclass(frozen=True)
-class _Recipe:
+class _Preset:
     cameras: int
     hits: int
     sweeps: int  # of the coarse search
-    mending_sweeps: int
+    repair_sweeps: int
 
 
-RECIPES = {
-    "fast": _Recipe(64, 400_000, 3, 2),
-    "balanced": _Recipe(128, 1_800_000, 18, 2),
-    "best": _Recipe(768, 16_000_000, 40, 8),
+PRESETS = {
+    "fast": _Preset(64, 400_000, 3, 2),
+    "balanced": _Preset(128, 1_800_000, 18, 2),
+    "best": _Preset(768, 16_000_000, 40, 8),
 }
 SEED, JUDGING_CAMERAS, JUDGING_SHARE = 600, 32, 0.12
 # Triangles, and the share of the hits that they get.
@@ -63,22 +63,22 @@ class ViewOrders:
 
 def plan_view_orders(plan: Plan, settings: Settings, to_world: Floats) -> Work[ViewOrders | None]:
     """None if no direction gains anything. `to_world` leads from the mesh's own space."""
-    surface, views, recipe = plan.surface, settings.views, RECIPES[settings.quality]
+    surface, views, preset = plan.surface, settings.views, PRESETS[settings.quality]
     if not isinstance(views, Cone) or not plan.twins or not plan.after.blend_error:
         return None
-    hits = int(recipe.hits * np.interp(len(surface.triangles), *HITS_BY_SIZE))
-    rays = cast(surface, views, recipe.cameras, hits, SEED, real=True, by_view=True)
+    hits = int(preset.hits * np.interp(len(surface.triangles), *HITS_BY_SIZE))
+    rays = cast(surface, views, preset.cameras, hits, SEED, real=True, by_view=True)
     judging = int(JUDGING_SHARE * hits)
     unseen_rays = cast(surface, views, JUDGING_CAMERAS, judging, SEED + 1, real=True, by_view=True)
-    learner, sample = yield from _PHASES("cast", both(_Learner.of(plan, recipe), rays, 0.2))
-    unseen = yield from briefly(unseen_rays)
+    learner, sample = yield from _PHASES("cast", run_pair(_Learner.of(plan, preset), rays, 0.2))
+    unseen = yield from without_progress(unseen_rays)
     seen_from = _in_own_space(sample, to_world)
     directions = _directions(seen_from, all_round=views.half_angle >= np.pi)
     closeness = dot_rows(seen_from[:, None], directions)  # (view, direction)
     learns = closeness >= closeness.max(axis=1, keepdims=True) - OVERLAP
     to_own_space = np.linalg.pinv(to_world)
 
-    def learn(number: int, judge: Sample) -> Work[Int64s | None]:
+    def learn(number: int, judge: RaySample) -> Work[Int64s | None]:
         axis = directions[number] @ to_own_space[:3, :3]
         found = yield from learner.orders(sample.seen_from(learns[:, number]), axis)
         old, *new = (misplaced_colour(judge, ranks, real=True) for ranks in (plan.ranks, *found))
@@ -86,8 +86,8 @@ def plan_view_orders(plan: Plan, settings: Settings, to_world: Floats) -> Work[V
         return found[new.index(min(new))] if gains else None
 
     judges = _by_direction(unseen, directions, to_world)
-    ranks = yield from _PHASES("learn", together([learn(*turn) for turn in enumerate(judges)]))
-    centre = (to_own_space @ np.append(surface.bounds[0], 1.0))[:3]
+    ranks = yield from _PHASES("learn", run_parallel([learn(*turn) for turn in enumerate(judges)]))
+    centre = (to_own_space @ np.append(surface.bounds.centre, 1.0))[:3]
     return ViewOrders(centre, directions, ranks) if any(r is not None for r in ranks) else None
 
 
@@ -96,7 +96,7 @@ class _Learner:
     """What the directions share."""
 
     plan: Plan
-    recipe: _Recipe
+    preset: _Preset
     bands: Int64s
     fine: Int64s  # per side: its node
     middle_of_fine: Int64s
@@ -106,13 +106,13 @@ class _Learner:
     centres: Floats  # of the fine nodes
 
     @classmethod
-    def of(cls, plan: Plan, recipe: _Recipe) -> Work["_Learner"]:
+    def of(cls, plan: Plan, preset: _Preset) -> Work["_Learner"]:
         tree = yield from patch_tree(plan.surface)
         coarse, middle, fine = levels = [tree.level(size) for size in (COARSE, MIDDLE, FINE)]
-        centres = plan.surface.face_frames[0].repeat(2, axis=0)
+        centres = plan.surface.face_frames.centre.repeat(2, axis=0)
         return cls(
             plan=plan,
-            recipe=recipe,
+            preset=preset,
             bands=plan.bands,
             fine=fine,
             middle_of_fine=groups_of(fine, middle),
@@ -122,30 +122,32 @@ class _Learner:
             centres=np.column_stack([mean_by(fine, column) for column in centres.T]),
         )
 
-    def orders(self, sample: Sample, axis: Floats) -> Work[list[Int64s]]:
+    def orders(self, sample: RaySample, axis: Floats) -> Work[list[Int64s]]:
         """One from each start. Depth along `axis` grows toward the viewer."""
-        random, sweeps = np.random.default_rng(SEED), self.recipe.mending_sweeps
-        fine = yield from briefly(
+        random, sweeps = np.random.default_rng(SEED), self.preset.repair_sweeps
+        fine = yield from without_progress(
             tally(sample, self.fine, self.bands if self.bands.any() else None)
         )
         middle = fine.grouped(self.middle_of_fine)
         coarse = middle.grouped(self.coarse_of_middle)
         yield 0.3
-        annealing = Search(coarse, random).anneal(self.all_round[0], self.recipe.sweeps, HEAT, 1)
-        found = yield from briefly(annealing)
+        annealing = Search(coarse, random).anneal(self.all_round[0], self.preset.sweeps, HEAT, 1)
+        found = yield from without_progress(annealing)
         start = ranks_of(found[self.coarse_of_middle], self.all_round[1])
-        found = yield from briefly(Search(middle, random, self.middle_borders).mend(start, sweeps))
+        found = yield from without_progress(
+            Search(middle, random, self.middle_borders).repair(start, sweeps)
+        )
         yield 0.6
         learned = ranks_of(found[self.middle_of_fine], self.all_round[2])
         search, results = Search(fine, random), []
         for start in learned, ranks_of(dot_rows(self.centres, axis)):
-            found = yield from briefly(search.mend(start, sweeps))
+            found = yield from without_progress(search.repair(start, sweeps))
             ranks = found[self.fine] * len(self.fine) + self.plan.ranks
             results.append(within_calls(ranks, self.bands, sample.decals))
         return results
 
 
-def _in_own_space(sample: Sample, to_world: Floats) -> Floats:
+def _in_own_space(sample: RaySample, to_world: Floats) -> Floats:
     assert sample.directions is not None
     return unit(np.einsum("ij,nj->ni", np.linalg.pinv(to_world[:3, :3]), sample.directions))
 
@@ -165,7 +167,7 @@ def _directions(seen_from: Floats, all_round: bool) -> Floats:
     return directions
 
 
-def _by_direction(sample: Sample, directions: Floats, to_world: Floats) -> list[Sample]:
+def _by_direction(sample: RaySample, directions: Floats, to_world: Floats) -> list[RaySample]:
     chosen = dot_rows(_in_own_space(sample, to_world)[:, None], directions).argmax(axis=1)
     return [sample.seen_from(chosen == number) for number in range(len(directions))]
 

@@ -20,7 +20,7 @@ from transparency_sort.formats.gltf.writer import as_binary
 from transparency_sort.pipeline.job import Job
 from transparency_sort.pipeline.options import Options
 from transparency_sort.pipeline.sort_model import sort_model
-from transparency_sort.sorting.work import SortError, finish
+from transparency_sort.sorting.work import SortError, run_to_end
 
 ODD_VALUES = [None, -1, 0, 1, 2, 7, 2**31, 10**30, 0.5, 1e300, True, "", "VEC2", 5121, [], [0], {}]
 
@@ -106,10 +106,10 @@ def test_fuzzed_files_are_sorted_or_refused(tmp_path, name, monkeypatch):
             document = read_document(path, codecs.available())
             options = Options(algorithm="center", cut=False, reorder_slots=False)
             model = GltfModel(document)
-            for placed in model.objects:
-                if placed.used_looks:
-                    model.opacity(placed, list(model.mesh(placed).slots))
-            finish(sort_model(model, Job(options=options, output=path)))
+            for node in model.objects:
+                if node.used_materials:
+                    model.opacity(node, list(model.mesh(node).slots))
+            run_to_end(sort_model(model, Job(options=options, output=path)))
             outcomes.add(as_binary(document)[:4])
         except SortError:
             outcomes.add("refused")

@@ -10,7 +10,7 @@ from transparency_sort.sorting.measuring.figures import blend_error, probe
 from transparency_sort.sorting.measuring.scene import measure_scene
 from transparency_sort.sorting.measuring.views import ALL_ROUND
 from transparency_sort.sorting.surface import Surface
-from transparency_sort.sorting.work import finish
+from transparency_sort.sorting.work import run_to_end
 
 FROM_ABOVE = Eye((0, 0, 1), orthographic=True)
 
@@ -51,25 +51,25 @@ def test_blend_error_agrees_with_a_plain_ray_tracer(shape, views, asked):
 
 
 def test_no_ray_meets_a_flat_sheet_twice():
-    sample = finish(probe(Surface.from_polygons(*shapes.sheets(1, 60)), ALL_ROUND))
+    sample = run_to_end(probe(Surface.from_polygons(*shapes.sheets(1, 60)), ALL_ROUND))
     assert sample.covered > 100_000
     assert sum(len(layers.side) for layers in sample.batches) == 0
 
 
-def test_real_alpha_and_blockers_change_only_the_real_error():
+def test_real_alpha_and_occluders_change_only_the_real_error():
     points, faces = shapes.sheets(2)
     wrong = Surface.from_polygons(points, faces[::-1])
 
     def errors(surface):
         ranks = surface.present_ranks()
-        real = blend_error(finish(probe(surface, FROM_ABOVE, real=True)), ranks, real=True)
-        return real, blend_error(finish(probe(surface, FROM_ABOVE)), ranks)
+        real = blend_error(run_to_end(probe(surface, FROM_ABOVE, real=True)), ranks, real=True)
+        return real, blend_error(run_to_end(probe(surface, FROM_ABOVE)), ranks)
 
     assert errors(replace(wrong, face_alpha=np.array([0.2, 0.3]))) == pytest.approx(
         (6, 25), rel=0.01
     )
     lid_points, lid = shapes.triangulated(shapes.moved(shapes.sheets(), (1, 0, 2)))
-    assert errors(replace(wrong, blockers=lid_points[lid])) == pytest.approx((12.5, 25), rel=0.02)
+    assert errors(replace(wrong, occluders=lid_points[lid])) == pytest.approx((12.5, 25), rel=0.02)
 
     def clear_on_the_left(triangle, weights):
         return 0.5 * ((points[wrong.triangles[triangle], 0] * weights).sum(1) > 0.5)
@@ -82,5 +82,5 @@ def test_objects_side_by_side_do_not_conflict_but_nested_ones_do():
         Surface.from_polygons(*shapes.moved(shapes.ball(), *place))
         for place in ((0, 1), (0.1, 0.7), ((3, 0, 0), 1))
     )
-    assert finish(measure_scene([ball, beside], ALL_ROUND)).between_objects == 0
-    assert finish(measure_scene([ball, inner], ALL_ROUND)).between_objects > 5
+    assert run_to_end(measure_scene([ball, beside], ALL_ROUND)).between_objects == 0
+    assert run_to_end(measure_scene([ball, inner], ALL_ROUND)).between_objects > 5

@@ -6,7 +6,7 @@ import pytest
 import reference
 import shapes
 from transparency_sort.sorting import ABOVE, BspTree, Cone, Eye, SortError, measure, sort_faces
-from transparency_sort.sorting.algorithms.measured import RECIPES
+from transparency_sort.sorting.algorithms.measured import PRESETS
 from transparency_sort.sorting.learning.graph import Graph
 
 PERFECT = {
@@ -219,7 +219,7 @@ def test_a_wrong_argument_raises_sort_error_and_nothing_else(wrong):
 @pytest.mark.parametrize("seed", range(3))
 def test_best_never_loses_to_balanced(seed, monkeypatch):
     """Not even if its search is far too short."""
-    monkeypatch.setitem(RECIPES, "best", replace(RECIPES["fast"], hits=5_000))
+    monkeypatch.setitem(PRESETS, "best", replace(PRESETS["fast"], hits=5_000))
     cards = shapes.cards(40, seed=seed)
     balanced, best = (sort_faces(*cards, quality=name).after for name in ("balanced", "best"))
     assert best.blend_error <= balanced.blend_error

@@ -14,7 +14,7 @@ from transparency_sort.sorting.algorithms.interface import Task
 from transparency_sort.sorting.planning.plan import algorithm_for
 from transparency_sort.sorting.settings import Settings
 from transparency_sort.sorting.surface import Surface
-from transparency_sort.sorting.work import finish, slices_of, steadily
+from transparency_sort.sorting.work import monotonic_progress, run_to_end, slice_length
 
 EPSILON = 1e-5
 
@@ -61,7 +61,7 @@ def soup(seed, count=12, size=0.35):
 def order_by(algorithm, surface, **settings):
     return list(
         np.argsort(
-            finish(
+            run_to_end(
                 ALGORITHMS[algorithm].run(Task(surface, Settings(algorithm=algorithm, **settings)))
             ).ranks
         )
@@ -147,9 +147,9 @@ def test_the_vectorised_merge_sort_is_stable_and_survives_any_comparison(length)
         np.array([random.permutation(length) for _ in range(3)]),
         random.integers(20, size=length),
     )
-    result = finish(stochastic.merge_sort(rows, lambda a, b: key[a] < key[b]))
+    result = run_to_end(stochastic.merge_sort(rows, lambda a, b: key[a] < key[b]))
     assert result.tolist() == [sorted(row, key=key.__getitem__) for row in rows.tolist()]
-    result = finish(stochastic.merge_sort(rows, lambda a, b: random.random(len(a)) < 0.5))
+    result = run_to_end(stochastic.merge_sort(rows, lambda a, b: random.random(len(a)) < 0.5))
     assert (np.sort(result) == np.arange(length)).all()
 
 
@@ -166,7 +166,7 @@ def test_the_vectorised_merge_sort_matches_a_plain_one_on_a_cyclic_comparison():
         return merged + left + right
 
     row = np.random.default_rng(0).permutation(32)
-    assert finish(stochastic.merge_sort(row[None], before))[0].tolist() == plain(row.tolist())
+    assert run_to_end(stochastic.merge_sort(row[None], before))[0].tolist() == plain(row.tolist())
 
 
 def test_more_stochastic_tries_leave_fewer_conflicts():
@@ -219,7 +219,7 @@ def test_progress_rises_from_0_to_1(algorithm):
     from transparency_sort.sorting.planning.plan import plan_sort
 
     settings = Settings(algorithm=algorithm, quality="fast", views=Eye((9, 9, 9)))
-    with slices_of(0):
-        seen = list(steadily(plan_sort(soup(0, 40)[0], settings)))
+    with slice_length(0):
+        seen = list(monotonic_progress(plan_sort(soup(0, 40)[0], settings)))
     assert (np.diff([0, *seen, 1]) > -1e-9).all()
     assert len(set(seen)) > 2

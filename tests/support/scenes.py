@@ -12,7 +12,7 @@ from transparency_sort.operators.export.blender_io import call_quietly
 from transparency_sort.operators.in_place.sort import restore_targets, sort_targets
 from transparency_sort.operators.targets import Target
 from transparency_sort.pipeline.options import Options
-from transparency_sort.sorting.work import finish
+from transparency_sort.sorting.work import run_to_end
 
 
 def blended(shape=None, **named):
@@ -34,7 +34,7 @@ def sort_and_report(obj, **options):
     work = sort_targets(
         bpy.context, [Target(obj, obj.name)], Options(**{"quality": "fast", **options})
     )
-    return finish(work).objects[0]
+    return run_to_end(work).objects[0]
 
 
 def restore_and_report(obj):

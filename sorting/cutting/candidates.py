@@ -11,7 +11,7 @@ import numpy as np
 
 from ..arrays import Floats, Int32s, Int64s, Mask, dot_rows, sort_with_order, sum_by, unit
 from ..learning.votes import votes_of
-from ..measuring.rays import Sample
+from ..measuring.rays import RaySample
 from ..surface import COINCIDENT, Surface
 from ..work import Work
 from .cutter import Cut, Cutter
@@ -19,14 +19,14 @@ from .cutter import Cut, Cutter
 TRIANGLES_A_ROUND, VOTES_A_TRIANGLE = 2_500, 4_000
 # Cuts that are tried: from each corner to these shares of the far edge, and along the planes of
 # this many of the triangles that it is wrongly ordered against.
-SHARES, RIVAL_PLANES = (0.3, 0.5, 0.7), 6
+SHARES, CONFLICT_PLANES = (0.3, 0.5, 0.7), 6
 # A cut passes through an existing vertex if one is within this share of the triangle's height.
 SNAP = 0.08
 # A cut must gain this much for each face that it adds; one fully visible vote is 0.25.
 LEAST_GAIN = 0.3
 
 
-class Offer(NamedTuple):
+class CutCandidate(NamedTuple):
     gain: float  # for each face that it adds
     piece: int
     plane: Floats
@@ -45,33 +45,33 @@ class Votes:
     broken: Mask
 
 
-def located_votes(sample: Sample, ranks: Int64s, draw_call: Int64s | None) -> Votes:
+def located_votes(sample: RaySample, ranks: Int64s, draw_call: Int64s | None) -> Votes:
     """List every vote twice, once for each of its two triangles."""
     parts = []
-    for layers in sample.batches:
-        assert layers.triangle is not None and layers.weights is not None
-        near, far, weight = votes_of(layers, draw_call)
+    for hits in sample.batches:
+        assert hits.triangle is not None and hits.weights is not None
+        near, far, weight = votes_of(hits, draw_call)
         own, other = np.append(near, far), np.append(far, near)
-        gain, other_rank = np.append(weight, -weight), ranks[layers.side[other]]
-        broken = (ranks[layers.side[own]] < other_rank) == (gain > 0)
-        triangle, is_back = layers.triangle[own], layers.side[own] & 1
+        gain, other_rank = np.append(weight, -weight), ranks[hits.side[other]]
+        broken = (ranks[hits.side[own]] < other_rank) == (gain > 0)
+        triangle, is_back = hits.triangle[own], hits.side[own] & 1
         key = (2 * triangle + is_back) * (int(ranks.max()) + 1) + other_rank
         parts.append(
-            (key, triangle, is_back, layers.weights[own], gain, layers.triangle[other], broken)
+            (key, triangle, is_back, hits.weights[own], gain, hits.triangle[other], broken)
         )
     key, *columns = (np.concatenate(column) for column in zip(*parts, strict=True))
-    order = sort_with_order(key)[1]
+    order = sort_with_order(key).order
     return Votes(*(column.take(order, axis=0) for column in columns))
 
 
-def best_offers(cutter: Cutter, cut: Cut, votes: Votes) -> Work[list[Offer]]:
+def best_candidates(cutter: Cutter, cut: Cut, votes: Votes) -> Work[list[CutCandidate]]:
     """The best cut of each troubled triangle."""
     surface = cut.surface
     trouble = sum_by(votes.triangle, np.abs(votes.gain) * votes.broken, len(surface.triangles))
     worst = np.argsort(-trouble, kind="stable")[:TRIANGLES_A_ROUND]
     worst = worst[trouble[worst] > LEAST_GAIN]
     starts, ends = (np.searchsorted(votes.triangle, worst, side) for side in ("left", "right"))
-    offers = []
+    candidates = []
     for done, (triangle, start, end) in enumerate(zip(worst, starts, ends, strict=True)):
         stride = -(-(end - start) // VOTES_A_TRIANGLE)
         mine = slice(start, end, stride)
@@ -86,24 +86,26 @@ def best_offers(cutter: Cutter, cut: Cut, votes: Votes) -> Work[list[Offer]]:
             thickness = max(SNAP * float(np.ptp(heights[index])), COINCIDENT)
             price = cutter.price(piece, planes[index], thickness)
             if price and (best is None or gains[index] / price > best.gain):
-                best = Offer(float(gains[index] / price), piece, planes[index], thickness)
+                best = CutCandidate(float(gains[index] / price), piece, planes[index], thickness)
         if best and best.gain > LEAST_GAIN:
-            offers.append(best)
+            candidates.append(best)
         if done % 64 == 0:
             yield done / len(worst)
-    return offers
+    return candidates
 
 
-def _planes_to_try(surface: Surface, triangle: int, rivals: Int64s) -> Floats:
+def _planes_to_try(surface: Surface, triangle: int, conflicting: Int64s) -> Floats:
     centre, normal, _ = surface.triangle_frames
     corners = surface.unit_points[surface.triangles[triangle]]
     share = np.array(SHARES, float)[:, None, None]
     across = (1 - share) * corners[[1, 2, 0]] + share * corners[[2, 0, 1]] - corners
     walls = unit(np.cross(across, normal[triangle]))
-    rivals, counts = np.unique(rivals, return_counts=True)
-    rivals = rivals[np.argsort(-counts, kind="stable")[:RIVAL_PLANES]]
-    normals = np.vstack([walls.reshape(-1, 3), normal[rivals]])
-    offsets = np.append(dot_rows(walls, corners), dot_rows(normal[rivals], centre[rivals]))
+    conflicting, counts = np.unique(conflicting, return_counts=True)
+    conflicting = conflicting[np.argsort(-counts, kind="stable")[:CONFLICT_PLANES]]
+    normals = np.vstack([walls.reshape(-1, 3), normal[conflicting]])
+    offsets = np.append(
+        dot_rows(walls, corners), dot_rows(normal[conflicting], centre[conflicting])
+    )
     return np.column_stack([normals, -offsets])
 
 
