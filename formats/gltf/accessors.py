@@ -1,7 +1,7 @@
 """Read accessors into arrays, and add arrays as accessors."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -52,32 +52,41 @@ def layout(accessor: Json) -> tuple[np.dtype[Any], int]:
     return np.dtype(COMPONENTS[accessor["componentType"]]), WIDTHS[accessor["type"]]
 
 
-def blocks(accessor: Json) -> list[tuple[Json, np.dtype[Any], int, int]]:
-    """Each place that holds some of its data, with the type, width and count that are there."""
+class Block(NamedTuple):
+    """A block is a stretch of an accessor's data. `holder` names its view and its offset."""
+
+    holder: Json
+    kind: np.dtype[Any]
+    width: int
+    length: int
+
+
+def blocks(accessor: Json) -> list[Block]:
+    """Return the accessor's dense block, if it has one, and then its sparse indices and values."""
     kind, width = layout(accessor)
-    found = [(accessor, kind, width, accessor["count"])] if "bufferView" in accessor else []
+    found = [Block(accessor, kind, width, accessor["count"])] if "bufferView" in accessor else []
     if sparse := accessor.get("sparse"):
         index_kind = np.dtype(COMPONENTS[sparse["indices"]["componentType"]])
-        found.append((sparse["indices"], index_kind, 1, sparse["count"]))
-        found.append((sparse["values"], kind, width, sparse["count"]))
+        found.append(Block(sparse["indices"], index_kind, 1, sparse["count"]))
+        found.append(Block(sparse["values"], kind, width, sparse["count"]))
     return found
 
 
-def extent(
-    document: Document, place: Json, kind: np.dtype[Any], width: int, count: int
-) -> tuple[int, int, int]:
-    """The start, the stride and the end of a block within its view."""
-    view, size = document.json["bufferViews"][place["bufferView"]], kind.itemsize * width
-    start, stride = place.get("byteOffset", 0), view.get("byteStride") or size
-    return start, stride, start + (count - 1) * stride + size if count else start
+def extent(document: Document, block: Block) -> tuple[int, int, int]:
+    """Return the start, the stride and the end of a block within its view."""
+    size = block.kind.itemsize * block.width
+    start = block.holder.get("byteOffset", 0)
+    stride = document.json["bufferViews"][block.holder["bufferView"]].get("byteStride") or size
+    return start, stride, start + (block.length - 1) * stride + size if block.length else start
 
 
 def check_extents(document: Document) -> None:
+    """Refuse a file in which an accessor does not fit in its buffer view."""
     for index, accessor in enumerate(document.all("accessors")):
-        for place, kind, width, count in blocks(accessor):
-            _, stride, end = extent(document, place, kind, width, count)
-            length = document.json["bufferViews"][place["bufferView"]]["byteLength"]
-            if end > length or stride < kind.itemsize * width:
+        for block in blocks(accessor):
+            _, stride, end = extent(document, block)
+            length = document.json["bufferViews"][block.holder["bufferView"]]["byteLength"]
+            if end > length or stride < block.kind.itemsize * block.width:
                 raise invalid(f"accessor {index} reaches past its data")
 
 
@@ -91,9 +100,10 @@ def read(document: Document, index: int, count: int | None = None) -> Stream:
     if count not in (None, accessor["count"]):
         raise invalid(f"accessor {index} has {accessor['count']:,} values where {count:,} belong")
     parts = []
-    for place, kind, width, length in blocks(accessor):
-        start, stride, _ = extent(document, place, kind, width, length)
-        data = document.data(place["bufferView"])
+    for block in blocks(accessor):
+        holder, kind, width, length = block
+        start, stride, _ = extent(document, block)
+        data = document.data(holder["bufferView"])
         parts.append(np.ndarray((length, width), kind, data, start, (stride, kind.itemsize)))
     kind, width = layout(accessor)
     values = parts[0] if "bufferView" in accessor else np.zeros((accessor["count"], width), kind)

@@ -6,7 +6,6 @@ from ...sorting.arrays import Floats
 from ...sorting.poses import sampled_times
 from . import accessors, motion
 from .document import Document
-from .join_morphs import sampler_of
 from .nodes import AT_REST
 from .schema import Json, invalid
 
@@ -31,7 +30,7 @@ def _tracks(document: Document, animation: Json) -> list[tuple[int, str, Floats,
         node, path = motion.target_of(channel)
         if node is None or node >= len(document.all("nodes")) or path not in (*AT_REST, "weights"):
             continue
-        sampler = sampler_of(animation, channel)
+        sampler = motion.sampler_of(animation, channel)
         keys = accessors.read_floats(document, sampler["input"], 1)[:, 0]
         values = accessors.read_floats(document, sampler["output"], len(AT_REST.get(path, [0])))
         rows = 3 if sampler.get("interpolation") == "CUBICSPLINE" else 1

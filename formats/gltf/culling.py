@@ -3,11 +3,10 @@
 from collections import defaultdict
 from copy import deepcopy
 
+from . import motion, vrm
 from .document import Document
-from .materials import material_holders
-from .schema import Json, extension
-
-_CULL_BACK = 2  # in VRM 0's _CullMode
+from .materials import material_holders, material_name
+from .schema import Json
 
 
 def cull(document: Document, primitives: list[Json]) -> list[str]:
@@ -26,7 +25,7 @@ def cull(document: Document, primitives: list[Json]) -> list[str]:
         if not material.get("doubleSided"):
             continue
         if index in shared:
-            index = copy_material(document, index)
+            index = copy_material(document, index, f"{material_name(document, index)}.sorted")
             for holder in users:
                 holder["material"] = index
             notes.append(
@@ -35,49 +34,16 @@ def cull(document: Document, primitives: list[Json]) -> list[str]:
                 f"'{document.json['materials'][index]['name']}'."
             )
         document.json["materials"][index]["doubleSided"] = False
-        for properties in vrm_properties(document)[index : index + 1]:
-            if "_CullMode" in properties.get("floatProperties", ()):
-                properties["floatProperties"]["_CullMode"] = _CULL_BACK
+        vrm.cull_backs(document.json, index)
     return notes
 
 
-def vrm_properties(document: Document) -> list[Json]:
-    """VRM 0 has one entry for each material."""
-    return extension(document.json, "VRM").get("materialProperties", [])
-
-
-def copy_material(document: Document, index: int) -> int:
-    """Whatever animates the material animates its copy too."""
-    material = document.json["materials"][index]
-    name = f"{material.get('name', f'Material_{index}')}.sorted"
-    copy = document.add("materials", {**deepcopy(material), "name": name})
-    if len(properties := vrm_properties(document)) == copy:
-        properties.append({**deepcopy(properties[index]), "name": name})
-    for entries, key, old, new in (
-        *((binds, "material", index, copy) for binds in vrm_binds(document)),
-        *((binds, "materialName", material.get("name"), name) for binds in vrm_binds(document)),
-    ):
-        entries += [{**deepcopy(e), key: new} for e in entries if key in e and e[key] == old]
-    for animation in document.all("animations"):
-        for channel in list(animation.get("channels", ())):
-            if (pointer := pointer_of(channel)).startswith(f"/materials/{index}/"):
-                animation["channels"].append(added := deepcopy(channel))
-                moved = pointer.replace(f"/{index}/", f"/{copy}/", 1)
-                extension(added["target"], "KHR_animation_pointer")["pointer"] = moved
+def copy_material(document: Document, index: int, name: str) -> int:
+    """Add a copy of a material. Whatever animates the material animates its copy too."""
+    copy = document.add("materials", {**deepcopy(document.json["materials"][index]), "name": name})
+    vrm.copy_material(document.json, index, copy)
+    for animation, channel in motion.channels(document):
+        if motion.index_pointed_at(channel, "materials") == index:
+            animation["channels"].append(added := deepcopy(channel))
+            motion.point_at(added, copy)
     return copy
-
-
-def pointer_of(channel: Json) -> str:
-    return extension(channel["target"], "KHR_animation_pointer").get("pointer", "")
-
-
-def vrm_binds(document: Document) -> list[list[Json]]:
-    """The lists in which a VRM's expressions name materials."""
-    old = extension(document.json, "VRM").get("blendShapeMaster", {}).get("blendShapeGroups", ())
-    new = extension(document.json, "VRMC_vrm").get("expressions", {})
-    return [group.get("materialValues", []) for group in old] + [
-        expression.get(kind, [])
-        for group in ("preset", "custom")
-        for expression in new.get(group, {}).values()
-        for kind in ("materialColorBinds", "textureTransformBinds")
-    ]

@@ -37,7 +37,7 @@ class View:
 
 @dataclass(eq=False, kw_only=True)
 class Document:
-    """Patches only append accessors and views. `sweep` then puts them in the freed places."""
+    """A document is a file in memory. Patches only append data, and a `Pruner` then tidies up."""
 
     json: Json
     views: list[View]

@@ -9,13 +9,12 @@ import numpy as np
 from ...sorting.arrays import Floats, components, lengths
 from ...sorting.surface import MAX_TRIANGLES
 from ..model import JoinResult, MeshNode
-from . import accessors, motion, nodes
+from . import accessors, motion, nodes, renumbering
 from .accessors import Stream
 from .document import Document
 from .join_morphs import can_join_morphs, join_morphs, target_count
 from .meshes import Mesh
 from .primitives import POSITION, Geometry
-from .removing import remove_meshes
 from .schema import Json
 from .storing import store_primitive
 
@@ -83,9 +82,8 @@ def join(
                 joined.notes.append(
                     f"Joined {_listed(group)} into the mesh of '{host.mesh_node.name}'."
                 )
-    remove_meshes(
-        document, {k for k, mesh in enumerate(document.all("meshes")) if not mesh["primitives"]}
-    )
+    emptied = {k for k, mesh in enumerate(document.all("meshes")) if not mesh["primitives"]}
+    renumbering.remove(document, "meshes", emptied)
     return joined
 
 

@@ -1,14 +1,13 @@
 """Give a joined mesh the morph targets of all its parts, and whatever drives them."""
 
-from copy import deepcopy
-
 import numpy as np
 
 from ...sorting.arrays import Floats
-from . import accessors, motion
+from . import accessors, motion, vrm
 from .accessors import Stream
 from .document import Document
-from .schema import Json, extension, invalid
+from .renumbering import remove_unused_samplers
+from .schema import Json
 
 
 def target_count(document: Document, node: Json) -> int:
@@ -25,17 +24,11 @@ def _weight_channels(animation: Json, members: list[int]) -> dict[int, Json]:
     }
 
 
-def sampler_of(animation: Json, channel: Json) -> Json:
-    if channel["sampler"] >= len(animation.get("samplers", ())):
-        raise invalid("an animation names a sampler that it does not have")
-    return animation["samplers"][channel["sampler"]]
-
-
 def can_join_morphs(document: Document, members: list[int]) -> bool:
     """Channels that are played together must all be linear, or all be steps."""
     for animation in document.all("animations"):
         found = _weight_channels(animation, members).values()
-        kinds = {sampler_of(animation, c).get("interpolation", "LINEAR") for c in found}
+        kinds = {motion.sampler_of(animation, c).get("interpolation", "LINEAR") for c in found}
         if len(found) > 1 and kinds not in ({"LINEAR"}, {"STEP"}):
             return False
     return True
@@ -70,9 +63,10 @@ def join_morphs(
     for animation in document.all("animations"):
         _join_channels(document, animation, members, defaults, emptied)
     for number in range(1, len(members)):
-        first, stays = sum(counts[:number]), members[number] not in emptied
-        _rebind(document, "node", members[number], members[0], first, stays)
-        _rebind(document, "mesh", old_meshes[number], nodes[0]["mesh"], first, stays)
+        guest = {"node": members[number], "mesh": old_meshes[number]}
+        host = {"node": members[0], "mesh": nodes[0]["mesh"]}
+        keep = members[number] not in emptied
+        vrm.move_morph_binds(document.json, guest, host, sum(counts[:number]), keep)
 
 
 def _target_names(mesh: Json, count: int) -> list[str]:
@@ -112,7 +106,7 @@ def _join_channels(
     found = _weight_channels(animation, members)
     if not found:
         return
-    samplers = {node: sampler_of(animation, channel) for node, channel in found.items()}
+    samplers = {node: motion.sampler_of(animation, channel) for node, channel in found.items()}
     kind = next(iter(samplers.values())).get("interpolation", "LINEAR")
     keyed = {
         node: accessors.read_floats(document, s["input"], 1)[:, 0] for node, s in samplers.items()
@@ -139,28 +133,8 @@ def _join_channels(
         "interpolation": kind,
     }
     gone = [channel for node, channel in found.items() if node in emptied or node == members[0]]
-    kept = [c for c in animation["channels"] if not any(c is other for other in gone)]
-    used = sorted({channel["sampler"] for channel in kept})
-    animation["samplers"] = [*(sampler_of(animation, {"sampler": k}) for k in used), sampler]
-    for channel in kept:
-        channel["sampler"] = used.index(channel["sampler"])
+    animation["channels"] = [c for c in animation["channels"] if id(c) not in map(id, gone)]
+    remove_unused_samplers(animation)
     target = {"node": members[0], "path": "weights"}
-    animation["channels"] = [*kept, {"sampler": len(used), "target": target}]
-
-
-def morph_binds(document: Document) -> list[list[Json]]:
-    """The lists in which a VRM's expressions name morph targets: by mesh in VRM 0, then by node."""
-    old = extension(document.json, "VRM").get("blendShapeMaster", {}).get("blendShapeGroups", ())
-    new = extension(document.json, "VRMC_vrm").get("expressions", {})
-    expressions = [e for group in ("preset", "custom") for e in new.get(group, {}).values()]
-    return [g.get("binds", []) for g in old] + [e.get("morphTargetBinds", []) for e in expressions]
-
-
-def _rebind(document: Document, key: str, guest: int, host: int, first: int, stays: bool) -> None:
-    for binds in morph_binds(document):
-        moved = [
-            {**deepcopy(b), key: host, "index": b["index"] + first}
-            for b in binds
-            if b.get(key) == guest
-        ]
-        binds[:] = [bind for bind in binds if stays or bind.get(key) != guest] + moved
+    animation["channels"].append({"sampler": len(animation["samplers"]), "target": target})
+    animation["samplers"].append(sampler)

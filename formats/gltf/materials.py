@@ -1,18 +1,21 @@
 """What a glTF material says of blending and alpha."""
 
 import os
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from ...sorting.arrays import AnyArray, Floats
 from ...sorting.opacity import UNKNOWN, Factor, Opacity, texture_factor, thinned
 from ..model import MaterialInfo
+from . import vrm
 from .document import Document
 from .primitives import Geometry
 from .reader import data_of
 from .schema import SPECULAR_GLOSSINESS, VARIANTS, Json, extension
 
-WRAPS = {33071: "EXTEND", 33648: "MIRROR"}
+_WRAPS = {33071: "EXTEND", 33648: "MIRROR"}
 
 
 def material_holders(primitive: Json) -> list[Json]:
@@ -30,24 +33,18 @@ def material_info(document: Document, primitive: Json) -> MaterialInfo:
     modes = {material.get("alphaMode", "OPAQUE") for material in materials}
     bare = "material" not in primitive
     return MaterialInfo(
-        name="" if bare else materials[0].get("name", f"Material_{primitive['material']}"),
+        name="" if bare else material_name(document, primitive["material"]),
         blends="BLEND" in modes,
         hides=modes == {"OPAQUE"},
         two_sided=sides[0],
         may_twin=len(set(sides)) == 1,
         bare=bare,
-        queue=0 if bare else _queue(document, primitive["material"]),
+        queue=0 if bare else vrm.render_queue(document.json, primitive["material"]),
     )
 
 
-def _queue(document: Document, index: int) -> int:
-    """A VRM's render queue, from that of ordinary blending. Those that write depth come first."""
-    toon = extension(document.json["materials"][index], "VRMC_materials_mtoon")
-    old = extension(document.json, "VRM").get("materialProperties", [])[index : index + 1]
-    if old and old[0].get("renderQueue", -1) >= 0:
-        return int(min(old[0]["renderQueue"], 5000)) - 3000
-    offset = int(np.clip(toon.get("renderQueueOffsetNumber", 0), -9, 9))
-    return offset - 499 * bool(toon.get("transparentWithZWrite"))
+def material_name(document: Document, index: int) -> str:
+    return document.json["materials"][index].get("name", f"Material_{index}")
 
 
 def base_colour(material: Json) -> tuple[list[float], Json | None]:
@@ -95,6 +92,13 @@ def sampler_of(document: Document, texture: int) -> Json:
     return document.json["samplers"][entry["sampler"]] if "sampler" in entry else {}
 
 
+def wraps_of(document: Document, texture: int) -> tuple[str, str]:
+    """Return how a texture wraps across and down, in Blender's words."""
+    sampler = sampler_of(document, texture)
+    across, down = (_WRAPS.get(sampler.get(f"wrap{axis}", 0), "REPEAT") for axis in "ST")
+    return across, down
+
+
 class Opacities:
     """Reads each texture once, however many primitives have it."""
 
@@ -116,9 +120,8 @@ class Opacities:
             if texels is None or uv is None:
                 constant *= UNKNOWN
             elif texels.min() < 1:
-                sampler = sampler_of(self._document, texture["index"])
-                across, down = (WRAPS.get(sampler.get(f"wrap{a}", 0), "REPEAT") for a in "ST")
-                factors.append(texture_factor(texels, uv, geometry.triangles, (across, down)))
+                wraps = wraps_of(self._document, texture["index"])
+                factors.append(texture_factor(texels, uv, geometry.triangles, wraps))
         return Opacity(constant, factors)
 
     def _alpha(self, texture: int) -> Floats | None:
@@ -126,3 +129,14 @@ class Opacities:
             pixels = pixels_of(self._document, texture)
             self._texels[texture] = None if pixels is None else thinned(pixels)[..., 3] / 255
         return self._texels[texture]
+
+
+def texture_infos(value: Any) -> Iterator[Json]:
+    """Yield all the places in a material, or in a part of one, that name a texture."""
+    if not isinstance(value, dict):
+        return
+    for key, inner in value.items():
+        if key.endswith("Texture") and isinstance(inner, dict) and "index" in inner:
+            yield inner
+        elif key != "extras":
+            yield from texture_infos(inner)

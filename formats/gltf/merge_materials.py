@@ -11,21 +11,22 @@ from ...sorting.arrays import Floats, int_range, starts_of
 from .. import atlas
 from ..atlas import Layout, Tile
 from ..model import BarycentricMap, merge_notes
-from . import motion
+from . import motion, vrm
 from .accessors import Stream
-from .culling import copy_material, pointer_of, vrm_binds, vrm_properties
+from .culling import copy_material
 from .document import Document
 from .materials import (
-    WRAPS,
     material_holders,
     material_of,
     pixels_of,
     sampler_of,
     texture_coordinates,
+    texture_infos,
+    wraps_of,
 )
 from .primitives import Geometry, Key
-from .removing import remove_materials, texture_infos
-from .schema import DRACO, LAYER, Json
+from .pruning import prune_materials
+from .schema import DRACO, LAYER, SPECULAR_GLOSSINESS, Json
 from .storing import store_primitive
 from .vertices import new_vertices
 
@@ -120,7 +121,7 @@ class Merger:
         primitives[:] = [primitive for slot, primitive in enumerate(primitives) if slot not in gone]
 
     def remove_replaced(self) -> None:
-        remove_materials(self.document, self._replaced)
+        prune_materials(self.document, self._replaced)
         self._made, self._replaced = {}, set()
 
     def _grouped(self, parts: list[_Part]) -> tuple[list[list[_Part]], dict[str, str]]:
@@ -150,13 +151,9 @@ class Merger:
             return "it is no material at all"
         if len(material_holders(part.primitive)) > 1:
             return "it has variants"
-        pointers = (pointer_of(channel) for _, channel in motion.channels(self.document))
-        if any(pointer.startswith(f"/materials/{index}/") for pointer in pointers) or any(
-            bind.get("material") == index
-            or bind.get("materialName", 0) == part.material.get("name")
-            for binds in vrm_binds(self.document)
-            for bind in binds
-        ):
+        channels = motion.channels(self.document)
+        animated = {motion.index_pointed_at(channel, "materials") for _, channel in channels}
+        if index in animated or vrm.is_driven(self.document.json, index):
             return "its values are animated"
         return None
 
@@ -172,19 +169,15 @@ class Merger:
             material.pop(key, None)
         for key in "baseColorFactor", "metallicFactor", "roughnessFactor", *_MAPS:
             pbr.pop(key, None)
-        toon = [{**entry, "name": ""} for entry in vrm_properties(self.document)[index : index + 1]]
+        toon = vrm.shading(self.document.json, index)
         streams = part.geometry.streams
         lit_by = (
             (0, "NORMAL") in streams,
             (0, "TANGENT") in streams and "normalTexture" in part.maps,
         )
         # Toon and other shaders do not multiply by vertex colours as the standard one does.
-        odd = set(material.get("extensions", ())) & {
-            "VRMC_materials_mtoon",
-            "KHR_materials_pbrSpecularGlossiness",
-        }
-        is_toon = toon and toon[0].get("shader") != "VRM_USE_GLTFSHADER"
-        own = index if odd or is_toon else None
+        is_glossy = SPECULAR_GLOSSINESS in material.get("extensions", ())
+        own = index if is_glossy or vrm.has_own_shader(self.document.json, index) else None
         return json.dumps([material, strengths, toon, lit_by, own], sort_keys=True)
 
     def _read_tiles(self, part: _Part) -> str | None:
@@ -192,19 +185,18 @@ class Merger:
         if len(list(texture_infos(part.material))) > len(part.maps):
             return "an extension gives it textures of other kinds"
         for name, info in part.maps.items():
-            sampler = sampler_of(self.document, info["index"])
-            across, down = (WRAPS.get(sampler.get(f"wrap{axis}", 0), "REPEAT") for axis in "ST")
+            wraps = wraps_of(self.document, info["index"])
             uv = texture_coordinates(part.geometry, info)
-            uv = None if uv is None else atlas.in_one_square(uv, (across, down))
+            uv = None if uv is None else atlas.in_one_square(uv, wraps)
             if uv is None:
                 return "its texture is tiled"
             if part.uv is not None and not np.array_equal(uv, part.uv):
                 return "its textures have different UVs"
-            if sampler.get("magFilter") == _NEAREST:
+            if sampler_of(self.document, info["index"]).get("magFilter") == _NEAREST:
                 return "its texture is not filtered"
             if (pixels := pixels_of(self.document, info["index"])) is None:
                 return "its texture cannot be read"
-            part.tiles[name], part.uv = Tile(pixels, (across, down)), uv
+            part.tiles[name], part.uv = Tile(pixels, wraps), uv
         return None
 
     def _merged(self, parts: list[_Part]) -> Json:
@@ -231,13 +223,10 @@ class Merger:
         if len(indices) == 1:
             return indices.pop(), None
         self._replaced |= indices
-        index = copy_material(self.document, parts[0].primitive["material"])
+        merged_name = "+".join(dict.fromkeys(part.name for part in parts))
+        index = copy_material(self.document, parts[0].primitive["material"], merged_name)
         material = self.document.json["materials"][index]
-        material.update(
-            name="+".join(dict.fromkeys(part.name for part in parts)), doubleSided=double_sided
-        )
-        for entry in vrm_properties(self.document)[index : index + 1]:
-            entry["name"] = material["name"]
+        material["doubleSided"] = double_sided
         material.setdefault(_PBR, {}).pop("baseColorFactor", None)
         if len({part.texturing for part in parts}) == 1:
             return index, None
@@ -284,11 +273,9 @@ def _colours(part: _Part) -> Floats:
 
 
 def _compacted(geometry: Geometry) -> Geometry:
+    """Leave out the vertices that no triangle uses."""
     used, triangles = np.unique(geometry.triangles, return_inverse=True)
-    streams = {
-        key: stream.with_values(stream.values[used]) for key, stream in geometry.streams.items()
-    }
-    return Geometry(triangles.reshape(-1, 3), streams)
+    return Geometry(triangles.reshape(-1, 3), geometry.streams_at(used))
 
 
 def _with_backs(geometry: Geometry) -> Geometry:

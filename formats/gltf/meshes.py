@@ -91,8 +91,6 @@ def with_layers(geometry: Geometry, layer: Int64s) -> Geometry:
     triangles, vertex, above_lowest = split_vertices(
         geometry.triangles, (layer - layer.min())[:, None]
     )
-    streams = {
-        key: stream.with_values(stream.values[vertex]) for key, stream in geometry.streams.items()
-    }
+    streams = geometry.streams_at(vertex)
     streams[0, LAYER] = Stream((above_lowest + layer.min())[:, None].astype("<f4"))
     return Geometry(triangles, streams)

@@ -31,9 +31,9 @@ from .merge_materials import Merger
 from .meshes import Mesh, with_layers
 from .patch import patch_mesh
 from .primitives import triangle_count
+from .pruning import Pruner
 from .schema import INSTANCING, LAYER, VIEW_ORDERS, Json, extension
 from .storing import store_primitive
-from .sweep import Sweep
 
 
 class GltfModel(Model):
@@ -43,7 +43,7 @@ class GltfModel(Model):
         """`axes` leads from the file's space to Blender's."""
         self.document, self.axes, self.notes = document, axes, list[str]()
         self._opacities = Opacities(document)
-        self._sweep = Sweep(document)
+        self._pruner = Pruner(document)
         self._to_cull: list[Json] = []
         self._merger = Merger(document)
         # By name: how far Blender's scene has moved each bone from the rest pose in the file.
@@ -307,8 +307,9 @@ class GltfModel(Model):
     def finish(self) -> None:
         self.notes += cull(self.document, self._to_cull)
         self._merger.remove_replaced()
-        self._sweep.finish()
-        self._to_cull, self._sweep = [], Sweep(self.document)
+        self._pruner.prune()
+        self._pruner = Pruner(self.document)
+        self._to_cull = []
         self.read_objects()
 
 

@@ -3,16 +3,36 @@
 import numpy as np
 
 from ...sorting.arrays import Floats, components
-from .culling import pointer_of
 from .document import Document
-from .schema import Json
+from .schema import Json, extension, invalid
+
+
+def _pointer(channel: Json) -> Json:
+    return extension(channel["target"], "KHR_animation_pointer")
+
+
+def _pointer_parts(channel: Json) -> list[str]:
+    """Split a pointer such as "/nodes/3/scale" at its slashes, into at least four parts."""
+    parts = _pointer(channel).get("pointer", "").split("/")
+    return parts + [""] * (4 - len(parts))
+
+
+def index_pointed_at(channel: Json, kind: str) -> int | None:
+    """Return the entry of this kind, such as "materials", that the channel's pointer animates."""
+    _, own_kind, number, *_ = _pointer_parts(channel)
+    return int(number) if own_kind == kind and number.isdecimal() and len(number) < 10 else None
+
+
+def point_at(channel: Json, index: int) -> None:
+    """Make the channel's pointer animate the same property of another entry."""
+    root, kind, _, *path = _pointer_parts(channel)
+    _pointer(channel)["pointer"] = "/".join([root, kind, str(index), *path])
 
 
 def target_of(channel: Json) -> tuple[int | None, str]:
-    """The node that a channel animates, and what of it."""
-    _, kind, number, path, *_ = (*pointer_of(channel).split("/"), "", "", "", "")
-    if kind == "nodes" and number.isdecimal():
-        return int(number), path
+    """Return the node that a channel animates, and the name of the property."""
+    if (node := index_pointed_at(channel, "nodes")) is not None:
+        return node, _pointer_parts(channel)[3]
     return channel["target"].get("node"), channel["target"].get("path", "")
 
 
@@ -62,3 +82,9 @@ def sampled(keys: Floats, values: Floats, times: Floats, steps: bool) -> Floats:
     )
     share = share.reshape(-1, *[1] * (values.ndim - 1))
     return (1 - share) * values[before] + share * values[after]
+
+
+def sampler_of(animation: Json, channel: Json) -> Json:
+    if channel["sampler"] >= len(animation.get("samplers", ())):
+        raise invalid("an animation names a sampler that it does not have")
+    return animation["samplers"][channel["sampler"]]

@@ -28,6 +28,10 @@ class Geometry:
     def vertex_count(self) -> int:
         return len(self.streams[POSITION].values)
 
+    def streams_at(self, vertices: Int64s) -> dict[Key, Stream]:
+        """Return new streams that hold only these vertices, in this order."""
+        return {key: own.with_values(own.values[vertices]) for key, own in self.streams.items()}
+
 
 def accessors_of(primitive: Json) -> dict[Key, int]:
     tables = primitive["attributes"], *primitive.get("targets", ())

@@ -15,7 +15,8 @@ from ...sorting.work import SortError
 from .accessors import check_extents
 from .codecs.interface import Codecs
 from .document import Document, Span, View
-from .schema import MESHOPT, Json, check, extension, invalid
+from .schema import MESHOPT, Json, extension, invalid
+from .validation import check
 
 _TRUNCATED = "The file is truncated, or is not glTF. Export or download it again."
 

@@ -52,6 +52,6 @@ def with_tangents(geometry: Geometry, material: Json) -> Geometry:
     )
     tangent = unit(sum_by(triangles.ravel(), weighted.reshape(-1, 3), len(vertex)))
     tangent[dot_rows(tangent, tangent) < 0.5] = 1, 0, 0
-    streams = {key: s.with_values(s.values[vertex]) for key, s in geometry.streams.items()}
+    streams = geometry.streams_at(vertex)
     streams[0, "TANGENT"] = Stream(np.column_stack([tangent, 1 - 2 * is_mirrored]).astype("<f4"))
     return Geometry(triangles, streams)
