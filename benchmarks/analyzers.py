@@ -8,7 +8,7 @@ import package  # noqa: F401
 from transparency_sort.formats.gltf import codecs
 from transparency_sort.formats.gltf.model import GltfModel
 from transparency_sort.formats.gltf.reader import read_document
-from transparency_sort.formats.surface_mapping import read_slots
+from transparency_sort.formats.surface_mapping import map_slots
 from transparency_sort.sorting.arrays import Int64s, expand, runs, unit
 from transparency_sort.sorting.measuring.figures import SHARES, as_drawn
 from transparency_sort.sorting.measuring.raster import Resolution, rasterize
@@ -69,9 +69,9 @@ def seams(surface: Surface, views: Views) -> float:
 def jump(path: Path) -> float:
     """The percent of a covered pixel's colour that changes layer when view orders are switched."""
     model = GltfModel(read_document(path, codecs.available()))
-    node = next(p for p in model.objects if any(material.blends for material in p.materials))
+    node = next(p for p in model.nodes if any(material.blends for material in p.materials))
     slots = [slot for slot, material in enumerate(node.materials) if material.blends]
-    surface = read_slots(node, model.mesh_data(node), slots).surface
+    surface = map_slots(node, model.mesh_data(node), slots).surface
     orders, (centre, radius) = model.view_orders(node, slots), surface.bounds
     changed = covered = 0.0
     for seed, towards in enumerate(np.random.default_rng(SEED).normal(size=(BORDERS, 3))):

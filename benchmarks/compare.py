@@ -13,7 +13,7 @@ from pathlib import Path
 
 import package  # noqa: F401
 from cases import SUITES
-from transparency_sort.formats.paths import INPUT_SUFFIXES
+from transparency_sort.formats.registry import INPUT_SUFFIXES
 from transparency_sort.sorting.algorithms import ALGORITHMS
 
 QUALITIES = ["fast", "balanced", "best"]

@@ -4,14 +4,17 @@ import argparse
 import json
 import math
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..formats.paths import INPUT_SUFFIXES, OUTPUT_SUFFIXES
-from ..pipeline.options import DEFAULTS, SPECS
+from ..formats.registry import INPUT_SUFFIXES, OUTPUT_SUFFIXES
+from ..pipeline.options import DEFAULTS, SPECS, implied_by
+from ..version import VERSION
 
 
 def parse(arguments: list[str]) -> argparse.Namespace:
+    """Parse the arguments. `options` holds the options, and `given` names those that were set."""
     parser = argparse.ArgumentParser(
         prog="transparency-sort",
         description="Order see-through faces so that they blend correctly in game engines.",
@@ -19,6 +22,7 @@ def parse(arguments: list[str]) -> argparse.Namespace:
         allow_abbrev=False,  # an abbreviation that works today would break with the next option
     )
     add = parser.add_argument
+    add("--version", action="version", version=f"Transparency Sort {VERSION}")
     add(
         "inputs",
         nargs="*",
@@ -78,15 +82,16 @@ def parse(arguments: list[str]) -> argparse.Namespace:
     parsed = parser.parse_intermixed_args(arguments)
     if not parsed.output and not parsed.check:
         parser.error("give -o OUTPUT, or --check to measure only")
-    parsed.words = arguments
     parsed.to_folder = bool(parsed.output) and parsed.output.endswith(("/", os.sep))
     parsed.output = parsed.output and _path(parsed.output)
-    if "eye" in parsed:
-        parsed.viewpoint = "point"
-    parsed.given = frozenset(SPECS.keys() & vars(parsed).keys())
-    for name in SPECS.keys() - parsed.given:
-        setattr(parsed, name, getattr(DEFAULTS, name))
-    parsed.eye, parsed.occluders = tuple(parsed.eye), tuple(parsed.occluders)
+    given: dict[str, Any] = {
+        name: tuple(value) if isinstance(value, list) else value
+        for name, value in vars(parsed).items()
+        if name in SPECS
+    }
+    given |= implied_by(given)
+    parsed.given = frozenset(given)
+    parsed.options = replace(DEFAULTS, **given)
     return parsed
 
 

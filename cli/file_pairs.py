@@ -3,9 +3,13 @@
 import glob
 import os
 from pathlib import Path
+from typing import TypeAlias
 
-from ..formats.paths import INPUT_SUFFIXES, OUTPUT_SUFFIXES, folded, identity
+from ..formats.paths import folded, identity
+from ..formats.registry import GLB, INPUT_SUFFIXES, find_format, is_writable
 from ..sorting.work import SortError
+
+FilePair: TypeAlias = tuple[Path, Path | None]  # an input, and its output unless it is only checked
 
 
 def with_wildcards_expanded(inputs: list[Path]) -> list[Path]:
@@ -25,7 +29,7 @@ def _in_any_system(path: Path) -> tuple[str, ...]:
 
 def pair_files(
     inputs: list[Path], output: Path | None, kind: str | None, as_folder: bool
-) -> list[tuple[Path, Path | None]]:
+) -> list[FilePair]:
     """Each input file with its output. Several inputs, or a folder, go into the folder `output`."""
     to_folder = (
         as_folder
@@ -35,18 +39,14 @@ def pair_files(
     )
     if not to_folder:
         return [(inputs[0], output)]
-    if (
-        output
-        and not output.is_dir()
-        and (output.exists() or output.suffix.lower() in OUTPUT_SUFFIXES)
-    ):
+    if output and not output.is_dir() and (output.exists() or is_writable(output)):
         raise SortError(f"Several files cannot all be written to '{output}'. Give a folder to -o.")
-    pairs: list[tuple[Path, Path | None]] = []
+    pairs: list[FilePair] = []
     for given in inputs:
         for file in _models_in(given, output) if given.is_dir() else [given]:
-            suffix = f".{kind}" if kind else file.suffix.lower()
+            suffix = file.suffix.lower() if is_writable(file) else GLB.suffix
             name = file.relative_to(given if given.is_dir() else file.parent)
-            name = name.with_suffix(suffix if suffix in OUTPUT_SUFFIXES else ".glb")
+            name = name.with_suffix(f".{kind}" if kind else suffix)
             pairs.append((file, output and output / name))
     if not pairs:
         raise SortError(
@@ -61,14 +61,14 @@ def _models_in(folder: Path, output: Path | None) -> list[Path]:
     return [
         file
         for file in sorted(folder.rglob("*"), key=_in_any_system)
-        if file.suffix.lower() in INPUT_SUFFIXES
+        if find_format(file)
         and file.is_file()
         and not any(part.startswith(".") for part in file.relative_to(folder).parts)
         and not (output and folder in output.parents and output in file.parents)
     ]
 
 
-def _with_distinct_outputs(pairs: list[tuple[Path, Path | None]]) -> list[tuple[Path, Path | None]]:
+def _with_distinct_outputs(pairs: list[FilePair]) -> list[FilePair]:
     """Inputs with the same output, such as a.glb and a.obj, are numbered: a.glb, a.2.glb."""
     taken, distinct = set(), []
     for file, wanted in pairs:

@@ -1,4 +1,4 @@
-"""What this computer has room for, and which program is running."""
+"""How many processes this computer has room for."""
 
 import ctypes
 import os
@@ -12,11 +12,6 @@ from ..sorting.work import Cores
 _BASE_BYTES = {"fast": 500e6, "balanced": 600e6, "best": 2000e6}
 _TIMES_THE_FILE = 60
 _SHARE_OF_MEMORY = 0.6
-
-
-def blender_program() -> str:
-    """Empty on the bpy wheel, and without Blender."""
-    return getattr(getattr(sys.modules.get("bpy"), "app", None), "binary_path", "")
 
 
 def processes_for(largest_file: int, quality: str) -> int:

@@ -1,4 +1,4 @@
-"""Run the job on one file of a batch, and say what happened."""
+"""Run the job for one file of a batch, and say what happened."""
 
 import argparse
 import sys
@@ -8,10 +8,9 @@ from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ..formats.paths import ProtectedFiles
+from ..pipeline.advice import between_objects_advice
 from ..pipeline.job import Job
-from ..pipeline.options import SPECS, Options
-from ..pipeline.report import ObjectReport, between_objects_advice, percent
+from ..pipeline.report import ObjectReport, percent
 from ..pipeline.staging import made_if_missing
 from ..pipeline.stopping import check_stop
 from ..sorting.measuring.figures import Figures
@@ -33,17 +32,6 @@ class FileReport:
     after: Figures | None = None
     error_between_objects: float | None = None
     objects: list[ObjectReport] = field(default_factory=list)
-
-
-def job_for(arguments: argparse.Namespace, output: Path | None, protected: ProtectedFiles) -> Job:
-    return Job(
-        options=Options(**{name: getattr(arguments, name) for name in SPECS}),
-        given=arguments.given,
-        output=output,
-        names=tuple(arguments.objects),
-        settings=dict(arguments.export_setting),
-        protected=protected,
-    )
 
 
 def run_one(

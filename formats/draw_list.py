@@ -1,12 +1,13 @@
 """Turn a plan into the corners and vertices that a file needs."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..sorting.arrays import (
     Floats,
     Int64s,
+    Mask,
     compact,
     int_range,
     run_heads,
@@ -16,8 +17,27 @@ from ..sorting.arrays import (
 from ..sorting.cutting.cutter import Cut, EdgeSplit
 from ..sorting.planning.plan import Plan
 from ..sorting.planning.view_orders import ViewOrders
-from .model import BarycentricMap, DrawList
+from .barycentric_map import BarycentricMap
 from .surface_mapping import SurfaceMapping
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class DrawList:
+    """What is to be drawn of a shape, triangle by triangle, in order."""
+
+    # (triangles, 3). Corner k of the mesh's triangle t is 3t + k. Then come those of `added`.
+    corners: Int64s
+    added: BarycentricMap  # of the mesh's corners
+    added_point: Int64s  # per added corner: a number that corners at one new point share
+    face: Int64s  # per triangle: the mesh's face
+    side: Int64s  # per triangle: a number that it shares with those that move with it
+    call: Int64s  # per triangle, ascending
+    run: Int64s  # per triangle; different runs may share no vertex
+    is_twin: Mask
+    # For each of these directions, the triangles' order within their calls; None: as they are.
+    view_orders: ViewOrders | None = None
+    by_distance: bool  # the calls are to have their own bounds, for the engine to sort them by
+    culled_slots: set[int]  # those that now need backface culling
 
 
 def draw_list_of(
@@ -26,15 +46,15 @@ def draw_list_of(
     culled_slots: set[int],
     view_orders: ViewOrders | None = None,
 ) -> DrawList:
-    shape_corners = int_range(mapping.mesh.triangles.size).reshape(-1, 3)
-    corners, source = mapping.in_surface_order(shape_corners), mapping.triangle
+    mesh_corners = int_range(mapping.mesh.triangles.size).reshape(-1, 3)
+    corners, source = mapping.in_surface_order(mesh_corners), mapping.triangle
     added, added_point = BarycentricMap.copying(int_range(0)), int_range(0)
     if plan.cut:
         source = source[plan.cut.source_triangle]
         corners, added, added_point = _cut_corners(mapping, plan.cut, corners)
     triangle, side = plan.surface.triangles_of(plan.sides_in_order)
     is_twin = (side & 1) > 0
-    corners = corners.take(triangle, axis=0)[:, :: -1 if mapping.mirrored else 1]
+    corners = mapping.mesh.outward(corners.take(triangle, axis=0))
     corners[is_twin] = corners[is_twin][:, [0, 2, 1]]
     if view_orders:
         orders = [None if r is None else sort_with_order(r[side]).order for r in view_orders.ranks]

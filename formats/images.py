@@ -1,16 +1,23 @@
 """Decode the bytes of an image file to RGBA, top row first."""
 
 import io
-import sys
 import tempfile
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 
+from ..host import is_installed, running_blender
 from ..sorting.arrays import AnyArray
 
+# The bytes of an image file -> (rows, columns, RGBA) as uint8, top row first; None if unreadable.
+ImageDecoder = Callable[[bytes], AnyArray | None]
 _FORMATS = "PNG", "JPEG", "WEBP", "TGA", "TIFF", "BMP", "DDS"
+
+
+def image_decoder() -> ImageDecoder:
+    return with_pillow if is_installed("PIL") else with_blender
 
 
 def with_pillow(data: bytes) -> AnyArray | None:
@@ -27,7 +34,7 @@ def with_pillow(data: bytes) -> AnyArray | None:
 
 
 def with_blender(data: bytes) -> AnyArray | None:
-    if (bpy := sys.modules.get("bpy")) is None or data.startswith(b"\xabKTX"):
+    if (bpy := running_blender()) is None or data.startswith(b"\xabKTX"):
         return None
     with tempfile.TemporaryDirectory() as folder:
         (file := Path(folder) / "image").write_bytes(data)

@@ -1,4 +1,4 @@
-"""Which files a job reads and writes. Needs no bpy."""
+"""Compare and relate paths in a way that holds on every system."""
 
 import os
 import unicodedata
@@ -6,10 +6,6 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from ..sorting.work import SortError
-
-GLTF_SUFFIXES = (".glb", ".gltf", ".vrm")
-OUTPUT_SUFFIXES = (*GLTF_SUFFIXES, ".fbx", ".blend")
-INPUT_SUFFIXES = (*OUTPUT_SUFFIXES, ".obj")
 
 
 def folded(path: Path | None) -> str:
@@ -26,10 +22,6 @@ def identity(path: Path) -> object:
     return (status.st_dev, status.st_ino) if status.st_ino else os.path.normcase(path.resolve())
 
 
-def is_gltf(path: Path) -> bool:
-    return path.suffix.lower() in GLTF_SUFFIXES
-
-
 class ProtectedFiles:
     """The files that inputs refer to, which no output may replace."""
 
@@ -39,13 +31,9 @@ class ProtectedFiles:
     def add(self, files: Iterable[Path]) -> None:
         self._known.update(map(identity, files))
 
-    @property
-    def identities(self) -> list[object]:
-        """For another process."""
-        return list(self._known.copy())
-
-    def take_in(self, identities: list[object]) -> None:
-        self._known.update([tuple(own) if isinstance(own, list) else own for own in identities])
+    def update(self, other: "ProtectedFiles") -> None:
+        """Take in the files that another process has found."""
+        self._known |= other._known
 
     def __contains__(self, path: Path) -> bool:
         return identity(path) in self._known

@@ -6,11 +6,12 @@ from typing import Any
 
 import bpy
 
+from ..formats.registry import FBX, FORMATS, GLB, Format, find_format, format_of
 from ..pipeline.job import Job
 from ..pipeline.options import SPECS
 from ..sorting.work import SortError, Work
 from .export import exporter_options
-from .export.export_sorted import FBX, GLTF, export_sorted, exporter_for
+from .export.export_sorted import FBX_EXPORTER, GLTF_EXPORTER, export_sorted
 from .in_place import preview
 from .in_place.scene_warnings import gltf_setting_threats
 from .materials.culled_copies import stale_copies
@@ -25,7 +26,7 @@ from .properties import (
     option_properties,
     options_of,
     panel_options,
-    take_eye_as_viewpoint,
+    set_implied_options,
     with_properties,
 )
 from .sort_operators import allowed, report_outcome
@@ -35,6 +36,12 @@ _FORMATS = {
     "GLTF": ("glTF Separate (.gltf)", "A text file, with its data and textures beside it"),
     "FBX": ("FBX (.fbx)", "For Unity and Unreal"),
 }
+
+
+def _exported_format(path: Path) -> Format | None:
+    """Return the format that the path's ending names, if one of Blender's exporters writes it."""
+    found = find_format(path)
+    return found if found and found.exporter else None
 
 
 @with_properties(
@@ -66,8 +73,8 @@ _FORMATS = {
     ),
     from_panel=bpy.props.BoolProperty(options={"HIDDEN", "SKIP_SAVE"}),
     format=FORMAT_PROPERTY,  # a collection stores its exporter's settings
-    gltf=bpy.props.PointerProperty(type=exporter_options.GROUPS[GLTF]),
-    fbx=bpy.props.PointerProperty(type=exporter_options.GROUPS[FBX]),
+    gltf=bpy.props.PointerProperty(type=exporter_options.GROUPS[GLTF_EXPORTER]),
+    fbx=bpy.props.PointerProperty(type=exporter_options.GROUPS[FBX_EXPORTER]),
     **option_properties(export=True, options={"SKIP_SAVE"}),
 )
 class EXPORT_SCENE_OT_sorted_for_transparency(SlicedOperator):
@@ -107,30 +114,30 @@ class EXPORT_SCENE_OT_sorted_for_transparency(SlicedOperator):
         return bool(self.filepath != path)
 
     def execute(self, context: bpy.types.Context) -> set[str]:
-        take_eye_as_viewpoint(self.properties)
+        set_implied_options(self.properties)
         return self.start(context) if self.options.is_invoke else self.run(context)
 
     def draw(self, context: bpy.types.Context) -> None:
-        layout, kind = self.layout, self.file_format
+        layout = self.layout
         layout.use_property_split, layout.use_property_decorate = True, False
         if context.space_data.type == "FILE_BROWSER":
             layout.prop(self, "file_format")
+            shown = FORMATS[f".{self.file_format.lower()}"]
         else:  # a collection's exporter, where the path's ending decides
-            kind = Path(self.filepath).suffix[1:].upper()
+            shown = _exported_format(Path(self.filepath)) or GLB
         draw_options(layout, self.properties, export=True)
         layout.separator()
-        exporter = FBX if kind == "FBX" else GLTF
-        layout.label(text=f"Blender's {'FBX' if kind == 'FBX' else 'glTF'} exporter")
-        exporter_options.draw(layout, self._group(exporter), exporter, kind == "GLTF")
+        layout.label(text=f"Blender's {'FBX' if shown is FBX else 'glTF'} exporter")
+        exporter_options.draw(layout, self._group(shown.exporter), shown)
 
     def _group(self, exporter: str) -> Any:
-        return self.properties.fbx if exporter == FBX else self.properties.gltf
+        return self.properties.fbx if exporter == FBX_EXPORTER else self.properties.gltf
 
     def work(self, context: bpy.types.Context) -> Work[None]:
         if not Path(self.filepath).name:
             raise SortError("There is no file to write. Give a file path.")
         path = Path(bpy.path.abspath(self.filepath)).absolute()
-        if path.suffix[1:].upper() not in _FORMATS:
+        if not _exported_format(path):
             path = path.with_name(f"{path.name}.{self.file_format.lower()}")
         options = options_of(self.properties)
         given = frozenset(filter(self.properties.is_property_set, SPECS))
@@ -140,16 +147,14 @@ class EXPORT_SCENE_OT_sorted_for_transparency(SlicedOperator):
         outcome = yield from export_sorted(context, job)
         report_outcome(self, outcome)
         count = len(outcome.warnings) + sum(len(entry.warnings) for entry in outcome.objects)
-        caution = (
-            f", with {count} warning{'s' * (count > 1)} (see the Info editor)" if count else ""
-        )
-        step = job.options.target.step.format(script=job.options.target.import_script)
-        self.report({"INFO"}, f"Wrote {path}{caution}. {step}".strip())
+        noun = "warning" if count == 1 else "warnings"
+        caution = f", with {count} {noun} (see the Info editor)" if count else ""
+        self.report({"INFO"}, f"Wrote {path}{caution}. {options.target.step}".strip())
 
     def _settings(self, path: Path) -> dict[str, Any]:
         if self.format > stored.SETTINGS_FORMAT:
             raise SortError("These settings are from a newer Transparency Sort. Update it.")
-        settings = exporter_options.chosen_in(self._group(exporter_for(path)))
+        settings = exporter_options.chosen_in(self._group(format_of(path).exporter))
         settings |= {
             name: getattr(self, name)
             for name in ("use_selection", "collection")
@@ -184,5 +189,7 @@ def before_gltf_export(settings: dict[str, Any]) -> None:
         bool(settings.get("gltf_use_gltfpack")),
     )
     warnings += stale_copies(materials_on(objects))
-    for warning in warnings if names else ():
+    if not names:
+        return
+    for warning in warnings:
         settings["log"].warning(f"Transparency Sort, for {', '.join(names)}: {warning}", popup=True)

@@ -1,11 +1,10 @@
 """Operators whose work runs in slices under a modal timer, or straight through from a script."""
 
-import time
 from typing import Any
 
 import bpy
 
-from ..sorting.work import SortError, Work, monotonic_progress, run_to_end, slice_length
+from ..sorting.work import SortError, Work, monotonic_progress, run_slice, run_to_end, slice_length
 from .in_place.display import Display
 
 SLICE_SECONDS = 0.05
@@ -63,19 +62,19 @@ class SlicedOperator(bpy.types.Operator):
             return {"CANCELLED"}
         if event.type != "TIMER":
             return {"PASS_THROUGH"} if event.type in NAVIGATION else {"RUNNING_MODAL"}
-        deadline = time.monotonic() + SLICE_SECONDS
+        assert self._work
         try:
             with slice_length(SLICE_SECONDS):
-                for done in self._work or ():
-                    if time.monotonic() > deadline:
-                        self._show(context, done)
-                        return {"RUNNING_MODAL"}
+                done = run_slice(self._work, SLICE_SECONDS)
         except (SortError, MemoryError, ReferenceError) as error:
             self.cancel(context)
             return self._refuse(error)
         except BaseException:
             self.cancel(context)
             raise
+        if done is not None:
+            self._show(context, done)
+            return {"RUNNING_MODAL"}
         self.cancel(context)
         return {"FINISHED"}
 

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import bpy
 
 from ..pipeline.engines import Engine
-from ..pipeline.options import DEFAULTS, REMEMBERED, SPECS, Options, for_object
+from ..pipeline.options import DEFAULTS, REMEMBERED, SPECS, Options, for_object, implied_by
 from .in_place.remembering import remember, remembered_by
 from .mesh.stored import SETTINGS_FORMAT
 
@@ -66,10 +66,14 @@ def options_of(holder: Any) -> Options:
     return Options(**values)
 
 
-def take_eye_as_viewpoint(properties: Any) -> None:
-    """A script that passes an eye means it to be used."""
-    if properties.is_property_set("eye") and not properties.is_property_set("viewpoint"):
-        properties.viewpoint = "POINT"
+def set_implied_options(properties: Any) -> None:
+    """Set the options that follow from those which a script has passed, unless it passed them."""
+    given = [
+        name for name in SPECS if hasattr(properties, name) and properties.is_property_set(name)
+    ]
+    for name, choice in implied_by(given).items():
+        if name not in given:
+            setattr(properties, name, choice.upper())
 
 
 def set_options(holder: Any, options: Options, names: Iterable[str]) -> None:
@@ -87,7 +91,7 @@ def panel_options(scene: bpy.types.Scene, obj: bpy.types.Object | None) -> Optio
 
 def fill_from_panel(properties: Any, options: Options) -> None:
     """Give an operator that was started by hand the panel's value for each option not passed."""
-    take_eye_as_viewpoint(properties)
+    set_implied_options(properties)
     unset = [n for n in SPECS if hasattr(properties, n) and not properties.is_property_set(n)]
     set_options(properties, options, unset)
 

@@ -6,8 +6,9 @@ from typing import Any
 
 import bpy
 
+from ..pipeline.advice import between_objects_advice
 from ..pipeline.options import Options, for_object
-from ..pipeline.report import Outcome, between_objects_advice
+from ..pipeline.report import Outcome
 from ..sorting.work import SortError, Work
 from .in_place import dependents, preview, scene_warnings
 from .in_place.display import Display
@@ -23,7 +24,7 @@ from .properties import (
     option_properties,
     options_of,
     panel_options,
-    take_eye_as_viewpoint,
+    set_implied_options,
     with_properties,
 )
 from .targets import Target, is_linked, selected_meshes
@@ -123,7 +124,7 @@ class _Sorting(SlicedOperator):
         )
 
     def execute(self, context: bpy.types.Context) -> set[str]:
-        take_eye_as_viewpoint(self.properties)
+        set_implied_options(self.properties)
         was_confirmed, self._questions = bool(self._questions), []
         return self.start(context) if was_confirmed else self.run(context)
 

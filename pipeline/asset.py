@@ -1,195 +1,135 @@
-"""A model file's objects, read as the planner and the figures need them. Needs no bpy."""
+"""What the steps work on: a model, with one record for each of its objects."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..formats.model import MaterialInfo, MeshData, MeshNode, Model
-from ..formats.surface_mapping import (
-    SurfaceMapping,
-    backs_by_material,
-    instanced,
-    read_slots,
-    without_backs,
-    world_triangles,
-)
-from ..sorting.arrays import Floats, transformed
-from ..sorting.draw_call_order import DrawCallOrder, box_centres
+from ..formats.mesh_node import MeshNode
+from ..formats.model import Model
+from ..formats.registry import Format
+from ..formats.surface_mapping import SurfaceMapping, backs_by_material, instanced, map_slots
+from ..sorting.arrays import Floats, Int64s, transformed
+from ..sorting.measuring.figures import Figures, measure_surface
 from ..sorting.measuring.views import Views
-from ..sorting.opacity import with_opacity
 from ..sorting.surface import MAX_TRIANGLES, Surface
-from . import report
-from .choosing import find, slots_to_sort
+from ..sorting.work import Work, without_progress
+from .choosing import Candidate, choose
 from .job import Job, SceneInfo
-from .options import Options, for_object
-from .report import prefix_errors
+from .options import Options
+from .report import ObjectReport, Outcome, prefix_errors
 
 # A VRM's render queue counts for more than any priority that a script gives.
 _PRIORITIES = 1_000
 
 
-@dataclass(frozen=True, eq=False)
-class ToPlan:
-    mapping: SurfaceMapping
-    culled: set[int]  # the slots that will then need culling
-    warnings: list[str]
+@dataclass(eq=False)
+class ObjectRecord:
+    """A record holds all that the steps find out about one object."""
+
+    node: MeshNode  # as of the last commit
+    options: Options
+    report: ObjectReport
+    views: Views | None = None  # fixed by the first surface that is read of it
+    pose: str = "rest"  # that its surface is read in
+    before: Figures | None = None  # what it showed at first, if its plan cannot tell
+    needs_measuring: bool = False  # its plan cannot tell what it shows in the end
+    is_pinned: bool = False  # its morph targets hold part of its order
+
+    @property
+    def slots(self) -> list[int]:
+        """List the slots to sort: the blended ones or, if it has none, all that have faces."""
+        used = self.node.used_slots
+        blended = [slot for slot in used if self.node.materials[slot].blends]
+        return blended if blended and self.options.faces != "all" else used
+
+    @property
+    def render_queues(self) -> Int64s:
+        return np.array([material.queue for material in self.node.materials], np.int64)
 
 
-class FileObjects:
-    def __init__(self, model: Model, job: Job, scene: SceneInfo | None) -> None:
-        self.model, self.job, self.scene = model, job, scene
+class Asset:
+    """An asset is a model on its way through the steps, with the outcome so far."""
+
+    def __init__(
+        self, model: Model, file_format: Format, job: Job, scene: SceneInfo | None
+    ) -> None:
+        self.model = model
+        self.format = file_format
+        self.job = job
+        self.scene = scene
         self.eye = scene.eye if scene else model.camera
         if job.options.viewpoint == "viewport" and not scene:
             self.eye = None
-        self._views: dict[int, Views] = {}
-        self.pose: dict[int, str] = {}  # for those that are not judged at rest
-        self._occluders: dict[str, Floats] = {}
-        self.refresh()
+        self.occluders: dict[str, Floats] = {}  # triangles, by object
+        self.outcome = Outcome(objects=[])
+        self.records: dict[int, ObjectRecord] = {}  # by node
+        self._refresh_records()
+        records = list(self.records.values())
+        self.chosen = [records[k] for k in choose([Candidate.of(r.node) for r in records], job)]
+        if not job.names:
+            self.chosen.sort(key=lambda record: record.node.name)
+        for record in self.chosen:
+            record.report.draw_calls_before = len(record.slots)
 
-    def refresh(self) -> None:
-        self.all = {
-            node.index: replace(node, materials=tuple(map(self._as_in_scene, node.materials)))
-            for node in self.model.objects
-        }
+    def commit(self) -> None:
+        """Finish a step's changes to the model. Until then, the records' nodes are out of date."""
+        self.model.commit()
+        self._refresh_records()
 
-    def options(self, node: MeshNode) -> Options:
-        own = self.scene.remembered.get(node.name) if self.scene else None
-        return for_object(self.job.options, self.job.given, own) if own else self.job.options
+    def _refresh_records(self) -> None:
+        old, self.records = self.records, {}
+        for node in self.model.nodes:
+            if self.scene:
+                node = replace(node, materials=tuple(map(self.scene.completed, node.materials)))
+            remembered = self.scene.remembered.get(node.name) if self.scene else None
+            record = old.get(node.index) or ObjectRecord(
+                node, self.job.options_for(remembered), ObjectReport(name=node.name)
+            )
+            record.node = node
+            record.report.name = node.name
+            self.records[node.index] = record
 
-    def take_layers_from_scene(self) -> list[str]:
-        """Returns warnings."""
-        warnings, layers = [], self.scene.layers if self.scene else {}
-        for node in (
-            {p.mesh: p for p in self.all.values() if p.used_materials}.values() if layers else ()
-        ):
-            own = next((layers[n] for n in (node.name, *node.other_names) if n in layers), None)
-            if own and not self.model.set_layers(node, own):
-                warnings.append(
-                    f"'{node.name}': The exporter has changed its faces, so its layers were not "
-                    "kept. Leave modifiers applied, and the exporter's triangulation off."
-                )
-        return warnings
+    def views(self, record: ObjectRecord, surface: Surface) -> Views:
+        """Return the views that an object is sorted for and judged from."""
+        if record.views is None:
+            record.views = record.options.views_for(surface.bounds.centre, self.eye)
+        return record.views
 
-    def _posed(self, node: MeshNode, mapping: SurfaceMapping) -> Surface:
-        wanted = self.options(node).poses
-        poses = [] if wanted == "rest" else self.model.poses(node, wanted == "animation")
-        if not poses:
+    def posed(self, record: ObjectRecord, mapping: SurfaceMapping) -> Surface:
+        """Return the mapping's surface with the poses that the object's options ask for."""
+        wanted = record.options.poses
+        if wanted == "rest" or not (poses := self.model.poses(record.node, wanted == "animation")):
             return mapping.surface
-        self.pose[node.index] = wanted
-        return replace(
-            mapping.surface, poses=np.stack([mapping.in_world(p, node.matrix) for p in poses])
-        )
+        record.pose = wanted
+        return replace(mapping.surface, poses=np.stack(list(map(mapping.in_world, poses))))
 
-    def slots(self, node: MeshNode) -> list[int]:
-        return slots_to_sort(node, self.options(node))
-
-    def _as_in_scene(self, material: MaterialInfo) -> MaterialInfo:
-        if self.scene is None:
-            return material
-        if material.bare:  # Blender shows both sides of faces without a material
-            return replace(material, two_sided=True, culling_unknown=True)
-        materials = self.scene.materials
-        merged_from = (
-            known for name, known in materials.items() if material.name.startswith(f"{name}+")
-        )
-        known = materials.get(material.name) or next(merged_from, material)
-        if material.culling_unknown:
-            return replace(known, name=material.name, culling_unknown=True)
-        return replace(material, blends=material.blends or known.blends)
-
-    def views(self, node: MeshNode, surface: Surface) -> Views:
-        if node.index not in self._views:
-            self._views[node.index] = self.options(node).views_for(surface.bounds.centre, self.eye)
-        return self._views[node.index]
-
-    def triangles(self, node: MeshNode) -> int:
-        """About how many it draws."""
-        return sum(node.face_counts) * (1 if node.instances is None else len(node.instances))
-
-    def as_drawn(self, node: MeshNode) -> Surface:
+    def as_drawn(self, record: ObjectRecord) -> Surface:
+        """Return the surface that the target engine would draw of an object right now."""
+        node = record.node
         with prefix_errors(node.name):
-            mesh, slots = self.model.mesh_data(node), self.slots(node)
-            if node.instances is not None and self.triangles(node) <= MAX_TRIANGLES:
-                surface = instanced(node, mesh, slots)[0]
+            mesh = self.model.mesh_data(node)
+            if node.instances is not None and node.drawn_faces <= MAX_TRIANGLES:
+                surface, _ = instanced(node, mesh, record.slots)
             else:
-                surface = self._posed(node, read_slots(node, mesh, slots))
-        unknown = np.array([material.culling_unknown for material in node.materials], bool)[
-            surface.slot
-        ]
+                surface = self.posed(record, map_slots(node, mesh, record.slots))
+        unknown = np.array([m.culling_unknown for m in node.materials], bool)[surface.slot]
         if unknown.any():
-            surface = without_backs(surface, unknown & backs_by_material(node, surface))
-        return replace(surface, call_order=self._call_order(node, mesh, surface))
-
-    def _call_order(self, node: MeshNode, mesh: MeshData, surface: Surface) -> DrawCallOrder:
+            surface = surface.without_backs(unknown & backs_by_material(node, surface))
         middle = surface.bounds.centre
         centres = np.tile(middle, (len(node.materials), 1))
         if mesh.centres is not None and node.instances is None:
             centres = transformed(mesh.centres, node.matrix)
-        call_order = self.job.options.target.call_order(centres, middle, surface.slots)
-        queue = np.array([material.queue for material in node.materials], np.int64)
-        return replace(call_order, priority=call_order.priority + _PRIORITIES * queue)
+        order = self.job.options.target.call_order(centres, middle, surface.slots)
+        priority = order.priority + _PRIORITIES * record.render_queues
+        return replace(surface, call_order=replace(order, priority=priority))
 
-    def to_plan(self, node: MeshNode) -> ToPlan:
-        options, slots, mesh = self.options(node), self.slots(node), self.model.mesh_data(node)
-        welded = options.cuts and self.model.splits_materials
-        mapping = read_slots(node, mesh, slots, triangulate=options.triangulate, welded=welded)
-        surface, culled, warnings = self._posed(node, mapping), set(), list[str]()
-        if not options.for_one_eye:
-            materials = [node.materials[slot] for slot in slots]
-            culled = {
-                s for s, k in zip(slots, materials, strict=True) if k.two_sided and k.may_twin
-            }
-            surface = without_backs(surface, ~np.isin(surface.slot, list(culled)))
-            warnings += [
-                report.variants_warning(material.name)
-                for material in materials
-                if not material.may_twin
-            ]
-            # A glTF file that we did not export must show what it did, doubled faces included.
-            if self.scene or materials[0].culling_unknown:
-                backed = backs_by_material(node, surface)
-                surface = without_backs(surface, backed)
-                warnings += [report.has_backs_warning(int(backed.sum()))] if backed.any() else []
-        if options.uses_real_alpha:
-            by_slot, corners = self.model.opacity(node, slots)
-            surface = with_opacity(surface, by_slot, mapping.in_surface_order(corners))
-            surface = replace(surface, occluders=self._gather_occluders(node, mesh))
-        surface = replace(surface, call_order=self._if_kept_apart(node, mesh))
-        return ToPlan(replace(mapping, surface=surface), culled, warnings)
+    def measure(self, record: ObjectRecord) -> Work[Figures]:
+        """Measure an object as it is drawn right now."""
+        surface = self.as_drawn(record)
+        with prefix_errors(record.node.name):
+            return (yield from measure_surface(surface, self.views(record, surface)))
 
-    def _if_kept_apart(self, node: MeshNode, mesh: MeshData) -> DrawCallOrder:
-        """How the slots would be drawn if each became one call with its own vertices."""
-        count = len(node.materials)
-        queue = np.array([material.queue for material in node.materials], np.int64)
-        if (
-            mesh.centres is None
-            or count < 2
-            or node.instances is not None
-            or not self.job.options.target.sorts_calls
-        ):
-            return DrawCallOrder(np.zeros((count, 3)), queue)
-        centres = box_centres(mesh.points, mesh.triangles, mesh.slot[mesh.face], count)
-        return DrawCallOrder(transformed(centres, node.matrix), queue)
-
-    def read_occluders(self, chosen: list[MeshNode]) -> None:
-        """Before any patch, which puts the objects out of date."""
-        every = (self.options(node) for node in chosen)
-        for name in dict.fromkeys(n for o in every if o.uses_real_alpha for n in o.occluders):
-            if objects := find(list(self.all.values()), name):
-                parts = [self._all_triangles(node) for node in objects if node.used_materials]
-                self._occluders[name] = np.concatenate([np.zeros((0, 3, 3)), *parts])
-            elif self.scene and name in self.scene.occluders:
-                self._occluders[name] = self.scene.occluders[name]
-            else:
-                raise report.unknown_occluder(name)
-
-    def _all_triangles(self, node: MeshNode) -> Floats:
-        with prefix_errors(node.name):
-            return world_triangles(node, self.model.mesh_data(node), range(len(node.materials)))
-
-    def _gather_occluders(self, node: MeshNode, mesh: MeshData) -> Floats | None:
-        opaque = {slot for slot, material in enumerate(node.materials) if material.hides}
-        found = [self._occluders[n] for n in self.options(node).occluders if n != node.name]
-        if opaque := opaque - set(self.slots(node)):
-            found.append(world_triangles(node, mesh, opaque))
-        return np.concatenate(found) if sum(map(len, found)) else None
+    def keep_before(self, record: ObjectRecord) -> Work[None]:
+        """Measure an object ahead of a change, unless an earlier step has done so."""
+        if record.before is None:
+            record.before = yield from without_progress(self.measure(record))

@@ -1,53 +1,55 @@
-"""Which of a file's objects are sorted, and which of them can share one order."""
+"""Choose the objects to sort, in a file or in a .blend."""
 
-from collections import Counter
-from collections.abc import Callable, Hashable
+from collections.abc import Sequence
+from dataclasses import dataclass
 
-import numpy as np
-
-from ..formats.model import MeshNode
-from ..sorting.arrays import unit
-from ..sorting.measuring.views import Eye
+from ..formats.mesh_node import MeshNode
 from ..sorting.work import SortError
-from .options import Options
+from .job import Job
+
+_MOST_NAMES = 50
 
 
-def find(objects: list[MeshNode], name: str) -> list[MeshNode]:
-    """By the name that Blender would give it or, failing that, by its node's or its mesh's."""
-    return [node for node in objects if node.name == name] or [
-        node for node in objects if name and name in node.other_names
-    ]
+@dataclass(frozen=True, kw_only=True)
+class Candidate:
+    """This is what the choice needs to know of a mesh object."""
+
+    name: str
+    other_names: tuple[str, ...] = ()
+    has_faces: bool
+    blends: bool
+    is_bare: bool  # it has no material at all
+
+    @classmethod
+    def of(cls, node: MeshNode) -> "Candidate":
+        return cls(
+            name=node.name,
+            other_names=node.other_names,
+            has_faces=bool(node.used_slots),
+            blends=node.blends,
+            is_bare=all(material.bare for material in node.used_materials),
+        )
 
 
-def no_such_object(name: str, known: list[str]) -> SortError:
-    listed = ", ".join(known[:50]) + (", and more" if len(known) > 50 else "")
-    return SortError(f"No mesh object is called '{name}'. The file has: {listed or 'none'}.")
+def find(candidates: Sequence[Candidate | MeshNode], name: str) -> list[int]:
+    """Find objects by their name in Blender or, failing that, by their node's or their mesh's."""
+    found = [k for k, candidate in enumerate(candidates) if candidate.name == name]
+    if found or not name:
+        return found
+    return [k for k, candidate in enumerate(candidates) if name in candidate.other_names]
 
 
-def choose(objects: list[MeshNode], names: tuple[str, ...], options: Options) -> list[MeshNode]:
-    if names:
-        if missing := [name for name in names if not find(objects, name)]:
-            raise no_such_object(missing[0], [node.name for node in objects])
-        chosen = list(dict.fromkeys(node for name in names for node in find(objects, name)))
-        if empty := [node.name for node in chosen if not node.used_materials]:
-            raise SortError(f"'{empty[0]}': It has no faces to sort. Choose a mesh with faces.")
-        return chosen
-    occluders = {node for name in options.occluders for node in find(objects, name)}
-    solid = [node for node in objects if node.used_materials and node not in occluders]
-    solid.sort(key=lambda node: node.name)
-    blended = [any(material.blends for material in node.used_materials) for node in solid]
-    bare = [all(material.bare for material in node.used_materials) for node in solid]
-    return [solid[index] for index in by_default(blended, bare, options)]
-
-
-def by_default(blended: list[bool], bare: list[bool], options: Options) -> list[int]:
-    """Of meshes with faces, given which have a blended material and which have none at all."""
-    if not blended:
+def choose(candidates: list[Candidate], job: Job) -> list[int]:
+    """Return the indices of the objects that the job names or, by default, of those that blend."""
+    if job.names:
+        return _named(candidates, job.names)
+    occluders = {k for name in job.options.occluders for k in find(candidates, name)}
+    usable = {k: c for k, c in enumerate(candidates) if c.has_faces and k not in occluders}
+    if not usable:
         raise SortError("There is nothing to sort: no mesh has any faces. Check the file.")
-    everything = range(len(blended))
-    chosen = [index for index in everything if blended[index] or options.faces == "all"]
+    chosen = [k for k, c in usable.items() if c.blends or job.options.faces == "all"]
     # A lone mesh, or one with no material to go by, is plainly what the user means.
-    chosen = chosen or [index for index in everything if len(bare) == 1 or bare[index]]
+    chosen = chosen or [k for k, c in usable.items() if len(usable) == 1 or c.is_bare]
     if not chosen:
         raise SortError(
             "There is nothing to sort: no mesh has a blended material. Lower or link a "
@@ -57,33 +59,14 @@ def by_default(blended: list[bool], bare: list[bool], options: Options) -> list[
     return chosen
 
 
-def slots_to_sort(node: MeshNode, options: Options) -> list[int]:
-    used = [slot for slot, count in enumerate(node.face_counts) if count]
-    blended = [slot for slot in used if node.materials[slot].blends]
-    return blended if blended and options.faces != "all" else used
-
-
-def sharing_an_order(
-    chosen: list[MeshNode], options_of: Callable[[MeshNode], Options], eye: Eye | None
-) -> list[list[MeshNode]]:
-    """Objects with one mesh are sorted as one, unless it is seen differently at their places."""
-    users = Counter(node.mesh for node in chosen)
-    groups: dict[Hashable, list[MeshNode]] = {}
-    for node in chosen:
-        options = options_of(node)
-        sides = tuple((material.blends, material.two_sided) for material in node.materials)
-        place = _as_the_mesh_sees_it(node, options, eye) if users[node.mesh] > 1 else ()
-        groups.setdefault((node.mesh, sides, place), []).append(node)
-    return list(groups.values())
-
-
-def _as_the_mesh_sees_it(node: MeshNode, options: Options, eye: Eye | None) -> Hashable:
-    if options.occluders and options.uses_real_alpha:
-        return node.matrix.tobytes()
-    if not options.depends_on_place or not np.isfinite(node.matrix).all():
-        return ()
-    eye = Eye(options.eye) if options.viewpoint == "point" else eye
-    if not options.depends_on_eye or eye is None:
-        eye = Eye((0, 0, 1), orthographic=True)
-    local = np.linalg.pinv(node.matrix) @ np.array([*eye.vector, not eye.orthographic], float)
-    return tuple(unit(local).round(5).tolist())
+def _named(candidates: list[Candidate], names: tuple[str, ...]) -> list[int]:
+    chosen = []
+    for name in names:
+        if not (found := find(candidates, name)):
+            listed = ", ".join(candidate.name for candidate in candidates[:_MOST_NAMES]) or "none"
+            more = ", and more" if len(candidates) > _MOST_NAMES else ""
+            raise SortError(f"No mesh object is called '{name}'. The file has: {listed}{more}.")
+        chosen += found
+    if empty := [candidates[k].name for k in chosen if not candidates[k].has_faces]:
+        raise SortError(f"'{empty[0]}': It has no faces to sort. Choose a mesh with faces.")
+    return list(dict.fromkeys(chosen))

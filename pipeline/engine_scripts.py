@@ -2,32 +2,33 @@
 
 from pathlib import Path
 
-from .job import Job
+from ..formats.model_file import Destination
+from ..formats.registry import format_of
+from .options import Options
 from .report import Outcome
 
 RUNTIME = Path(__file__).resolve().parents[1] / "runtime"
 
 
-def prepare_for_engine(job: Job, staging: Path, outcome: Outcome) -> list[str]:
-    """Returns notes."""
-    assert job.output
-    target = job.options.target
+def write_engine_scripts(destination: Destination, options: Options, outcome: Outcome) -> list[str]:
+    """Write the scripts that the target engine needs, and return notes on how to use them."""
+    target = options.target
     scripts = [target.import_script] if target.import_script else []
-    notes = [target.step.format(script=target.import_script)] if target.step else []
+    notes = [target.step] if target.step else []
     if any(entry.view_order_bytes for entry in outcome.objects):
         scripts += target.view_order_scripts
         if not target.view_order_scripts:
             notes.append(f"No script for view orders comes for {target.label}, which ignores them.")
         elif not target.import_script:
             notes.append(f"To use the view orders, add {' or '.join(scripts)} to your page.")
-    elif job.options.view_orders:
+    elif options.view_orders:
         notes.append(
             "No view orders were written: they need glTF, and a mesh that gains from them."
         )
     for name in scripts:
-        job.protected.check(job.output.parent / name)
-        (staging / name).write_bytes((RUNTIME / name).read_bytes())
-    if target.reorders and job.output.suffix.lower() == ".fbx":
+        destination.protected.check(destination.path.with_name(name))
+        destination.draft.with_name(name).write_bytes((RUNTIME / name).read_bytes())
+    if target.reorders and not format_of(destination.path).marks_blending:
         notes.append(
             f"{target.label} imports FBX materials as opaque, and loses part of the order. Write "
             "a .glb instead."

@@ -12,12 +12,12 @@ from ..sorting.draw_call_order import DrawCallOrder
 class Engine:
     label: str
     description: str
-    step: str = ""  # the one that is left to the user; {script} names the file below
+    step: str = ""  # the one that is left to the user
     import_script: str = ""  # in runtime/, to be written beside an export
     view_order_scripts: tuple[str, ...] = ()  # likewise, if the export has view orders
     sorts_calls: bool = False  # by distance, even those of one mesh
     reorders: bool = False  # triangles on import, which only Protect Order stops
-    joins_calls: bool = False  # that have one material, so that they cannot take turns
+    joins_calls: bool = False  # that have one material, so that they cannot interleave
 
     def call_order(self, centres: Floats, middle: Floats, slots: Int64s) -> DrawCallOrder:
         """For a mesh whose slots have these centres. `slots` lists the blended ones."""
@@ -29,6 +29,7 @@ class Engine:
         return replace(call_order, centres=centres) if self.sorts_calls else call_order
 
 
+_GODOT_IMPORT = "transparency_sort_import.gd"
 ENGINES = {
     "web": Engine(
         label="Web",
@@ -39,8 +40,9 @@ ENGINES = {
     "godot": Engine(
         label="Godot",
         description="Godot 4, through its editor's import",
-        step="In Godot's Import dock, choose '{script}' as the Import Script, and reimport.",
-        import_script="transparency_sort_import.gd",
+        step=f"In Godot's Import dock, choose '{_GODOT_IMPORT}' as the Import Script, and "
+        "reimport.",
+        import_script=_GODOT_IMPORT,
         view_order_scripts=("view_orders.gd",),
         reorders=True,
     ),

@@ -1,44 +1,55 @@
-"""What one run of the job is asked to do. Needs no bpy."""
+"""What is to be done to one file, and what Blender's scene has to add to that."""
 
 from collections.abc import Callable
-from contextlib import AbstractContextManager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from ..formats.model import FaceLayers, MaterialInfo
+from ..formats.mesh_node import MaterialInfo
+from ..formats.model import FaceLayers
+from ..formats.model_file import ExportInfo
 from ..formats.paths import ProtectedFiles
 from ..sorting.arrays import Floats
 from ..sorting.measuring.views import Eye
-from .options import Options
-from .staging import staged
+from .options import Options, for_object
 
 
 @dataclass(frozen=True, kw_only=True)
 class Job:
+    """A job sorts one file, for the command line or for Export Sorted."""
+
     options: Options
     output: Path | None  # None: only measure
     given: frozenset[str] = frozenset()  # the options that count before what an object remembers
     names: tuple[str, ...] = ()  # the objects to sort; by default, those that blend
     settings: dict[str, Any] = field(default_factory=dict)  # for Blender's exporter
     protected: ProtectedFiles = field(default_factory=ProtectedFiles)
-    await_turn: Callable[[], None] = lambda: None  # to write, where other processes write too
+    await_turn: Callable[[], None] | None = None  # to write, where other processes write too
 
-    def staged_output(self) -> AbstractContextManager[Path]:
-        assert self.output
-        self.await_turn()
-        return staged(self.output, self.protected)
+    def options_for(self, remembered: Options | None) -> Options:
+        """Return the options for an object that remembers these."""
+        return for_object(self.options, self.given, remembered) if remembered else self.options
 
 
 @dataclass(frozen=True, kw_only=True)
 class SceneInfo:
-    """What Blender's scene knows and the file that it exported does not."""
+    """This is what Blender's scene knows, and the file that it has just exported does not."""
 
+    export: ExportInfo
     eye: Eye | None
-    materials: dict[str, MaterialInfo]  # by material
+    materials: dict[str, MaterialInfo]  # by name
     occluders: dict[str, Floats]  # triangles, by object
     material_warnings: dict[str, str]
     object_warnings: dict[str, str]
     remembered: dict[str, Options]  # by object
     layers: dict[str, FaceLayers]  # by object, and by mesh
-    bone_moves: dict[str, Floats]  # from the rest pose to the current one, by bone
+
+    def completed(self, material: MaterialInfo) -> MaterialInfo:
+        """Add to a material of the file what the exporter has left out."""
+        if material.bare:  # Blender shows both sides of faces without a material
+            return replace(material, two_sided=True, culling_unknown=True)
+        merged_from = (m for n, m in self.materials.items() if material.name.startswith(f"{n}+"))
+        known = self.materials.get(material.name) or next(merged_from, material)
+        if material.culling_unknown:
+            return replace(known, name=material.name, culling_unknown=True)
+        return replace(material, blends=material.blends or known.blends)

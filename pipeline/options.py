@@ -115,7 +115,7 @@ class Options:
         False,
         "Cut Faces",
         "Cut faces that cross or hide each other in a loop. Less error, more faces. Restore "
-        "mends the cuts",
+        "undoes the cuts",
         applies=_for_all_views,
     )
     cut_budget: float = _option(
@@ -196,7 +196,7 @@ class Options:
         16,
         "Most Draw Calls",
         "How many draw calls a mesh's see-through materials may be split into, so that they can "
-        "take turns. Only as many are used as pay. For glTF",
+        "interleave. A call is added only if it lowers the error. For glTF",
         limits=(1, 128),
         rare=True,
         export_only=True,
@@ -256,12 +256,15 @@ class Options:
     def depends_on_eye(self) -> bool:
         return self.for_one_eye or self.views == "camera"
 
+    def chosen_eye(self, camera: Eye | None) -> Eye | None:
+        """Return the point that was typed in, if that is the viewpoint, and else the camera."""
+        return Eye(self.eye) if self.viewpoint == "point" else camera
+
     def views_for(self, centre: Floats, camera: Eye | None) -> Views:
         """For a mesh with this centre. `camera` is the scene's, or the viewport."""
         if not self.depends_on_eye:
             return ABOVE if self.views == "above" else ALL_ROUND
-        eye = Eye(self.eye) if self.viewpoint == "point" else camera
-        if eye is None:
+        if (eye := self.chosen_eye(camera)) is None:
             raise SortError(
                 f"The scene has no {self.viewpoint} to sort for. Add a camera, or give an eye "
                 "position (--eye X Y Z)."
@@ -302,3 +305,8 @@ def for_object(general: Options, given: Collection[str], own: Options | None) ->
     """What an object remembers counts, but for the options that were `given`."""
     names = [name for name in REMEMBERED if name not in given] if own else []
     return replace(general, **{name: getattr(own, name) for name in names})
+
+
+def implied_by(given: Collection[str]) -> dict[str, str]:
+    """Return the options that follow from giving these: whoever gives an eye means it to count."""
+    return {"viewpoint": "point"} if "eye" in given else {}

@@ -1,7 +1,7 @@
-"""Plan many meshes: each kind once, and the small ones in several processes. Needs no bpy.
+"""Start a child process in isolation, and exchange messages with it. No other module starts one.
 
-Threads gain nothing on small meshes, whose time goes in the interpreter. Helpers take tasks from a
-scratch folder, so nothing here waits for them, and whatever they leave undone is done here.
+Messages are appended to files. Unlike a pipe, a file can be read on every system without waiting
+and without a thread, and a message that was cut short is simply never delivered.
 """
 
 import json
@@ -9,143 +9,171 @@ import os
 import pickle
 import subprocess
 import sys
-import tempfile
-import time
-from collections.abc import Callable, Hashable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass
+from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
-from typing import Any, Generic
+from typing import Any, NoReturn
 
-from ..sorting.work import Cores, Result, Work, run_serial, run_to_end, without_progress
-from .report import prefix_errors
+import numpy as np
 
-# Larger meshes keep the cores busy by themselves, and several at once would take much memory.
-SMALL = 20_000
-# About what any plan takes, in triangles, for showing progress.
-FIXED_COST = 10_000
-# A helper pays for its start from this many tasks.
-TASKS_A_HELPER, MOST_HELPERS = 8, 7
-# Loads this package under its present name, wherever that came from, and calls a module's `serve`.
-START = """
+from ..host import blender_program, exit_at_once, running_blender
+from ..sorting.work import Cores
+from .stopping import Stopped, stoppable
+
+READY, RESULT = "ready", "result"
+_LENGTH_BYTES = 8
+# The child starts with the standard library alone on its path, so nothing can shadow that. It
+# loads numpy and this package from the very files that the parent has, whatever the path says.
+_START = """
 import importlib, importlib.util, json, sys, types
-setup = json.loads(sys.stdin.readline())
-name = setup["name"]
-sys.path += setup["path"]  # at the end, as the wheel adds a folder that would hide its own bpy
-sys.modules.setdefault(top := name.partition(".")[0], types.ModuleType(top))
-spec = importlib.util.spec_from_file_location(name, setup["package"])
-sys.modules[name] = importlib.util.module_from_spec(spec)
-spec.loader.exec_module(sys.modules[name])
-importlib.import_module(name + ".sorting.work").Cores.count = setup["cores"]
-importlib.import_module(name + "." + setup["module"]).serve(setup)
+setup = json.loads(sys.stdin.buffer.readline())
+sys.path += [folder for folder in setup["path"] if folder not in sys.path]
+sys.dont_write_bytecode, sys.pycache_prefix = setup["bytecode"]
+for name, file in setup["packages"].items():
+    if name not in sys.modules:
+        top = name.partition(".")[0]
+        sys.modules.setdefault(top, types.ModuleType(top))
+        spec = importlib.util.spec_from_file_location(name, file)
+        sys.modules[name] = importlib.util.module_from_spec(spec)
+        spec.loader.exec_module(sys.modules[name])
+importlib.import_module(setup["module"]).serve(setup)
 """
 
 
-def setup_for(module: str, cores: int) -> dict[str, Any]:
-    """The line of JSON that START reads."""
+class _Mailbox:
+    """A mailbox carries messages in one direction."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._delivered = 0  # bytes
+
+    def put(self, message: object) -> None:
+        data = pickle.dumps(message)
+        with self.path.open("r+b") as file:
+            file.seek(0, os.SEEK_END)
+            file.write(len(data).to_bytes(_LENGTH_BYTES) + data)
+
+    def take(self) -> Any:
+        """Return the next message, or None if no whole one has arrived."""
+        with self.path.open("rb") as file:
+            file.seek(self._delivered)
+            length = int.from_bytes(header := file.read(_LENGTH_BYTES))
+            if len(header) < _LENGTH_BYTES or len(data := file.read(length)) < length:
+                return None
+            self._delivered = file.tell()
+        return pickle.loads(data)
+
+
+class Child:
+    """This is the parent's end of a child process, which runs one task after another."""
+
+    def __init__(self, folder: Path, cores: int, may_need_blender: bool) -> None:
+        """Start the process. `folder` is an empty one, for its mailboxes."""
+        self._inbox, self._outbox = _Mailbox(folder / "to_parent"), _Mailbox(folder / "to_child")
+        self._inbox.path.touch()
+        self._outbox.path.touch()
+        self._process = subprocess.Popen(
+            _command(may_need_blender),
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            bufsize=0,
+            # It has a group of its own, so that Ctrl-C reaches only the parent.
+            start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0)
+            | getattr(subprocess, "CREATE_NO_WINDOW", 0),
+        )
+        self._write(json.dumps(_setup(folder, cores)).encode() + b"\n")
+
+    def send(self, message: object) -> None:
+        try:
+            self._outbox.put(message)
+        except OSError:  # the disk is full, and the child would wait for ever
+            self.kill()
+        self._write(b"!")  # the child sleeps until it has read one byte for each message
+
+    def receive(self) -> Iterator[tuple[str, Any]]:
+        """Yield the kind and the value of each message that has arrived."""
+        return iter(self._inbox.take, None)
+
+    def has_ended(self) -> bool:
+        return self._process.poll() is not None
+
+    def ask_to_stop(self) -> None:
+        """Let the child unwind and clean up. Windows has no signal for that."""
+        assert self._process.stdin
+        with suppress(OSError):
+            self._process.stdin.close()
+        with suppress(OSError):
+            self._outbox.path.unlink()
+
+    def kill(self) -> None:
+        self._process.kill()
+
+    def wait(self) -> None:
+        self._process.wait()
+
+    def _write(self, data: bytes) -> None:
+        assert self._process.stdin
+        with suppress(OSError):  # it has ended, which `has_ended` will say
+            self._process.stdin.write(data)
+
+
+def _command(may_need_blender: bool) -> list[str]:
+    if may_need_blender and (blender := blender_program()):
+        flags = [f for f in ("--factory-startup", "--python-use-system-env") if f in sys.argv]
+        return [blender, "-b", *flags, "--python-expr", _START]
+    bpy = running_blender()
+    # -I keeps out the current folder and the environment, and -S all packages but the parent's.
+    isolated = "-I", "-S", "-X", f"utf8={sys.flags.utf8_mode}"
+    return [sys.executable, *(bpy.app.python_args if bpy else ()), *isolated, "-c", _START]
+
+
+def _setup(folder: Path, cores: int) -> dict[str, Any]:
+    """Return what `_START` and `serve` need to know."""
+    path = [str(entry) for entry in sys.path if os.path.isabs(entry)]  # "" is the current folder
+    if bpy := running_blender():  # this folder of Blender's has a `bpy` that would hide the wheel
+        path = [entry for entry in path if Path(entry) != Path(bpy.utils.__file__).parents[2]]
+    package = __name__.rsplit(".", 2)[0]
     return {
-        "name": __name__.rsplit(".", 2)[0],
-        "package": str(Path(__file__).resolve().parents[1] / "__init__.py"),
-        "path": list(map(str, sys.path)),
-        "module": module,
+        "path": path,
+        "bytecode": [sys.dont_write_bytecode, sys.pycache_prefix],
+        "packages": {"numpy": np.__file__, package: sys.modules[package].__file__},
+        "module": __name__,
+        "folder": str(folder),
         "cores": cores,
     }
 
 
-@dataclass(frozen=True, kw_only=True)
-class Task(Generic[Result]):
-    name: str  # of its object
-    begin: Callable[[], Work[Result]]  # must be fit for pickle
-    likeness: Hashable  # tasks in which it is equal share one result
-    triangles: int
+class Parent:
+    """This is the child's end. Its methods raise Stopped once the parent wants no more."""
+
+    def __init__(self, folder: Path) -> None:
+        self._inbox, self._outbox = _Mailbox(folder / "to_child"), _Mailbox(folder / "to_parent")
+        self._process_id = os.getppid()
+
+    def send(self, kind: str, value: object = None) -> None:
+        if not self._inbox.path.exists() or os.getppid() != self._process_id:
+            raise Stopped(0)
+        self._outbox.put((kind, value))
+
+    def receive(self) -> Any:
+        """Wait for the next message."""
+        if sys.stdin.buffer.read(1):
+            with suppress(FileNotFoundError):
+                return self._inbox.take()
+        raise Stopped(0)
 
 
-def each_once(
-    tasks: Sequence[Task[Result]], on_begin: Callable[[str], None] = lambda name: None
-) -> Work[list[Result]]:
-    def here(task: Task[Result]) -> Work[Result]:
-        on_begin(task.name)
-        with prefix_errors(task.name):
-            return (yield from task.begin())
-
-    first: dict[Hashable, Task[Result]] = {}
-    distinct = [task for task in tasks if first.setdefault(task.likeness, task) is task]
-    small = [task for task in distinct if task.triangles < SMALL]
-    helpers = min(Cores.count - 1, len(small) // TASKS_A_HELPER, MOST_HELPERS)
-    small = small if helpers and sys.executable else []
-    rest = [task for task in distinct if task.triangles >= SMALL] if small else distinct
-    costs = [[FIXED_COST + task.triangles for task in part] for part in (small, rest)]
-    parts = _with_helpers(small, helpers, here), run_serial(list(map(here, rest)), costs[1])
-    found = yield from run_serial(parts, [sum(costs[0]) / (helpers + 1), sum(costs[1])])
-    results = dict(zip((task.likeness for task in small + rest), found[0] + found[1], strict=True))
-    return [results[task.likeness] for task in tasks]
-
-
-def _with_helpers(
-    tasks: list[Task[Result]], count: int, here: Callable[[Task[Result]], Work[Result]]
-) -> Work[list[Result]]:
-    if not tasks:
-        return []
-    results: dict[int, Result] = {}
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
-        folder = Path(scratch)
-        for number, task in enumerate(tasks):
-            with suppress(OSError):
-                (folder / f"{number}.task").write_bytes(pickle.dumps(task.begin))
-            yield 0.0
-        with _helpers(count, folder, len(tasks)) as helpers:
-            for number, task in enumerate(tasks):  # the helpers start from the other end
-                if _claim(folder, number):
-                    results[number] = yield from without_progress(here(task))
-                    yield (len(results) + len(list(folder.glob("*.result")))) / len(tasks)
-            while any(helper.poll() is None for helper in helpers):
-                time.sleep(0.005)
-                yield 1.0
-        for number in (number for number in range(len(tasks)) if number not in results):
-            if (result := folder / f"{number}.result").exists():
-                results[number] = pickle.loads(result.read_bytes())
-            else:
-                results[number] = yield from without_progress(here(tasks[number]))
-            yield 1.0
-    return [results[number] for number in range(len(tasks))]
-
-
-@contextmanager
-def _helpers(count: int, folder: Path, tasks: int) -> Iterator[list["subprocess.Popen[bytes]"]]:
-    setup = {**setup_for("pipeline.processes", 1), "folder": str(folder), "tasks": tasks}
-    helpers = []
-    with ExitStack() as stack:
-        stack.callback(setattr, Cores, "count", Cores.count)
-        Cores.count = max(Cores.count - count, 1)
-        for _ in range(count):
-            with suppress(OSError):
-                helper = subprocess.Popen(
-                    [sys.executable, "-c", START],
-                    stdin=subprocess.PIPE,
-                    stdout=subprocess.DEVNULL,
-                    stderr=subprocess.DEVNULL,
-                    creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
-                )
-                stack.callback(helper.wait)
-                stack.callback(helper.kill)
-                helpers.append(helper)
-                assert helper.stdin
-                with helper.stdin:
-                    helper.stdin.write(json.dumps(setup).encode() + b"\n")
-        yield helpers
-
-
-def _claim(folder: Path, number: int) -> bool:
-    """Only one process can make the folder."""
-    with suppress(OSError):
-        (folder / f"{number}.claim").mkdir()
-        return True
-    return False
-
-
-def serve(setup: dict[str, Any]) -> None:
-    folder = Path(setup["folder"])
-    for number in (number for number in reversed(range(setup["tasks"])) if _claim(folder, number)):
-        begin = pickle.loads((folder / f"{number}.task").read_bytes())
-        (draft := folder / f"{number}.draft").write_bytes(pickle.dumps(run_to_end(begin())))
-        os.replace(draft, folder / f"{number}.result")
+def serve(setup: dict[str, Any]) -> NoReturn:
+    """Run the tasks that the parent sends. Each is a function that takes the `Parent`."""
+    Cores.count = setup["cores"]
+    parent = Parent(Path(setup["folder"]))
+    try:
+        with stoppable():
+            parent.send(READY)
+            while True:
+                task = parent.receive()
+                parent.send(RESULT, task(parent))
+    finally:  # whatever went wrong, the parent only needs to see the process end
+        exit_at_once(0)

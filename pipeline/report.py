@@ -3,18 +3,18 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any
+
+import numpy as np
 
 from ..sorting.measuring.figures import Figures
 from ..sorting.measuring.scene import SceneFigures
 from ..sorting.planning.plan import Plan
+from ..sorting.surface import Surface
 from ..sorting.work import SortError
-from .options import Options
 
 # Blend error, in percent, from which it is worth telling the user what would help.
 NOTICEABLE = 2.0
-# Cutting is advised if this much error, in percent, lies between faces that cross.
-_WORTH_CUTTING = NOTICEABLE / 2
+NOTICEABLE_BETWEEN_OBJECTS = NOTICEABLE / 4
 POSE_WORDS = {"rest": "", "current": ", in the current pose", "animation": ", across its animation"}
 ALL_FACES_WARNING = (
     "It has no blended material, so all its faces were sorted. glTF will write them as opaque "
@@ -24,9 +24,11 @@ ALL_FACES_WARNING = (
 
 @dataclass(kw_only=True)
 class ObjectReport:
+    """This is the report on one object. docs/command-line.md explains its fields."""
+
     name: str
-    before: Figures
-    after: Figures
+    before: Figures = Figures()
+    after: Figures = Figures()
     warnings: list[str] = field(default_factory=list)
     advice: list[str] = field(default_factory=list)
     sorted_faces: int = 0
@@ -44,6 +46,17 @@ class ObjectReport:
     view_order_bytes: int = 0
     joined: list[str] = field(default_factory=list)  # the objects whose faces it now holds
 
+    def record_plan(self, plan: Plan, unsorted: Surface) -> None:
+        """Fill in all that follows from the plan for this surface."""
+        self.before = plan.before
+        self.after = plan.after
+        self.sorted_faces = unsorted.face_count
+        self.twins = int(np.count_nonzero(plan.surface.two_sided)) if plan.twins else 0
+        self.error_between_materials = plan.between_calls
+        self.draw_calls = plan.draw_calls
+        self.triangles = plan.triangles
+        self.triangles_before = len(unsorted.triangles)
+
     def headline(self) -> str:
         return (
             f"{self.name}: blend error {percent(self.before.blend_error)} to "
@@ -55,6 +68,8 @@ class ObjectReport:
 
 @dataclass(kw_only=True)
 class Outcome:
+    """An outcome is the report on all that was sorted together: a file, or a selection."""
+
     objects: list[ObjectReport]
     # Of all the blended objects together; None if they are too large to measure.
     before: Figures | None = None
@@ -63,16 +78,12 @@ class Outcome:
     warnings: list[str] = field(default_factory=list)  # about no one sorted object
     notes: list[str] = field(default_factory=list)  # what was done, and what is left to do
 
-    def take_totals(self, before: SceneFigures | None, after: SceneFigures | None) -> None:
-        self.before = before.whole if before else None
-        if after:
-            self.after, self.error_between_objects = after.whole, after.between_objects
+    def record_before(self, figures: SceneFigures | None) -> None:
+        self.before = figures.whole if figures else None
 
-
-@dataclass(frozen=True)
-class Tip:
-    text: str
-    remedy: dict[str, Any] = field(default_factory=dict)  # the options that would follow it
+    def record_after(self, figures: SceneFigures | None) -> None:
+        self.after = figures.whole if figures else None
+        self.error_between_objects = figures.between_objects if figures else None
 
 
 @contextmanager
@@ -104,26 +115,18 @@ def has_backs_warning(faces: int) -> str:
     )
 
 
-def worse_warnings(
-    before: Figures, after: Figures, joined: bool = False, pinned: bool = False
-) -> list[str]:
-    if after.blend_error <= before.blend_error * 1.05 + 0.01:
+def worse_warnings(report: ObjectReport, is_pinned: bool) -> list[str]:
+    """Warn if the error has risen. `is_pinned` says that morph targets hold part of the order."""
+    before, after = report.before.blend_error, report.after.blend_error
+    if after <= before * 1.05 + 0.01:
         return []
-    way = "Leave the objects apart." if joined else "Undo, or choose the Measured method."
-    if pinned:
+    if is_pinned:
         way = "That is the price of keeping on top what a shape key reveals."
-    return [
-        f"These options give {percent(after.blend_error)} of error, where it had "
-        f"{percent(before.blend_error)}. {way}"
-    ]
-
-
-def unknown_occluder(name: str) -> SortError:
-    return SortError(f"The occluder '{name}' is not a mesh object in the scene. Check the name.")
-
-
-def missing_texture_warning(name: str) -> str:
-    return f"The texture '{name}' is missing. Put it back, or mend its path, and sort again."
+    elif report.joined:
+        way = "Leave the objects apart."
+    else:
+        way = "Undo, or choose the Measured method."
+    return [f"These options give {percent(after)} of error, where it had {percent(before)}. {way}"]
 
 
 def variants_warning(material: str) -> str:
@@ -131,47 +134,3 @@ def variants_warning(material: str) -> str:
         f"Material '{material}' and its variants disagree on backface culling, so its back sides "
         "could not be given their own place. Make them all double-sided, or none."
     )
-
-
-def tips_for(plan: Plan, options: Options, in_place: bool) -> list[Tip]:
-    """What would remove the error that is left, where that would show."""
-    tips = []
-    if options.cut and not plan.cut and not options.for_one_eye:
-        tips.append(Tip("No face was cut: within Extra Faces, that would gain almost nothing."))
-    if plan.surface.pinned is not None and plan.after.blend_error > plan.before.blend_error:
-        return tips  # that is for the sake of a shape key, and no option changes it
-    if plan.between_calls >= NOTICEABLE / 2 and (in_place or not options.merge_materials):
-        way = "Export Sorted lets them take turns, or merges them"
-        if not in_place:
-            way = "Merge Materials (--merge-materials) removes that"
-        tips.append(Tip(f"{percent(plan.between_calls)} of error lies between materials. {way}."))
-    if plan.after.blend_error - plan.between_calls >= NOTICEABLE:
-        tips.append(_for_the_shape(plan, options))
-    return tips
-
-
-def _for_the_shape(plan: Plan, options: Options) -> Tip:
-    if options.algorithm != "measured":
-        name = "newell" if options.algorithm == "depth" else "measured"
-        return Tip(f"The {name.title()} method would leave less error.", {"algorithm": name})
-    text = "No one order suits every view of this shape. "
-    if plan.crossings < _WORTH_CUTTING or (options.cut and not plan.cut):
-        limit = "Limit Seen From, or use" if options.views == "all" else "Use"
-        return Tip(f"{text}{limit} alpha clip for the solid parts.")
-    if options.cut:
-        return Tip(
-            f"{text}More Extra Faces would help.",
-            {"cut_budget": min(2 * options.cut_budget, 10_000)},
-        )
-    return Tip(f"{text}Many faces cross, which Cut Faces mends.", {"cut": True})
-
-
-def between_objects_advice(error: float | None, joined: bool = False) -> list[str]:
-    if not error or error < NOTICEABLE / 4:
-        return []
-    way = "Join Objects (--join) mends that in a glTF export."
-    if joined:
-        way = "Fix their order in the engine, with renderOrder or a render priority."
-    return [
-        f"{percent(error)} of error lies between objects, which engines order by distance. {way}"
-    ]

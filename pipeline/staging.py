@@ -1,4 +1,4 @@
-"""Write files whole or not at all. Needs no bpy."""
+"""Write files whole or not at all."""
 
 import os
 import secrets
@@ -12,12 +12,8 @@ from ..sorting.work import SortError
 from .stopping import check_stop
 
 
-def check_writable(path: Path, suffixes: tuple[str, ...] = ()) -> None:
-    if suffixes and path.suffix.lower() not in suffixes:
-        raise SortError(
-            f"Cannot write '{path}': that kind of file is unknown. Use one of: "
-            f"{', '.join(suffixes)}."
-        )
+def check_writable(path: Path) -> None:
+    """Refuse a path that cannot be written, before any work is spent on it."""
     if os.path.isdir(path):
         raise SortError(f"Cannot write '{path}': it is a folder. Give a file name.")
     with staged(path):
@@ -40,17 +36,18 @@ def scratch_folder(parent: Path) -> Iterator[Path]:
 
 
 @contextmanager
-def made_if_missing(folder: Path) -> Iterator[None]:
-    """If the block fails, the folders that were made for it go again."""
-    missing = [path for path in (folder, *folder.parents) if not os.path.exists(path)]
+def made_if_missing(*folders: Path) -> Iterator[None]:
+    """Make these folders. Those that were missing go again if the block leaves them empty."""
+    missing = {path for own in folders for path in (own, *own.parents) if not os.path.exists(path)}
     try:
-        folder.mkdir(parents=True, exist_ok=True)
+        for path in sorted(missing):
+            with suppress(OSError):  # writing into it will say what is wrong
+                path.mkdir()
         yield
-    except BaseException:
-        for path in missing:
+    finally:
+        for path in sorted(missing, reverse=True):
             with suppress(OSError):
                 path.rmdir()
-        raise
 
 
 @contextmanager

@@ -204,6 +204,10 @@ class Surface:
             self.points, self.triangles[kept], face, self.two_sided[faces], self.slot[faces]
         )
 
+    def without_backs(self, faces: Mask) -> "Surface":
+        """Return the surface with these faces culled."""
+        return replace(self, two_sided=self.two_sided & ~faces)
+
     def present_ranks(self) -> Int64s:
         """The order as it stands: both sides of a face are drawn in its place."""
         return int_range(2 * self.face_count)

@@ -14,7 +14,8 @@ from typing import Any, TypeAlias, TypeVar
 Result = TypeVar("Result")
 Item = TypeVar("Item")
 
-# Yields the share done, from 0 to 1, and returns the result.
+# Work yields the share that is done, up to 1, and returns its result. It yields 0 where it can be
+# stopped but has nothing new to report.
 Work: TypeAlias = Generator[float, None, Result]
 
 MOST_THREADS = 4
@@ -60,16 +61,28 @@ def run_to_end(work: Work[Result], on_progress: Callable[[float], None] | None =
                 on_progress(done)
 
 
+def run_slice(work: Work[None], seconds: float) -> float | None:
+    """Run work for about this long. Return its progress, or None once it has ended."""
+    deadline = time.monotonic() + seconds
+    return next((done for done in work if time.monotonic() > deadline), None)
+
+
 def _within(work: Work[Result], start: float, end: float) -> Work[Result]:
-    """Report `work` as the span from `start` to `end` of a larger job, never going back."""
-    furthest = 0.0
+    """Report `work` as the span from `start` to `end` of a larger job."""
+    return _reported(work, lambda last, done: start + (end - start) * done if done else last, start)
+
+
+def _reported(
+    work: Work[Result], report: Callable[[float, float], float], last: float = 0.0
+) -> Work[Result]:
+    """Pass on what `report` makes of the last value and of the work's next one."""
     with closing(work):  # work that is stopped cleans up at once
         while True:
             try:
-                furthest = max(furthest, next(work))
+                last = report(last, next(work))
             except StopIteration as stop:
                 return stop.value
-            yield start + (end - start) * furthest
+            yield last
 
 
 class Phases:
@@ -104,8 +117,8 @@ def without_progress(work: Work[Result]) -> Work[Result]:
 
 
 def monotonic_progress(work: Work[Result]) -> Work[Result]:
-    """For showing progress: brief work reports 0, which must not move a bar back."""
-    return _within(work, 0, 1)
+    """Report progress that never goes back, as a progress bar needs it."""
+    return _reported(work, max)
 
 
 def _spans(shares: Sequence[float]) -> list[tuple[float, float]]:
@@ -118,7 +131,8 @@ def run_parallel(
 ) -> Work[list[Result]]:
     """Run pieces of work on several cores, and list their results. None of them may use bpy."""
     shares = shares or [1] * len(works)
-    waiting, done = deque(range(len(works))), [0.0] * len(works)
+    waiting = deque(range(len(works)))
+    done = [0.0] * len(works)
     results: dict[int, Result] = {}
 
     def advance(deadline: float) -> None:
@@ -126,16 +140,18 @@ def run_parallel(
             try:
                 index = waiting.popleft()
             except IndexError:
-                return None
+                return
             try:
                 while True:
-                    done[index] = max(done[index], next(works[index]))
+                    done[index] = next(works[index]) or done[index]
                     if time.monotonic() > deadline:
-                        return waiting.appendleft(index)
+                        waiting.appendleft(index)
+                        return
             except StopIteration as stop:
-                results[index], done[index] = stop.value, 1.0
+                results[index] = stop.value
+                done[index] = 1.0
             if time.monotonic() > deadline:
-                return None
+                return
 
     while waiting:  # Blender allows no thread to outlive a slice
         deadline = time.monotonic() + _Slice.seconds

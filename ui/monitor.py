@@ -3,7 +3,6 @@
 Drawing only ever asks for the `status`; all measuring happens in a timer.
 """
 
-import time
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -18,12 +17,12 @@ from ..operators.in_place.inspection import (
 )
 from ..operators.materials.slots import blended_slots, materials_of
 from ..operators.mesh import bulk, stored
-from ..operators.modal_operator import Progress, redraw_viewports
+from ..operators.modal_operator import redraw_viewports
 from ..operators.properties import panel_options, target_engine
 from ..sorting.arrays import Floats, Int64s
 from ..sorting.measuring.figures import Figures
 from ..sorting.work import SortError, Work
-from .watching import PAUSE_SECONDS, SETTLE_SECONDS, SLICE_SECONDS, Watcher
+from .watching import Watcher
 
 
 @dataclass(eq=False)
@@ -38,22 +37,19 @@ class Status:
     layered: tuple[Floats, Int64s] | None = None  # corner positions in object space, and layers
     heat: tuple[Floats, Floats] | None = None  # corner positions in object space, and error density
     out_of_date: bool = True
-    suspect: bool = True  # something changed that may or may not matter
-    changed_at: float = 0.0
     signature: object = None  # of all that the figures depend on
 
 
 class _State:
     status: Status | None = None
-    work: Work[None] | None = None
 
 
 def status(obj: bpy.types.Object) -> Status:
     """What is known now. Asks for a refresh if that is needed."""
     if _State.status is None or _State.status.owner != _owner(obj):
-        _State.status, _State.work = Status(_owner(obj)), None
-    if _State.status.suspect:
-        WATCHER.wake()
+        _State.status = Status(_owner(obj))
+        WATCHER.invalidate(settle=False)
+    WATCHER.wake()
     return _State.status
 
 
@@ -61,28 +57,23 @@ def _owner(obj: bpy.types.Object | None) -> tuple[int, ...]:
     return (obj.session_uid, obj.data.session_uid) if obj and obj.type == "MESH" else ()
 
 
-def _tick() -> float | None:
+def _begin_refresh() -> Work[None] | None:
+    """Decline if another object has become the active one since the status was asked for."""
     current, obj = _State.status, bpy.context.view_layer.objects.active
-    if current is None or not current.suspect or current.owner != _owner(obj):
-        return None
-    if Progress.done is not None or time.monotonic() < current.changed_at + SETTLE_SECONDS:
-        return SETTLE_SECONDS / 4
-    _State.work = _State.work or _refresh(current, obj)
-    deadline = time.monotonic() + SLICE_SECONDS
-    try:
-        for _ in _State.work:
-            if time.monotonic() > deadline:
-                return PAUSE_SECONDS
-    except SortError as error:
-        current.problem = str(error)
-        current.figures = current.heat = current.signature = None
-    current.suspect, current.out_of_date, _State.work = False, False, None
-    redraw_viewports()
-    return None
+    return _refresh(current, obj) if current and current.owner == _owner(obj) else None
 
 
 def _refresh(current: Status, obj: bpy.types.Object) -> Work[None]:
-    """Blender's data is read before the first yield only, since it may be gone after."""
+    try:
+        yield from _measure(current, obj)
+    except SortError as error:
+        current.problem = str(error)
+        current.figures = current.heat = current.signature = None
+    current.out_of_date = False
+
+
+def _measure(current: Status, obj: bpy.types.Object) -> Work[None]:
+    """Fill in the status. Blender's data is read before the first yield, as it may go after."""
     materials, engine = materials_of(obj), target_engine(bpy.context.scene)
     with bulk.readable(obj.data) as mesh:
         record = stored.read_record(obj.data) if stored.is_sorted(mesh) else stored.Record()
@@ -136,13 +127,13 @@ def _on_change(_scene: bpy.types.Scene, depsgraph: bpy.types.Depsgraph) -> None:
         edited = block.session_uid in current.owner and update.is_updated_geometry
         moved = block.session_uid in current.owner and update.is_updated_transform
         if edited or moved or isinstance(block, bpy.types.Material | bpy.types.Scene):
-            current.suspect, current.changed_at = True, time.monotonic()
             current.out_of_date |= edited
-            _State.work = None
+            WATCHER.invalidate()
 
 
 def _forget(*_arguments: Any) -> None:
-    _State.status = _State.work = None
+    _State.status = None
+    WATCHER.invalidate(settle=False)
 
 
-WATCHER = Watcher(tick=_tick, on_update=_on_change, forget=_forget)
+WATCHER = Watcher(_begin_refresh, _on_change, _forget)

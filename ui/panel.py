@@ -14,7 +14,7 @@ from ..operators.properties import draw_options
 from ..operators.sort_operators import why_not
 from ..operators.wrapping import paragraph
 from ..pipeline.options import SPECS
-from ..pipeline.report import NOTICEABLE, between_objects_advice, percent, verdict
+from ..pipeline.report import NOTICEABLE, percent, verdict
 from ..sorting.measuring.figures import Figures
 from . import monitor, survey
 
@@ -155,11 +155,12 @@ def _draw_result(layout: bpy.types.UILayout, status: monitor.Status) -> None:
         _draw_figures(box, status, now)
     for text in status.warnings:
         paragraph(layout.box(), text, "ERROR")
-    for text, remedy in zip(status.record.advice, status.record.remedies, strict=False):
+    record = status.record
+    for number, (text, remedy) in enumerate(zip(record.advice, record.remedies, strict=False)):
         paragraph(tip := layout.box(), text, "LIGHT")
         for name, value in remedy.items():
             tip.operator(SORT, text=_remedy_label(name, value)).remedy = json.dumps(remedy)
-        if "Export Sorted" in text:
+        if number in record.export_tips:
             tip.operator(EXPORT, icon="EXPORT")
 
 
@@ -168,7 +169,7 @@ def _draw_verdict(box: bpy.types.UILayout, status: monitor.Status, now: Figures)
         box.label(text="Out of date…", icon="TIME")
     elif not (status.has_blended or status.before):
         paragraph(box, "No see-through material", "INFO")
-    elif now.blend_error < NOTICEABLE <= 4 * (survey.survey().between_objects or 0):
+    elif now.blend_error < NOTICEABLE and survey.survey().objects_overlap:
         paragraph(box, "Good by itself, but objects overlap", "INFO")
     else:
         paragraph(
@@ -195,7 +196,7 @@ def _draw_figures(box: bpy.types.UILayout, status: monitor.Status, now: Figures)
 
 
 def _draw_between_objects(layout: bpy.types.UILayout, found: survey.Survey) -> None:
-    if between_objects_advice(found.between_objects) and found.between_objects:
+    if found.objects_overlap:
         box = layout.box()
         paragraph(box, f"{percent(found.between_objects)} of error lies between objects", "ERROR")
         box.operator(EXPORT, text="Export Them Joined", icon="EXPORT").join = True

@@ -1,6 +1,5 @@
 """Keeps the list of the scene's see-through objects up to date, in small slices between redraws."""
 
-import time
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,15 +7,16 @@ import bpy
 
 from ..operators.in_place.inspection import is_as_sorted, read_for_inspection
 from ..operators.mesh import bulk, stored
-from ..operators.modal_operator import Progress, redraw_viewports
+from ..operators.modal_operator import redraw_viewports
 from ..operators.properties import target_engine
 from ..operators.sort_operators import see_through_objects
+from ..pipeline.report import NOTICEABLE_BETWEEN_OBJECTS
 from ..sorting.measuring.figures import measure_surface
 from ..sorting.measuring.scene import measure_scene
 from ..sorting.measuring.views import ALL_ROUND
 from ..sorting.surface import Surface
 from ..sorting.work import SortError, Work
-from .watching import PAUSE_SECONDS, SETTLE_SECONDS, SLICE_SECONDS, Watcher
+from .watching import Watcher
 
 UNSORTED, SORTED, EDITED = "Unsorted", "Sorted", "Edited"
 
@@ -31,40 +31,28 @@ class Row:
 @dataclass
 class Survey:
     rows: list[Row] = field(default_factory=list)  # worst first
-    between_objects: float | None = None
-    suspect: bool = True
-    changed_at: float = 0.0
+    between_objects: float = 0.0
+
+    @property
+    def objects_overlap(self) -> bool:
+        """Say whether enough error lies between objects to tell the artist."""
+        return self.between_objects >= NOTICEABLE_BETWEEN_OBJECTS
 
 
 class _State:
     survey = Survey()
-    work: Work[None] | None = None
     errors: dict[object, float] = {}  # by all that they depend on
 
 
 def survey() -> Survey:
     """What is known now. Asks for a refresh if that is needed."""
-    if _State.survey.suspect:
-        WATCHER.wake()
+    WATCHER.wake()
     return _State.survey
 
 
-def _tick() -> float | None:
+def _refresh() -> Work[None]:
+    """Measure all objects. Each is looked up by name after a yield, as it may be gone by then."""
     current = _State.survey
-    if Progress.done is not None or time.monotonic() < current.changed_at + SETTLE_SECONDS:
-        return SETTLE_SECONDS / 4
-    _State.work = _State.work or _refresh(current)
-    deadline = time.monotonic() + SLICE_SECONDS
-    for _ in _State.work:
-        if time.monotonic() > deadline:
-            return PAUSE_SECONDS
-    current.suspect, _State.work = False, None
-    redraw_viewports()
-    return None
-
-
-def _refresh(current: Survey) -> Work[None]:
-    """Objects are looked up by name after each yield, as any may be gone by then."""
     rows, surfaces, errors = [], list[Surface](), dict[object, float]()
     for name in [obj.name for obj in see_through_objects(bpy.context)]:
         if (obj := bpy.context.view_layer.objects.get(name)) is None:
@@ -106,7 +94,7 @@ def _refresh(current: Survey) -> Work[None]:
 
 
 def _start_again(*_arguments: Any) -> None:
-    _State.survey.suspect, _State.survey.changed_at, _State.work = True, time.monotonic(), None
+    WATCHER.invalidate()
 
 
 def _on_update(_scene: bpy.types.Scene, depsgraph: bpy.types.Depsgraph) -> None:
@@ -123,4 +111,4 @@ def _on_update(_scene: bpy.types.Scene, depsgraph: bpy.types.Depsgraph) -> None:
         _start_again()
 
 
-WATCHER = Watcher(tick=_tick, on_update=_on_update, forget=_start_again)
+WATCHER = Watcher(_refresh, _on_update, _start_again)

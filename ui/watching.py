@@ -1,33 +1,68 @@
-"""What the timers that measure between redraws have in common."""
+"""Keep figures up to date with a timer that measures in small slices, between redraws."""
 
+import time
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import bpy
+
+from ..operators.modal_operator import Progress, redraw_viewports
+from ..sorting.work import Work, run_slice
 
 SLICE_SECONDS, PAUSE_SECONDS = 0.015, 0.01
 # Wait this long after an edit, so that dragging a vertex starts nothing.
 SETTLE_SECONDS = 0.35
 
 
-@dataclass(frozen=True, kw_only=True)
 class Watcher:
-    tick: Callable[[], float | None]
-    on_update: Callable[[bpy.types.Scene, bpy.types.Depsgraph], None]
-    forget: Callable[..., None]  # all data was replaced, as by undo
+    """A watcher runs a refresh once its figures are stale and someone asks for them."""
+
+    def __init__(
+        self,
+        refresh: Callable[[], Work[None] | None],
+        on_update: Callable[[bpy.types.Scene, bpy.types.Depsgraph], None],
+        forget: Callable[..., None],
+    ) -> None:
+        """`refresh` may decline with None. `forget` is called after undo, redo and loading."""
+        self.is_stale = True
+        self.changed_at = 0.0
+        self._refresh = refresh
+        self._on_update = on_update
+        self._forget = forget
+        self._work: Work[None] | None = None
+        self._timer = self._tick  # Blender knows a timer by its identity
+
+    def invalidate(self, settle: bool = True) -> None:
+        """Drop any refresh in progress. With `settle`, the next one waits for the edits to end."""
+        self.is_stale = True
+        self.changed_at = time.monotonic() if settle else 0.0
+        self._work = None
 
     def wake(self) -> None:
-        if not bpy.app.timers.is_registered(self.tick):
-            bpy.app.timers.register(self.tick, first_interval=PAUSE_SECONDS)
+        """Start the timer, if there is anything for it to do."""
+        if self.is_stale and not bpy.app.timers.is_registered(self._timer):
+            bpy.app.timers.register(self._timer, first_interval=PAUSE_SECONDS)
+
+    def _tick(self) -> float | None:
+        """Do one slice, and return the seconds until the next one, if any."""
+        if Progress.done is not None or time.monotonic() < self.changed_at + SETTLE_SECONDS:
+            return SETTLE_SECONDS / 4
+        self._work = self._work or self._refresh()
+        if self._work is None:
+            return None
+        if run_slice(self._work, SLICE_SECONDS) is not None:
+            return PAUSE_SECONDS
+        self.is_stale = False
+        self._work = None
+        redraw_viewports()
+        return None
 
     def _handlers(self) -> list[tuple[list[Any], Any]]:
         events = bpy.app.handlers
-        replaced = events.undo_post, events.redo_post, events.load_post
-        return [
-            (events.depsgraph_update_post, self.on_update),
-            *((e, self.forget) for e in replaced),
-        ]
+        handlers: list[tuple[list[Any], Any]] = [(events.depsgraph_update_post, self._on_update)]
+        for event in events.undo_post, events.redo_post, events.load_post:
+            handlers.append((event, self._forget))
+        return handlers
 
     def register(self) -> None:
         for event, handler in self._handlers():
@@ -36,6 +71,6 @@ class Watcher:
     def unregister(self) -> None:
         for event, handler in self._handlers():
             event.remove(handler)
-        if bpy.app.timers.is_registered(self.tick):
-            bpy.app.timers.unregister(self.tick)
-        self.forget()
+        if bpy.app.timers.is_registered(self._timer):
+            bpy.app.timers.unregister(self._timer)
+        self._forget()

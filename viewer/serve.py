@@ -1,6 +1,6 @@
 """Serve a page that shows a model unsorted, sorted and with view orders: ./dev view [MODEL]
 
-Further arguments are the job's options. Only this machine can reach the page.
+Further arguments are the command's options. Only this machine can reach the page.
 """
 
 import mimetypes
@@ -11,24 +11,25 @@ from contextlib import suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
+from transparency_sort.formats.gltf.file import GltfFile
+from transparency_sort.formats.model_file import Destination
+from transparency_sort.formats.paths import ProtectedFiles
+from transparency_sort.formats.registry import GLB, format_of
+
 HERE = Path(__file__).resolve().parent
 sys.path.insert(0, str(HERE.parent / "benchmarks"))
 
 import package  # noqa: F401
 from transparency_sort.cli.main import main
-from transparency_sort.formats.gltf import codecs
-from transparency_sort.formats.gltf.reader import read_document
-from transparency_sort.formats.gltf.writer import as_binary
-from transparency_sort.formats.paths import is_gltf
-from transparency_sort.pipeline.gltf_file import embed_images
 from transparency_sort.pipeline.stopping import Stopped, stoppable
 
 
 def write_unsorted(model: Path | None, output: Path) -> None:
-    if model and is_gltf(model):
-        document = read_document(model, codecs.available())
-        embed_images(document)
-        output.write_bytes(as_binary(document))
+    if model and format_of(model).patches_into(GLB):
+        protected = ProtectedFiles()
+        GltfFile(model).write(
+            Destination(path=output, draft=output, protected=protected, has_companion_files=False)
+        )
         return
     import models
     from transparency_sort.operators.export.blender_io import call_quietly

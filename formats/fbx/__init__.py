@@ -1,1 +1,1 @@
-"""Read and patch the elements of an FBX file. Parsing and encoding them is the caller's job."""
+"""Read, patch and write an FBX file. Its tree of elements keeps all that is unknown here."""

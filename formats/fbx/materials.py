@@ -7,7 +7,8 @@ import numpy as np
 
 from ...sorting.arrays import AnyArray, Floats, Int64s
 from ...sorting.opacity import UNKNOWN, Opacity, texture_factor, thinned
-from ..model import ImageDecoder, MaterialInfo
+from ..images import ImageDecoder
+from ..mesh_node import MaterialInfo
 from .elements import Element, Scene
 from .polygons import Polygons
 

@@ -13,7 +13,7 @@ import numpy as np
 from ...sorting.arrays import Floats, int_range
 from .. import atlas
 from ..atlas import Layout, Tile
-from ..model import merge_notes
+from ..messages import merge_notes
 from .elements import Element, Scene
 from .materials import ALPHA, COLOUR, Materials
 from .polygons import Polygons

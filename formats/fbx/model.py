@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from copy import deepcopy
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,17 +11,13 @@ from ...sorting.arrays import Floats, Int64s, int_range, inverse, run_heads
 from ...sorting.measuring.views import Eye
 from ...sorting.opacity import Opacity
 from ...sorting.work import SortError
-from ..model import (
-    DrawList,
-    FaceLayers,
-    ImageDecoder,
-    MeshData,
-    MeshNode,
-    Model,
-    PatchResult,
-    blender_names,
-    normal_map_warning,
-)
+from ..draw_list import DrawList
+from ..images import ImageDecoder
+from ..mesh_data import MeshData
+from ..mesh_node import MeshNode
+from ..messages import normal_map_warning
+from ..model import FaceLayers, Model, PatchResult
+from ..names import blender_names
 from . import deforming
 from .elements import Element, Scene, damaged
 from .materials import Materials
@@ -44,7 +39,7 @@ def _checked() -> Iterator[None]:
 
 
 class FbxModel(Model):
-    splits_materials = False  # importers join the faces of one material
+    """This gives the elements of an FBX file the interface that the pipeline works with."""
 
     @_checked()
     def __init__(self, root: Element, folder: Path, decode: ImageDecoder, scale: float = 1) -> None:
@@ -53,14 +48,14 @@ class FbxModel(Model):
         self.scene, self._folder, self._decode = Scene(root), folder, decode
         self.materials = Materials(self.scene, folder, decode)
         self._layers: dict[int, Int64s] = {}  # by geometry; the file has no place for them
-        self.finish()
+        self.commit()
 
-    def finish(self) -> None:
+    def commit(self) -> None:
         self._polygons: dict[int, Polygons] = {}
         scene, axes = self.scene, self._scale @ file_to_blender(self.scene)
         models = [entry for entry in scene.objects.values() if entry.name == b"Model"]
         names = blender_names(model.label for model in models)
-        self.objects, self.camera = [], None
+        self.nodes, self.camera = [], None
         for model, name in zip(models, names, strict=True):
             if model.values[2] == b"Camera" and self.camera is None:
                 x, y, z, _ = (axes @ world_matrix(scene, model))[:, 3].tolist()
@@ -81,7 +76,7 @@ class FbxModel(Model):
                 materials=materials,
                 face_counts=tuple(counts.tolist()),
             )
-            self.objects.append(node)
+            self.nodes.append(node)
 
     def _geometry(self, model: Element) -> Element | None:
         found = (part for part in self.scene.parts(model, b"Geometry") if part.values[2] == b"Mesh")
@@ -101,10 +96,7 @@ class FbxModel(Model):
     @_checked()
     def mesh_data(self, node: MeshNode) -> MeshData:
         polygons = self._polygons_of(node)
-        return replace(
-            polygons.mesh_data(len(node.materials)),
-            layer=self._layers.get(polygons.geometry.values[0]),
-        )
+        return polygons.mesh_data(node, self._layers.get(polygons.geometry.values[0]))
 
     @_checked()
     def poses(self, node: MeshNode, animated: bool) -> list[Floats]:
@@ -131,25 +123,24 @@ class FbxModel(Model):
         return fits
 
     @_checked()
-    def opacity(self, node: MeshNode, slots: list[int]) -> tuple[dict[int, Opacity], Int64s]:
+    def opacity(self, node: MeshNode, slots: list[int]) -> dict[int, Opacity]:
         polygons = self._polygons_of(node)
         materials = self._materials(self.scene.objects[node.index])
         corners, polygon = polygons.triangulation
         slot = polygons.slots(len(materials))[polygon]
-        by_slot = {
+        return {
             number: self.materials.opacity(materials[number], polygons, corners[slot == number])
             for number in slots
         }
-        return by_slot, corners
 
-    def give_own_mesh(self, objects: list[MeshNode]) -> bool:
-        geometry = self._polygons_of(objects[0]).geometry
+    def give_own_mesh(self, nodes: list[MeshNode]) -> bool:
+        geometry = self._polygons_of(nodes[0]).geometry
         if self.scene.parts(geometry, b"Deformer"):
             return False
         copy = self.scene.add(deepcopy(geometry))
         if geometry.values[0] in self._layers:
             self._layers[copy] = self._layers[geometry.values[0]]
-        for node in objects:
+        for node in nodes:
             for link in self.scene.links_into(self.scene.objects[node.index], b"Geometry"):
                 link.values[1] = copy
         self.scene = Scene(self.root)

@@ -15,8 +15,8 @@ from ...sorting.arrays import (
     starts_of,
     unit,
 )
-from ..draw_list import split_count, split_vertices, vertices_of
-from ..model import BarycentricMap, DrawList
+from ..barycentric_map import BarycentricMap
+from ..draw_list import DrawList, split_count, split_vertices, vertices_of
 from .elements import Element, Scene, damaged
 from .polygons import CORNER, EDGE, POINT, POLYGON, SAME, WIDTHS, Polygons, domain_of, index_of
 

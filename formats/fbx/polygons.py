@@ -7,7 +7,8 @@ import numpy as np
 
 from ...sorting.arrays import AnyArray, Floats, Int64s, dot_rows, expand, int_range, sum_by, unit
 from ...sorting.surface import check_size
-from ..model import MeshData
+from ..mesh_data import MeshData
+from ..mesh_node import MeshNode
 from .elements import Element, damaged
 
 CORNER, POINT, POLYGON, EDGE, SAME = "corner", "point", "polygon", "edge", "same"
@@ -99,15 +100,19 @@ class Polygons:
         normal = np.cross(b - a, c - a)
         return unit(normal), unit(sum_by(polygon, normal, len(self.sizes)))[polygon]
 
-    def mesh_data(self, slot_count: int) -> MeshData:
+    def mesh_data(self, node: MeshNode, layer: Int64s | None) -> MeshData:
         corners, polygon = self.triangulation
         normal, whole = self._normals(corners, polygon)
         leaning = polygon[(dot_rows(normal, whole) < _FLAT) & normal.any(axis=1)]
         return MeshData(
             points=self.points,
             triangles=self.corner_point[corners],
+            corners=corners,
             face=polygon,
-            slot=self.slots(slot_count),
+            slot=self.slots(len(node.materials)),
+            matrix=node.matrix,
+            mirrored=node.mirrored,
+            layer=layer,
             # A reversed quad keeps its diagonal, as its first corner stays first.
             bent=(np.bincount(leaning, minlength=len(self.sizes)) > 0) & (self.sizes > 4),
         )

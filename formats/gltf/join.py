@@ -8,7 +8,8 @@ import numpy as np
 
 from ...sorting.arrays import Floats, components, lengths
 from ...sorting.surface import MAX_TRIANGLES
-from ..model import JoinResult, MeshNode
+from ..mesh_node import MeshNode
+from ..model import JoinResult
 from . import accessors, motion, nodes, renumbering
 from .accessors import Stream
 from .document import Document

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...sorting.arrays import AnyArray, Floats
 from ...sorting.opacity import UNKNOWN, Factor, Opacity, texture_factor, thinned
-from ..model import MaterialInfo
+from ..mesh_node import MaterialInfo
 from . import vrm
 from .document import Document
 from .primitives import Geometry

@@ -10,7 +10,8 @@ import numpy as np
 from ...sorting.arrays import Floats, int_range, starts_of
 from .. import atlas
 from ..atlas import Layout, Tile
-from ..model import BarycentricMap, merge_notes
+from ..barycentric_map import BarycentricMap
+from ..messages import merge_notes
 from . import motion, vrm
 from .accessors import Stream
 from .culling import copy_material

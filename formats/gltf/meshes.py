@@ -8,7 +8,8 @@ import numpy as np
 from ...sorting.arrays import Floats, Int64s, int_range, starts_of
 from ...sorting.surface import check_size
 from ..draw_list import split_vertices
-from ..model import MeshData
+from ..mesh_data import MeshData
+from ..mesh_node import MeshNode
 from .accessors import Stream
 from .document import Document
 from .materials import material_holders, material_of
@@ -60,20 +61,27 @@ class Mesh:
         counts = [len(geometry.triangles) for geometry in self.slots.values()]
         return np.array(list(self.slots), np.int64).repeat(counts)
 
-    def mesh_data(self, points: Floats, slots: int) -> MeshData:
-        """A primitive's bounds are those of its vertex accessor, used by it or not."""
+    @cached_property
+    def _corners(self) -> Int64s:
+        return np.vstack([geometry.triangles for geometry in self.slots.values()])
+
+    def mesh_data(self, node: MeshNode, points: Floats) -> MeshData:
+        # A primitive's bounds are those of its vertex accessor, whether it uses all of that or not.
         low, high = (f.reduceat(points, self.first_vertex[:-1]) for f in (np.minimum, np.maximum))
-        centres = np.zeros((slots, 3))
+        centres = np.zeros((len(node.materials), 3))
         with np.errstate(all="ignore"):
             centres[list(self.block_of)] = ((low + high) / 2)[list(self.block_of.values())]
-        face, layer = int_range(len(self.triangles)), None
+        layer = None
         if any((0, LAYER) in geometry.streams for geometry in self.slots.values()):
             layer = np.concatenate([_layers(geometry) for geometry in self.slots.values()])
         return MeshData(
             points=points,
             triangles=self.triangles,
-            face=face,
+            corners=self._corners,
+            face=int_range(len(self.triangles)),
             slot=self.triangle_slot,
+            matrix=node.matrix,
+            mirrored=node.mirrored,
             centres=centres,
             layer=layer,
         )

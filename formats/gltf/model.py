@@ -10,17 +10,12 @@ from ...sorting.measuring.views import Eye
 from ...sorting.opacity import Opacity
 from ...sorting.planning.view_orders import ViewOrders
 from ...sorting.surface import per_side
-from ..model import (
-    DrawList,
-    FaceLayers,
-    JoinResult,
-    MaterialInfo,
-    MeshData,
-    MeshNode,
-    Model,
-    PatchResult,
-    blender_names,
-)
+from ..draw_list import DrawList
+from ..mesh_data import MeshData
+from ..mesh_node import MaterialInfo, MeshNode
+from ..model import FaceLayers, JoinResult, Model, PatchResult
+from ..model_file import ExportInfo
+from ..names import blender_names
 from . import accessors, animation, nodes, view_orders
 from .culling import cull
 from .document import Document
@@ -37,20 +32,21 @@ from .storing import store_primitive
 
 
 class GltfModel(Model):
-    splits_materials = True
+    """This gives a glTF document the interface that the pipeline works with."""
 
-    def __init__(self, document: Document, axes: Floats = nodes.Y_UP) -> None:
-        """`axes` leads from the file's space to Blender's."""
-        self.document, self.axes, self.notes = document, axes, list[str]()
+    def __init__(self, document: Document, export: ExportInfo | None = None) -> None:
+        self.document = document
+        # This leads from the file's space to Blender's.
+        self.axes = np.eye(4) if export and not export.y_up else nodes.Y_UP
+        self.bone_moves = export.bone_moves if export else {}
+        self.warnings: list[str] = []
         self._opacities = Opacities(document)
         self._pruner = Pruner(document)
-        self._to_cull: list[Json] = []
         self._merger = Merger(document)
-        # By name: how far Blender's scene has moved each bone from the rest pose in the file.
-        self.bone_moves: dict[str, Floats] = {}
-        self.read_objects()
+        self._to_cull: list[Json] = []
+        self._read_nodes()
 
-    def read_objects(self) -> None:
+    def _read_nodes(self) -> None:
         self._meshes: dict[int, Mesh] = {}
         self._frames: list[tuple[list[Json], Floats]] | None = None
         self.parents = nodes.parents_of(self.document)
@@ -59,8 +55,8 @@ class GltfModel(Model):
         shown = nodes.shown_nodes(self.document, self.parents)
         names = self._names()
         slots = [self._slots(mesh) for mesh in self.document.all("meshes")]
-        self.objects = [
-            self._placed(index, names[index], index in shown, *slots[entries[index]["mesh"]])
+        self.nodes = [
+            self._mesh_node(index, names[index], index in shown, *slots[entries[index]["mesh"]])
             for index in self.parents
             if "mesh" in entries[index]
         ]
@@ -87,7 +83,7 @@ class GltfModel(Model):
         materials = tuple(material_info(document, primitive) for primitive in primitives)
         return materials, tuple(triangle_count(document, primitive) for primitive in primitives)
 
-    def _placed(
+    def _mesh_node(
         self,
         index: int,
         name: str,
@@ -126,14 +122,17 @@ class GltfModel(Model):
         return Eye((x, y, z), orthographic)
 
     def mesh(self, mesh_node: MeshNode) -> Mesh:
-        index = self.document.json["nodes"][mesh_node.index]["mesh"]
+        index = self._entry(mesh_node)["mesh"]
         if index not in self._meshes:
             self._meshes[index] = Mesh.read(self.document, index)
         return self._meshes[index]
 
+    def _entry(self, mesh_node: MeshNode) -> Json:
+        return self.document.json["nodes"][mesh_node.index]
+
     def mesh_data(self, mesh_node: MeshNode) -> MeshData:
-        points = self._points(mesh_node, self.document.json["nodes"][mesh_node.index], self.world)
-        return self.mesh(mesh_node).mesh_data(points, len(mesh_node.materials))
+        points = self._points(mesh_node, self._entry(mesh_node), self.world)
+        return self.mesh(mesh_node).mesh_data(mesh_node, points)
 
     def _weights(self, node: Json) -> list[float]:
         return node.get("weights", self.document.json["meshes"][node["mesh"]].get("weights", []))
@@ -150,7 +149,7 @@ class GltfModel(Model):
         )
 
     def poses(self, mesh_node: MeshNode, animated: bool) -> list[Floats]:
-        node = self.document.json["nodes"][mesh_node.index]
+        node = self._entry(mesh_node)
         if "skin" not in node and not target_count(self.document, node):
             return []
         if not animated:
@@ -167,7 +166,7 @@ class GltfModel(Model):
         ]
 
     def morphs(self, mesh_node: MeshNode) -> Iterator[Floats]:
-        node = self.document.json["nodes"][mesh_node.index]
+        node = self._entry(mesh_node)
         count = target_count(self.document, node)
         for target in range(count):
             weights = [*self._weights(node), *[0.0] * count][:count]
@@ -185,7 +184,7 @@ class GltfModel(Model):
                 primitives[number] = store_primitive(
                     self.document, primitives[number], with_layers(geometry, own)
                 )
-        del self._meshes[self.document.json["nodes"][mesh_node.index]["mesh"]]
+        del self._meshes[self._entry(mesh_node)["mesh"]]
         return True
 
     def _main_joint(self, mesh_node: MeshNode) -> int:
@@ -198,7 +197,7 @@ class GltfModel(Model):
         return view_orders.main_joint(mesh, blended or list(mesh.slots))
 
     def own_space(self, mesh_node: MeshNode) -> Floats:
-        joints = self._joints(self.document.json["nodes"][mesh_node.index], self.world)
+        joints = self._joints(self._entry(mesh_node), self.world)
         return (
             mesh_node.matrix if joints is None else self.axes @ joints[self._main_joint(mesh_node)]
         )
@@ -218,41 +217,37 @@ class GltfModel(Model):
         return view_orders.remove(self.document, self.primitives(mesh_node))
 
     def _add_view_orders(self, header: Json, made: list[Json], orders: ViewOrders) -> int:
-        header |= {
-            "center": orders.centre.round(7).tolist(),
-            "directions": (orders.directions.round(7) + 0).tolist(),
-        }
+        """Store the orders on these primitives, and return the bytes that they add."""
+        header["center"] = orders.centre.round(7).tolist()
+        header["directions"] = (orders.directions.round(7) + 0).tolist()
         added = start = 0
         for primitive in made:
-            own = slice(start, start + triangle_count(self.document, primitive))
-            parts = [None if order is None else order[own] - start for order in orders.ranks]
-            added, start = (
-                added + view_orders.write(self.document, primitive, header, parts),
-                own.stop,
-            )
+            end = start + triangle_count(self.document, primitive)
+            parts = [None if order is None else order[start:end] - start for order in orders.ranks]
+            added += view_orders.write(self.document, primitive, header, parts)
+            start = end
         return added
 
     def primitives(self, mesh_node: MeshNode) -> list[Json]:
-        root = self.document.json
-        return root["meshes"][root["nodes"][mesh_node.index]["mesh"]]["primitives"]
+        return self.document.json["meshes"][self._entry(mesh_node)["mesh"]]["primitives"]
 
-    def opacity(self, mesh_node: MeshNode, slots: list[int]) -> tuple[dict[int, Opacity], Int64s]:
-        mesh, primitives = self.mesh(mesh_node), self.primitives(mesh_node)
-        by_slot = {slot: self._opacities.of(primitives[slot], mesh.slots[slot]) for slot in slots}
-        return by_slot, np.vstack([geometry.triangles for geometry in mesh.slots.values()])
+    def opacity(self, mesh_node: MeshNode, slots: list[int]) -> dict[int, Opacity]:
+        geometries, primitives = self.mesh(mesh_node).slots, self.primitives(mesh_node)
+        return {slot: self._opacities.of(primitives[slot], geometries[slot]) for slot in slots}
 
-    def give_own_mesh(self, objects: list[MeshNode]) -> bool:
-        root = self.document.json
-        index = self.document.add("meshes", deepcopy(root["meshes"][objects[0].mesh]))
-        for mesh_node in objects:
-            root["nodes"][mesh_node.index]["mesh"] = index
+    def give_own_mesh(self, mesh_nodes: list[MeshNode]) -> bool:
+        copy = self.document.add(
+            "meshes", deepcopy(self.document.json["meshes"][mesh_nodes[0].mesh])
+        )
+        for mesh_node in mesh_nodes:
+            self._entry(mesh_node)["mesh"] = copy
         return True
 
     def patch(self, mesh_node: MeshNode, draw_list: DrawList) -> PatchResult:
         mesh, primitives = self.mesh(mesh_node), self.primitives(mesh_node)
-        index = self.document.json["nodes"][mesh_node.index]["mesh"]
+        index = self._entry(mesh_node)["mesh"]
         slots = np.flatnonzero(np.bincount(mesh.triangle_slot[draw_list.face])).tolist()
-        is_skinned = "skin" in self.document.json["nodes"][mesh_node.index]
+        is_skinned = "skin" in self._entry(mesh_node)
         header = (
             {"joint": self._main_joint(mesh_node)} if draw_list.view_orders and is_skinned else {}
         )
@@ -271,46 +266,45 @@ class GltfModel(Model):
             )
         return patched
 
-    def join(self, objects: list[MeshNode], slots: list[list[int]]) -> JoinResult:
-        boxes = [
-            transformed(self.mesh_data(p).points[self._used(p, s)], p.matrix)
-            for p, s in zip(objects, slots, strict=True)
-        ]
-        meshes = [self.mesh(mesh_node) for mesh_node in objects]
-        parts = [Part(*entry) for entry in zip(objects, meshes, slots, boxes, strict=True)]
+    def join(self, mesh_nodes: list[MeshNode], slots: list[list[int]]) -> JoinResult:
+        parts = list(map(self._part, mesh_nodes, slots))
         joined = join(self.document, self.parents, self.world, parts)
-        self.read_objects()
-        for host in (mesh_node for mesh_node in self.objects if mesh_node.index in joined.members):
-            blended = {s: g for s, g in self.mesh(host).slots.items() if host.materials[s].blends}
-            self._merger.merge_equal(self.primitives(host), blended)
+        self._read_nodes()
+        for host in self.nodes:
+            if host.index in joined.members:
+                blended = {
+                    s: g for s, g in self.mesh(host).slots.items() if host.materials[s].blends
+                }
+                self._merger.merge_equal(self.primitives(host), blended)
         return joined
 
-    def _used(self, mesh_node: MeshNode, slots: list[int]) -> Int64s:
-        mesh = self.mesh(mesh_node)
-        return np.unique(mesh.triangles[np.isin(mesh.triangle_slot, slots)])
+    def _part(self, mesh_node: MeshNode, slots: list[int]) -> Part:
+        mesh = self.mesh_data(mesh_node)
+        points = mesh.points[np.unique(mesh.triangles[np.isin(mesh.slot, slots)])]
+        return Part(mesh_node, self.mesh(mesh_node), slots, transformed(points, mesh.matrix))
 
     def merge_materials(self, mesh_node: MeshNode, slots: list[int]) -> list[str]:
         primitives, geometries = self.primitives(mesh_node), self.mesh(mesh_node).slots
-        del self._meshes[self.document.json["nodes"][mesh_node.index]["mesh"]]
+        del self._meshes[self._entry(mesh_node)["mesh"]]
         return self._merger.merge(primitives, {slot: geometries[slot] for slot in slots})
 
     def order_instances(self, mesh_node: MeshNode, order: Int64s) -> None:
         if np.array_equal(order, int_range(len(order))):
             return
-        named = extension(self.document.json["nodes"][mesh_node.index], INSTANCING)["attributes"]
+        named = extension(self._entry(mesh_node), INSTANCING)["attributes"]
         for name, index in named.items():
             stream = accessors.read(self.document, index, len(order))
             named[name] = accessors.add_values(
                 self.document, stream.with_values(stream.values[order])
             )
 
-    def finish(self) -> None:
-        self.notes += cull(self.document, self._to_cull)
+    def commit(self) -> None:
+        self.warnings += cull(self.document, self._to_cull)
         self._merger.remove_replaced()
         self._pruner.prune()
         self._pruner = Pruner(self.document)
         self._to_cull = []
-        self.read_objects()
+        self._read_nodes()
 
 
 def _draws_the_same(draw_list: DrawList, primitives: list[Json]) -> bool:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...sorting.arrays import Int64s, distinct, runs
-from ..draw_list import split_count, split_vertices, vertices_of
-from ..model import BarycentricMap, DrawList
+from ..barycentric_map import BarycentricMap
+from ..draw_list import DrawList, split_count, split_vertices, vertices_of
 from . import accessors, draco
 from .accessors import Stream
 from .document import Document

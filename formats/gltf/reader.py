@@ -105,12 +105,6 @@ def local_file(model: Path, uri: str | None) -> Path | None:
     return literal if is_literal else decoded
 
 
-def referenced_files(path: Path) -> list[Path]:
-    root = read_json(path)[0]
-    entries = *root.get("buffers", ()), *root.get("images", ())
-    return [file for entry in entries if (file := local_file(path, entry.get("uri")))]
-
-
 def data_of(uri: str) -> bytes:
     header, _, payload = uri.partition(",")
     try:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...sorting.arrays import AnyArray, Int64s, Mask, int_range, unit
-from ..model import BarycentricMap
+from ..barycentric_map import BarycentricMap
 from .accessors import Stream
 from .nodes import influence_sets
 from .primitives import Geometry, Key

@@ -7,10 +7,9 @@ from pathlib import Path
 
 import bpy
 
-from ...formats.paths import is_gltf
-from ...pipeline.choosing import by_default, no_such_object
+from ...formats.registry import BLEND, GLB, format_of
+from ...pipeline.choosing import Candidate, choose
 from ...pipeline.job import Job
-from ...pipeline.options import for_object
 from ...pipeline.report import Outcome
 from ...pipeline.stopping import check_stop
 from ...sorting.work import SortError, Work
@@ -32,16 +31,20 @@ from .importing import ImportResult, load
 
 
 def convert(source: Path, job: Job, is_open: bool) -> Work[Outcome]:
-    saves = job.output is not None and job.output.suffix.lower() == ".blend"
-    if saves:
+    """Sort a file by way of Blender's scene. `is_open` says that the scene holds it already."""
+    output_format = format_of(job.output) if job.output else None
+    if output_format is BLEND:
         _check_for_saving(job)
     elif job.output:
         check_settings(job.output, job.settings)
     loaded = ImportResult() if is_open else load(source)
     job.protected.add([*loaded.files, *map(Path, bpy.utils.blend_paths(absolute=True))])
-    if job.output and is_gltf(job.output):
+    if output_format and output_format.exporter == GLB.exporter:
         job = replace(job, settings={**loaded.gltf_settings, **job.settings})
-    outcome = yield from (_sort_and_save if saves else export_sorted)(bpy.context, job)
+    if output_format is BLEND:
+        outcome = yield from _sort_and_save(bpy.context, job)
+    else:
+        outcome = yield from export_sorted(bpy.context, job)
     outcome.warnings[:0] = loaded.warnings
     return outcome
 
@@ -68,11 +71,9 @@ def _sort_and_save(context: bpy.types.Context, job: Job) -> Work[Outcome]:
     assert job.output
     job.protected.check(job.output)
     with preview.paused(context), object_mode(context):
-        chosen = _choose(_mesh_objects(context), job)
-        targets = [
-            Target(obj, obj.name, for_object(job.options, job.given, remembered_by(obj)))
-            for obj in chosen
-        ]
+        objects = _mesh_objects(context)
+        chosen = [objects[k] for k in choose(list(map(_candidate, objects)), job)]
+        targets = [Target(obj, obj.name, job.options_for(remembered_by(obj))) for obj in chosen]
         outcome = yield from sort_targets(context, targets, job.options)
         for obj, report in zip(chosen, outcome.objects, strict=True):
             report.warnings += scene_warnings.all_threats(obj, obj.data, context.scene)
@@ -94,15 +95,13 @@ def _mesh_objects(context: bpy.types.Context) -> list[bpy.types.Object]:
     return [obj for obj in objects if obj.type == "MESH"]
 
 
-def _choose(objects: list[bpy.types.Object], job: Job) -> list[bpy.types.Object]:
-    if job.names:
-        by_name = {obj.name: obj for obj in objects}
-        if missing := [name for name in job.names if name not in by_name]:
-            raise no_such_object(missing[0], list(by_name))
-        return [by_name[name] for name in dict.fromkeys(job.names)]
-    solid = [obj for obj in objects if obj.data.polygons and obj.name not in job.options.occluders]
-    blended, bare = list(map(has_blended_faces, solid)), [not any(materials_of(o)) for o in solid]
-    return [solid[index] for index in by_default(blended, bare, job.options)]
+def _candidate(obj: bpy.types.Object) -> Candidate:
+    return Candidate(
+        name=obj.name,
+        has_faces=bool(obj.data.polygons),
+        blends=has_blended_faces(obj),
+        is_bare=not any(materials_of(obj)),
+    )
 
 
 def _save(path: Path) -> None:

@@ -7,21 +7,19 @@ from pathlib import Path
 from typing import Any
 
 import bpy
-import numpy as np
 
-from ...formats.gltf.nodes import Y_UP
-from ...formats.model import MaterialInfo
-from ...formats.paths import is_gltf
-from ...pipeline.fbx_file import sort_fbx
-from ...pipeline.gltf_file import sort_gltf
+from ...formats.mesh_node import MaterialInfo
+from ...formats.messages import missing_texture_warning
+from ...formats.model_file import ExportInfo
+from ...formats.registry import FBX, GLB, Format, format_of
 from ...pipeline.job import Job, SceneInfo
-from ...pipeline.options import for_object
-from ...pipeline.report import Outcome, missing_texture_warning
+from ...pipeline.report import Outcome
+from ...pipeline.sort_file import sort_file
 from ...pipeline.staging import check_writable, scratch_folder
 from ...sorting.work import SortError, Work
 from ..in_place import preview
 from ..in_place.posing import bone_moves
-from ..in_place.prepare import occluder_triangles
+from ..in_place.read import occluder_triangles
 from ..in_place.remembering import remembered_by
 from ..in_place.scene_warnings import opaque_warning
 from ..in_place.viewpoints import scene_eye
@@ -36,20 +34,16 @@ WRITE_FAILURE = "Blender could not write the file"
 WRITE_REMEDY = "Check the exporter settings and the free disk space."
 # The job sets these itself.
 RESERVED = {"filepath", "export_format", "batch_mode"}
-GLTF, FBX = "export_scene.gltf", "export_scene.fbx"
+GLTF_EXPORTER, FBX_EXPORTER = GLB.exporter, FBX.exporter
 # Where Export Sorted's defaults differ from the exporters'.
-DEFAULTS: dict[str, dict[str, Any]] = {
-    GLTF: {"export_apply": True, "use_active_scene": True},
-    FBX: {"add_leaf_bones": False, "path_mode": "COPY", "embed_textures": True},
+EXPORTER_DEFAULTS: dict[str, dict[str, Any]] = {
+    GLTF_EXPORTER: {"export_apply": True, "use_active_scene": True},
+    FBX_EXPORTER: {"add_leaf_bones": False, "path_mode": "COPY", "embed_textures": True},
 }
 
 
-def exporter_for(path: Path) -> str:
-    return GLTF if is_gltf(path) else FBX
-
-
 def check_settings(path: Path, settings: dict[str, Any]) -> None:
-    name = exporter_for(path)
+    name = format_of(path).exporter
     known = operator_properties(name) - RESERVED if settings else set()
     if unknown := sorted(set(settings) - known):
         raise SortError(
@@ -70,24 +64,19 @@ def export_sorted(context: bpy.types.Context, job: Job) -> Work[Outcome]:
         # The exporters add their ending unless it is there in lower case.
         draft = folder / (job.output or Path("check.glb")).name
         draft = draft.with_suffix(draft.suffix.lower())
-        settings = _settings(draft, job.settings if job.output else {})
+        settings = _settings(draft, format_of(draft), job.settings if job.output else {})
         yield 0.0
-        facts = _export(context, job, draft, settings)
-        if is_gltf(draft):
-            axes = Y_UP if settings.get("export_yup", True) else np.eye(4)
-            outcome = yield from sort_gltf(draft, job, facts, axes)
-        else:
-            outcome = yield from sort_fbx(draft, job, facts, _fbx_scale(context.scene, settings))
+        outcome = yield from sort_file(draft, job, _export(context, job, draft, settings))
     if job.settings.get("export_use_gltfpack"):
         outcome.warnings.append("gltfpack was not run, as it scrambles the order. Sort its output.")
     outcome.warnings += missing_textures()
     return outcome
 
 
-def _settings(draft: Path, given: dict[str, Any]) -> dict[str, Any]:
-    settings = DEFAULTS[exporter_for(draft)] | given
-    if is_gltf(draft):
-        settings["export_format"] = "GLB" if draft.suffix == ".glb" else "GLTF_SEPARATE"
+def _settings(draft: Path, file_format: Format, given: dict[str, Any]) -> dict[str, Any]:
+    settings = EXPORTER_DEFAULTS[file_format.exporter] | given
+    if file_format.exporter == GLTF_EXPORTER:
+        settings["export_format"] = "GLTF_SEPARATE" if file_format.has_companion_files else "GLB"
         settings.setdefault("export_texture_dir", f"{draft.stem}_textures")
         # Otherwise Blender's own dialog would open with these settings next time.
         settings["will_save_settings"] = settings["export_use_gltfpack"] = False
@@ -103,8 +92,9 @@ def _export(
     context: bpy.types.Context, job: Job, draft: Path, settings: dict[str, Any]
 ) -> SceneInfo:
     """The scene is as it was again before this returns."""
-    options = job.options
-    applies = settings.get("export_apply" if is_gltf(draft) else "use_mesh_modifiers", True)
+    exporter = format_of(draft).exporter
+    is_gltf = exporter == GLTF_EXPORTER
+    applies = settings.get("export_apply" if is_gltf else "use_mesh_modifiers", True)
     with ExitStack() as stack:
         stack.enter_context(preview.paused(context))
         stack.enter_context(object_mode(context))
@@ -116,12 +106,17 @@ def _export(
             name: f"{warnings.get(name, '')} {text}".strip() for name, text in left_out.items()
         }
         context.view_layer.update()
-        if is_gltf(draft) and _nodes_make_instances(context):  # otherwise that only costs time
+        if is_gltf and _nodes_make_instances(context):  # otherwise that only costs time
             settings = {"export_gn_mesh": True, **settings}
         blending = {m: blending_of(m) for m in bpy.data.materials if not m.is_grease_pencil}
         remembered = {obj.name: own for obj in objects if (own := remembered_by(obj))}
-        in_use = [options, *(for_object(options, job.given, own) for own in remembered.values())]
-        facts = SceneInfo(
+        in_use = [job.options, *map(job.options_for, remembered.values())]
+        scene = SceneInfo(
+            export=ExportInfo(
+                y_up=settings.get("export_yup", True),
+                scale=_fbx_scale(context.scene, settings),
+                bone_moves=bone_moves(context.scene),
+            ),
             eye=next(filter(None, (scene_eye(context, own) for own in in_use)), None),
             materials={
                 material.name: _material_info(material, kind) for material, kind in blending.items()
@@ -134,17 +129,14 @@ def _export(
             material_warnings={
                 material.name: opaque_warning(material.name)
                 for material, kind in blending.items()
-                if kind == Blending.BLENDED_IN_BLENDER_ONLY and is_gltf(draft)
+                if kind == Blending.BLENDED_IN_BLENDER_ONLY and is_gltf
             },
             object_warnings=warnings,
             remembered=remembered,
             layers=exported_layers(context, objects, applies),
-            bone_moves=bone_moves(context.scene),
         )
-        call_quietly(
-            exporter_for(draft), WRITE_FAILURE, WRITE_REMEDY, filepath=str(draft), **settings
-        )
-    return facts
+        call_quietly(exporter, WRITE_FAILURE, WRITE_REMEDY, filepath=str(draft), **settings)
+    return scene
 
 
 def _nodes_make_instances(context: bpy.types.Context) -> bool:

@@ -13,12 +13,16 @@ from typing import Any
 
 import bpy
 
-from .export_sorted import DEFAULTS, FBX, GLTF, RESERVED
+from ...formats.registry import Format
+from .export_sorted import EXPORTER_DEFAULTS, FBX_EXPORTER, GLTF_EXPORTER, RESERVED
 
-_SOURCES = {GLTF: ("io_scene_gltf2", "ExportGLTF2"), FBX: ("io_scene_fbx", "ExportFBX")}
+_SOURCES = {
+    GLTF_EXPORTER: ("io_scene_gltf2", "ExportGLTF2"),
+    FBX_EXPORTER: ("io_scene_fbx", "ExportFBX"),
+}
 _PANELS = {
-    GLTF: ("collection", "include", "transform", "data", "animation"),
-    FBX: ("include", "transform", "geometry", "armature", "animation"),
+    GLTF_EXPORTER: ("collection", "include", "transform", "data", "animation"),
+    FBX_EXPORTER: ("include", "transform", "geometry", "armature", "animation"),
 }
 _LEFT_OUT = RESERVED | {"filter_glob", "check_existing", "collection", "will_save_settings"}
 _NO_PRESET = "NONE", "Choose...", "Fill in the options from a preset saved in Blender's exporter"
@@ -64,7 +68,11 @@ def _group_for(exporter: str) -> type:
     for base in reversed(getattr(_add_on(exporter), _SOURCES[exporter][1]).__mro__):
         for name, declared in inspect.get_annotations(base).items():
             if name not in _LEFT_OUT and hasattr(declared, "keywords"):
-                ours = {"default": DEFAULTS[exporter][name]} if name in DEFAULTS[exporter] else {}
+                ours = (
+                    {"default": EXPORTER_DEFAULTS[exporter][name]}
+                    if name in EXPORTER_DEFAULTS[exporter]
+                    else {}
+                )
                 properties[name] = declared.function(**{**declared.keywords, **ours})
     properties["preset"] = bpy.props.EnumProperty(
         name="Preset", description=_NO_PRESET[2], items=choices, update=load_preset
@@ -83,11 +91,12 @@ def chosen_in(group: Any) -> dict[str, Any]:
     return {name: getattr(group, name) for name in names if group.is_property_set(name)}
 
 
-def draw(layout: bpy.types.UILayout, group: Any, exporter: str, separate: bool) -> None:
-    """`separate` says that the file is a .gltf."""
+def draw(layout: bpy.types.UILayout, group: Any, file_format: Format) -> None:
+    """Draw the panels of the exporter for this format."""
+    exporter, separate = file_format.exporter, file_format.has_companion_files
     if _presets(exporter):
         layout.prop(group, "preset")
-    if exporter == FBX:
+    if exporter == FBX_EXPORTER:
         layout.prop(group, "path_mode")
         if group.path_mode == "COPY":
             layout.prop(group, "embed_textures")

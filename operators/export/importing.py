@@ -17,6 +17,7 @@ from ...formats.gltf.nodes import parents_of
 from ...formats.gltf.primitives import triangle_count
 from ...formats.gltf.reader import read_document
 from ...formats.paths import relative_or_absolute
+from ...formats.registry import BLEND, GLB, OBJ, Format, format_of
 from ...pipeline.staging import scratch_folder
 from ..mesh import bulk
 from .blender_io import call_quietly, operator_properties
@@ -42,26 +43,25 @@ class ImportResult:
 
 
 def load(path: Path) -> ImportResult:
-    suffix, loaded = path.suffix.lower(), ImportResult()
-    if suffix == ".blend":
-        call_quietly(
-            "wm.open_mainfile",
-            _FAILURE,
-            _REMEDY,
-            filepath=str(path),
-            load_ui=False,
-            use_scripts=False,
-        )
+    """Replace Blender's scene by the content of a file."""
+    file_format = format_of(path)
+    loaded = ImportResult()
+    if file_format is BLEND:
+        _import(BLEND, path, load_ui=False, use_scripts=False)
         return loaded
     call_quietly("wm.read_homefile", _FAILURE, _REMEDY, use_empty=True, use_factory_startup=True)
-    if suffix == ".fbx":
-        call_quietly("import_scene.fbx", _FAILURE, _REMEDY, filepath=str(path))
-    elif suffix == ".obj":
+    if file_format is OBJ:
         _load_obj(path, loaded)
-    else:
+    elif file_format.importer == GLB.importer:
         _load_gltf(path, loaded)
+    else:
+        _import(file_format, path)
     bpy.context.view_layer.update()
     return loaded
+
+
+def _import(file_format: Format, path: Path, **settings: Any) -> None:
+    call_quietly(file_format.importer, _FAILURE, _REMEDY, filepath=str(path), **settings)
 
 
 def _load_gltf(path: Path, loaded: ImportResult) -> None:
@@ -69,11 +69,11 @@ def _load_gltf(path: Path, loaded: ImportResult) -> None:
     parents_of(document)
     root, wanted = document.json, {"disable_bone_shape": True, "guess_original_bind_pose": False}
     wanted["import_merge_material_slots"] = False
-    known = operator_properties("import_scene.gltf")
+    known = operator_properties(GLB.importer)
     settings = {name: value for name, value in wanted.items() if name in known}
     if document.all("animations"):
         bpy.context.scene.render.fps = SAMPLES_A_SECOND
-    call_quietly("import_scene.gltf", _FAILURE, _REMEDY, filepath=str(path), **settings)
+    _import(GLB, path, **settings)
 
     loaded.warnings.append(
         "The file went through Blender's importer, which may change more than the order: "
@@ -130,7 +130,7 @@ def _load_obj(path: Path, loaded: ImportResult) -> None:
             way_home = os.fsencode(relative_or_absolute(home, path.parent)) + b"/"
             path.write_bytes(re.sub(rb"(?m)^mtllib[ \t]+", lambda _: b"mtllib " + way_home, plain))
         # Validation would delete back faces that share their fronts' vertices.
-        call_quietly("wm.obj_import", _FAILURE, _REMEDY, filepath=str(path), validate_meshes=False)
+        _import(OBJ, path, validate_meshes=False)
 
 
 @contextmanager

@@ -8,7 +8,7 @@ import bpy
 import numpy as np
 
 from ...pipeline.report import prefix_errors
-from ..in_place.read import world_points
+from ..in_place.read import check_finite
 from ..in_place.unsort import unsort
 from ..materials import culled_copies, slots
 from ..materials.slots import has_blended_faces
@@ -59,7 +59,7 @@ def unsorted_meshes(objects: list[bpy.types.Object], keep_sorts: bool) -> Iterat
             with prefix_errors(owners[0].name):
                 stored.check_format(mesh)
                 if not np.isfinite(bulk.positions(mesh)).all() and has_blended_faces(owners[0]):
-                    world_points(owners[0], mesh)  # refuses; the exporter would write 0
+                    check_finite(owners[0], mesh)  # the exporter would write 0
             restores = stored.is_sorted(mesh) and not keep_sorts
             # The glTF exporter would delete faces that repeat another's vertices, for good.
             if restores or has_repeats(mesh):

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import bpy
 import numpy as np
 
+from ...formats.surface_mapping import SurfaceMapping
 from ...pipeline.engines import ENGINES, Engine
 from ...sorting.arrays import Floats, sum_by
 from ...sorting.measuring.figures import Figures, error_by_side, probe, score
@@ -14,7 +15,7 @@ from ...sorting.work import Phases, Work
 from ..materials.slots import materials_of
 from ..mesh import bulk, stored
 from . import viewpoints
-from .read import SurfaceMapping, read_as_drawn
+from .read import read_as_drawn
 
 _PHASES = Phases(cast=7, score=2, by_face=1)
 

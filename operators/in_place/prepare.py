@@ -2,14 +2,17 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import bpy
 import numpy as np
 
+from ...formats.surface_mapping import SurfaceMapping
+from ...pipeline.occluders import gather_occluders
 from ...pipeline.options import Options
-from ...pipeline.plan_cache import likeness
-from ...pipeline.report import ALL_FACES_WARNING, has_backs_warning, unknown_occluder
-from ...sorting.arrays import Floats, Int64s, Mask, value_where
+from ...pipeline.plan_cache import plan_cache_key
+from ...pipeline.report import ALL_FACES_WARNING, has_backs_warning
+from ...sorting.arrays import AnyArray, Floats, Int64s, Mask, value_where
 from ...sorting.settings import Settings
 from ...sorting.surface import Surface, check_size
 from ...sorting.topology import modelled_backs
@@ -23,9 +26,9 @@ from ..mesh import bulk, stored
 from ..mesh.repeats import detach_repeats
 from ..targets import Target, check_editable
 from . import posing
-from .read import SurfaceMapping, outward, read_surface, world_points
+from .read import check_finite, occluder_triangles, read_mesh, read_surface
 from .unsort import unsort
-from .viewpoints import views_for
+from .viewpoints import scene_eye
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -39,7 +42,7 @@ class PreparedTarget:
     as_drawn: Surface | None  # the unsorted mesh, if that looks different from the reading
     options: Options
     morphs: list[Floats]
-    likeness: Hashable  # equal for targets that one plan suits
+    cache_key: Hashable  # equal for targets that one plan suits
     warnings: list[str]
 
 
@@ -55,46 +58,55 @@ class _Faces:
 
 
 def prepare(context: bpy.types.Context, target: Target, options: Options) -> PreparedTarget:
-    obj, warnings = target.obj, list[str]()
+    """Read a target as it would be without any earlier sort."""
+    obj = target.obj
+    warnings: list[str] = []
     check_editable(obj)
     if obj.mode == "EDIT":
         obj.update_from_editmode()
     with bulk.scratch_copy(obj.data) as mesh:
         _check_mesh(obj, mesh, options)
-        fingerprint, as_drawn = bulk.geometry_fingerprint(mesh), None
-        faces, earlier_ranks = _without_earlier_sort(obj, mesh, options, warnings)
-        mapping = _read_chosen(obj, mesh, faces, options)
+        fingerprint = bulk.geometry_fingerprint(mesh)
+        faces, previous_ranks = _without_earlier_sort(obj, mesh, options, warnings)
+        data = read_mesh(obj, mesh, faces.slot)
+        mapping = read_surface(
+            data, faces.chosen, faces.two_sided, options.target, options.triangulate
+        )
         surface = mapping.surface
+        if not surface.face_count:
+            raise SortError("It has no faces to sort. Choose a mesh with faces.")
         if options.poses != "rest":
             poses = posing.poses(context, obj, mesh, options.poses == "animation")
             surface = replace(surface, poses=poses)
         morphs = posing.morphs(obj, mesh)
-        settings = options.settings_for(surface, views_for(context, options, surface))
+        views = options.views_for(surface.bounds.centre, scene_eye(context, options))
+        settings = options.settings_for(surface, views)
+        as_drawn = None
         if not options.for_one_eye and (backed := modelled_backs(surface)).any():
             as_drawn = surface
-            surface = replace(surface, two_sided=surface.two_sided & ~backed)
+            surface = surface.without_backs(backed)
             warnings.append(has_backs_warning(int(np.count_nonzero(backed))))
+        opaque = _opaque(faces)
         if options.uses_real_alpha:
             surface = with_real_alpha(mesh, surface, mapping.corners, faces.materials)
-            occluders = _gather_occluders(context, target, mesh, _opaque(faces), options)
+            look_up = partial(occluder_triangles, context)
+            occluders = gather_occluders(target.name, data, opaque, options, look_up)
             surface = replace(surface, occluders=occluders)
-        own_data = [bulk.rest_positions(mesh), bulk.corner_vertices(mesh), _opaque(faces)]
-        own_data += [] if earlier_ranks is None else [earlier_ranks]
-        alike = likeness(surface, settings.views, np.array(obj.matrix_world, float), own_data)
-    is_unique = morphs or options.occluders or options.cuts
+    more: list[AnyArray] = [opaque]
+    if previous_ranks is not None:
+        more.append(previous_ranks)
+        previous_ranks = previous_ranks.reshape(-1, 2)[mapping.face].ravel()
     return PreparedTarget(
-        likeness=object() if is_unique else (alike, options, as_drawn is None),
         target=target,
         fingerprint=fingerprint,
         mapping=replace(mapping, surface=surface),
         settings=settings,
         role=_roles(faces, options),
-        previous_ranks=None
-        if earlier_ranks is None
-        else earlier_ranks.reshape(-1, 2)[mapping.face].ravel(),
+        previous_ranks=previous_ranks,
         as_drawn=as_drawn,
         options=options,
         morphs=morphs,
+        cache_key=(plan_cache_key(data, surface, options, bool(morphs), more), as_drawn is None),
         warnings=warnings + _shared_mesh_warnings(obj, options),
     )
 
@@ -103,7 +115,7 @@ def _without_earlier_sort(
     obj: bpy.types.Object, mesh: bpy.types.Mesh, options: Options, warnings: list[str]
 ) -> tuple[_Faces, Int64s | None]:
     """Take any sort out of the scratch mesh. Returns its faces, and the ranks that they had."""
-    record = stored.read_record(mesh) if stored.is_sorted(mesh) else stored.Record()
+    record = stored.record_if_sorted(mesh)
     kept, old_slot = slots.old_layout(obj.data, record)
     # Each object that shares the mesh may fill the slots differently. This one comes first.
     fillings = [materials_of(user) for user in dict.fromkeys([obj, *slots.users_of(obj.data)])]
@@ -122,17 +134,6 @@ def _without_earlier_sort(
         bare=np.array([material is None for material in fillings[0]], bool)[slot] | had_none,
     )
     return faces, earlier.earlier_ranks
-
-
-def _read_chosen(
-    obj: bpy.types.Object, mesh: bpy.types.Mesh, faces: _Faces, options: Options
-) -> SurfaceMapping:
-    mapping = read_surface(
-        obj, mesh, faces.slot, faces.chosen, faces.two_sided, options.target, options.triangulate
-    )
-    if not mapping.surface.face_count:
-        raise SortError("It has no faces to sort. Choose a mesh with faces.")
-    return mapping
 
 
 def _roles(faces: _Faces, options: Options) -> Int64s:
@@ -160,7 +161,7 @@ def _shared_mesh_warnings(obj: bpy.types.Object, options: Options) -> list[str]:
 
 def _check_mesh(obj: bpy.types.Object, mesh: bpy.types.Mesh, options: Options) -> None:
     check_size(bulk.triangle_count(mesh))
-    world_points(obj, mesh)
+    check_finite(obj, mesh)
     if (options.triangulate or options.cuts) and any(
         m.type == "MULTIRES" for user in slots.users_of(obj.data) for m in user.modifiers
     ):
@@ -189,34 +190,3 @@ def _double_sided(fillings: list[Materials], sorted_slots: Int64s) -> Mask:
             "(Object > Relations > Make Single User), or use Export Sorted."
         )
     return double[0]
-
-
-def _gather_occluders(
-    context: bpy.types.Context,
-    target: Target,
-    mesh: bpy.types.Mesh,
-    opaque: Mask,
-    options: Options,
-) -> Floats | None:
-    """The triangles, in world space, of the mesh's own opaque faces and of the named occluders."""
-    found = [_world_triangles(target.obj, mesh, opaque)] if opaque.any() else []
-    found += [
-        occluder_triangles(context, name) for name in options.occluders if name != target.name
-    ]
-    return np.concatenate(found) if found else None
-
-
-def occluder_triangles(context: bpy.types.Context, name: str) -> Floats:
-    other = context.scene.objects.get(name)
-    if other is None or other.type != "MESH":
-        raise unknown_occluder(name)
-    # The sorted mesh is read at rest, so a rigged occluder must be as well.
-    if not other.find_armature():
-        other = other.evaluated_get(context.evaluated_depsgraph_get())
-    with bulk.readable(other.data) as shape:
-        return _world_triangles(other, shape, np.ones(len(shape.polygons), bool))
-
-
-def _world_triangles(obj: bpy.types.Object, mesh: bpy.types.Mesh, faces: Mask) -> Floats:
-    corners, face = bulk.triangle_corners(mesh)
-    return world_points(obj, mesh)[bulk.corner_vertices(mesh)[outward(obj, corners[faces[face]])]]

@@ -1,11 +1,11 @@
 """Write a plan into a mesh: cuts, twins, the order of faces, and the order of slots."""
 
 import zlib
-from dataclasses import dataclass
 
 import bpy
 import numpy as np
 
+from ...formats.surface_mapping import SurfaceMapping
 from ...sorting.arrays import Int64s, int_range
 from ...sorting.planning.plan import Plan
 from ..materials import slots
@@ -15,13 +15,6 @@ from ..mesh.editing import preserving
 from ..twins.adding import add_twins_and_order
 from ..twins.channels import has_vertex_groups
 from ..twins.marking import mark_as_in_step
-from .read import SurfaceMapping
-
-
-@dataclass(frozen=True)
-class RewriteResult:
-    twins: int
-    added_faces: int  # by cutting and triangulating
 
 
 def rewrite(
@@ -31,8 +24,12 @@ def rewrite(
     role: Int64s,
     triangulate: bool,
     record: stored.Record,
-) -> RewriteResult:
-    """`mesh` must be as it was read. `role` has each face's stored role. Fills in the record."""
+) -> int:
+    """Apply a plan to the mesh that it was made for, and fill in the record.
+
+    `role` has each face's stored role. The result is the number of faces that cutting and
+    triangulating have added.
+    """
     faces, had_normals = len(mesh.polygons), mesh.has_custom_normals
     batch = zlib.crc32(bulk.geometry_fingerprint(mesh).encode()) >> 1
     sides = plan.sides_in_order
@@ -57,7 +54,7 @@ def rewrite(
     mark_as_in_step(mesh, has_vertex_groups(mesh), record)
     record.geometry = bulk.geometry_fingerprint(mesh)
     record.cut_data = bulk.data_fingerprint(mesh) if added_faces else ""
-    return RewriteResult(int(is_twin.sum()), added_faces)
+    return added_faces
 
 
 def _cut(mesh: bpy.types.Mesh, mapping: SurfaceMapping, plan: Plan, triangulate: bool) -> Int64s:
@@ -65,15 +62,17 @@ def _cut(mesh: bpy.types.Mesh, mapping: SurfaceMapping, plan: Plan, triangulate:
     sizes, cut = bulk.face_sizes(mesh), plan.cut
     opened = (sizes > 3) & triangulate
     first_triangle = plan.surface.triangle_ranges.starts
+    # The cutter's first pieces are the surface's triangles, and then the unsorted ones.
+    is_unsorted = np.bincount(mapping.triangle, minlength=len(mapping.mesh.face)) == 0
+    triangle = np.append(mapping.triangle, np.flatnonzero(is_unsorted))
     if cut:
         unsorted_triangles = mapping.surface.unsorted_triangles
         assert unsorted_triangles is not None
         number = np.append(mapping.surface.face, unsorted_triangles[:, 3])
-        face = np.repeat(int_range(len(sizes)), sizes - 2)[mapping.triangle]
-        opened[face[np.isin(number, cut.opened)]] = True
+        opened[mapping.mesh.face[triangle[np.isin(number, cut.opened)]]] = True
     if not opened.any():
         return mapping.face
-    face_of_piece = make_cuts(mesh, opened, mapping.triangle, cut.log if cut else [])
+    face_of_piece = make_cuts(mesh, opened, triangle, cut.log if cut else [])
     return face_of_piece[cut.piece[first_triangle] if cut else first_triangle]
 
 

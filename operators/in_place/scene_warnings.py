@@ -3,7 +3,7 @@
 import bpy
 import numpy as np
 
-from ...formats.model import normal_map_warning
+from ...formats.messages import normal_map_warning
 from ..materials.blending import Blending, blending_of, has_normal_map
 from ..materials.culled_copies import stale_copies
 from ..materials.slots import materials_of

@@ -1,4 +1,4 @@
-"""Read, plan, rewrite, report: the pipeline behind the button, and the job's .blend output."""
+"""Sort objects in place, and restore them. This is behind the buttons, and behind .blend output."""
 
 from dataclasses import asdict, replace
 from functools import partial
@@ -6,9 +6,10 @@ from functools import partial
 import bpy
 import numpy as np
 
+from ...pipeline.advice import tips_for
 from ...pipeline.options import Options
-from ...pipeline.processes import Task, each_once
-from ...pipeline.report import ObjectReport, Outcome, prefix_errors, tips_for, worse_warnings
+from ...pipeline.planning import MeshTask, run_tasks
+from ...pipeline.report import ObjectReport, Outcome, prefix_errors, worse_warnings
 from ...sorting.measuring.figures import Figures, measure_surface
 from ...sorting.measuring.scene import SceneFigures, measure_scene
 from ...sorting.planning.outputs import plan_for_mesh
@@ -25,7 +26,6 @@ from ..targets import Target, check_editable, one_per_mesh
 from ..transaction import all_or_nothing, object_mode
 from ..twins import twin_sync
 from ..twins.channels import has_vertex_groups
-from . import viewpoints
 from .display import Display
 from .prepare import PreparedTarget, prepare
 from .remembering import remember
@@ -45,7 +45,7 @@ def sort_targets(
             prepared.append(prepare(context, target, target.options or options))
         yield 0.0
     plans = yield from _PHASES("plan", _plans(prepared))
-    totals = yield from _PHASES("between", _totals(prepared, [plan for plan, _ in plans]))
+    before, after = yield from _PHASES("between", _totals(prepared, [plan for plan, _ in plans]))
 
     meshes = [item.target.obj.data for item in prepared]
     with twin_sync.suspended(), object_mode(context):
@@ -60,7 +60,8 @@ def sort_targets(
     outcome = Outcome(
         objects=[replace(report, name=name, warnings=[*report.warnings]) for name, report in shared]
     )
-    outcome.take_totals(*totals)
+    outcome.record_before(before)
+    outcome.record_after(after)
     return outcome
 
 
@@ -73,11 +74,8 @@ def _plans(prepared: list[PreparedTarget]) -> Work[list[tuple[Plan, Figures | No
         calls = 0 if options.target.joins_calls else options.draw_calls
         settings = replace(item.settings, meshes=len(prepared))
         begin = partial(plan_for_mesh, surface, settings, item.previous_ranks, calls)
-        size = len(surface.triangles)
-        tasks.append(
-            Task(name=item.target.name, begin=begin, likeness=item.likeness, triangles=size)
-        )
-    found = yield from each_once(tasks, partial(setattr, Display, "working_on"))
+        tasks.append(MeshTask(item.target.name, begin, item.cache_key, len(surface.triangles)))
+    found = yield from run_tasks(tasks, partial(setattr, Display, "working_on"))
     plans = []
     for item, (plan, exported) in zip(prepared, found, strict=True):
         before = plan.before
@@ -100,50 +98,42 @@ def _totals(prepared: list[PreparedTarget], plans: list[Plan]) -> Work[list[Scen
 
 
 def _apply(item: PreparedTarget, plan: Plan, exported: Figures | None) -> ObjectReport:
-    mesh, options = item.target.obj.data, item.options
-    pose = "rest" if plan.surface.poses is None else options.poses
-    surface, tips = item.mapping.surface, tips_for(plan, options, in_place=True)
+    """Rewrite the target's mesh, store the record on it, and return its report."""
+    obj, options = item.target.obj, item.options
+    mesh = obj.data
     if bulk.geometry_fingerprint(mesh) != item.fingerprint:
         raise SortError(f"'{item.target.name}' changed while it was being sorted. Sort again.")
-    warnings = _restore(mesh) + item.warnings
-    detach_repeats(mesh)
-    advice = [tip.text for tip in tips]
-    views = viewpoints.to_record(item.settings.views)
+    tips = tips_for(plan, options, in_place=True)
+    report = ObjectReport(
+        name=item.target.name,
+        warnings=_restore(mesh) + item.warnings + _layer_warnings(plan, options),
+        advice=[tip.text for tip in tips],
+        draw_calls_before=len(item.mapping.surface.slots),
+        pose="rest" if plan.surface.poses is None else options.poses,
+    )
+    report.record_plan(plan, item.mapping.surface)
+    report.warnings += worse_warnings(report, is_pinned=False)
     record = stored.Record(
         all_faces=options.faces == "all",
-        views=views,
-        before=asdict(plan.before),
-        after=asdict(plan.after),
+        views=asdict(item.settings.views),
+        before=asdict(report.before),
+        after=asdict(report.after),
         exported=asdict(exported) if exported else {},
-        advice=advice,
+        advice=report.advice,
         remedies=[tip.remedy for tip in tips],
-        pose=pose,
+        export_tips=[number for number, tip in enumerate(tips) if tip.needs_export],
+        warnings=report.warnings,
+        pose=report.pose,
         engine=options.engine,
-        triangles=[len(surface.triangles), plan.triangles],
-        draw_calls=[len(surface.slots), plan.draw_calls],
+        triangles=[report.triangles_before, report.triangles],
+        draw_calls=[report.draw_calls_before, report.draw_calls],
     )
-    done = rewrite(mesh, item.mapping, plan, item.role, options.triangulate, record)
-    warnings += _layer_warnings(plan, options) + worse_warnings(plan.before, plan.after)
-    record.warnings = warnings
+    detach_repeats(mesh)
+    report.added_faces = rewrite(mesh, item.mapping, plan, item.role, options.triangulate, record)
     stored.write_record(mesh, record)
-    slot_order = [slot.name for slot in item.target.obj.material_slots] if record.slots else None
-    return ObjectReport(
-        name=item.target.name,
-        before=plan.before,
-        after=plan.after,
-        warnings=warnings,
-        advice=advice,
-        sorted_faces=item.mapping.surface.face_count,
-        twins=done.twins,
-        added_faces=done.added_faces,
-        slot_order=slot_order,
-        error_between_materials=plan.between_calls,
-        draw_calls=plan.draw_calls,
-        draw_calls_before=len(surface.slots),
-        triangles=plan.triangles,
-        triangles_before=len(surface.triangles),
-        pose=pose,
-    )
+    if record.slots:
+        report.slot_order = [slot.name for slot in obj.material_slots]
+    return report
 
 
 def _layer_warnings(plan: Plan, options: Options) -> list[str]:
@@ -171,7 +161,7 @@ def restore_targets(context: bpy.types.Context, targets: list[Target]) -> list[s
 
 
 def _restore(mesh: bpy.types.Mesh) -> list[str]:
-    record = stored.read_record(mesh) if stored.is_sorted(mesh) else stored.Record()
+    record = stored.record_if_sorted(mesh)
     warnings = unsort(mesh, has_vertex_groups(mesh)).warnings
     slots.restore_layout(mesh, record)
     return warnings

@@ -45,10 +45,12 @@ def unsort(mesh: bpy.types.Mesh, weighted: bool) -> UnsortResult:
     sides = Sides.of(mesh, weighted)
     result.warnings = list(dict.fromkeys(record.notes + sides.carry_to_fronts()))
     sound = sides.normals_are_sound(record.added_normals)
+    cuts_stay = False
     with preserving(mesh, normals=sound):
         sides.remove_twins()
         if len(mesh.polygons):
-            if was_cut and not rejoin_cuts(mesh):
+            cuts_stay = was_cut and not rejoin_cuts(mesh)
+            if cuts_stay:
                 result.warnings.append(CUTS_KEPT)
             elif edited_since:
                 result.warnings.append(CUT_EDITS_LOST)
@@ -60,8 +62,8 @@ def unsort(mesh: bpy.types.Mesh, weighted: bool) -> UnsortResult:
             result.earlier_ranks = ranks_of(per_side(*places))
         result.role = bulk.read_ints(mesh, stored.ROLE, 0)
         stored.forget(mesh)
-    mended = was_cut and CUTS_KEPT not in result.warnings
-    if record.added_normals and (mended or not sound or _normals_are_automatic(mesh)):
+    rejoined = was_cut and not cuts_stay
+    if record.added_normals and (rejoined or not sound or _normals_are_automatic(mesh)):
         clear_custom_normals(mesh)
     return result
 

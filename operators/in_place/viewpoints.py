@@ -1,18 +1,12 @@
 """Turn the view options into the sorting package's views, in world space."""
 
-from dataclasses import asdict
 from typing import Any
 
 import bpy
 
 from ...pipeline.options import Options
 from ...sorting.measuring.views import ALL_ROUND, Cone, Eye, Views
-from ...sorting.surface import Surface
 from ...sorting.work import SortError
-
-
-def views_for(context: bpy.types.Context, options: Options, surface: Surface) -> Views:
-    return options.views_for(surface.bounds.centre, scene_eye(context, options))
 
 
 def scene_eye(context: bpy.types.Context, options: Options) -> Eye | None:
@@ -34,10 +28,6 @@ def _viewport(context: bpy.types.Context) -> bpy.types.RegionView3D:
         if area and area.type == "VIEW_3D":
             return area.spaces.active.region_3d
     raise SortError("There is no 3D viewport to sort for. Use the scene camera or an eye position.")
-
-
-def to_record(views: Views) -> dict[str, Any]:
-    return asdict(views)
 
 
 def from_record(stored: dict[str, Any]) -> Views:

@@ -38,6 +38,7 @@ HAS_TWIN, FRONT_WAS_HIDDEN, EDITED_PIECE = 16, 32, 64
 ON_TWIN, ON_CUT = 1, 2
 TWIN_SIDE = 4096
 INSIDE_FACE = -1
+_OLD_EXPORT_TIP = "Export Sorted lets them take turns"
 
 
 @dataclass
@@ -54,6 +55,7 @@ class Record:
     exported: dict[str, Any] = field(default_factory=dict)  # if only Export Sorted reaches it
     advice: list[str] = field(default_factory=list)
     remedies: list[dict[str, Any]] = field(default_factory=list)  # for each tip: options to set
+    export_tips: list[int] = field(default_factory=list)  # the tips that Export Sorted follows
     warnings: list[str] = field(default_factory=list)
     pose: str = "rest"  # that the figures are for
     engine: str = ""  # likewise
@@ -79,13 +81,22 @@ def check_format(mesh: bpy.types.Mesh) -> None:
 
 
 def read_record(mesh: bpy.types.Mesh) -> Record:
+    """Return the mesh's record, or an empty one if it is missing or damaged."""
     try:
-        stored = json.loads(mesh[KEY])
-        return Record(
-            **{entry.name: stored[entry.name] for entry in fields(Record) if entry.name in stored}
-        )
+        values = json.loads(mesh[KEY])
+        record = Record(**{f.name: values[f.name] for f in fields(Record) if f.name in values})
+        if "export_tips" not in values:  # version 1.0 marked that tip only by these words
+            record.export_tips = [
+                k for k, tip in enumerate(record.advice) if _OLD_EXPORT_TIP in tip
+            ]
     except (KeyError, TypeError, ValueError):
         return Record()
+    return record
+
+
+def record_if_sorted(mesh: bpy.types.Mesh) -> Record:
+    """Return the record of a sorted mesh. One that has lost its marks gets an empty record."""
+    return read_record(mesh) if is_sorted(mesh) else Record()
 
 
 def write_record(mesh: bpy.types.Mesh, record: Record) -> None:

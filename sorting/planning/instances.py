@@ -16,7 +16,7 @@ SEED, CAMERAS, HITS, SWEEPS = 500, 96, 1_600_000, 12
 _PHASES = Phases(cast=3, tally=3, search=4)
 
 
-def order_instances(surface: Surface, instance: Int64s, views: Views) -> Work[Int64s]:
+def best_instance_order(surface: Surface, instance: Int64s, views: Views) -> Work[Int64s]:
     """The instances in their best order, which may be the present one. `instance` is per face."""
     node, call, count = instance.repeat(2), compact(surface.slot).repeat(2), int(instance.max()) + 1
     sample = yield from _PHASES("cast", cast(surface, views, CAMERAS, HITS, SEED))

@@ -172,7 +172,7 @@ def _by_direction(sample: RaySample, directions: Floats, to_world: Floats) -> li
     return [sample.seen_from(chosen == number) for number in range(len(directions))]
 
 
-def measure_view_orders(
+def view_order_error(
     surface: Surface, views: Cone, orders: ViewOrders, to_world: Floats
 ) -> Work[float]:
     """The blend error for a viewer that switches between them."""

@@ -10,8 +10,9 @@ import scenes
 import shapes
 import written
 from transparency_sort.operators.mesh import stored
-from transparency_sort.pipeline import processes
+from transparency_sort.pipeline.pool import Pool
 from transparency_sort.sorting.planning import outputs
+from transparency_sort.sorting.work import Cores
 
 CROSSING = shapes.cards(30, 0.5)
 
@@ -126,8 +127,9 @@ def test_copies_of_a_mesh_get_one_order_wherever_they_stand(scene):
 def test_a_helper_process_plans_many_small_meshes(scene, monkeypatch):
     objects = [scenes.blended(shapes.moved(shapes.sheets(3), scale=k + 1)) for k in range(8)]
     models.select(*objects)
-    monkeypatch.setattr(processes.Cores, "count", 2)
-    monkeypatch.setattr(processes, "_claim", lambda *_: False)  # leaves them all to the helper
+    monkeypatch.setattr(Cores, "count", 2)
+    take = Pool.take  # the helper gets them all, for as long as it lives
+    monkeypatch.setattr(Pool, "take", lambda pool: None if pool.has_children else take(pool))
     monkeypatch.setattr(outputs, "plan_sort", None)
     scenes.sort()
     assert [stored.read_record(obj.data).after["blend_error"] for obj in objects] == [0] * 8

@@ -52,11 +52,13 @@ def test_the_zip_validates_installs_and_runs(scene, tmp_path):
         "blender_manifest.toml",
         "cli",
         "formats",
+        "host.py",
         "operators",
         "pipeline",
         "runtime",
         "sorting",
         "ui",
+        "version.py",
     }
     check_spelling([BLENDER, "-c", "transparency_sort"], tmp_path, env=environment)
 

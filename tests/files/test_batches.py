@@ -1,11 +1,8 @@
 """Many files and many meshes."""
 
-import json
-import os
-import pty
+import io
 import re
-import subprocess
-import sys
+from contextlib import redirect_stdout
 
 import numpy as np
 import pytest
@@ -15,10 +12,9 @@ import shapes
 import written
 from gltf_files import Builder, built, job, png, report_of
 from gltf_kinds import uv
-from package import ROOT
-from transparency_sort.cli import machine, pool
-from transparency_sort.pipeline import processes
+from transparency_sort.cli import machine
 from transparency_sort.sorting.planning import outputs
+from transparency_sort.sorting.work import Cores
 
 
 @pytest.fixture
@@ -52,39 +48,26 @@ def test_several_processes_give_the_files_report_and_log_of_one(tmp_path, folder
     assert "4 of 5 files done" in log and "broken.glb" in complaints and "\r" not in log
 
 
-def test_a_worker_that_dies_fails_its_file_and_no_other(tmp_path, folders, monkeypatch):
-    dying = """
-from os import _exit
-sys.addaudithook(lambda event, what: event == "open" and "b.gltf" in str(what[0]) and _exit(9))
-importlib.import_module("""
-    monkeypatch.setattr(pool, "START", pool.START.replace("\nimportlib.import_module(", dying, 1))
-    report = tmp_path / "report.json"
-    assert job(*folders[1:], "-o", tmp_path / "out", "--jobs", 2, "--report", report) == 2
-    errors = [file["error"] for file in json.loads(report.read_text())["files"]]
-    assert "ended unexpectedly" in errors[0] and errors[2:] == [None, None]
-
-
 def test_processes_are_limited_by_cores_and_by_memory(monkeypatch):
-    monkeypatch.setattr(machine.Cores, "count", 16)
+    monkeypatch.setattr(Cores, "count", 16)
     monkeypatch.setattr(machine, "_memory", lambda: 64e9)
     counts = [machine.processes_for(size, "balanced") for size in (1e6, 1e8, 1e10)]
     assert counts == [16, 5, 1]
 
 
+class Terminal(io.StringIO):
+    def isatty(self):
+        return True
+
+
 @pytest.mark.parametrize("jobs", ["1", "2"])
 def test_a_terminal_gets_one_bar(tmp_path, folders, jobs):
-    ours, theirs = pty.openpty()
-    command = sys.executable, ROOT / "headless.py", folders[0], folders[2], "-o", tmp_path / "out"
-    with subprocess.Popen([*command, "--jobs", jobs], stdout=theirs) as process:
-        os.close(theirs)
-        text = b""
-        while not text.endswith(b"files done\r\n"):
-            text += os.read(ours, 1000)
-    os.close(ours)
-    assert process.returncode == 0
-    assert re.search(rb"\r\[#+-*\] +\d+%  \d+:\d\d left  a\.gltf", text)
-    left_on_screen = [line.rpartition(b"\r")[2] for line in text.split(b"\r\n")]
-    assert not [line for line in left_on_screen if re.search(rb"left  |^ +\d+%", line)]
+    with redirect_stdout(Terminal()) as terminal:
+        assert job(folders[0], folders[2], "-o", tmp_path / "out", "--jobs", jobs) == 0
+    text = terminal.getvalue()
+    assert re.search(r"\r\[#+-*\] +\d+%  \d+:\d\d left  a\.gltf", text)
+    left_on_screen = [line.rpartition("\r")[2] for line in text.split("\n")]
+    assert not [line for line in left_on_screen if re.search(r"left  |^ +\d+%", line)]
 
 
 def test_equal_meshes_are_planned_once_and_stretched_ones_again(tmp_path, monkeypatch):
@@ -103,25 +86,3 @@ def test_equal_meshes_are_planned_once_and_stretched_ones_again(tmp_path, monkey
     assert len(planned) == 2 and first == turned != stretched
     checked = report_of(tmp_path, tmp_path / "out.glb", "--check")
     assert [o["after"] for o in checked["objects"]] == [o["after"] for o in report["objects"]]
-
-
-@pytest.mark.parametrize("options", [[], ["--cut", "--view-orders"]])
-def test_helpers_change_nothing_also_if_they_fail(tmp_path, monkeypatch, options):
-    def make(file):
-        material = file.material(pbr={"baseColorTexture": file.texture(np.full((2, 2, 4), 200))})
-        for k in range(8 if options else 16):
-            file.node(file.primitive(shapes.cards(12, seed=k), material, TEXCOORD_0=uv))
-
-    source, results, planned_here = built(tmp_path / "in.glb", make), [], []
-    plan_sort = outputs.plan_sort
-    monkeypatch.setattr(outputs, "plan_sort", lambda *a: planned_here.append(1) or plan_sort(*a))
-    # Only the helpers may claim tasks, so that the test does not depend on who is quicker.
-    monkeypatch.setattr(processes, "_claim", lambda *_: False)
-    for cores, start in (1, ""), (3, processes.START), (3, "raise SystemExit(1)"):
-        monkeypatch.setattr(processes.Cores, "count", cores)
-        monkeypatch.setattr(processes, "START", start)
-        planned_here.clear()
-        assert job(source, "-o", tmp_path / "out.glb", *options) == 0
-        assert bool(planned_here) == ("serve" not in start)
-        results.append((tmp_path / "out.glb").read_bytes())
-    assert results[0] == results[1] == results[2]

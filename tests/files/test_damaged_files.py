@@ -6,20 +6,21 @@ import random
 import signal
 import subprocess
 import sys
+from contextlib import suppress
+from dataclasses import replace
 
+import numpy as np
 import pytest
 
+import assets
 import shapes
-from gltf_files import Builder, built, job, write_binary
-from gltf_kinds import KINDS
+from gltf_files import Builder, built, job, outward, write_binary
+from gltf_kinds import KINDS, uv
 from package import ROOT
-from transparency_sort.formats.gltf import codecs
-from transparency_sort.formats.gltf.model import GltfModel
-from transparency_sort.formats.gltf.reader import read_document
-from transparency_sort.formats.gltf.writer import as_binary
 from transparency_sort.pipeline.job import Job
 from transparency_sort.pipeline.options import Options
-from transparency_sort.pipeline.sort_model import sort_model
+from transparency_sort.pipeline.sort_file import sort_file
+from transparency_sort.sorting.measuring import rays
 from transparency_sort.sorting.work import SortError, run_to_end
 
 ODD_VALUES = [None, -1, 0, 1, 2, 7, 2**31, 10**30, 0.5, 1e300, True, "", "VEC2", 5121, [], [0], {}]
@@ -68,7 +69,7 @@ def test_a_clear_refusal(tmp_path, capsys, kind, values, words):
 def test_data_is_only_read_from_plain_local_files(tmp_path, capsys, uri, words):
     source = built(tmp_path / "in.gltf")
     source.write_text(source.read_text().replace("in.bin", uri))
-    os.mkfifo(tmp_path / "pipe")
+    getattr(os, "mkfifo", os.mkdir)(tmp_path / "pipe")  # Windows has no pipes among its files
     assert job(source, "--check") == 2
     assert words in capsys.readouterr().err
 
@@ -80,45 +81,94 @@ def places(value):
             yield from places(value[key])
 
 
+def damaged(path, make, chance):
+    file = Builder()
+    make(file)
+    root = copy.deepcopy({**file.json, "buffers": [{"byteLength": len(file.blob)}]})
+    blob = bytearray(file.blob)
+    for _ in range(chance.randrange(3)):
+        holder, key = chance.choice(list(places(root)))
+        holder[key] = copy.deepcopy(chance.choice(ODD_VALUES))
+        if chance.random() < 0.2:
+            del holder[key]
+    for _ in range(chance.choice([0, 0, 5])):
+        blob[chance.randrange(len(blob))] = chance.choice([0, 127, 255])
+    data = write_binary(path, root, bytes(blob)).read_bytes()
+    if chance.random() < 0.1:
+        at = chance.choice([chance.randrange(24), chance.randrange(len(data))])
+        path.write_bytes(data[:at] + b"\xff" + data[at + chance.choice([1, len(data)]) :])
+    return path
+
+
+def fuzz(folder, make, rounds, choose_options):
+    """Return the outcome of each damaged file that was not refused. Nothing else may be raised."""
+    chance, outcomes = random.Random(make.__name__), []
+    rounds *= int(os.environ.get("FUZZ_FACTOR", 1))
+    for _ in range(rounds):
+        source = damaged(folder / "in.glb", make, chance)
+        options = replace(Options(algorithm="center", quality="fast"), **choose_options(chance))
+        with suppress(SortError):
+            work = sort_file(source, Job(options=options, output=folder / "out.glb"))
+            outcomes.append(run_to_end(work))
+            assert (folder / "out.glb").read_bytes()[:4] == b"glTF"
+    assert 0 < len(outcomes) < rounds
+    return outcomes
+
+
+@pytest.fixture
+def few_rays(monkeypatch):
+    monkeypatch.setattr(rays, "MOST_PIXELS", rays.FEWEST_PIXELS)
+
+
 @pytest.mark.parametrize("name", KINDS)
-def test_fuzzed_files_are_sorted_or_refused(tmp_path, name, monkeypatch):
-    monkeypatch.setattr("transparency_sort.sorting.measuring.figures.PROBE_HITS", ([0], [500]))
-    chance, outcomes, path = random.Random(name), set(), tmp_path / "in.glb"
-    for _ in range(int(os.environ.get("FUZZ_ROUNDS", 120))):
-        file = Builder()
-        KINDS[name](file)
-        root, blob = (
-            {**file.json, "buffers": [{"byteLength": len(file.blob)}]},
-            bytearray(file.blob),
-        )
-        for _ in range(chance.randrange(3)):
-            holder, key = chance.choice(list(places(root)))
-            holder[key] = copy.deepcopy(chance.choice(ODD_VALUES))
-            if chance.random() < 0.2:
-                del holder[key]
-        for _ in range(chance.choice([0, 0, 5])):
-            blob[chance.randrange(len(blob))] = chance.choice([0, 127, 255])
-        data = write_binary(path, root, bytes(blob)).read_bytes()
-        if chance.random() < 0.1:
-            at = chance.choice([chance.randrange(24), chance.randrange(len(data))])
-            path.write_bytes(data[:at] + b"\xff" + data[at + chance.choice([1, len(data)]) :])
-        try:
-            document = read_document(path, codecs.available())
-            options = Options(algorithm="center", cut=False, reorder_slots=False)
-            model = GltfModel(document)
-            for node in model.objects:
-                if node.used_materials:
-                    model.opacity(node, list(model.mesh(node).slots))
-            run_to_end(sort_model(model, Job(options=options, output=path)))
-            outcomes.add(as_binary(document)[:4])
-        except SortError:
-            outcomes.add("refused")
-    assert outcomes == {b"glTF", "refused"}
+def test_fuzzed_files_are_sorted_or_refused(tmp_path, name, few_rays):
+    def choose_options(chance):
+        switches = {name: chance.random() < 0.3 for name in ("join", "merge_materials")}
+        # `cut` makes even this method read real alpha. With no budget, that costs little time.
+        cutting = {"cut": True, "cut_budget": 20 if chance.random() < 0.03 else 0}
+        poses = chance.choice(["rest", "rest", "current", "animation"])
+        return {**switches, **cutting, "poses": poses, "view_orders": chance.random() < 0.03}
+
+    assert fuzz(tmp_path, KINDS[name], 120, choose_options)
+
+
+def crossing_cards(file):
+    material = file.material(pbr={"baseColorTexture": file.texture(np.full((2, 2, 4), 200))})
+    file.node(file.primitive(shapes.cards(8, 1.0), material, NORMAL=outward, TEXCOORD_0=uv))
+
+
+# Each remedy, a model that it changes, and the sign that it has done so.
+REMEDIES = {
+    "join": (assets.dressed_rig, {"join": True}, lambda report: report.joined),
+    "merge": (assets.textured, {"merge_materials": True}, lambda report: report.draw_calls == 1),
+    "cut": (crossing_cards, {"cut": True}, lambda report: report.added_faces),
+    "exact cuts": (
+        crossing_cards,
+        {"algorithm": "newell", "viewpoint": "point"},
+        lambda report: report.added_faces,
+    ),
+    "poses": (assets.dressed_rig, {"poses": "animation"}, lambda report: report.pose != "rest"),
+    "view orders": (assets.skinned_tree, {"view_orders": True}, lambda r: r.view_order_bytes),
+}
+
+
+@pytest.mark.parametrize("name", REMEDIES)
+def test_fuzzed_files_get_each_remedy_or_are_refused(tmp_path, name, few_rays):
+    make, options, has_worked = REMEDIES[name]
+    outcomes = fuzz(tmp_path, make, 20 if name == "cut" else 60, lambda _: options)
+    assert any(has_worked(report) for outcome in outcomes for report in outcome.objects)
+
+
+# What is sent, and what then arrives. On Windows, Ctrl-Break is the only one that can be caught.
+if sys.platform == "win32":
+    SIGNALS = [(signal.CTRL_BREAK_EVENT, signal.SIGBREAK)]
+else:
+    SIGNALS = [(signal.SIGINT, signal.SIGINT), (signal.SIGTERM, signal.SIGTERM)]
 
 
 @pytest.mark.parametrize("jobs", ["1", "2"])
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_a_signal_stops_the_whole_batch_with_one_line(tmp_path, number, jobs):
+@pytest.mark.parametrize(("sent", "number"), SIGNALS)
+def test_a_signal_stops_the_whole_batch_with_one_line(tmp_path, sent, number, jobs):
     (tmp_path / "in").mkdir()
     for name in "ab":
         built(tmp_path / "in" / f"{name}.glb", lambda f: f.node(f.primitive(shapes.knot(50_000))))
@@ -129,9 +179,10 @@ def test_a_signal_stops_the_whole_batch_with_one_line(tmp_path, number, jobs):
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         text=True,
+        creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
     ) as process:
         assert "Sorting" in process.stdout.readline()
-        process.send_signal(number)
+        process.send_signal(sent)
         complaint = process.communicate()[1]
     assert (process.returncode, len(complaint.splitlines())) == (128 + number, 1)
     assert [path.name for path in tmp_path.iterdir()] == ["in"]

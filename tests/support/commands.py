@@ -1,9 +1,11 @@
-"""Checks that every spelling of the headless job must pass."""
+"""Checks that every spelling of the command must pass."""
 
 import subprocess
+import tomllib
 
 import scenes
 import written
+from package import ROOT
 
 
 def run(*command, **settings):
@@ -14,6 +16,9 @@ def run(*command, **settings):
 
 def check_spelling(command, folder, **settings):
     """The command sorts a model, and exits with each status when it should."""
+    version = tomllib.loads((ROOT / "blender_manifest.toml").read_text())["version"]
+    done = run(*command, "--version", cwd=folder, **settings)
+    assert done.returncode == 0 and f"Transparency Sort {version}\n" in done.stdout
     scenes.blended()
     before = scenes.plain_export(folder / "in.glb").score()
     done = run(*command, "in.glb", "-o", "out.glb", "--quality", "fast", cwd=folder, **settings)

@@ -90,7 +90,8 @@ class Window:
     def wait_until_measured(self):
         self.redraw()
         self.wait_for(
-            "Progress.done is None and not monitor.status(bpy.context.active_object).suspect"
+            "Progress.done is None and monitor.status(bpy.context.active_object) "
+            "and not monitor.WATCHER.is_stale"
         )
         self.redraw()
 
@@ -134,8 +135,9 @@ class Window:
         """Wait until the panel has nothing left to work out."""
         self.redraw()
         self.wait_for(
-            "Progress.done is None and not survey.survey().suspect and not ((active := "
-            "bpy.context.object) and active.type == 'MESH' and monitor.status(active).suspect)"
+            "Progress.done is None and survey.survey() and not survey.WATCHER.is_stale "
+            "and not ((active := bpy.context.object) and active.type == 'MESH' "
+            "and monitor.status(active) and monitor.WATCHER.is_stale)"
         )
         if self.pictures:
             self.picture("UI").save(self.pictures / f"{len(os.listdir(self.pictures)):02}.png")

@@ -3,13 +3,13 @@
 import os
 import shutil
 import sys
-import tomllib
 
 import bpy
 
 import scenes
 from commands import check_spelling, run
 from package import ROOT
+from transparency_sort.version import VERSION
 
 
 def test_python_headless_py(scene, tmp_path):
@@ -24,6 +24,8 @@ def test_pip_install_gives_the_command_and_the_library(scene, tmp_path):
     environment = {**os.environ, "PYTHONPATH": str(site)}
     check_spelling([site / "bin" / "transparency-sort"], tmp_path, env=environment)
 
+    assert (site / f"transparency_sort-{VERSION}.dist-info").is_dir()
+    assert (site / "transparency_sort" / "py.typed").is_file()
     installed = {
         path.relative_to(site / "transparency_sort")
         for path in site.glob("transparency_sort/*/**/*.py")
@@ -56,14 +58,6 @@ print("sorted")
     assert "sorted" in done.stdout.splitlines() and "Traceback" not in done.stderr
     # The 4.2 wheel crashes at exit once any property has had a callback.
     assert done.returncode == 0 or bpy.app.version[:2] == (4, 2), done.stderr
-
-
-def test_the_two_version_numbers_agree():
-    manifest, project = (
-        tomllib.loads((ROOT / name).read_text())
-        for name in ("blender_manifest.toml", "pyproject.toml")
-    )
-    assert manifest["version"] == project["project"]["version"]
 
 
 def test_draco_gets_a_warning_from_within_the_gltf_exporter(scene, tmp_path, capfd):

@@ -112,7 +112,7 @@ def test_edit_mode_sorts_settles_and_undoes_in_one_step(window):
     sort_by_click(window)
     mode, faces, slots = window.ask(state)
     assert (mode, faces, len(slots)) == ("EDIT_MESH", 432, 4)
-    changed_at = "monitor.status(bpy.context.active_object).changed_at"
+    changed_at = "monitor.WATCHER.changed_at"
     assert window.ask(changed_at) == (window.picture() and window.ask(changed_at)), (
         "it has come to rest"
     )

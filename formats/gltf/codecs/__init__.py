@@ -1,26 +1,20 @@
-"""The image and mesh codecs that this Python has: from pip's packages, or from Blender."""
+"""The codecs that this Python has: from pip's packages, or from Blender."""
 
-import importlib.util
-import sys
-
-from ... import images
+from ....host import has_blender, is_installed
+from ...images import image_decoder
 from . import draco, meshopt
 from .interface import Codecs, Draco
 
 
 def available() -> Codecs:
     return Codecs(
-        image=images.with_pillow if _installed("PIL") else images.with_blender,
+        image=image_decoder(),
         draco=_draco(),
-        meshopt=meshopt.Package() if _installed("meshoptimizer") else None,
+        meshopt=meshopt.Package() if is_installed("meshoptimizer") else None,
     )
 
 
 def _draco() -> Draco | None:
-    if _installed("DracoPy"):
+    if is_installed("DracoPy"):
         return draco.Package()
-    return draco.InBlender() if "bpy" in sys.modules or _installed("bpy") else None
-
-
-def _installed(name: str) -> bool:
-    return importlib.util.find_spec(name) is not None
+    return draco.InBlender() if has_blender() else None

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ....host import load_blender
 from ....sorting.arrays import AnyArray, Int64s
 from ..schema import COMPONENT_OF, DRACO_QUANTIZED, TYPE_OF
 from .interface import missing
@@ -90,7 +91,7 @@ _LOCATORS = {
 class InBlender:
     @cached_property
     def _library(self) -> ctypes.CDLL:
-        importlib.import_module("bpy")
+        load_blender()
         for name, arguments in _LOCATORS.items():
             try:
                 path = importlib.import_module(f"io_scene_gltf2.io.com.{name}").dll_path(*arguments)

@@ -1,4 +1,4 @@
-"""The codecs that a caller hands in. This package imports none."""
+"""What a document needs of its codecs, whichever library provides them."""
 
 from dataclasses import dataclass
 from typing import Any, Protocol
@@ -7,7 +7,7 @@ import numpy as np
 
 from ....sorting.arrays import AnyArray, Int64s
 from ....sorting.work import SortError
-from ...model import ImageDecoder
+from ...images import ImageDecoder
 
 
 class Draco(Protocol):

@@ -1,4 +1,4 @@
-"""Sort a glTF file, and write it with its buffer and images. Needs no bpy."""
+"""Read a glTF file, and write it with its buffer and its images."""
 
 import filecmp
 import os
@@ -8,21 +8,16 @@ from itertools import count
 from pathlib import Path
 from urllib.parse import quote
 
-from ..formats.gltf import codecs
-from ..formats.gltf.document import Document
-from ..formats.gltf.model import GltfModel
-from ..formats.gltf.nodes import Y_UP
-from ..formats.gltf.reader import read_document
-from ..formats.gltf.writer import as_binary, as_text
-from ..formats.paths import ProtectedFiles, folded, identity, relative_or_absolute
-from ..sorting.arrays import Floats
-from ..sorting.work import Work
-from .engine_scripts import prepare_for_engine
-from .job import Job, SceneInfo
-from .report import Outcome, missing_texture_warning
-from .sort_model import sort_model
+from ..messages import missing_texture_warning
+from ..model_file import Destination, ExportInfo, ModelFile
+from ..paths import folded, identity, relative_or_absolute
+from . import codecs
+from .document import Document
+from .model import GltfModel
+from .reader import local_file, read_document, read_json
+from .writer import as_binary, as_text
 
-STORED_KEY = "transparency_sort"
+_OUR_PROPERTIES = "transparency_sort"  # how the names of the add-on's custom properties begin
 # How images begin. A URI may name any file at all, and nothing else is to travel with the model.
 _IMAGE_TYPES = {
     rb"\x89PNG": "image/png",
@@ -34,34 +29,61 @@ _IMAGE_TYPES = {
 }
 
 
-def sort_gltf(
-    source: Path, job: Job, scene: SceneInfo | None = None, axes: Floats = Y_UP
-) -> Work[Outcome]:
-    """With `scene`, the source is what Blender has just exported into a scratch folder."""
-    document = read_document(source, codecs.available())
-    if scene:  # the exporter writes our own records among the custom properties
-        for entry in (
-            e for kind in ("scenes", "nodes", "meshes", "materials") for e in document.all(kind)
-        ):
+class GltfFile(ModelFile):
+    """This is a .glb, .gltf or .vrm file. Each can be written as any of the three."""
+
+    def __init__(self, path: Path, export: ExportInfo | None = None) -> None:
+        self._home = path.parent
+        self._is_export = export is not None
+        self._document = read_document(path, codecs.available())
+        self.textures = set()
+        if export:
+            _remove_our_properties(self._document)
+        self.model = model = GltfModel(self._document, export)
+        self._model_warnings = model.warnings
+
+    @staticmethod
+    def referenced_files(path: Path) -> list[Path]:
+        root, _, _ = read_json(path)
+        entries = *root.get("buffers", ()), *root.get("images", ())
+        return [file for entry in entries if (file := local_file(path, entry.get("uri")))]
+
+    def warnings(self) -> list[str]:
+        return self._model_warnings + _image_warnings(self._document)
+
+    def write(self, destination: Destination) -> None:
+        if destination.has_companion_files:
+            self._write_text(destination)
+        else:
+            _embed_images(self._document)
+            destination.draft.write_bytes(as_binary(self._document))
+
+    def _write_text(self, destination: Destination) -> None:
+        document, output = self._document, destination.path
+        companions = _Companions(destination)
+        placed: dict[Path, Path] = {}
+        for index, file in document.image_files.items():
+            if _image_type(file):
+                if file not in placed:
+                    placed[file] = companions.place_image(file, self._home, self._is_export)
+                _point_at(document.json["images"][index], placed[file], output.parent)
+        buffer_name = companions.free_name(Path(f"{output.stem}.bin")).name
+        text, buffer = as_text(document, quote(buffer_name, errors="surrogateescape"))
+        destination.draft.write_bytes(text)
+        if buffer:
+            destination.draft.with_name(buffer_name).write_bytes(buffer)
+
+
+def _remove_our_properties(document: Document) -> None:
+    """Remove the add-on's records, which the exporter writes among the custom properties."""
+    for kind in "scenes", "nodes", "meshes", "materials":
+        for entry in document.all(kind):
             extras = entry.get("extras", {})
-            if [
-                extras.pop(key) for key in list(extras) if key.startswith(STORED_KEY)
-            ] and not extras:
+            ours = [key for key in extras if key.startswith(_OUR_PROPERTIES)]
+            for key in ours:
+                del extras[key]
+            if ours and not extras:
                 del entry["extras"]
-    model = GltfModel(document, axes)
-    model.bone_moves = scene.bone_moves if scene else {}
-    outcome = yield from sort_model(model, job, scene)
-    outcome.warnings += model.notes + _image_warnings(document)
-    if job.output:
-        with job.staged_output() as draft:
-            outcome.notes += prepare_for_engine(job, draft.parent, outcome)
-            if job.output.suffix.lower() == ".gltf":
-                companions = _Companions(job.output, draft.parent, job.protected)
-                _write_text(document, source.parent, companions, bool(scene))
-            else:
-                embed_images(document)
-                draft.write_bytes(as_binary(document))
-    return outcome
 
 
 def _image_type(file: Path) -> str | None:
@@ -91,7 +113,7 @@ def _point_at(image: dict[str, str], file: Path, folder: Path) -> None:
     image["uri"] = file.as_uri() if os.path.isabs(way) else quote(way, errors="surrogateescape")
 
 
-def embed_images(document: Document) -> None:
+def _embed_images(document: Document) -> None:
     views: dict[Path, int] = {}
     for index, file in document.image_files.items():
         image = document.json["images"][index]
@@ -105,9 +127,11 @@ def embed_images(document: Document) -> None:
 class _Companions:
     """Finds names beside the output that replace nothing which an input needs."""
 
-    def __init__(self, output: Path, staging: Path, protected: ProtectedFiles) -> None:
-        self.output, self.staging, self._protected = output, staging, protected
-        self._taken = {folded(Path(output.name))}
+    def __init__(self, destination: Destination) -> None:
+        self.output = destination.path
+        self.staging = destination.draft.parent
+        self._protected = destination.protected
+        self._taken = {folded(Path(self.output.name))}
 
     def free_name(self, wanted: Path) -> Path:
         numbered = (wanted.with_suffix(f".{number}{wanted.suffix}") for number in count(2))
@@ -135,17 +159,3 @@ class _Companions:
         name = self.free_name(name)
         shutil.copyfile(file, self.staging / name)
         return folder / name
-
-
-def _write_text(document: Document, home: Path, companions: _Companions, exported: bool) -> None:
-    output, placed = companions.output, dict[Path, Path]()
-    for index, file in document.image_files.items():
-        if _image_type(file):
-            if file not in placed:
-                placed[file] = companions.place_image(file, home, exported)
-            _point_at(document.json["images"][index], placed[file], output.parent)
-    buffer_name = companions.free_name(Path(f"{output.stem}.bin")).name
-    text, buffer = as_text(document, quote(buffer_name, errors="surrogateescape"))
-    (companions.staging / output.name).write_bytes(text)
-    if buffer:
-        (companions.staging / buffer_name).write_bytes(buffer)

@@ -1,0 +1,103 @@
+"""Spread a batch over processes, with the files and the log that one process would give."""
+
+import argparse
+import sys
+import time
+from collections import deque
+from functools import partial
+from pathlib import Path
+
+from ..formats.registry import format_of
+from ..pipeline.job import Job
+from ..pipeline.pool import LOST, POLL_SECONDS, Message, Pool
+from ..pipeline.staging import made_if_missing
+from ..sorting.work import Cores
+from .console import Progress, say
+from .one_file import FileReport, run_one
+from .worker import LINE, PROGRESS, TURN, run_in_worker
+
+_CRASH = "The process that worked on it ended unexpectedly, perhaps out of memory. Try --jobs 1."
+
+
+class Scheduler:
+    """A scheduler prints each file's lines in order, and lets one process write at a time."""
+
+    def __init__(
+        self, files: list[tuple[Path, Job]], arguments: argparse.Namespace, progress: Progress
+    ) -> None:
+        self._files = files
+        self._arguments = arguments
+        self._progress = progress
+        self._lines = [deque[tuple[str, bool]]() for _ in files]  # text, and whether it is an error
+        self._reports: dict[int, FileReport] = {}
+        self._wanting_to_write: set[int] = set()
+        self._writer: int | None = None
+
+    def run(self, processes: int) -> list[FileReport]:
+        """Return a report for each file. With one process, all is done in this one."""
+        tasks = [partial(run_in_worker, *file, self._arguments) for file in self._files]
+        workers = processes if processes > 1 else 0
+        # The folders are made here, or a worker that fails would remove another's.
+        folders = [job.output.parent for _, job in self._files if job.output and workers]
+        cores = max(Cores.count // processes, 1)
+        with made_if_missing(*folders), Pool(tasks, workers, cores, runs_files=True) as pool:
+            for number, (source, job) in enumerate(self._files):
+                self._follow(pool, number)
+                if number not in self._reports:
+                    show = partial(self._progress.show, number)
+                    self._reports[number] = run_one(source, job, self._arguments, show)
+                    self._progress.done[number] = 1.0
+        return [self._reports[number] for number in range(len(self._files))]
+
+    def _follow(self, pool: Pool, current: int) -> None:
+        """Print a file's lines until it is done, or no worker is left. Later files' lines wait."""
+        self._print_lines(current)
+        while current not in self._reports and pool.has_children:
+            time.sleep(POLL_SECONDS)
+            for message in pool.poll():
+                self._handle(message)
+                self._print_lines(current)
+                if (message.task, message.kind) == (current, PROGRESS):
+                    self._progress.show(current, message.value)
+            self._grant_turn(pool)
+
+    def _print_lines(self, number: int) -> None:
+        while self._lines[number]:
+            text, is_error = self._lines[number].popleft()
+            say(text, sys.stderr if is_error else None)
+
+    def _handle(self, message: Message) -> None:
+        number, kind, value = message
+        source, job = self._files[number]
+        if kind == LINE:
+            self._lines[number].append(value)
+        elif kind == PROGRESS:
+            self._progress.done[number] = value
+        elif kind == TURN:
+            self._wanting_to_write.add(number)
+        elif kind == LOST:
+            self._lines[number].append((f"Error: {source}: {_CRASH}", True))
+            self._finish(number, FileReport(str(source), None, error=_CRASH))
+        else:
+            report, protected = value
+            job.protected.update(protected)
+            self._finish(number, report)
+
+    def _finish(self, number: int, report: FileReport) -> None:
+        self._reports[number] = report
+        self._progress.done[number] = 1.0
+        self._wanting_to_write.discard(number)
+        if self._writer == number:
+            self._writer = None
+
+    def _grant_turn(self, pool: Pool) -> None:
+        """Let the next worker write, if none is writing. Outputs may share files."""
+        for number in sorted(self._wanting_to_write):
+            _, job = self._files[number]
+            assert job.output
+            # The names of companion files depend on those that were written before.
+            earlier = range(number if format_of(job.output).has_companion_files else 0)
+            if self._writer is None and all(other in self._reports for other in earlier):
+                self._writer = number
+                self._wanting_to_write.remove(number)
+                pool.answer(number, job.protected)

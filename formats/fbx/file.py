@@ -1,0 +1,67 @@
+"""Read an FBX file, and write it so that it still finds its textures."""
+
+import os
+import shutil
+from pathlib import Path
+
+from ..images import image_decoder
+from ..messages import missing_texture_warning
+from ..model_file import Destination, ExportInfo, ModelFile
+from ..paths import identity, relative_or_absolute
+from .binary import read_tree, write_tree
+from .elements import Element
+from .materials import texture_file
+from .model import FbxModel
+
+
+class FbxFile(ModelFile):
+    """This is a binary FBX file. Its textures stay where they are, unless it was just exported."""
+
+    def __init__(self, path: Path, export: ExportInfo | None = None) -> None:
+        self._home = path.parent
+        self._is_export = export is not None
+        self._root, self._version = read_tree(path)
+        scale = export.scale if export else 1
+        self.model = model = FbxModel(self._root, self._home, image_decoder(), scale)
+        self._files = {
+            entry: file
+            for entry in self._root.find(b"Objects").children
+            if entry.name in (b"Texture", b"Video") and (file := texture_file(entry, self._home))
+        }
+        self.textures = set() if export else set(self._files.values()) - {*model.materials.embedded}
+
+    def warnings(self) -> list[str]:
+        missing = sorted(str(file) for file in self.textures if not os.path.isfile(file))
+        return list(map(missing_texture_warning, missing))
+
+    def write(self, destination: Destination) -> None:
+        folder = destination.path.parent
+        has_moved = identity(self._home) != identity(folder)
+        for entry, file in self._files.items():
+            if self._is_export and file.is_relative_to(self._home):
+                _take_along(entry, file, file.relative_to(self._home), destination)
+            elif has_moved and (self._is_export or file in self.textures) and os.path.isfile(file):
+                _set_paths(entry, relative_or_absolute(file, folder))
+        write_tree(destination.draft, self._root, self._version)
+
+
+def _take_along(entry: Element, file: Path, name: Path, destination: Destination) -> None:
+    """Put beside the output what the exporter has put, or named, beside its own file."""
+    final, draft = destination.path.parent / name, destination.draft.parent / name
+    was_absolute = os.path.isabs(entry.value(b"FileName") or entry.value(b"Filename", b""))
+    _set_paths(entry, name.as_posix(), final if was_absolute else None)
+    if os.path.isfile(file) and final not in destination.protected:
+        draft.parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(file, draft)
+
+
+def _set_paths(entry: Element, relative: str, absolute: Path | None = None) -> None:
+    paths = {b"RelativeFilename": relative, b"RelPath": relative}
+    if absolute:
+        paths |= dict.fromkeys((b"FileName", b"Filename", b"Path"), absolute.as_posix())
+    for child in entry.children:
+        if child.name in paths:
+            child.values[0] = os.fsencode(paths[child.name])
+    for child in entry.find(b"Properties70").children:
+        if child.values[0] in paths:
+            child.values[4] = os.fsencode(paths[child.values[0]])

@@ -1,0 +1,54 @@
+"""One object of a model file, and its materials, whatever the format."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+from ..sorting.arrays import Floats
+
+
+@dataclass(frozen=True, kw_only=True)
+class MaterialInfo:
+    """This is what decides how a slot's material is drawn."""
+
+    name: str = ""
+    blends: bool = False
+    hides: bool = True  # opaque all over
+    two_sided: bool = False
+    may_twin: bool = True  # not if one of its variants is one-sided and another is not
+    bare: bool = False  # there is no material
+    queue: int = 0  # a higher one is drawn later, whatever the order
+    # The file cannot say whether it is culled. Faces that have their own backs are meant to be.
+    culling_unknown: bool = False
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class MeshNode:
+    """A mesh node puts a mesh at a place in the scene. Blender calls it an object."""
+
+    index: int  # of its node
+    name: str  # as Blender's importer would name it
+    other_names: tuple[str, ...] = ()
+    mesh: Hashable  # equal for nodes that share a mesh
+    matrix: Floats  # (4, 4) from its mesh's points to the world
+    mirrored: bool  # engines turn its winding round
+    materials: tuple[MaterialInfo, ...]  # per slot
+    face_counts: tuple[int, ...]  # per slot
+    shown: bool = True  # in the scene that a viewer opens
+    instances: Floats | None = None  # (n, 4, 4), each in place of `matrix`, in one draw call
+
+    @property
+    def used_slots(self) -> list[int]:
+        return [slot for slot, count in enumerate(self.face_counts) if count]
+
+    @property
+    def used_materials(self) -> list[MaterialInfo]:
+        return [self.materials[slot] for slot in self.used_slots]
+
+    @property
+    def blends(self) -> bool:
+        return any(material.blends for material in self.used_materials)
+
+    @property
+    def drawn_faces(self) -> int:
+        """Count the faces of all its instances together."""
+        return sum(self.face_counts) * (1 if self.instances is None else len(self.instances))

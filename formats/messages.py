@@ -1,0 +1,26 @@
+"""The messages that several formats share."""
+
+
+def normal_map_warning(material: str) -> str:
+    return (
+        f"The normal map of '{material}' shows its bumps the other way round on the back sides. "
+        "Export Sorted to glTF corrects that."
+    )
+
+
+def merge_notes(groups: list[list[str]], reasons: dict[str, str]) -> list[str]:
+    """Given the names in each set of materials that became one, and why some could not."""
+    notes = [
+        f"Merged the materials {', '.join(map(repr, dict.fromkeys(names)))} into one."
+        for names in groups
+        if len(set(names)) > 1
+    ]
+    alone = [names[0] for names in groups if len(set(names)) == 1] if len(groups) > 1 else []
+    return notes + [
+        f"Material '{name}' stays apart, as {reasons.get(name, 'it is shaded in another way')}."
+        for name in alone
+    ]
+
+
+def missing_texture_warning(name: str) -> str:
+    return f"The texture '{name}' is missing. Put it back, or fix its path, and sort again."

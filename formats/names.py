@@ -1,0 +1,21 @@
+"""Name a file's objects as Blender's importers would."""
+
+from collections.abc import Iterable
+
+# Blender cuts names to this many bytes.
+_LONGEST_NAME = 63
+
+
+def blender_names(wanted: Iterable[str]) -> list[str]:
+    """Names as Blender gives them to new objects: short enough, and numbered where they repeat."""
+    names: dict[str, None] = {}
+    last_number: dict[str, int] = {}
+    for name in wanted:
+        name = name.encode(errors="replace")[:_LONGEST_NAME].decode(errors="ignore")
+        stem, dot, number = name.rpartition(".")
+        stem = stem if dot and number.isdigit() else name
+        while name in names:
+            last_number[stem] = last_number.get(stem, 0) + 1
+            name = f"{stem}.{last_number[stem]:03}"
+        names[name] = None
+    return list(names)

@@ -1,0 +1,52 @@
+"""Find the objects of a file that can share one order, or one plan."""
+
+from collections import Counter
+from collections.abc import Callable, Hashable
+
+import numpy as np
+
+from ..formats.mesh_node import MeshNode
+from ..sorting.arrays import unit
+from ..sorting.measuring.views import Eye
+from ..sorting.surface import Surface
+from ..sorting.work import Result, Work
+from .asset import Asset, ObjectRecord
+from .options import Options
+from .plan_cache import plan_cache_key
+from .planning import MeshTask
+
+
+def groups_sharing_an_order(asset: Asset) -> list[list[ObjectRecord]]:
+    """Group the objects that share a mesh, unless it is seen differently at their places."""
+    users = Counter(record.node.mesh for record in asset.chosen)
+    groups: dict[Hashable, list[ObjectRecord]] = {}
+    for record in asset.chosen:
+        node = record.node
+        sides = tuple((material.blends, material.two_sided) for material in node.materials)
+        place = _place_key(node, record.options, asset.eye) if users[node.mesh] > 1 else ()
+        groups.setdefault((node.mesh, sides, place), []).append(record)
+    return list(groups.values())
+
+
+def _place_key(node: MeshNode, options: Options, camera: Eye | None) -> Hashable:
+    """Return a key for all that the order depends on in the node's surroundings."""
+    if options.occluders and options.uses_real_alpha:
+        return node.matrix.tobytes()
+    if not options.depends_on_place or not np.isfinite(node.matrix).all():
+        return ()
+    eye = options.chosen_eye(camera)
+    if not options.depends_on_eye or eye is None:
+        eye = Eye((0, 0, 1), orthographic=True)
+    local = np.linalg.pinv(node.matrix) @ np.array([*eye.vector, not eye.orthographic], float)
+    return tuple(unit(local).round(5).tolist())
+
+
+def task_for(
+    asset: Asset, record: ObjectRecord, surface: Surface, begin: Callable[[], Work[Result]]
+) -> MeshTask[Result]:
+    """Wrap work on an object's surface as a task, whose result its copies can share."""
+    model, node = asset.model, record.node
+    moves = node.instances is not None or next(model.morphs(node), None) is not None
+    own_space = (np.linalg.pinv(node.matrix) @ model.own_space(node)).round(4) + 0.0
+    key = plan_cache_key(model.mesh_data(node), surface, record.options, moves, [own_space])
+    return MeshTask(node.name, begin, (key, node.materials), len(surface.triangles))

@@ -1,0 +1,49 @@
+"""The steps that a file goes through. A new remedy is a file here, a line below, and an option."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from ...sorting.work import Work
+from ..asset import Asset
+from .add_warnings import add_warnings
+from .check_objects import check_objects
+from .join_objects import join_objects
+from .measure_file import measure_input, measure_output
+from .measure_objects import measure_objects, measure_view_orders
+from .merge_materials import merge_materials
+from .order_faces import order_faces
+from .order_instances import order_instances
+from .read_occluders import read_occluders
+from .remove_view_orders import remove_view_orders
+from .take_layers import take_layers
+
+
+class Step(NamedTuple):
+    """A step changes the asset's model, or adds to what is known of it."""
+
+    run: Callable[[Asset], Work[None]]
+    share: float = 0  # of the time, roughly
+    option: str = ""  # that must be on for it to run
+
+
+SORT_STEPS = (
+    Step(take_layers),
+    Step(measure_input, share=2),
+    Step(read_occluders),
+    Step(remove_view_orders),
+    Step(join_objects, option="join"),
+    Step(merge_materials, option="merge_materials"),
+    Step(order_faces, share=92),
+    Step(order_instances),
+    Step(measure_objects, share=3),
+    Step(measure_view_orders),
+    Step(measure_output, share=3),
+    Step(add_warnings),
+)
+CHECK_STEPS = (
+    Step(take_layers),
+    Step(check_objects, share=3),
+    Step(measure_view_orders),
+    Step(measure_output, share=1),
+    Step(add_warnings),
+)

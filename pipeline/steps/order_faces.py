@@ -1,0 +1,173 @@
+"""Plan each mesh's order, with its twins, cuts and draw calls, and patch that into the model."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import TypeAlias
+
+import numpy as np
+
+from ...formats.draw_list import draw_list_of
+from ...formats.mesh_data import MeshData
+from ...formats.model import Model
+from ...formats.surface_mapping import SurfaceMapping, backs_by_material, map_slots
+from ...sorting.arrays import Floats, distinct, transformed
+from ...sorting.draw_call_order import DrawCallOrder, box_centres
+from ...sorting.opacity import with_opacity
+from ...sorting.planning.outputs import plan_for_file
+from ...sorting.planning.plan import Plan
+from ...sorting.planning.view_orders import ViewOrders
+from ...sorting.poses import pinned_by_morphs
+from ...sorting.surface import Surface
+from ...sorting.work import Work
+from ..advice import tips_for
+from ..asset import Asset, ObjectRecord
+from ..occluders import gather_occluders
+from ..planning import MeshTask, run_tasks
+from ..report import ALL_FACES_WARNING, has_backs_warning, prefix_errors, variants_warning
+from ..sharing import groups_sharing_an_order, task_for
+
+FilePlan: TypeAlias = tuple[Plan, ViewOrders | None]
+
+
+@dataclass(eq=False)
+class _Source:
+    """This is a mesh as the planner gets it."""
+
+    mapping: SurfaceMapping
+    culled_slots: set[int] = field(default_factory=set)  # those that need culling afterwards
+    lacks_backs: bool = False  # the file shows some back sides that the surface does not
+    warnings: list[str] = field(default_factory=list)
+
+
+def order_faces(asset: Asset) -> Work[None]:
+    groups = _with_own_meshes(asset.model, groups_sharing_an_order(asset))
+    sources, tasks = [], []
+    for record, *_ in groups:
+        with prefix_errors(record.node.name):
+            sources.append(source := _read(asset, record))
+            tasks.append((yield from _task(asset, record, source.mapping, len(groups))))
+        yield 0.0
+    plans = yield from run_tasks(tasks)
+    for group, source, planned in zip(groups, sources, plans, strict=True):
+        yield from _patch(asset, group, source, planned)
+    asset.commit()
+
+
+def _with_own_meshes(model: Model, groups: list[list[ObjectRecord]]) -> list[list[ObjectRecord]]:
+    """Give each group a mesh to itself. One that cannot have that joins the mesh's first group."""
+    first_groups: dict[Hashable, list[ObjectRecord]] = {}
+    kept = []
+    for group in groups:
+        first = first_groups.setdefault(group[0].node.mesh, group)
+        if first is group or model.give_own_mesh([record.node for record in group]):
+            kept.append(group)
+            continue
+        first += group
+        for record in group:
+            record.needs_measuring = True
+    return kept
+
+
+def _read(asset: Asset, record: ObjectRecord) -> _Source:
+    node, options, slots = record.node, record.options, record.slots
+    mesh = asset.model.mesh_data(node)
+    welded = options.cuts and asset.format.splits_seams
+    mapping = map_slots(node, mesh, slots, options.triangulate, welded)
+    source = _Source(mapping)
+    surface = asset.posed(record, mapping)
+    if not options.for_one_eye:
+        surface = _with_twinnable_backs(asset, record, surface, source)
+    if options.uses_real_alpha:
+        surface = with_opacity(surface, asset.model.opacity(node, slots), mapping.corners)
+        hiding = [k for k, material in enumerate(node.materials) if material.hides]
+        opaque = np.isin(mesh.slot, hiding) & ~np.isin(mesh.slot, slots)
+        occluders = gather_occluders(node.name, mesh, opaque, options, asset.occluders.__getitem__)
+        surface = replace(surface, occluders=occluders)
+    surface = replace(surface, call_order=_separate_call_order(asset, record, mesh))
+    source.mapping = replace(mapping, surface=surface)
+    return source
+
+
+def _with_twinnable_backs(
+    asset: Asset, record: ObjectRecord, surface: Surface, source: _Source
+) -> Surface:
+    """Leave out the back sides that are to get no twin, and note them in `source`."""
+    materials = {slot: record.node.materials[slot] for slot in record.slots}
+    for slot, material in materials.items():
+        if not material.may_twin:
+            source.lacks_backs = True
+            source.warnings.append(variants_warning(material.name))
+        elif material.two_sided:
+            source.culled_slots.add(slot)
+    surface = surface.without_backs(~np.isin(surface.slot, list(source.culled_slots)))
+    # A glTF file that we did not export must show what it did, doubled faces included.
+    if asset.scene or materials[record.slots[0]].culling_unknown:
+        backed = backs_by_material(record.node, surface)
+        if backed.any():
+            source.lacks_backs = True
+            source.warnings.append(has_backs_warning(int(backed.sum())))
+            surface = surface.without_backs(backed)
+    return surface
+
+
+def _separate_call_order(asset: Asset, record: ObjectRecord, mesh: MeshData) -> DrawCallOrder:
+    """Say how the slots would be drawn if each became one call with its own vertices."""
+    count = len(record.node.materials)
+    centres: Floats = np.zeros((count, 3))
+    has_own_bounds = mesh.centres is not None and record.node.instances is None
+    if count > 1 and has_own_bounds and asset.job.options.target.sorts_calls:
+        local = box_centres(mesh.points, mesh.triangles, mesh.slot[mesh.face], count)
+        centres = transformed(local, mesh.matrix)
+    return DrawCallOrder(centres, record.render_queues)
+
+
+def _task(
+    asset: Asset, record: ObjectRecord, mapping: SurfaceMapping, meshes: int
+) -> Work[MeshTask[FilePlan]]:
+    node, options, target = record.node, record.options, asset.job.options.target
+    pinned = yield from pinned_by_morphs(
+        mapping.surface, map(mapping.in_world, asset.model.morphs(node))
+    )
+    surface = replace(mapping.surface, pinned=pinned)
+    settings = options.settings_for(surface, asset.views(record, surface))
+    protects = settings.protect_order or target.reorders
+    settings = replace(settings, protect_order=protects, meshes=meshes)
+    if not asset.format.splits_draw_calls:
+        settings = replace(settings, twin_slots=False)
+    elif target.joins_calls:
+        settings = replace(settings, draw_calls=1, twin_slots=False)
+    else:
+        settings = replace(settings, draw_calls=options.draw_calls)
+    own_space = None
+    if options.view_orders and asset.format.stores_view_orders and node.instances is None:
+        own_space = asset.model.own_space(node)
+    return task_for(asset, record, surface, partial(plan_for_file, surface, settings, own_space))
+
+
+def _patch(
+    asset: Asset, group: list[ObjectRecord], source: _Source, planned: FilePlan
+) -> Work[None]:
+    plan, view_orders = planned
+    first, mapping = group[0], source.mapping
+    plan_tells_all = not source.lacks_backs and len(mapping.surface.slots) == 1
+    for record in group:
+        record.needs_measuring |= not plan_tells_all or record.node.instances is not None
+        if record.needs_measuring:
+            yield from asset.keep_before(record)
+    draw_list = draw_list_of(mapping, plan, source.culled_slots, view_orders)
+    result = asset.model.patch(first.node, draw_list)
+    if not first.node.blends:
+        source.warnings.append(ALL_FACES_WARNING)
+    for record in group:
+        record.is_pinned = plan.surface.pinned is not None
+        report = record.report
+        report.record_plan(plan, mapping.surface)
+        report.before = record.before or plan.before
+        report.warnings += source.warnings + result.warnings
+        report.advice = [tip.text for tip in tips_for(plan, first.options, in_place=False)]
+        report.added_faces = plan.surface.face_count - len(distinct(mapping.face))
+        report.split_vertices = result.split_vertices
+        report.slot_order = result.slot_order
+        report.view_order_bytes = result.view_order_bytes
+        report.pose = first.pose

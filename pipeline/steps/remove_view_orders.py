@@ -1,0 +1,12 @@
+"""Remove the view orders of an earlier sort, which would not fit the new triangles."""
+
+from ...sorting.work import Work
+from ..asset import Asset
+
+
+def remove_view_orders(asset: Asset) -> Work[None]:
+    had_orders = [asset.model.remove_view_orders(record.node) for record in asset.chosen]
+    if any(had_orders) and not asset.job.options.view_orders:
+        note = "Its view orders were removed. Give --view-orders to make new ones."
+        asset.outcome.notes.append(note)
+    yield 1.0
