@@ -1,6 +1,8 @@
 """Patched glTF files, checked by the Khronos validator and by other programs' codecs."""
 
 import json
+import re
+from collections import Counter
 
 import numpy as np
 import pytest
@@ -51,6 +53,12 @@ PACKERS = {
 }
 
 
+def validator_errors(path):
+    """Count them by code and by place. The place has no indices, as a patch may change those."""
+    found = node("validate", path)
+    return Counter((error["code"], re.sub(r"\d+", "", error.get("pointer", ""))) for error in found)
+
+
 def decompressed(path):
     node("decompress", path, path.with_suffix(".plain.glb"))
     return written.Gltf(path.with_suffix(".plain.glb"))
@@ -66,7 +74,7 @@ def test_compressed_in_and_out_with_the_same_values(tmp_path, packer, make, monk
     if packer == "draco in blender":
         monkeypatch.setattr(codecs, "_draco", codecs.draco.InBlender)
     assert job(source, "-o", output) == 0
-    assert len(node("validate", output)) <= len(node("validate", source))
+    assert validator_errors(output) <= validator_errors(source)
     before, after = decompressed(source), decompressed(output)
     for old, new in zip(before.json["meshes"], after.json["meshes"], strict=True):
         sides, streams = sides_drawn(before, old)

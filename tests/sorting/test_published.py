@@ -8,13 +8,13 @@ import pytest
 import reference
 import shapes
 from papers import CYCLE, FACING, PLUS, T_SHAPE, TURNED_AWAY
-from transparency_sort.sorting import Eye, SortError, sort_faces
+from transparency_sort.sorting import SortError, sort_faces
 from transparency_sort.sorting.algorithms import ALGORITHMS, stochastic
 from transparency_sort.sorting.algorithms.interface import Task
 from transparency_sort.sorting.planning.plan import algorithm_for
 from transparency_sort.sorting.settings import Settings
 from transparency_sort.sorting.surface import Surface
-from transparency_sort.sorting.work import monotonic_progress, run_to_end, slice_length
+from transparency_sort.sorting.work import run_to_end
 
 EPSILON = 1e-5
 
@@ -212,14 +212,3 @@ def test_the_papers_other_cases(algorithm):
 def test_slow_methods_refuse_large_meshes_and_name_the_way_out(algorithm):
     with pytest.raises(SortError, match="past the limit.*'measured'"):
         algorithm_for(Settings(algorithm=algorithm), 600_000)
-
-
-@pytest.mark.parametrize("algorithm", ALGORITHMS)
-def test_progress_rises_from_0_to_1(algorithm):
-    from transparency_sort.sorting.planning.plan import plan_sort
-
-    settings = Settings(algorithm=algorithm, quality="fast", views=Eye((9, 9, 9)))
-    with slice_length(0):
-        seen = list(monotonic_progress(plan_sort(soup(0, 40)[0], settings)))
-    assert (np.diff([0, *seen, 1]) > -1e-9).all()
-    assert len(set(seen)) > 2

@@ -1,0 +1,51 @@
+"""Progress rises by itself, before any display keeps it from going back."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import shapes
+from transparency_sort.sorting import ALL_ROUND, Eye
+from transparency_sort.sorting.algorithms import ALGORITHMS
+from transparency_sort.sorting.planning.outputs import plan_for_file
+from transparency_sort.sorting.settings import Settings
+from transparency_sort.sorting.surface import Surface
+from transparency_sort.sorting.work import Phases, monotonic_progress, run_parallel, slice_length
+
+CASES = {
+    **{name: {"algorithm": name} for name in ALGORITHMS},
+    "cut": {"cut_budget": 40},
+    "cut for another method": {"cut_budget": 40, "algorithm": "center"},
+    "interleaved": {"draw_calls": 8},
+    "protected": {"protect_order": True},
+    "view orders": {},
+}
+
+
+def reported(work):
+    """Zero means that there is nothing new to report."""
+    with slice_length(0):
+        return [done for done in work if done]
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_progress_rises(name):
+    settings = Settings(quality="fast", **CASES[name])
+    views = Eye((9, 9, 9)) if ALGORITHMS[settings.algorithm].for_one_eye else ALL_ROUND
+    surface = Surface.from_polygons(*shapes.cards(40, 0.6))
+    if settings.draw_calls:
+        surface = replace(surface, slot=np.arange(40) // 20)
+    own_space = np.eye(4) if name == "view orders" else None
+    seen = reported(plan_for_file(surface, replace(settings, views=views), own_space))
+    assert (np.diff([0, *seen, 1]) > -1e-9).all()
+    assert len(set(seen)) > 2 and seen[-1] > 0.75
+
+
+def test_phases_pass_on_a_step_back_so_that_the_test_above_would_see_it():
+    def faltering():
+        yield from (0.8, 0.0, 0.4)
+
+    assert reported(Phases(first=1, second=1)("second", faltering())) == [0.9, 0.9, 0.7]
+    assert reported(run_parallel([faltering()]))[:3] == [0.8, 0.8, 0.4]
+    assert reported(monotonic_progress(faltering())) == [0.8, 0.8, 0.8]
