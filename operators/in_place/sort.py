@@ -112,7 +112,7 @@ def _apply(item: PreparedTarget, plan: Plan, exported: Figures | None) -> Object
         pose="rest" if plan.surface.poses is None else options.poses,
     )
     report.record_plan(plan, item.mapping.surface)
-    report.warnings += worse_warnings(report, is_pinned=False)
+    report.warnings += worse_warnings(report)
     record = stored.Record(
         all_faces=options.faces == "all",
         views=asdict(item.settings.views),

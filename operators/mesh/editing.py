@@ -103,6 +103,14 @@ def negate_normals(mesh: bpy.types.Mesh, faces: Mask) -> None:
     bulk.write(mesh, name, bulk.read(mesh, name) * sign[:, None])
 
 
+def reset_custom_normals(mesh: bpy.types.Mesh) -> None:
+    """Make the custom normals equal to Blender's own. Unlike clearing, this needs no operator."""
+    sharp = bulk.read_ints(mesh, "sharp_edge", len(mesh.edges))
+    mesh.normals_split_custom_set([(0, 0, 0)] * len(mesh.loops))  # zero means automatic
+    if "sharp_edge" in mesh.attributes:  # Blender has marked the edges where normals cancel
+        bulk.write(mesh, "sharp_edge", sharp)
+
+
 def clear_custom_normals(mesh: bpy.types.Mesh) -> None:
     if "custom_normal" in mesh.attributes:
         bulk.remove(mesh, "custom_normal")
@@ -129,6 +137,9 @@ def _has_free_normals(mesh: bpy.types.Mesh) -> bool:
 def _set_normals(mesh: bpy.types.Mesh, wanted: Floats) -> None:
     if has_normals(mesh, wanted):
         return
+    # Where faces fold flat onto each other their normals cancel, and Blender would mark the edges
+    # round a zero normal as sharp.
+    wanted = np.where(wanted.any(axis=1, keepdims=True), wanted, np.array([0, 0, 1], np.float32))
     vertex = bulk.corner_vertices(mesh)
     per_vertex = np.zeros((len(mesh.vertices), 3), np.float32)
     per_vertex[vertex] = wanted

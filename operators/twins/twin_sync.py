@@ -17,7 +17,7 @@ from ..materials.blending import Blending, blending_of
 from ..materials.culled_copies import culled_by_us
 from ..materials.slots import materials_of
 from ..mesh import bulk, stored
-from ..mesh.editing import preserving
+from ..mesh.editing import preserving, reset_custom_normals
 from ..mesh.vertex_users import keeping_vertices
 from ..targets import is_linked
 from ..transaction import all_or_nothing
@@ -209,7 +209,7 @@ def _make_twins_again(obj: bpy.types.Object, sides: Sides, record: stored.Record
     if not len(mesh.polygons):
         return
     if record.added_normals and not sound:
-        mesh.normals_split_custom_set([(0, 0, 0)] * len(mesh.loops))  # zero means automatic
+        reset_custom_normals(mesh)
     wanted, count = _wanting_twins(obj), len(mesh.polygons)
     role = bulk.read_ints(mesh, stored.ROLE, 0)
     had_twin = (role & stored.HAS_TWIN) > 0

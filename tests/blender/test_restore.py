@@ -342,3 +342,15 @@ def test_panel_settings_are_stored_with_their_format(tmp_path):
     choices = settings.bl_rna.properties["algorithm"].enum_items
     stored_as = "MEASURED PEELING TOPOLOGICAL COVERAGE CENTER STOCHASTIC DEPTH NEWELL BSP"
     assert [choices[name].value for name in stored_as.split()] == list(range(9))
+
+
+def test_the_export_button_stays_with_its_tip_also_in_a_record_of_version_1_0():
+    obj = models.add_object(shapes.cards(30, 0.6), models.material("A"), models.material("B"))
+    set_slots(obj, np.arange(30) % 2)
+    sort()
+    record = stored.read_record(obj.data)
+    assert ["between materials" in record.advice[k] for k in record.export_tips] == [True]
+    old_tip = "3.0% of error lies between materials. "
+    old_tip += "Export Sorted lets them take turns, or merges them."
+    obj.data["transparency_sort"] = json.dumps({"format": 2, "advice": ["Another tip.", old_tip]})
+    assert stored.read_record(obj.data).export_tips == [1]

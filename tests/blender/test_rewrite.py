@@ -22,7 +22,9 @@ from scenes import (
     snapshot,
     sort,
     sort_and_report,
+    values,
 )
+from transparency_sort.operators.mesh.editing import reset_custom_normals
 
 
 def test_an_ordinary_export_keeps_the_order(tmp_path):
@@ -258,3 +260,17 @@ def test_normals_stored_as_vectors_are_negated_on_twins(domain):
     sort()
     sign = np.where(np.ravel(faces(obj.data)) < 8, 1, -1)[:, None]
     assert normals(obj.data) == pytest.approx(sign * wanted, abs=1e-3)
+
+
+@pytest.mark.parametrize("change", [sort, lambda: reset_custom_normals(bpy.context.object.data)])
+def test_faces_that_fold_flat_onto_each_other_get_no_sharp_edges(change):
+    """Their normals cancel. The half-blended ball makes the sort set custom normals."""
+    corners = np.array([(3, 0, 0), (3, 1, 0), (4, 1, 0), (4, 0, 0), (4, 1, 0), (4, 0, 0)], float)
+    fold = corners, np.array([(0, 1, 2, 3), (1, 0, 5, 4)])
+    shape = shapes.joined(shapes.ball(0.6, 3), fold)
+    obj = models.add_object(shape, models.material(), models.material("Solid", 1))
+    set_slots(obj, np.arange(len(obj.data.polygons)) < 6)
+    obj.data.polygons[0].use_smooth = False  # so that they are set corner by corner
+    change()
+    assert obj.data.has_custom_normals
+    assert not values(obj.data.edges, "use_edge_sharp", kind=bool).any()
