@@ -96,7 +96,8 @@ def parse(arguments: list[str]) -> argparse.Namespace:
 
 
 def _declaration(name: str) -> dict[str, Any]:
-    spec, default = SPECS[name], getattr(DEFAULTS, name)
+    spec = SPECS[name]
+    default = getattr(DEFAULTS, name)
     common = {
         "default": argparse.SUPPRESS,  # so that it shows which were given
         "help": spec.description

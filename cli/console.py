@@ -36,14 +36,17 @@ def _wipe_bar() -> None:
 
 
 def _cells(text: str) -> int:
-    return sum(1 + (unicodedata.east_asian_width(letter) in "WF") for letter in text)
+    """Count the cells that a text takes in a terminal, where some letters are double width."""
+    return sum(2 if unicodedata.east_asian_width(letter) in "WF" else 1 for letter in text)
 
 
 class Progress:
     """Of a whole batch: one bar in a terminal, and now and then a plain line in a log."""
 
     def __init__(self, names: list[str], shares: list[int]) -> None:
-        self._names, self._shares, self.done = names, shares, [0.0] * len(names)
+        self._names = names
+        self._shares = shares
+        self.done = [0.0] * len(names)
         self._began = self._last_said = time.monotonic()
 
     def __enter__(self) -> "Progress":
@@ -53,7 +56,8 @@ class Progress:
         _wipe_bar()
 
     def show(self, file: int, done: float) -> None:
-        self.done[file], now = done, time.monotonic()
+        self.done[file] = done
+        now = time.monotonic()
         total = sum(map(mul, self.done, self._shares)) / sum(self._shares)
         if sys.stdout is not None and sys.stdout.isatty():
             self._draw(self._names[file], total, now - self._began)

@@ -43,7 +43,8 @@ def pair_files(
         raise SortError(f"Several files cannot all be written to '{output}'. Give a folder to -o.")
     pairs: list[FilePair] = []
     for given in inputs:
-        for file in _models_in(given, output) if given.is_dir() else [given]:
+        files = _models_in(given, output) if given.is_dir() else [given]
+        for file in files:
             suffix = file.suffix.lower() if is_writable(file) else GLB.suffix
             name = file.relative_to(given if given.is_dir() else file.parent)
             name = name.with_suffix(f".{kind}" if kind else suffix)
@@ -70,9 +71,11 @@ def _models_in(folder: Path, output: Path | None) -> list[Path]:
 
 def _with_distinct_outputs(pairs: list[FilePair]) -> list[FilePair]:
     """Inputs with the same output, such as a.glb and a.obj, are numbered: a.glb, a.2.glb."""
-    taken, distinct = set(), []
+    taken = set()
+    distinct = []
     for file, wanted in pairs:
-        output, number = wanted, 1
+        output = wanted
+        number = 1
         while wanted and folded(output) in taken:
             number += 1
             output = wanted.with_suffix(f".{number}{wanted.suffix}")

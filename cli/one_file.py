@@ -37,7 +37,9 @@ class FileReport:
 def run_one(
     source: Path, job: Job, arguments: argparse.Namespace, on_progress: Callable[[float], None]
 ) -> FileReport:
-    file, output, began = FileReport(str(source), None), job.output, time.monotonic()
+    file = FileReport(str(source), None)
+    output = job.output
+    began = time.monotonic()
 
     def show_progress(done: float) -> None:
         check_stop()
@@ -62,7 +64,8 @@ def run_one(
     file.advice = between_objects_advice(outcome.error_between_objects, job.options.join)
     _summarize(file, arguments.max_error)
     _check_total(file, arguments.max_total_error)
-    say(f"{f'Wrote {output}' if output else 'Checked'} in {time.monotonic() - began:.1f} s")
+    done = f"Wrote {output}" if output else "Checked"
+    say(f"{done} in {time.monotonic() - began:.1f} s")
     return file
 
 

@@ -73,12 +73,17 @@ class Layout:
 
 
 def _shelved(cells: Int64s, width: int) -> tuple[Int64s, tuple[int, int]]:
-    corners, top, left, bottom = np.zeros_like(cells), 0, 0, 0
+    corners = np.zeros_like(cells)
+    top = 0
+    left = 0
+    bottom = 0
     for index in np.argsort(-cells[:, 0], kind="stable").tolist():
         if left + cells[index, 1] > width:
-            top, left = bottom, 0
+            top = bottom
+            left = 0
         corners[index] = top, left
-        left, bottom = left + int(cells[index, 1]), max(bottom, top + int(cells[index, 0]))
+        left = left + int(cells[index, 1])
+        bottom = max(bottom, top + int(cells[index, 0]))
     return corners, (bottom, int((corners + cells)[:, 1].max()))
 
 

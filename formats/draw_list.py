@@ -47,8 +47,10 @@ def draw_list_of(
     view_orders: ViewOrders | None = None,
 ) -> DrawList:
     mesh_corners = int_range(mapping.mesh.triangles.size).reshape(-1, 3)
-    corners, source = mapping.in_surface_order(mesh_corners), mapping.triangle
-    added, added_point = BarycentricMap.copying(int_range(0)), int_range(0)
+    corners = mapping.in_surface_order(mesh_corners)
+    source = mapping.triangle
+    added = BarycentricMap.copying(int_range(0))
+    added_point = int_range(0)
     if plan.cut:
         source = source[plan.cut.source_triangle]
         corners, added, added_point = _cut_corners(mapping, plan.cut, corners)
@@ -98,7 +100,9 @@ def _cut_corners(
 def _made_of(cut: Cut, old_points: int) -> BarycentricMap:
     """Each added point as a mix of old ones. From the log, so both sides of a seam agree."""
     shares: list[dict[int, float]] = []
-    for step in (step for step in cut.log if isinstance(step, EdgeSplit)):
+    for step in cut.log:
+        if not isinstance(step, EdgeSplit):
+            continue
         mixed: dict[int, float] = {}
         for end, share in (step.start, 1 - step.share), (step.end, step.share):
             parts = {end: 1.0} if end < old_points else shares[end - old_points]

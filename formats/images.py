@@ -40,7 +40,8 @@ def with_blender(data: bytes) -> AnyArray | None:
         (file := Path(folder) / "image").write_bytes(data)
         image = bpy.data.images.load(str(file))
         try:
-            image.colorspace_settings.is_data, image.alpha_mode = True, "CHANNEL_PACKED"
+            image.colorspace_settings.is_data = True
+            image.alpha_mode = "CHANNEL_PACKED"
             width, height = image.size
             if not width * height or image.channels != 4:
                 return None

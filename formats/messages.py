@@ -15,11 +15,11 @@ def merge_notes(groups: list[list[str]], reasons: dict[str, str]) -> list[str]:
         for names in groups
         if len(set(names)) > 1
     ]
-    alone = [names[0] for names in groups if len(set(names)) == 1] if len(groups) > 1 else []
-    return notes + [
-        f"Material '{name}' stays apart, as {reasons.get(name, 'it is shaded in another way')}."
-        for name in alone
-    ]
+    for name, *others in groups:
+        if len(groups) > 1 and set(others) <= {name}:
+            reason = reasons.get(name, "it is shaded in another way")
+            notes.append(f"Material '{name}' stays apart, as {reason}.")
+    return notes
 
 
 def missing_texture_warning(name: str) -> str:

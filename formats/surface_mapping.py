@@ -60,7 +60,8 @@ def map_faces(
     if welded:
         number = weld(points)
         _, point = np.unique(number, return_index=True)
-        vertices, points = number[vertices], points[point]
+        vertices = number[vertices]
+        points = points[point]
     surface = Surface(
         points,
         vertices,
@@ -107,7 +108,8 @@ def instanced(node: MeshNode, mesh: MeshData, slots: list[int]) -> tuple[Surface
     points += node.instances[:, None, :3, 3]
     instance, triangle = np.divmod(int_range(count * len(one.triangles)), len(one.triangles))
     order = np.argsort(one.slot[one.face[triangle]], kind="stable")
-    instance, face = instance[order], one.face[triangle[order]]
+    instance = instance[order]
+    face = one.face[triangle[order]]
     triangles = one.triangles[triangle[order]] + len(one.points) * instance[:, None]
     surface = Surface(
         points.reshape(-1, 3), triangles, int_range(len(face)), one.two_sided[face], one.slot[face]

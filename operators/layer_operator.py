@@ -48,7 +48,8 @@ class MESH_OT_set_transparency_layer(bpy.types.Operator):
             layer = edited.faces.layers.int.get(LAYER) or edited.faces.layers.int.new(LAYER)
             others = [0, *(face[layer] for face in edited.faces if not face.select)]
             value = {"TOP": max(others) + 1, "UNDER": min(others) - 1, "CLEAR": 0}[self.place]
-            for face in (face for face in edited.faces if face.select):
-                face[layer] = value
+            for face in edited.faces:
+                if face.select:
+                    face[layer] = value
             bmesh.update_edit_mesh(mesh)
         return {"FINISHED"}

@@ -88,14 +88,13 @@ class SlicedOperator(bpy.types.Operator):
 
     def _show(self, context: bpy.types.Context, done: float | None) -> None:
         Progress.done = done
+        text = None
         if done is None:
             Display.working_on = ""
+        else:
+            text = f"{self.bl_label}: {Display.working_on} {done:.0%}. Esc to stop"
         if context.workspace:
-            context.workspace.status_text_set(
-                None
-                if done is None
-                else f"{self.bl_label}: {Display.working_on} {done:.0%}. Esc to stop"
-            )
+            context.workspace.status_text_set(text)
         redraw_viewports()
 
     def _refuse(self, error: Exception) -> set[str]:

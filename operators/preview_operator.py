@@ -72,8 +72,10 @@ class OBJECT_OT_transparency_preview(bpy.types.Operator):
 
 
 def show_substitute() -> None:
-    for window in bpy.context.window_manager.windows[:1] if preview.put_in_substitute() else ():
-        with bpy.context.temp_override(window=window):
+    """Put in the preview's substitute mesh, and watch for the input that ends it."""
+    windows = bpy.context.window_manager.windows
+    if preview.put_in_substitute() and windows:
+        with bpy.context.temp_override(window=windows[0]):
             bpy.ops.wm.transparency_hold_preview("INVOKE_DEFAULT")
 
 

@@ -57,7 +57,8 @@ def options_of(holder: Any) -> Options:
     """Read the options from an operator or from the scene's settings."""
     values = {}
     for name, spec in SPECS.items():
-        value = getattr(holder, name, default := getattr(DEFAULTS, name))
+        default = getattr(DEFAULTS, name)
+        value = getattr(holder, name, default)
         if spec.choices:
             value = value.lower()
         elif isinstance(default, tuple):
@@ -154,15 +155,15 @@ def _of_active_object(name: str, declared: Any) -> Any:
     choices = list(SPECS[name].choices or ())
 
     def read(_settings: Any) -> Any:
-        value = getattr(
-            panel_options(bpy.context.scene, bpy.context.view_layer.objects.active), name
-        )
-        return (
-            choices.index(value) if choices else "\n".join(value) if name == "occluders" else value
-        )
+        options = panel_options(bpy.context.scene, bpy.context.view_layer.objects.active)
+        value = getattr(options, name)
+        if choices:
+            return choices.index(value)
+        return "\n".join(value) if name == "occluders" else value
 
     def write(_settings: Any, value: Any) -> None:
-        scene, obj = bpy.context.scene, bpy.context.view_layer.objects.active
+        scene = bpy.context.scene
+        obj = bpy.context.view_layer.objects.active
         if name == "occluders":
             value = tuple(filter(None, value.split("\n")))
         options = replace(panel_options(scene, obj), **{name: choices[value] if choices else value})

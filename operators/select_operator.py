@@ -8,10 +8,10 @@ from ..sorting.arrays import Mask
 from ..sorting.work import SortError, run_to_end
 from .in_place.inspection import inspect, read_for_inspection
 from .mesh import bulk, stored
+from .mesh.stored import face_keys
 from .properties import target_engine, with_properties
 from .sort_operators import allowed, why_not
 from .targets import is_linked
-from .twins.adding import face_keys
 
 
 @with_properties(
@@ -67,13 +67,11 @@ def _worst_faces(obj: bpy.types.Object, mesh: bpy.types.Mesh, share: float) -> M
     error = run_to_end(inspect(mapping.surface, views)).error
     order = np.argsort(-error, kind="stable")[: np.count_nonzero(error)]
     worst = np.zeros(len(mesh.polygons), bool)
-    worst[
-        mapping.face[
-            order[np.cumsum(error[order], dtype=float) - error[order] < share * error.sum()]
-        ]
-    ] = True
+    error_of_worse = np.cumsum(error[order], dtype=float) - error[order]
+    worst[mapping.face[order[error_of_worse < share * error.sum()]]] = True
     # The artist works on fronts, so a twin's error selects its front.
-    key, is_twin = face_keys(mesh), bulk.read_ints(mesh, stored.ROLE, len(worst)) & stored.TWIN
+    key = face_keys(mesh)
+    is_twin = bulk.read_ints(mesh, stored.ROLE, len(worst)) & stored.TWIN
     return (worst | (np.isin(key, key[worst]) & (key != 0))) & (is_twin == 0)
 
 

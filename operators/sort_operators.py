@@ -81,8 +81,9 @@ def see_through_objects(context: bpy.types.Context) -> list[bpy.types.Object]:
     verdicts: dict[bpy.types.Material, bool] = {}  # many objects share few materials
 
     def may_blend(obj: bpy.types.Object) -> bool:
-        for material in (m for m in materials_of(obj) if m and m not in verdicts):
-            verdicts[material] = blending_of(material) in Blending.SORTED
+        for material in materials_of(obj):
+            if material and material not in verdicts:
+                verdicts[material] = blending_of(material) in Blending.SORTED
         return any(verdicts[material] for material in materials_of(obj) if material)
 
     meshes = (obj for obj in context.view_layer.objects if obj and obj.type == "MESH")
@@ -125,7 +126,8 @@ class _Sorting(SlicedOperator):
 
     def execute(self, context: bpy.types.Context) -> set[str]:
         set_implied_options(self.properties)
-        was_confirmed, self._questions = bool(self._questions), []
+        was_confirmed = bool(self._questions)
+        self._questions = []
         return self.start(context) if was_confirmed else self.run(context)
 
     def draw(self, _context: bpy.types.Context) -> None:
@@ -143,15 +145,14 @@ class _Sorting(SlicedOperator):
         )
 
     def _targets(self, context: bpy.types.Context) -> list[Target]:
-        options, active = options_of(self.properties), getattr(context, "active_object", None)
+        options = options_of(self.properties)
+        active = getattr(context, "active_object", None)
         given = changed_from(panel_options(context.scene, active), options) if self.by_hand else ()
 
         def own(obj: bpy.types.Object) -> Options:
-            return (
-                for_object(options, given, panel_options(context.scene, obj))
-                if self.by_hand
-                else options
-            )
+            if not self.by_hand:
+                return options
+            return for_object(options, given, panel_options(context.scene, obj))
 
         objects = [
             obj for obj in self.candidates(context) if obj.data.polygons or obj.mode == "EDIT"
@@ -171,7 +172,9 @@ class _Sorting(SlicedOperator):
             with bulk.readable(target.obj.data) as mesh:
                 report.warnings += scene_warnings.all_threats(target.obj, mesh, context.scene)
         taken = {target.obj for target in targets}
-        for obj in (obj for obj in self.candidates(context) if obj not in taken):
+        for obj in self.candidates(context):
+            if obj in taken:
+                continue
             self.report(
                 {"INFO"},
                 f"{obj.name}: left alone, as it has no blended faces. Set Faces to All to sort it",

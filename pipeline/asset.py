@@ -77,7 +77,8 @@ class Asset:
         self._refresh_records()
 
     def _refresh_records(self) -> None:
-        old, self.records = self.records, {}
+        old = self.records
+        self.records = {}
         for node in self.model.nodes:
             if self.scene:
                 node = replace(node, materials=tuple(map(self.scene.completed, node.materials)))

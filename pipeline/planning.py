@@ -71,7 +71,8 @@ def _with_helpers(
 
     def own_share() -> Work[None]:
         while len(results) < len(tasks):
-            if (number := lost.pop() if lost else pool.take()) is None:
+            number = lost.pop() if lost else pool.take()
+            if number is None:
                 time.sleep(POLL_SECONDS)
             else:
                 yield from run_here(tasks[number])

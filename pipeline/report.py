@@ -117,7 +117,8 @@ def has_backs_warning(faces: int) -> str:
 
 def worse_warnings(report: ObjectReport, is_pinned: bool = False) -> list[str]:
     """Warn if the error has risen. `is_pinned` says that morph targets hold part of the order."""
-    before, after = report.before.blend_error, report.after.blend_error
+    before = report.before.blend_error
+    after = report.after.blend_error
     if after <= before * 1.05 + 0.01:
         return []
     if is_pinned:

@@ -45,7 +45,8 @@ def task_for(
     asset: Asset, record: ObjectRecord, surface: Surface, begin: Callable[[], Work[Result]]
 ) -> MeshTask[Result]:
     """Wrap work on an object's surface as a task, whose result its copies can share."""
-    model, node = asset.model, record.node
+    model = asset.model
+    node = record.node
     moves = node.instances is not None or next(model.morphs(node), None) is not None
     own_space = (np.linalg.pinv(node.matrix) @ model.own_space(node)).round(4) + 0.0
     key = plan_cache_key(model.mesh_data(node), surface, record.options, moves, [own_space])

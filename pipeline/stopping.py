@@ -29,10 +29,12 @@ def _on_signal(number: int, _frame: object) -> None:
 
 @contextmanager
 def stoppable() -> Iterator[None]:
+    """Make the signals raise Stopped within the block. Only the main thread can catch them."""
+    is_main = threading.current_thread() is threading.main_thread()
     with ExitStack() as stack:
         stack.callback(_received.clear)
-        for name in _SIGNALS if threading.current_thread() is threading.main_thread() else ():
-            if (number := getattr(signal, name, None)) is None:
+        for name in _SIGNALS:
+            if not is_main or (number := getattr(signal, name, None)) is None:
                 continue
             if (old := signal.getsignal(number)) != signal.SIG_IGN or name == "SIGINT":
                 stack.callback(signal.signal, number, signal.SIG_DFL if old is None else old)

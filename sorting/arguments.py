@@ -28,7 +28,8 @@ def checked_polygons(corners: Any) -> tuple[Int64s, Int64s]:
     """All the corners in a row, and how many each polygon has."""
     rule = "Corners must be whole numbers with the shape (polygons, 3 or more). Sizes may be mixed."
     if isinstance(corners, np.ndarray) and corners.ndim == 2:
-        flat, sizes = corners.ravel(), np.full(len(corners), corners.shape[1], np.int64)
+        flat = corners.ravel()
+        sizes = np.full(len(corners), corners.shape[1], np.int64)
     else:
         try:
             polygons = [list(polygon) for polygon in corners]

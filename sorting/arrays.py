@@ -98,7 +98,8 @@ def sort_in_place(keys: Int64s, nearly_sorted: bool) -> None:
 
 def sort_with_order(keys: Indices, nearly_sorted: bool = False) -> SortedKeys:
     """Stably sort non-negative integers; return them and where each came from."""
-    key_bits, index_bits = int(keys.max(initial=0)).bit_length(), bits_for(len(keys))
+    key_bits = int(keys.max(initial=0)).bit_length()
+    index_bits = bits_for(len(keys))
     if key_bits > 16 and key_bits + index_bits < 64:
         # Sorting values is several times faster than argsort, so the index rides along.
         packed = keys.astype(np.int64, copy=False) << index_bits | int_range(len(keys))

@@ -34,7 +34,8 @@ class DrawCallOrder:
 def box_centres(points: Floats, triangles: Int64s, slot: Int64s, slots: int) -> Floats:
     """(slots, 3): the middle of the box round each slot's triangles. `slot` is per triangle."""
     slot, order = sort_with_order(slot)
-    centres, starts = np.zeros((slots, 3)), runs(slot).starts
+    centres = np.zeros((slots, 3))
+    starts = runs(slot).starts
     if len(slot):
         corners = points[triangles[order].ravel()].astype(float)
         low, high = (f.reduceat(corners, 3 * starts) for f in (np.minimum, np.maximum))

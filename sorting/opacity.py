@@ -53,7 +53,8 @@ def with_opacity(surface: Surface, by_slot: dict[int, Opacity], corners: Int64s)
 def _sample(
     by_slot: dict[int, Opacity], slot_of: Int64s, corners: Int64s, triangle: Int64s, weights: Floats
 ) -> Floats:
-    alpha, slots = np.ones(len(triangle), np.float32), slot_of[triangle]
+    alpha = np.ones(len(triangle), np.float32)
+    slots = slot_of[triangle]
     for slot, opacity in by_slot.items():
         hits = np.flatnonzero(slots == slot)
         for factor in opacity.factors:
@@ -86,7 +87,9 @@ def _look_up(texels: Floats, wraps: tuple[str, str], at: Floats) -> Floats:
 
 
 def _wrapped(at: Floats, wrap: str) -> Floats:
-    return at % 1 if wrap == "REPEAT" else 1 - np.abs(at % 2 - 1) if wrap == "MIRROR" else at
+    if wrap == "REPEAT":
+        return at % 1
+    return 1 - np.abs(at % 2 - 1) if wrap == "MIRROR" else at
 
 
 def _averaged(texels: Floats, uv: Floats) -> Floats:

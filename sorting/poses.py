@@ -45,22 +45,22 @@ def _turned_round(surface: Surface, points: Floats) -> Work[Int64s]:
         return found[0]
     # Only the faces round what moves, so that a small detail gets enough rays.
     low, high = points[moved].min(axis=0), points[moved].max(axis=0)
-    reach, corners = 0.25 * float(lengths(high - low)), points[surface.triangles]
-    near = ((corners.max(axis=1) >= low - reach) & (corners.min(axis=1) <= high + reach)).all(
-        axis=1
-    )
-    chosen = np.bincount(surface.face, near) > 0
-    part, face = surface.only(chosen), np.flatnonzero(chosen)
+    reach = 0.25 * float(lengths(high - low))
+    corners = points[surface.triangles]
+    near = (corners.max(axis=1) >= low - reach) & (corners.min(axis=1) <= high + reach)
+    chosen = np.bincount(surface.face, near.all(axis=1)) > 0
+    part = surface.only(chosen)
+    face = np.flatnonzero(chosen)
     sample = yield from cast(
         replace(part, points=points), ALL_ROUND, CAMERAS, HITS, SEED, locate=True
     )
     for hits in sample.batches:
         assert hits.triangle is not None and hits.weights is not None
         over = np.flatnonzero(hits.level[1:] > 0)
+        vertices = part.triangles[hits.triangle]
+        # From each hit to the one behind it.
         now, at_rest = (
-            np.diff(
-                np.einsum("nc,nck->nk", hits.weights, at[part.triangles[hits.triangle]]), axis=0
-            )[over]
+            np.diff(np.einsum("nc,nck->nk", hits.weights, at[vertices]), axis=0)[over]
             for at in (points, surface.points)
         )
         unseen = part.triangle_frames.area[hits.triangle] < COINCIDENT**2  # shrunk to a point
@@ -69,7 +69,8 @@ def _turned_round(surface: Surface, points: Floats) -> Work[Int64s]:
         found.append(np.column_stack([side[over + 1], side[over]]))
     pairs = np.vstack(found)
     # Double-sided faces can be right from one side only, so each side is judged by itself.
-    kind, is_right = pairs[:, 1] & 1, pairs[:, 0] >> 1 < pairs[:, 1] >> 1
+    kind = pairs[:, 1] & 1
+    is_right = pairs[:, 0] >> 1 < pairs[:, 1] >> 1
     meant = np.bincount(kind, is_right, 2) >= MEANT * np.bincount(kind, minlength=2)
     return _for_whole_pieces(pairs[is_right & meant[kind]], part, face)
 
@@ -85,7 +86,8 @@ def _for_whole_pieces(pairs: Int64s, part: Surface, face: Int64s) -> Int64s:
     piece, sides = per_side(2 * piece, 2 * piece + 1), per_side(2 * face, 2 * face + 1)
     found = [pairs]
     for under, over in np.unique(piece[np.searchsorted(sides, pairs)], axis=0).tolist():
-        earlier, (hinge, *later) = sides[piece == under], sides[piece == over].tolist()
+        earlier = sides[piece == under]
+        hinge, *later = sides[piece == over].tolist()
         if earlier[-1] >> 1 < hinge >> 1:  # through one side, as all pairs would be too many
             found.append(np.column_stack([earlier, np.full_like(earlier, hinge)]))
             found.append(np.array([(hinge, side) for side in later], np.int64).reshape(-1, 2))

@@ -67,7 +67,8 @@ def modelled_backs(surface: Surface) -> Mask:
         return np.zeros(surface.face_count, bool)
     vertex = weld(surface.points)
     key = _outline_keys(surface, vertex)
-    known, reverse = np.sort(key), np.uint64(0) - key
+    known = np.sort(key)
+    reverse = np.uint64(0) - key
     paired = known.take(np.searchsorted(known, reverse), mode="clip") == reverse
     if not paired[key != 0].any():
         return np.zeros(surface.face_count, bool)

@@ -41,7 +41,8 @@ class _Slice:
 
 @contextmanager
 def slice_length(seconds: float) -> Iterator[None]:
-    usual, _Slice.seconds = _Slice.seconds, seconds
+    usual = _Slice.seconds
+    _Slice.seconds = seconds
     try:
         yield
     finally:

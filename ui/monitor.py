@@ -59,7 +59,8 @@ def _owner(obj: bpy.types.Object | None) -> tuple[int, ...]:
 
 def _begin_refresh() -> Work[None] | None:
     """Decline if another object has become the active one since the status was asked for."""
-    current, obj = _State.status, bpy.context.view_layer.objects.active
+    current = _State.status
+    obj = bpy.context.view_layer.objects.active
     return _refresh(current, obj) if current and current.owner == _owner(obj) else None
 
 
@@ -74,7 +75,8 @@ def _refresh(current: Status, obj: bpy.types.Object) -> Work[None]:
 
 def _measure(current: Status, obj: bpy.types.Object) -> Work[None]:
     """Fill in the status. Blender's data is read before the first yield, as it may go after."""
-    materials, engine = materials_of(obj), target_engine(bpy.context.scene)
+    materials = materials_of(obj)
+    engine = target_engine(bpy.context.scene)
     with bulk.readable(obj.data) as mesh:
         record = stored.read_record(obj.data) if stored.is_sorted(mesh) else stored.Record()
         blended = blended_slots(materials)
@@ -116,7 +118,8 @@ def _measure(current: Status, obj: bpy.types.Object) -> Work[None]:
     )
     if record.pose != "rest" and not current.record.after:
         current.before = None
-    current.problem, current.signature = "", signature
+    current.problem = ""
+    current.signature = signature
 
 
 def _on_change(_scene: bpy.types.Scene, depsgraph: bpy.types.Depsgraph) -> None:

@@ -31,16 +31,12 @@ def rows_for(status: monitor.Status) -> list[tuple[str, ...]]:
     if status.figures is None:
         return [("Transparency", "measuring…")]
     now, before = status.figures, status.before
-    rows = [
-        ("Transparency", "out of date" if status.out_of_date else "now", "before sort"),
-        ("Blend error", percent(now.blend_error), percent(before.blend_error) if before else ""),
-        (
-            "Conflicting pairs",
-            f"{now.conflicting_pairs:,}",
-            f"{before.conflicting_pairs:,}" if before else "",
-        ),
-    ]
-    return [row[: 3 if before else 2] for row in rows]
+    columns = [("Transparency", "Blend error", "Conflicting pairs")]
+    heading = "out of date" if status.out_of_date else "now"
+    for title, figures in (heading, now), ("before sort", before):
+        if figures:
+            columns.append((title, percent(figures.blend_error), f"{figures.conflicting_pairs:,}"))
+    return list(zip(*columns, strict=True))
 
 
 def _shown_status(wanted: bool) -> monitor.Status | None:
@@ -60,8 +56,10 @@ def _shown_status(wanted: bool) -> monitor.Status | None:
 def _draw_figures() -> None:
     if not (status := _shown_status(Display.overlay)):
         return
-    preferences, rows = bpy.context.preferences, rows_for(status)
-    scale, colours = preferences.system.ui_scale, preferences.themes[0].user_interface.wcol_tooltip
+    preferences = bpy.context.preferences
+    rows = rows_for(status)
+    scale = preferences.system.ui_scale
+    colours = preferences.themes[0].user_interface.wcol_tooltip
     size = preferences.ui_styles[0].widget.points * scale
     blf.size(FONT, size)
     widths = [
@@ -88,7 +86,8 @@ def _draw_figures() -> None:
 def _free_corner() -> tuple[int, int]:
     """The bottom right corner of what the side bar, headers and shelves leave uncovered."""
     view = bpy.context.region
-    right, bottom = view.width, 0
+    right = view.width
+    bottom = 0
     for region in bpy.context.area.regions:
         if region.type in ("WINDOW", "HUD") or min(region.width, region.height) <= 1:
             continue

@@ -38,7 +38,8 @@ class VIEW3D_PT_transparency_sort(_InSideBar):
     bl_label = "Transparency Sort"
 
     def draw(self, context: bpy.types.Context) -> None:
-        layout, obj = self.layout, context.active_object
+        layout = self.layout
+        obj = context.active_object
         button = layout.row()
         button.scale_y = 1.6
         button.operator(SORT, icon="MOD_OPACITY")
@@ -51,7 +52,7 @@ class VIEW3D_PT_transparency_sort(_InSideBar):
         if obj and obj.type == "MESH":
             _draw_result(layout, monitor.status(obj))
         _draw_between_objects(layout, survey.survey())
-        row = (layout.column if _is_narrow() else layout.row)(align=True)
+        row = layout.column(align=True) if _is_narrow() else layout.row(align=True)
         row.operator(RESTORE, text="Restore", icon="LOOP_BACK")
         row.operator(EXPORT, icon="EXPORT")
 
@@ -66,7 +67,8 @@ class VIEW3D_PT_transparency_sort_scene(_InSideBar):
         return bool(names) and names != [getattr(context.active_object, "name", "")]
 
     def draw(self, context: bpy.types.Context) -> None:
-        rows, column = survey.survey().rows, self.layout.column(align=True)
+        rows = survey.survey().rows
+        column = self.layout.column(align=True)
         self.layout.enabled = Progress.done is None
         for entry in rows[:MOST_ROWS]:
             row = column.split(factor=0.7, align=True)
@@ -110,8 +112,10 @@ class VIEW3D_PT_transparency_sort_inspect(_InSideBar):
     bl_options = {"DEFAULT_CLOSED"}
 
     def draw(self, context: bpy.types.Context) -> None:
-        layout, obj = self.layout, context.active_object
-        state, column = preview.state_of(obj), layout.column(align=True)
+        layout = self.layout
+        obj = context.active_object
+        state = preview.state_of(obj)
+        column = layout.column(align=True)
         is_on = state != preview.OFF
         toggle = column.operator(PREVIEW, icon="SHADING_RENDERED", depress=is_on)
         toggle.state = preview.OFF if is_on else preview.AFTER
@@ -145,7 +149,8 @@ def _remedy_label(name: str, value: object) -> str:
 
 
 def _draw_result(layout: bpy.types.UILayout, status: monitor.Status) -> None:
-    box, now = layout.box().column(align=True), status.figures
+    box = layout.box().column(align=True)
+    now = status.figures
     if status.problem and not status.out_of_date:
         paragraph(box, status.problem, "ERROR")
     elif now is None:
@@ -178,7 +183,8 @@ def _draw_verdict(box: bpy.types.UILayout, status: monitor.Status, now: Figures)
 
 
 def _draw_figures(box: bpy.types.UILayout, status: monitor.Status, now: Figures) -> None:
-    record, both = status.record, [figures for figures in (status.before, now) if figures]
+    record = status.record
+    both = [figures for figures in (status.before, now) if figures]
     rows = {
         "Blend error": [percent(figures.blend_error) for figures in both],
         "Export Sorted": [percent(record.exported["blend_error"])] if record.exported else [],
@@ -187,7 +193,9 @@ def _draw_figures(box: bpy.types.UILayout, status: monitor.Status, now: Figures)
         "Draw calls": list(map(str, record.draw_calls)),
         "Pose": [record.pose.title()] if record.pose != "rest" else [],
     }
-    for label, values in (row for row in rows.items() if row[1]):
+    for label, values in rows.items():
+        if not values:
+            continue
         place = box if _is_narrow() else box.split(factor=0.38)
         place.label(text=label)
         figure = place.row()

@@ -53,11 +53,14 @@ def survey() -> Survey:
 def _refresh() -> Work[None]:
     """Measure all objects. Each is looked up by name after a yield, as it may be gone by then."""
     current = _State.survey
-    rows, surfaces, errors = [], list[Surface](), dict[object, float]()
+    rows = []
+    surfaces: list[Surface] = []
+    errors: dict[object, float] = {}
     for name in [obj.name for obj in see_through_objects(bpy.context)]:
         if (obj := bpy.context.view_layer.objects.get(name)) is None:
             continue
-        engine, record = target_engine(bpy.context.scene), stored.read_record(obj.data)
+        engine = target_engine(bpy.context.scene)
+        record = stored.read_record(obj.data)
         try:
             with bulk.readable(obj.data) as mesh:
                 mapping, views = read_for_inspection(obj, mesh, engine)
@@ -79,7 +82,8 @@ def _refresh() -> Work[None]:
         except SortError:
             continue
         surfaces.append(mapping.surface)
-        if (error := _State.errors.get(key) if stored_error is None else stored_error) is None:
+        error = _State.errors.get(key) if stored_error is None else stored_error
+        if error is None:
             error = (yield from measure_surface(mapping.surface, views)).blend_error
         errors[key] = error
         rows.append(Row(name, state, error))

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -14,10 +14,18 @@ from .placement import world_matrix
 Frame: TypeAlias = dict[int, Properties]  # by object: the values that are animated
 
 
+class _Curve(NamedTuple):
+    owner: Element
+    name: bytes  # of the property
+    axis: int
+    keys: Floats
+    values: Floats
+
+
 def frames(scene: Scene) -> list[Frame]:
     stacks = [entry for entry in scene.objects.values() if entry.name == b"AnimationStack"]
     clips = [curves for stack in stacks if (curves := list(_curves(scene, stack)))]
-    spans = [(min(c[3][0] for c in curves), max(c[3][-1] for c in curves)) for curves in clips]
+    spans = [(min(c.keys[0] for c in clip), max(c.keys[-1] for c in clip)) for clip in clips]
     found = []
     for number, time in sampled_times(spans):
         frame: Frame = defaultdict(dict)
@@ -29,20 +37,18 @@ def frames(scene: Scene) -> list[Frame]:
     return found
 
 
-def _curves(scene: Scene, stack: Element) -> Iterator[tuple[Element, bytes, int, Floats, Floats]]:
-    """Of its first layer: the object, the property, the axis, and the times and values."""
+def _curves(scene: Scene, stack: Element) -> Iterator[_Curve]:
+    """Yield the curves of the stack's first layer that move bones or blend shapes."""
     for layer in scene.parts(stack, b"AnimationLayer")[:1]:
         for node in scene.parts(layer, b"AnimationCurveNode"):
             for owner, name in scene.driven_by(node):
                 for link in scene.links_into(node, b"AnimationCurve"):
-                    curve, axis = (
-                        scene.objects[link.values[1]],
-                        max(b"XYZ".find(link.values[3][2:]), 0),
-                    )
-                    if len(keys := curve.value(b"KeyTime", ())) and name.startswith(
-                        (b"Lcl ", b"DeformPercent")
-                    ):
-                        yield owner, name, axis, keys.astype(float), curve.value(b"KeyValueFloat")
+                    curve = scene.objects[link.values[1]]
+                    axis = max(b"XYZ".find(link.values[3][2:]), 0)
+                    keys = curve.value(b"KeyTime", ())
+                    if len(keys) and name.startswith((b"Lcl ", b"DeformPercent")):
+                        values = curve.value(b"KeyValueFloat")
+                        yield _Curve(owner, name, axis, keys.astype(float), values)
 
 
 def shape_offsets(scene: Scene, geometry: Element, count: int) -> Iterator[tuple[Element, Floats]]:
@@ -67,7 +73,8 @@ def deformed(
             b"DeformPercent", [channel.value(b"DeformPercent", 0)]
         )
         points = points + offsets * percent[0] / 100
-    moved, total = np.zeros_like(points), np.zeros((len(points), 1))
+    moved = np.zeros_like(points)
+    total = np.zeros((len(points), 1))
     back = np.linalg.pinv(world_matrix(scene, model, frame))
     for cluster in (part for deformer in deformers for part in scene.parts(deformer, b"Deformer")):
         listed = cluster.value(b"Indexes", ())

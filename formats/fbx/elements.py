@@ -94,7 +94,8 @@ class Scene:
 
     def remove_if_unused(self, entry: Element) -> None:
         """With the parts that only it has."""
-        number, links = entry.values[0], self.root.find(b"Connections").children
+        number = entry.values[0]
+        links = self.root.find(b"Connections").children
         if number in self.objects and not any(link.values[1] == number for link in links):
             parts = [self.objects.get(link.values[1]) for link in links if link.values[2] == number]
             links[:] = [link for link in links if link.values[2] != number]

@@ -63,11 +63,12 @@ class Materials:
     def opacity(self, material: Element | None, polygons: Polygons, corners: Int64s) -> Opacity:
         if material is None or not self.info(material).blends:
             return Opacity()
-        texture = self.texture(material, ALPHA)
-        texels = self._alpha(texture := texture or self.texture(material, COLOUR))
+        texture = self.texture(material, ALPHA) or self.texture(material, COLOUR)
+        texels = self._alpha(texture)
         uv = polygons.at_corners(polygons.geometry.find(b"LayerElementUV"), b"UV")
         if texture is None or texels is None or uv is None:
-            return Opacity(constant if 0 < (constant := self.constant(material)) < 1 else UNKNOWN)
+            constant = self.constant(material)
+            return Opacity(constant if 0 < constant < 1 else UNKNOWN)
         return Opacity(1.0, [texture_factor(texels, self.mapped(texture, uv), corners)])
 
     def mapped(self, texture: Element, uv: Floats) -> Floats:
@@ -93,7 +94,9 @@ class Materials:
 
     def pixels(self, texture: Element) -> AnyArray | None:
         file = self._file(texture)
-        data = self.embedded.get(file) or (file and os.path.isfile(file) and file.read_bytes())
+        data = self.embedded.get(file)
+        if not data and file and os.path.isfile(file):
+            data = file.read_bytes()
         return self._decode(data) if data else None
 
     def _alpha(self, texture: Element | None) -> Floats | None:
@@ -101,7 +104,8 @@ class Materials:
         if texture is None:
             return None
         if (file := self._file(texture)) not in self._texels:
-            pixels, self._texels[file] = self.pixels(texture), None
+            pixels = self.pixels(texture)
+            self._texels[file] = None
             if pixels is not None and pixels[..., 3].min() < 255:
                 self._texels[file] = thinned(pixels)[::-1, :, 3] / 255
         return self._texels[file]

@@ -49,7 +49,9 @@ def merge(
     is_shared_unlike = any(scene.parts(user, b"Material") != owned for user in users)
     alike: defaultdict[str, list[_Part]] = defaultdict(list)
     reasons = {}
-    for slot in (slot for slot in slots if slot < len(owned)):
+    for slot in slots:
+        if slot >= len(owned):
+            continue
         part = _read(
             scene, materials, slot, owned[slot], None if uv is None else uv[corner_slot == slot]
         )
@@ -60,7 +62,8 @@ def merge(
         else:
             shading = {k: v for k, v in owned[slot].properties.items() if k not in _IN_THE_TEXTURE}
             alike[repr([slots[slot], sorted(shading.items())])].append(part)
-    groups, replaced = [[name] for name in reasons], dict[int, int]()
+    groups = [[name] for name in reasons]
+    replaced: dict[int, int] = {}
     for parts in alike.values():
         layout = Layout([(part.tile.pixels.shape[0], part.tile.pixels.shape[1]) for part in parts])
         if max(layout.size) > atlas.LARGEST:

@@ -44,18 +44,23 @@ class FbxModel(Model):
     @_checked()
     def __init__(self, root: Element, folder: Path, decode: ImageDecoder, scale: float = 1) -> None:
         """`folder` is where its textures are looked for. An exporter enlarged it by `scale`."""
-        self.root, self._scale = root, np.diag([1 / scale] * 3 + [1.0])
-        self.scene, self._folder, self._decode = Scene(root), folder, decode
+        self.root = root
+        self._scale = np.diag([1 / scale] * 3 + [1.0])
+        self.scene = Scene(root)
+        self._folder = folder
+        self._decode = decode
         self.materials = Materials(self.scene, folder, decode)
         self._layers: dict[int, Int64s] = {}  # by geometry; the file has no place for them
         self.commit()
 
     def commit(self) -> None:
         self._polygons: dict[int, Polygons] = {}
-        scene, axes = self.scene, self._scale @ file_to_blender(self.scene)
+        scene = self.scene
+        axes = self._scale @ file_to_blender(self.scene)
         models = [entry for entry in scene.objects.values() if entry.name == b"Model"]
         names = blender_names(model.label for model in models)
-        self.nodes, self.camera = [], None
+        self.nodes = []
+        self.camera = None
         for model, name in zip(models, names, strict=True):
             if model.values[2] == b"Camera" and self.camera is None:
                 x, y, z, _ = (axes @ world_matrix(scene, model))[:, 3].tolist()
@@ -63,7 +68,8 @@ class FbxModel(Model):
             if not (geometry := self._geometry(model)):
                 continue
             materials = tuple(map(self.materials.info, self._materials(model)))
-            polygons, matrix = self._read(geometry), axes @ world_matrix(scene, model)
+            polygons = self._read(geometry)
+            matrix = axes @ world_matrix(scene, model)
             counts = np.bincount(
                 polygons.slots(len(materials))[polygons.sizes > 2], None, len(materials)
             )
@@ -100,7 +106,8 @@ class FbxModel(Model):
 
     @_checked()
     def poses(self, node: MeshNode, animated: bool) -> list[Floats]:
-        polygons, model = self._polygons_of(node), self.scene.objects[node.index]
+        polygons = self._polygons_of(node)
+        model = self.scene.objects[node.index]
         frames = deforming.frames(self.scene) if animated else [{}]
         poses = (
             deforming.deformed(self.scene, model, polygons.geometry, polygons.points, f)
@@ -118,7 +125,8 @@ class FbxModel(Model):
 
     def set_layers(self, node: MeshNode, layers: FaceLayers) -> bool:
         polygons = self._polygons_of(node)
-        if fits := np.array_equal(polygons.sizes - 2, layers.triangles):
+        fits = np.array_equal(polygons.sizes - 2, layers.triangles)
+        if fits:
             self._layers[polygons.geometry.values[0]] = layers.layer
         return fits
 
@@ -148,10 +156,8 @@ class FbxModel(Model):
 
     @_checked()
     def merge_materials(self, node: MeshNode, slots: list[int]) -> list[str]:
-        model, sides = (
-            self.scene.objects[node.index],
-            {s: node.materials[s].two_sided for s in slots},
-        )
+        model = self.scene.objects[node.index]
+        sides = {s: node.materials[s].two_sided for s in slots}
         old = self.scene.parts(model, b"Material")
         notes = merge(self.scene, self.materials, self._polygons_of(node), model, sides)
         for material in old:
@@ -162,7 +168,8 @@ class FbxModel(Model):
 
     @_checked()
     def patch(self, node: MeshNode, draw_list: DrawList) -> PatchResult:
-        polygons, count = self._polygons_of(node), len(node.materials)
+        polygons = self._polygons_of(node)
+        count = len(node.materials)
         drawn = polygons.slots(count)[draw_list.face[run_heads(draw_list.call)]]
         old_slot = int_range(count)
         old_slot[np.sort(drawn)] = drawn

@@ -38,7 +38,8 @@ def patch_geometry(
     scene: Scene, polygons: Polygons, draw_list: DrawList, new_slot: Int64s
 ) -> tuple[int, Int64s]:
     """`new_slot` renumbers the slots. Returns the split vertices, and each polygon's source."""
-    geometry, slot = polygons.geometry, polygons.slots(len(new_slot))
+    geometry = polygons.geometry
+    slot = polygons.slots(len(new_slot))
     source, sizes, triangle, corners, point, added = _new_polygons(polygons, draw_list, slot)
     is_twin = (triangle >= 0) & draw_list.is_twin[triangle]
     group = np.where(triangle >= 0, 2 * draw_list.run[triangle] + 2 + is_twin, 0)
@@ -73,7 +74,8 @@ def _new_polygons(
     """Per polygon: its source, its size, and its triangle in the drawing or -1 if it is not sorted.
     Then per corner what it is made of and its point, and last the added points.
     """
-    triangle_corners, count = polygons.triangulation[0].ravel(), len(polygons.points)
+    triangle_corners = polygons.triangulation[0].ravel()
+    count = len(polygons.points)
     first, length = runs(draw_list.side)
     is_whole = length == polygons.sizes[draw_list.face[first]] - 2
     is_whole[length == 1] = False  # a triangle, or a piece of one
@@ -147,7 +149,8 @@ def _patch_edges(
 
 
 def _patch_layer(layer: Element, items: dict[str, _Items]) -> None:
-    domain, index = domain_of(layer), index_of(layer)
+    domain = domain_of(layer)
+    index = index_of(layer)
     arrays = [entry for entry in layer.arrays() if entry is not index and len(entry.array)]
     if domain == SAME and not index and any(entry.name in _DIRECTIONS for entry in arrays):
         domain = POLYGON  # twins need their own
@@ -192,7 +195,8 @@ def _rows(entry: Element, count: int) -> AnyArray:
 def _made(
     name: bytes, values: AnyArray, barycentric: BarycentricMap, is_twin: Mask, deltas: bool = False
 ) -> AnyArray:
-    made, between = values[barycentric.nearest], barycentric.weights.max(axis=1) < 1
+    made = values[barycentric.nearest]
+    between = barycentric.weights.max(axis=1) < 1
     if values.dtype.kind == "f":
         mixed = barycentric[between].of(values)
         made[between] = unit(mixed) if name in _DIRECTIONS and not deltas else mixed
@@ -208,7 +212,8 @@ def _patch_deformers(scene: Scene, geometry: Element, points: _Items) -> None:
         _extend(
             deformer, [entry for entry in deformer.arrays() if entry.name in _PER_INDEX], points
         )
-        for shape in (shapes := scene.parts(deformer, b"Geometry")):
+        shapes = scene.parts(deformer, b"Geometry")
+        for shape in shapes:
             arrays = [entry for entry in shape.arrays() if entry.name in _PER_INDEX]
             # Blender puts a weight for each vertex where others have one for each shape.
             full = [e for e in deformer.all(b"FullWeights") if len(e.array) > len(shapes) == 1]
@@ -226,7 +231,9 @@ def _extend(holder: Element, arrays: list[Element], points: _Items) -> None:
     moved = np.flatnonzero(
         ((barycentric.sources < len(listed)) & (barycentric.weights > 0)).any(axis=1)
     )
-    for entry in (e for e in arrays if len(e.array) == len(listed) * WIDTHS.get(e.name, 1)):
+    for entry in arrays:
+        if len(entry.array) != len(listed) * WIDTHS.get(entry.name, 1):
+            continue
         values = _rows(entry, len(listed))
         padded = np.vstack([values, np.zeros_like(values[:1])])
         added = _made(

@@ -9,7 +9,8 @@ _ROTATION_ORDERS = "012", "021", "120", "102", "201", "210", "012"
 
 
 def file_to_blender(scene: Scene) -> Floats:
-    settings, matrix = scene.root.find(b"GlobalSettings").properties, np.zeros((4, 4))
+    settings = scene.root.find(b"GlobalSettings").properties
+    matrix = np.zeros((4, 4))
     scale = settings.get(b"UnitScaleFactor", [1.0])[0] / 100
     for row, (name, default, sign) in enumerate(
         ((b"Coord", 0, 1), (b"Front", 2, -1), (b"Up", 1, 1))
@@ -60,9 +61,12 @@ def _stretch(own: Properties, name: bytes) -> Floats:
 
 
 def _turn(own: Properties, name: bytes, order: str = "012") -> Floats:
-    matrix, angles = np.eye(4), np.radians(own.get(name, (0.0, 0.0, 0.0)))
+    matrix = np.eye(4)
+    angles = np.radians(own.get(name, (0.0, 0.0, 0.0)))
     for axis in map(int, order):
-        turn, first, second = np.eye(4), (axis + 1) % 3, (axis + 2) % 3
+        turn = np.eye(4)
+        first = (axis + 1) % 3
+        second = (axis + 2) % 3
         turn[first, first] = turn[second, second] = np.cos(angles[axis])
         turn[second, first], turn[first, second] = np.sin(angles[axis]), -np.sin(angles[axis])
         matrix = turn @ matrix

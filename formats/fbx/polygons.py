@@ -119,7 +119,8 @@ class Polygons:
 
 
 def _clip_ears(outline: Floats, normal: Floats) -> Int64s:
-    left, triangles = list(range(len(outline))), []
+    left = list(range(len(outline)))
+    triangles = []
 
     def is_ear(at: int) -> bool:
         ear = outline[[left[at - 2], left[at - 1], left[at]]]

@@ -108,7 +108,8 @@ def read(document: Document, index: int, count: int | None = None) -> Stream:
     kind, width = layout(accessor)
     values = parts[0] if "bufferView" in accessor else np.zeros((accessor["count"], width), kind)
     if "sparse" in accessor:
-        rows, values = parts[-2][:, 0], values.copy()
+        rows = parts[-2][:, 0]
+        values = values.copy()
         if (rows >= len(values)).any():
             raise invalid(f"sparse accessor {index} reaches past its end")
         values[rows] = parts[-1]
@@ -152,7 +153,8 @@ def add_attribute(
 ) -> int:
     """Add values for vertices. They are compressed if the view `like` is."""
     index = describe(document, stream, bounded)
-    entry, values = document.json["accessors"][index], np.ascontiguousarray(stream.values)
+    entry = document.json["accessors"][index]
+    values = np.ascontiguousarray(stream.values)
     rows = values.view(np.uint8).reshape(len(values), -1)
     if stream.entry and "bufferView" not in stream.entry:
         used = np.flatnonzero(rows.any(axis=1))
@@ -182,7 +184,8 @@ def _store_sparse(document: Document, entry: Json, used: Int64s, values: AnyArra
 
 def add_values(document: Document, stream: Stream) -> int:
     """Add values that are not for vertices, stored as the ones that they replace were."""
-    index, values = describe(document, stream), np.ascontiguousarray(stream.values)
+    index = describe(document, stream)
+    values = np.ascontiguousarray(stream.values)
     view = document.json["accessors"][index]["bufferView"] = document.add_view(values.tobytes())
     if "bufferView" in stream.entry and values[0].nbytes % 4 == 0:
         document.pack_like(view, stream.entry["bufferView"], "ATTRIBUTES", values[0].nbytes)

@@ -1,5 +1,7 @@
 """The nodes of a glTF file, as its animations leave them at some moments."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ...sorting.arrays import Floats
@@ -10,10 +12,18 @@ from .nodes import AT_REST
 from .schema import Json, invalid
 
 
+class _Track(NamedTuple):
+    node: int
+    path: str
+    keys: Floats
+    values: Floats
+    steps: bool
+
+
 def frames(document: Document) -> list[list[Json]]:
     """Each is the list of nodes, with the values that are animated replaced."""
     clips = [tracks for a in document.all("animations") if (tracks := _tracks(document, a))]
-    spans = [(min(t[2][0] for t in tracks), max(t[2][-1] for t in tracks)) for tracks in clips]
+    spans = [(min(t.keys[0] for t in clip), max(t.keys[-1] for t in clip)) for clip in clips]
     found = []
     for number, time in sampled_times(spans):
         nodes = list(document.all("nodes"))
@@ -24,7 +34,7 @@ def frames(document: Document) -> list[list[Json]]:
     return found
 
 
-def _tracks(document: Document, animation: Json) -> list[tuple[int, str, Floats, Floats, bool]]:
+def _tracks(document: Document, animation: Json) -> list[_Track]:
     tracks = []
     for channel in animation.get("channels", ()):
         node, path = motion.target_of(channel)
@@ -45,5 +55,5 @@ def _tracks(document: Document, animation: Json) -> list[tuple[int, str, Floats,
         if path == "rotation":  # the short way round
             turns = np.where((values[1:] * values[:-1]).sum(axis=1) < 0, -1.0, 1.0)
             values = values * np.append(1.0, np.cumprod(turns, dtype=float))[:, None]
-        tracks.append((node, path, keys, values, sampler.get("interpolation") == "STEP"))
+        tracks.append(_Track(node, path, keys, values, sampler.get("interpolation") == "STEP"))
     return tracks

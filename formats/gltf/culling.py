@@ -11,11 +11,14 @@ from .schema import Json
 
 def cull(document: Document, primitives: list[Json]) -> list[str]:
     """Returns notes."""
-    culled, notes = set(map(id, primitives)), []
+    culled = set(map(id, primitives))
+    notes = []
     holders: defaultdict[int, list[Json]] = defaultdict(list)
     shared = set()
     for primitive in document.primitives():
-        for holder in (holder for holder in material_holders(primitive) if "material" in holder):
+        for holder in material_holders(primitive):
+            if "material" not in holder:
+                continue
             if id(primitive) in culled:
                 holders[holder["material"]].append(holder)
             else:

@@ -72,7 +72,8 @@ class Document:
         if view.plain:
             return view.plain.data
         if view.decoded is None:
-            packing, view.decoded = self.packing(index), self.still_filtered(index)
+            packing = self.packing(index)
+            view.decoded = self.still_filtered(index)
             if packing.get("filter", "NONE") != "NONE":
                 try:
                     view.decoded = self.meshopt.unfilter(
@@ -83,7 +84,8 @@ class Document:
         return memoryview(view.decoded)
 
     def still_filtered(self, index: int) -> bytes:
-        packing, packed = self.packing(index), self.views[index].packed
+        packing = self.packing(index)
+        packed = self.views[index].packed
         assert packed
         count, stride, mode = packing["count"], packing["byteStride"], packing["mode"]
         fits = stride % 4 == 0 and 0 < stride <= 256 if mode == "ATTRIBUTES" else stride in (2, 4)
@@ -121,7 +123,8 @@ class Document:
         if not like.packed or stride > 256 or (like.plain and not self.codecs.meshopt):
             return
         data = filtered[1] if filtered else bytes(self.data(index))
-        view.packed, view.plain = Span.of(self.meshopt.encode(data, mode, stride)), None
+        view.packed = Span.of(self.meshopt.encode(data, mode, stride))
+        view.plain = None
         name = next(name for name in MESHOPT if extension(self.json["bufferViews"][model], name))
         packing = {"byteStride": stride, "count": len(data) // stride, "mode": mode}
         if filtered:

@@ -14,14 +14,17 @@ FEWEST_BITS, MOST_BITS, SAMPLE = 6, 20, 256
 
 def store(document: Document, primitive: Json, geometry: Geometry) -> None:
     """Fill in the primitive's Draco extension. It holds the attributes that it held before."""
-    codec, packing = document.codecs.draco, primitive["extensions"][DRACO]
+    codec = document.codecs.draco
+    packing = primitive["extensions"][DRACO]
     assert codec
     values = {name: geometry.streams[0, name].values for name in packing["attributes"]}
     bits = _bits_that_lose_nothing(codec, values)
     while True:
         data, numbers, changed = _round_trip(codec, geometry.triangles, values, bits)
-        if not (lossy := changed & bits.keys() or (changed and bits.keys())):
+        if not changed or not bits:
             break
+        # If only others have changed, it is not known which of the quantized ones is at fault.
+        lossy = (changed & bits.keys()) or bits.keys()
         bits = {name: count for name, count in bits.items() if name not in lossy}
     packing.update(bufferView=document.add_view(data), attributes=numbers)
 

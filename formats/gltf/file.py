@@ -59,7 +59,8 @@ class GltfFile(ModelFile):
             destination.draft.write_bytes(as_binary(self._document))
 
     def _write_text(self, destination: Destination) -> None:
-        document, output = self._document, destination.path
+        document = self._document
+        output = destination.path
         companions = _Companions(destination)
         placed: dict[Path, Path] = {}
         for index, file in document.image_files.items():
@@ -145,7 +146,8 @@ class _Companions:
 
     def place_image(self, file: Path, home: Path, exported: bool) -> Path:
         """Where the output will find it. `home` is the folder of the file that names it."""
-        folder, at_home = self.output.parent, file.is_relative_to(home)
+        folder = self.output.parent
+        at_home = file.is_relative_to(home)
         if not at_home if exported else identity(home) == identity(folder):
             return file
         name = Path(f"{self.output.stem}_textures", file.name)

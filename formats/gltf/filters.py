@@ -13,7 +13,8 @@ from .document import Document
 def refiltered(document: Document, source: int, values: AnyArray) -> tuple[str, bytes] | None:
     """The filter and the rows that decode to these values, if the view `source` has them all."""
     packing = document.packing(source)
-    name, size = packing.get("filter", "NONE"), values[0].nbytes
+    name = packing.get("filter", "NONE")
+    size = values[0].nbytes
     if name == "NONE" or not document.codecs.meshopt or packing["byteStride"] != size + -size % 4:
         return None
     stride = packing["byteStride"]

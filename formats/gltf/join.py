@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from copy import deepcopy
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
@@ -35,19 +36,19 @@ class Part:
 def join(
     document: Document, parents: dict[int, int | None], world: Floats, parts: list[Part]
 ) -> JoinResult:
-    joined, anchor = JoinResult(), motion.movers(document, parents)
-    skeleton, entries = motion.skeletons(document, parents), document.json["nodes"]
+    joined = JoinResult()
+    anchor = motion.movers(document, parents)
+    skeleton = motion.skeletons(document, parents)
+    entries = document.json["nodes"]
 
     def moves_with(part: Part) -> object:
         node = entries[part.mesh_node.index]
         if "skin" in node:
             return "skeleton", skeleton[document.json["skins"][node["skin"]]["joints"][0]]
         kind, number = anchor[part.mesh_node.index]
-        return (
-            ("skeleton", skeleton[number])
-            if kind == "joint" and skeleton[number] in skinned
-            else number
-        )
+        if kind == "joint" and skeleton[number] in skinned:
+            return "skeleton", skeleton[number]
+        return number
 
     used_skins = (
         entries[p.mesh_node.index]["skin"] for p in parts if "skin" in entries[p.mesh_node.index]
@@ -66,7 +67,8 @@ def join(
                 f"{_listed([group[0] for group in groups.values()])} overlap but were not joined, "
                 "as they move apart: by animation, or on different skeletons."
             )
-        for group in (g for together in groups.values() for g in _overlapping(together, scene_of)):
+        overlapping = [_overlapping(together, scene_of) for together in groups.values()]
+        for group in chain(*overlapping):
             indices = [part.mesh_node.index for part in group]
             if sum(sum(part.mesh_node.face_counts) for part in group) > MAX_TRIANGLES // 2:
                 joined.notes.append(
@@ -110,7 +112,8 @@ def _overlapping(parts: list[Part], scene_of: dict[int, int]) -> list[list[Part]
     low, high = (
         np.array([f(part.points, axis=0) for part in parts], float) for f in (np.min, np.max)
     )
-    size, links = lengths(high - low), []
+    size = lengths(high - low)
+    links = []
     scene = np.array([scene_of[part.mesh_node.index] for part in parts], np.int64)
     for k in range(len(parts)):
         gap = np.maximum(low[:k] - high[k], low[k] - high[:k]).max(axis=1)
@@ -207,26 +210,21 @@ class _Joining:
                 node.pop(key, None)
 
     def _moved(self, part: Part, geometry: Geometry) -> Geometry:
-        """Into the host's space, or onto the host's skin."""
-        index, host = part.mesh_node.index, self.host.mesh_node.index
+        """Move geometry into the host's space, or onto the host's skin."""
+        index = part.mesh_node.index
+        host = self.host.mesh_node.index
         node = self.nodes[index]
         if "skin" in node:
             geometry = self._on_shared_joints(geometry, self.document.json["skins"][node["skin"]])
-            return (
-                _turned_over(geometry)
-                if part.mesh_node.mirrored != self.host.mesh_node.mirrored
-                else geometry
-            )
-        if "skin" in self.host_node:
-            joint = self.anchor[index][1]
+        elif "skin" in self.host_node:
+            _, joint = self.anchor[index]
             number = self._joint(joint, np.linalg.inv(self.world[joint]) @ self.world[index])
             geometry = _on_one_joint(geometry, number)
-            return (
-                _turned_over(geometry)
-                if part.mesh_node.mirrored != self.host.mesh_node.mirrored
-                else geometry
-            )
-        return _transformed(geometry, np.linalg.inv(self.world[host]) @ self.world[index])
+        else:
+            return _transformed(geometry, np.linalg.inv(self.world[host]) @ self.world[index])
+        if part.mesh_node.mirrored != self.host.mesh_node.mirrored:
+            return _turned_over(geometry)
+        return geometry
 
     def _inverse_binds(self, skin: Json) -> Floats:
         identity = np.tile(np.eye(4), (len(self.nodes), 1, 1))
@@ -251,13 +249,12 @@ class _Joining:
         return self.joints[key]
 
     def _on_shared_joints(self, geometry: Geometry, skin: Json) -> Geometry:
-        binds, streams = self._inverse_binds(skin), dict(geometry.streams)
+        binds = self._inverse_binds(skin)
+        streams = dict(geometry.streams)
         for joint_name, weight_name in nodes.influence_sets(geometry):
             weighted = streams[0, weight_name].values != 0
-            old, number = (
-                np.where(weighted, streams[0, joint_name].values, 0),
-                np.zeros(len(binds), "<u2"),
-            )
+            old = np.where(weighted, streams[0, joint_name].values, 0)
+            number = np.zeros(len(binds), "<u2")
             for used in np.unique(old[weighted]).tolist():
                 number[used] = self._joint(skin["joints"][used], binds[used])
             streams[0, joint_name] = streams[0, joint_name].with_values(number[old] * weighted)
@@ -276,7 +273,11 @@ class _Joining:
 
 
 def _with_targets_from(geometry: Geometry, first: int) -> Geometry:
-    streams = {(table and table + first, name): s for (table, name), s in geometry.streams.items()}
+    """Renumber the morph targets so that they follow `first` others."""
+    streams = {
+        (table + first if table else 0, name): stream
+        for (table, name), stream in geometry.streams.items()
+    }
     return Geometry(geometry.triangles, streams)
 
 
@@ -288,21 +289,20 @@ def _on_one_joint(geometry: Geometry, joint: int) -> Geometry:
     first = np.zeros((geometry.vertex_count, 4), "<u2")
     first[:, 0] = 1
     streams = {
-        key: s
-        for key, s in geometry.streams.items()
-        if not key[1].startswith(("JOINTS", "WEIGHTS"))
+        (table, name): stream
+        for (table, name), stream in geometry.streams.items()
+        if not name.startswith(("JOINTS", "WEIGHTS"))
     }
-    streams[0, "JOINTS_0"], streams[0, "WEIGHTS_0"] = (
-        Stream(first * np.uint16(joint)),
-        Stream(first.astype("<f4")),
-    )
+    streams[0, "JOINTS_0"] = Stream(first * np.uint16(joint))
+    streams[0, "WEIGHTS_0"] = Stream(first.astype("<f4"))
     return Geometry(geometry.triangles, streams)
 
 
 def _transformed(geometry: Geometry, matrix: Floats) -> Geometry:
     if np.allclose(matrix, np.eye(4), rtol=0, atol=1e-12):
         return geometry
-    linear, streams = matrix[:3, :3], dict(geometry.streams)
+    linear = matrix[:3, :3]
+    streams = dict(geometry.streams)
     mirrors = np.linalg.det(linear) < 0
     for name, by in ("POSITION", linear), ("NORMAL", np.linalg.inv(linear).T), ("TANGENT", linear):
         if (0, name) not in streams:
@@ -310,10 +310,11 @@ def _transformed(geometry: Geometry, matrix: Floats) -> Geometry:
         scale = np.ones((1, 1))
         if name != "POSITION":  # a direction's deltas shrink as it does, to stay of length 1
             scale = 1 / lengths(streams[0, name].floats()[:, :3] @ by.T)[:, None].clip(1e-30)
-        for key in [key for key in streams if key[1] == name]:
+        for key in [(table, own) for table, own in streams if own == name]:
             values = streams[key].floats()
             values[:, :3] = values[:, :3] @ by.T * scale + (matrix[:3, 3] if key == POSITION else 0)
-            values[:, 3:] *= -1 if mirrors else 1
+            if mirrors:
+                values[:, 3:] *= -1
             streams[key] = streams[key].with_values(values.astype("<f4"))
     geometry = Geometry(geometry.triangles, streams)
     return _turned_over(geometry) if mirrors else geometry

@@ -47,8 +47,9 @@ def join_morphs(
     counts = [target_count(document, node) for node in nodes]
     meshes[0]["primitives"] += added
     total = sum(counts)
-    for primitive in meshes[0]["primitives"] if total else ():
-        _fill_targets(document, primitive, total)
+    if total:
+        for primitive in meshes[0]["primitives"]:
+            _fill_targets(document, primitive, total)
     if total == counts[0]:
         return
     defaults = [
@@ -85,11 +86,14 @@ def _fill_targets(document: Document, primitive: Json, total: int) -> None:
     names = sorted({name for target in targets for name in target} | {"POSITION"})
     if position is None or all(len(target) == len(names) for target in targets):
         return
-    count, zeros = document.json["accessors"][position]["count"], dict[int, int]()
+    count = document.json["accessors"][position]["count"]
+    zeros: dict[int, int] = {}
     for name in names:
         given = next((target[name] for target in targets if name in target), position)
         width = accessors.layout(document.json["accessors"][given])[1]
-        for target in (target for target in targets if name not in target):
+        for target in targets:
+            if name in target:
+                continue
             if width not in zeros:
                 nothing = Stream(np.broadcast_to(np.float32(0), (count, width)))
                 zeros[width] = accessors.describe(document, nothing, bounded=True)
@@ -111,7 +115,8 @@ def _join_channels(
     keyed = {
         node: accessors.read_floats(document, s["input"], 1)[:, 0] for node, s in samplers.items()
     }
-    times, rows = np.unique(np.concatenate(list(keyed.values()))), 3 if kind == "CUBICSPLINE" else 1
+    times = np.unique(np.concatenate(list(keyed.values())))
+    rows = 3 if kind == "CUBICSPLINE" else 1
     columns: list[Floats] = []
     for node, default in zip(members, defaults, strict=True):
         values: Floats = np.zeros((len(times), rows, len(default)))

@@ -61,7 +61,8 @@ def texture_coordinates(geometry: Geometry, texture: Json) -> Floats | None:
     layer = transform.get("texCoord", texture.get("texCoord", 0))
     if (stream := geometry.streams.get((0, f"TEXCOORD_{layer}"))) is None:
         return None
-    cosine, sine = np.cos(transform.get("rotation", 0.0)), np.sin(transform.get("rotation", 0.0))
+    cosine = np.cos(transform.get("rotation", 0.0))
+    sine = np.sin(transform.get("rotation", 0.0))
     with np.errstate(all="ignore"):
         u, v = (stream.floats() * np.array(transform.get("scale", 1), float)).T
         turned = np.stack([cosine * u + sine * v, cosine * v - sine * u], axis=1)
@@ -69,7 +70,8 @@ def texture_coordinates(geometry: Geometry, texture: Json) -> Floats | None:
 
 
 def image_data(document: Document, index: int) -> bytes | None:
-    image, file = document.json["images"][index], document.image_files.get(index)
+    image = document.json["images"][index]
+    file = document.image_files.get(index)
     if file:
         return file.read_bytes() if os.path.isfile(file) else None
     if "bufferView" in image:
@@ -111,12 +113,14 @@ class Opacities:
         if material.get("alphaMode") != "BLEND":
             return Opacity()
         colour, texture = base_colour(material)
-        constant, factors = float(colour[3]), []
+        constant = float(colour[3])
+        factors = []
         tint = geometry.streams.get((0, "COLOR_0"))
         if tint and tint.values.shape[1] == 4:
             factors.append(Factor(np.nan_to_num(tint.floats()[:, 3:]).clip(0, 1)))
         if texture:
-            texels, uv = self._alpha(texture["index"]), texture_coordinates(geometry, texture)
+            texels = self._alpha(texture["index"])
+            uv = texture_coordinates(geometry, texture)
             if texels is None or uv is None:
                 constant *= UNKNOWN
             elif texels.min() < 1:

@@ -33,19 +33,21 @@ from .vertices import new_vertices
 
 _PBR = "pbrMetallicRoughness"
 _COLOUR, _UV = (0, "COLOR_0"), (0, "TEXCOORD_0")
-# The textures that can go into an atlas: what holds each, and the texel that changes nothing.
+# The textures that can go into an atlas, each with the texel that changes nothing.
 _MAPS = {
-    "baseColorTexture": (_PBR, (1, 1, 1, 1)),
-    "metallicRoughnessTexture": (_PBR, (1, 1, 1, 1)),
-    "normalTexture": ("", (0.5, 0.5, 1, 1)),
-    "occlusionTexture": ("", (1, 1, 1, 1)),
-    "emissiveTexture": ("", (1, 1, 1, 1)),
+    "baseColorTexture": (1, 1, 1, 1),
+    "metallicRoughnessTexture": (1, 1, 1, 1),
+    "normalTexture": (0.5, 0.5, 1, 1),
+    "occlusionTexture": (1, 1, 1, 1),
+    "emissiveTexture": (1, 1, 1, 1),
 }
+_PBR_MAPS = "baseColorTexture", "metallicRoughnessTexture"
 _NEAREST = 9728
 
 
 def _holder(material: Json, name: str) -> Json:
-    return material.get(_PBR, {}) if _MAPS[name][0] else material
+    """Return the part of a material that names this map."""
+    return material.get(_PBR, {}) if name in _PBR_MAPS else material
 
 
 def _factor(material: Json, name: str) -> list[float]:
@@ -96,9 +98,10 @@ class Merger:
         ]
         groups, reasons = self._grouped(parts)
         gone = set()
-        for group in (group for group in groups if len(group) > 1):
-            primitives[group[0].slot] = self._merged(group)
-            gone |= {part.slot for part in group[1:]}
+        for group in groups:
+            if len(group) > 1:
+                primitives[group[0].slot] = self._merged(group)
+                gone |= {part.slot for part in group[1:]}
         primitives[:] = [primitive for slot, primitive in enumerate(primitives) if slot not in gone]
         return merge_notes([[part.name for part in group] for group in groups], reasons)
 
@@ -112,9 +115,8 @@ class Merger:
                 if k not in ("attributes", "indices", "targets")
             }
             own["extensions"] = {k: v for k, v in own.get("extensions", {}).items() if k != DRACO}
-            equal[
-                json.dumps([own, sorted(geometry.streams.keys() - {(0, LAYER)})], sort_keys=True)
-            ].append(slot)
+            streams = sorted(geometry.streams.keys() - {(0, LAYER)})
+            equal[json.dumps([own, streams], sort_keys=True)].append(slot)
         for first, *others in (slots for slots in equal.values() if len(slots) > 1):
             together = _concatenated([_compacted(geometries[slot]) for slot in (first, *others)])
             primitives[first] = store_primitive(self.document, primitives[first], together)
@@ -123,11 +125,13 @@ class Merger:
 
     def remove_replaced(self) -> None:
         prune_materials(self.document, self._replaced)
-        self._made, self._replaced = {}, set()
+        self._made = {}
+        self._replaced = set()
 
     def _grouped(self, parts: list[_Part]) -> tuple[list[list[_Part]], dict[str, str]]:
         alike: defaultdict[object, list[_Part]] = defaultdict(list)
-        reasons, groups = {}, list[list[_Part]]()
+        reasons = {}
+        groups: list[list[_Part]] = []
         for part in parts:
             if reason := self._obstacle(part):
                 reasons[part.name] = reason
@@ -136,7 +140,8 @@ class Merger:
             needs_atlas = len({part.texturing for part in group}) > 1
             sets: defaultdict[str, list[_Part]] = defaultdict(list)
             for part in group:
-                if reason := self._read_tiles(part) if needs_atlas else None:
+                reason = self._read_tiles(part) if needs_atlas else None
+                if reason:
                     reasons[part.name] = reason
                 sets[part.texturing if reason else ""].append(part)
             if needs_atlas and sets.get("") and max(_layout(sets[""]).size) > atlas.LARGEST:
@@ -160,7 +165,8 @@ class Merger:
 
     def _shading(self, part: _Part) -> str:
         """All that must be equal, as neither a vertex colour nor a texel can stand for it."""
-        material, index = deepcopy(part.material), part.primitive["material"]
+        material = deepcopy(part.material)
+        index = part.primitive["material"]
         pbr = material.setdefault(_PBR, {})
         strengths = [
             part.maps.get(name, {}).get(key, 1)
@@ -197,7 +203,8 @@ class Merger:
                 return "its texture is not filtered"
             if (pixels := pixels_of(self.document, info["index"])) is None:
                 return "its texture cannot be read"
-            part.tiles[name], part.uv = Tile(pixels, wraps), uv
+            part.tiles[name] = Tile(pixels, wraps)
+            part.uv = uv
         return None
 
     def _merged(self, parts: list[_Part]) -> Json:
@@ -208,7 +215,8 @@ class Merger:
         material, layout = self._made[key]
         geometries = []
         for number, part in enumerate(parts):
-            streams, count = dict(part.geometry.streams), part.geometry.vertex_count
+            streams = dict(part.geometry.streams)
+            count = part.geometry.vertex_count
             if material not in key:
                 streams[_COLOUR] = Stream(_colours(part).astype("<f4"))
             if layout:
@@ -242,16 +250,14 @@ class Merger:
         infos = [part.maps[name] for part in parts if name in part.maps]
         if not (infos or differ):
             return
-        tiles = [part.tiles.get(name) or Tile.plain(_MAPS[name][1]) for part in parts]
+        tiles = [part.tiles.get(name) or Tile.plain(_MAPS[name]) for part in parts]
         if differ:
             glows = name == "emissiveTexture"
             tiles = [atlas.tinted(tile, by, glows) for tile, by in zip(tiles, factors, strict=True)]
-            neutral = (
-                {"emissiveFactor": [1, 1, 1]}
-                if glows
-                else {"metallicFactor": 1, "roughnessFactor": 1}
-            )
-            _holder(material, name).update(neutral)
+            if glows:
+                material["emissiveFactor"] = [1, 1, 1]
+            else:
+                _holder(material, name).update(metallicFactor=1, roughnessFactor=1)
         image: Json = {"name": f"{material['name']} {name}", "mimeType": "image/png"}
         image["bufferView"] = self.document.add_view(layout.png(tiles))
         texture = self.document.add("textures", {"source": self.document.add("images", image)})
@@ -301,9 +307,9 @@ def _concatenated(geometries: list[Geometry]) -> Geometry:
         if len({stream.format for stream in own if stream}) > 1:
             own = [stream and _widest(stream, key) for stream in own]
         model = next(filter(None, own))
-        blank = model.stored(
-            np.full((1, model.values.shape[1]), key[0] == 0 and key[1].startswith("COLOR"), float)
-        )
+        table, name = key
+        is_colour = table == 0 and name.startswith("COLOR")
+        blank = model.stored(np.full((1, model.values.shape[1]), 1 if is_colour else 0, float))
         parts = [
             s.values if s else blank.repeat(g.vertex_count, axis=0)
             for s, g in zip(own, geometries, strict=True)
@@ -314,9 +320,12 @@ def _concatenated(geometries: list[Geometry]) -> Geometry:
 
 
 def _widest(stream: Stream, key: Key) -> Stream:
-    if key[1].startswith("JOINTS"):
+    """Convert a stream to a format that holds every other format of its kind."""
+    table, name = key
+    if name.startswith("JOINTS"):
         return stream.with_values(stream.values.astype("<u2"))
     values = stream.floats()
-    if key[1].startswith("COLOR") and values.shape[1] == 3:
-        values = np.pad(values, ((0, 0), (0, 1)), constant_values=key[0] == 0)
+    if name.startswith("COLOR") and values.shape[1] == 3:
+        alpha = 0 if table else 1  # a morph target holds differences
+        values = np.pad(values, ((0, 0), (0, 1)), constant_values=alpha)
     return Stream(values.astype("<f4"), False, stream.entry, stream.accessor)

@@ -31,15 +31,18 @@ class Mesh:
         primitives = document.json["meshes"][index]["primitives"]
         counts = [triangle_count(document, primitive) for primitive in primitives]
         check_size(sum(counts))
-        mesh, numbers = cls({}, {}, []), dict[object, int]()
+        mesh = cls({}, {}, [])
+        numbers: dict[object, int] = {}
         for slot, primitive in ((s, p) for s, p in enumerate(primitives) if counts[s]):
             geometry = read_geometry(document, primitive)
             key: object = frozenset(accessors_of(primitive).items())
             for material in (material_of(document, h) for h in material_holders(primitive)):
                 if needs_tangents(geometry, material):
-                    geometry, key = with_tangents(geometry, material), slot
+                    geometry = with_tangents(geometry, material)
+                    key = slot
             key = slot if extension(primitive, DRACO) else key
-            mesh.slots[slot], mesh.block_of[slot] = geometry, numbers.setdefault(key, len(numbers))
+            mesh.slots[slot] = geometry
+            mesh.block_of[slot] = numbers.setdefault(key, len(numbers))
             if len(numbers) > len(mesh.blocks):
                 mesh.blocks.append(geometry)
         check_size(sum(block.vertex_count for block in mesh.blocks) // 6)

@@ -79,7 +79,8 @@ class GltfModel(Model):
         return dict(zip(wanted, blender_names(wanted.values()), strict=True))
 
     def _slots(self, mesh: Json) -> tuple[tuple[MaterialInfo, ...], tuple[int, ...]]:
-        primitives, document = mesh["primitives"], self.document
+        primitives = mesh["primitives"]
+        document = self.document
         materials = tuple(material_info(document, primitive) for primitive in primitives)
         return materials, tuple(triangle_count(document, primitive) for primitive in primitives)
 
@@ -98,7 +99,8 @@ class GltfModel(Model):
             mirrored = bool(np.linalg.det(matrix[:3, :3]) < 0)
             instances = None if instances is None else matrix @ instances
         if "skin" in node:  # the joints alone place it
-            matrix, instances = self.axes, None
+            matrix = self.axes
+            instances = None
         return MeshNode(
             index=index,
             name=name,
@@ -143,7 +145,8 @@ class GltfModel(Model):
         return nodes.joint_matrices(self.document, self.document.json["skins"][node["skin"]], world)
 
     def _points(self, mesh_node: MeshNode, node: Json, world: Floats) -> Floats:
-        weights, joints = self._weights(node), self._joints(node, world)
+        weights = self._weights(node)
+        joints = self._joints(node, world)
         return np.vstack(
             [nodes.posed(block, weights, joints) for block in self.mesh(mesh_node).blocks]
         )
@@ -174,7 +177,8 @@ class GltfModel(Model):
             yield self._points(mesh_node, {**node, "weights": weights}, self.world)
 
     def set_layers(self, mesh_node: MeshNode, layers: FaceLayers) -> bool:
-        mesh, primitives = self.mesh(mesh_node), self.primitives(mesh_node)
+        mesh = self.mesh(mesh_node)
+        primitives = self.primitives(mesh_node)
         layer, slot = (values.repeat(layers.triangles) for values in (layers.layer, layers.slot))
         parts = [layer[slot == number] for number in np.unique(slot)]
         if list(map(len, parts)) != [len(geometry.triangles) for geometry in mesh.slots.values()]:
@@ -208,10 +212,9 @@ class GltfModel(Model):
             return None
         if not (found := view_orders.read(self.document, primitives, self.mesh(mesh_node), slots)):
             return None
-        centre, directions = (np.array(found[0][key], float) for key in ("center", "directions"))
-        return ViewOrders(
-            centre, directions, [per_side(2 * ranks, 2 * ranks + 1) for ranks in found[1]]
-        )
+        header, orders = found
+        centre, directions = (np.array(header[key], float) for key in ("center", "directions"))
+        return ViewOrders(centre, directions, [per_side(2 * own, 2 * own + 1) for own in orders])
 
     def remove_view_orders(self, mesh_node: MeshNode) -> bool:
         return view_orders.remove(self.document, self.primitives(mesh_node))
@@ -232,7 +235,8 @@ class GltfModel(Model):
         return self.document.json["meshes"][self._entry(mesh_node)["mesh"]]["primitives"]
 
     def opacity(self, mesh_node: MeshNode, slots: list[int]) -> dict[int, Opacity]:
-        geometries, primitives = self.mesh(mesh_node).slots, self.primitives(mesh_node)
+        geometries = self.mesh(mesh_node).slots
+        primitives = self.primitives(mesh_node)
         return {slot: self._opacities.of(primitives[slot], geometries[slot]) for slot in slots}
 
     def give_own_mesh(self, mesh_nodes: list[MeshNode]) -> bool:
@@ -244,14 +248,16 @@ class GltfModel(Model):
         return True
 
     def patch(self, mesh_node: MeshNode, draw_list: DrawList) -> PatchResult:
-        mesh, primitives = self.mesh(mesh_node), self.primitives(mesh_node)
+        mesh = self.mesh(mesh_node)
+        primitives = self.primitives(mesh_node)
         index = self._entry(mesh_node)["mesh"]
         slots = np.flatnonzero(np.bincount(mesh.triangle_slot[draw_list.face])).tolist()
         is_skinned = "skin" in self._entry(mesh_node)
         header = (
             {"joint": self._main_joint(mesh_node)} if draw_list.view_orders and is_skinned else {}
         )
-        made, patched = [(slot, primitives[slot]) for slot in slots], PatchResult()
+        made = [(slot, primitives[slot]) for slot in slots]
+        patched = PatchResult()
         if not _draws_the_same(draw_list, [primitive for _, primitive in made]):
             made, patched.split_vertices = patch_mesh(self.document, index, mesh, draw_list)
         del self._meshes[index]
@@ -284,7 +290,8 @@ class GltfModel(Model):
         return Part(mesh_node, self.mesh(mesh_node), slots, transformed(points, mesh.matrix))
 
     def merge_materials(self, mesh_node: MeshNode, slots: list[int]) -> list[str]:
-        primitives, geometries = self.primitives(mesh_node), self.mesh(mesh_node).slots
+        primitives = self.primitives(mesh_node)
+        geometries = self.mesh(mesh_node).slots
         del self._meshes[self._entry(mesh_node)["mesh"]]
         return self._merger.merge(primitives, {slot: geometries[slot] for slot in slots})
 

@@ -77,9 +77,9 @@ def sampled(keys: Floats, values: Floats, times: Floats, steps: bool) -> Floats:
     """A channel's values at these times. The first axis of `values` goes with `keys`."""
     before = (np.searchsorted(keys, times, "right") - 1).clip(0)
     after = np.minimum(before + 1, len(keys) - 1)
-    share = ((times - keys[before]) / (keys[after] - keys[before]).clip(1e-30)).clip(0, 1) * (
-        not steps
-    )
+    share = ((times - keys[before]) / (keys[after] - keys[before]).clip(1e-30)).clip(0, 1)
+    if steps:
+        share[:] = 0
     share = share.reshape(-1, *[1] * (values.ndim - 1))
     return (1 - share) * values[before] + share * values[after]
 

@@ -38,7 +38,8 @@ def composed(translation: Floats, rotation: Floats, scale: Floats) -> Floats:
     crossing = np.cross(np.eye(3), quaternion[:, None, :3])
     turn = np.eye(3) + 2 * crossing @ (quaternion[:, 3, None, None] * np.eye(3) + crossing)
     matrices = np.tile(np.eye(4), (len(turn), 1, 1))
-    matrices[:, :3, :3], matrices[:, :3, 3] = turn * scale[:, None], translation
+    matrices[:, :3, :3] = turn * scale[:, None]
+    matrices[:, :3, 3] = translation
     return matrices
 
 
@@ -112,7 +113,8 @@ def posed(geometry: Geometry, weights: Sequence[float], joints: Floats | None) -
 
 
 def _skinned(geometry: Geometry, points: Floats, joints: Floats) -> Floats:
-    moved, total = np.zeros_like(points), np.zeros((len(points), 1))
+    moved = np.zeros_like(points)
+    total = np.zeros((len(points), 1))
     for joint_name, weight_name in influence_sets(geometry):
         weights = geometry.streams[0, weight_name].floats()
         numbers = np.where(weights != 0, geometry.streams[0, joint_name].values, 0).astype(np.int64)

@@ -1,6 +1,7 @@
 """Replace some of a mesh's primitives by those of a drawing."""
 
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
@@ -81,7 +82,8 @@ def _new_blocks(
     """Triangles that number the vertices of their own block, the blocks, and the split vertices."""
     block_of_slot = np.zeros(max(mesh.block_of) + 1, np.int64)
     block_of_slot[list(mesh.block_of)] = list(mesh.block_of.values())
-    block, old_count = block_of_slot[slot], int(mesh.first_vertex[-1])
+    block = block_of_slot[slot]
+    old_count = int(mesh.first_vertex[-1])
     run_count = int(draw_list.run.max()) + 1
     group = (2 * block + draw_list.is_twin) * run_count + draw_list.run
     triangles, source, group = split_vertices(vertex, group[:, None])
@@ -89,7 +91,8 @@ def _new_blocks(
     added_block = np.searchsorted(mesh.first_vertex, added.sources[:, 0], "right") - 1
     blocks = {}
     for start, count in zip(*runs(copy_block), strict=True):
-        number, own = int(copy_block[start]), slice(start, start + count)
+        number = int(copy_block[start])
+        own = slice(start, start + count)
         geometry, first = mesh.blocks[number], mesh.first_vertex[number]
         mine = np.flatnonzero(added_block == number)
         local = np.where(
@@ -122,22 +125,26 @@ def _sharing_vertices(
         primitive = reindexed(document, old[call.slot], call.triangles + first_vertex[block])
         drop_draco(primitive)
         for key, stream in blocks[block].items():
+            table, name = key
             if (kind := (key, stream.format)) not in shared:
                 joined = _joined(key, stream, list(blocks.values()))
-                bounded = key[1] == "POSITION"
+                bounded = name == "POSITION"
                 shared[kind] = accessors.add_attribute(document, joined, like, bounded=bounded)
-            table_of(primitive, key)[key[1]] = shared[kind]
+            table_of(primitive, table)[name] = shared[kind]
         made.append(primitive)
     return made
 
 
 def _place_alike(blocks: list[dict[Key, Stream]]) -> None:
     """One format for each stream that moves vertices, as bounds are taken after skinning."""
-    for key in {key for streams in blocks for key in streams if key[1].startswith(_PLACING)}:
+    for key in set(chain(*blocks)):
+        _, name = key
         having = [streams for streams in blocks if key in streams]
-        for streams in having if len({streams[key].format for streams in having}) > 1 else ():
+        if not name.startswith(_PLACING) or len({streams[key].format for streams in having}) == 1:
+            continue
+        for streams in having:
             own = streams[key]
-            is_index = key[1].startswith("JOINTS_")
+            is_index = name.startswith("JOINTS_")
             streams[key] = (
                 own.with_values(own.values.astype("<u2")) if is_index else own.as_floats()
             )
@@ -145,7 +152,8 @@ def _place_alike(blocks: list[dict[Key, Stream]]) -> None:
 
 def _joined(key: Key, model: Stream, blocks: list[dict[Key, Stream]]) -> Stream:
     """A block without this stream gets valid values that nothing draws."""
-    filler = model.values[:1] * (key[0] == 0)
+    table, _ = key
+    filler = 0 * model.values[:1] if table else model.values[:1]  # a morph target moves nothing
     parts = [
         streams[key].values
         if key in streams and streams[key].format == model.format
@@ -165,10 +173,11 @@ def _with_own_vertices(
 ) -> list[Json]:
     """Draco primitives cannot share vertices, so each may get those that fix common bounds."""
     everywhere = np.vstack([streams[POSITION].as_floats().values for streams in blocks.values()])
-    bounding = everywhere[draco.extremes(everywhere)][: None if common_bounds else 0]
+    bounding = everywhere[draco.extremes(everywhere)] if common_bounds else everywhere[:0]
     made = []
     for call in calls:
-        streams, source = blocks[mesh.block_of[call.slot]], old[call.slot]
+        streams = blocks[mesh.block_of[call.slot]]
+        source = old[call.slot]
         used = distinct(call.triangles.ravel())
         if extension(source, DRACO):
             quantized = [streams[0, n].values for n in DRACO_QUANTIZED if (0, n) in streams]

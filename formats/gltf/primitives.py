@@ -53,7 +53,9 @@ def has_plain_data(document: Document, primitive: Json) -> bool:
 
 def read_geometry(document: Document, primitive: Json) -> Geometry:
     check_size(triangle_count(document, primitive))
-    triangles, streams, named = None, dict[Key, Stream](), accessors_of(primitive)
+    triangles = None
+    streams: dict[Key, Stream] = {}
+    named = accessors_of(primitive)
     if extension(primitive, DRACO) and not has_plain_data(document, primitive):
         triangles, streams = _from_draco(document, primitive)
     if POSITION not in streams:
@@ -86,7 +88,8 @@ def _triangles(document: Document, primitive: Json, vertices: int) -> Int64s:
         if values.dtype.kind != "u" or values.shape[1] != 1:
             raise invalid(f"accessor {primitive['indices']} cannot hold indices")
         corners = values[:, 0].astype(np.int64)
-    mode, step = primitive.get("mode", TRIANGLES), int_range(len(corners) - 2)
+    mode = primitive.get("mode", TRIANGLES)
+    step = int_range(len(corners) - 2)
     if mode == TRIANGLES:
         return corners[: len(corners) // 3 * 3].reshape(-1, 3)
     if mode == FAN:
@@ -97,7 +100,8 @@ def _triangles(document: Document, primitive: Json, vertices: int) -> Int64s:
 def _from_draco(document: Document, primitive: Json) -> tuple[Int64s, dict[Key, Stream]]:
     if document.codecs.draco is None:
         raise missing("Draco", "DracoPy")
-    packing, named = extension(primitive, DRACO), primitive["attributes"]
+    packing = extension(primitive, DRACO)
+    named = primitive["attributes"]
     wanted = {
         name: (number, *accessors.layout(document.json["accessors"][named[name]]))
         for name, number in packing["attributes"].items()

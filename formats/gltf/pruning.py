@@ -40,7 +40,8 @@ class Pruner:
 
     def _layout(self, kind: str, successors: dict[int, int]) -> Layout:
         """Give each new entry the place of the one that it replaces, or else any free place."""
-        first_new, count = self._first_new[kind], len(self._document.all(kind))
+        first_new = self._first_new[kind]
+        count = len(self._document.all(kind))
         dropped = self._dropped(kind)
         layout = [None if index in dropped else index for index in range(first_new)]
         unplaced = []

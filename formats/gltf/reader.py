@@ -47,7 +47,9 @@ def read_document(path: Path, codecs: Codecs) -> Document:
 
 def read_json(path: Path) -> tuple[Json, bytes | None, bytes]:
     """The checked JSON, and of a .glb its binary chunk and any further chunks."""
-    text, binary, others = path.read_bytes(), None, b""
+    text = path.read_bytes()
+    binary = None
+    others = b""
     if text[:4] == b"glTF":
         text, binary, others = _chunks(text)
     if text.startswith((text_codecs.BOM_UTF16_LE, text_codecs.BOM_UTF16_BE)):
@@ -88,7 +90,8 @@ def _chunks(data: bytes) -> tuple[bytes, bytes | None, bytes]:
             end = at + 8 + struct.unpack_from("<I", data, at)[0]
             if end > total:
                 raise SortError(_TRUNCATED)
-            found[expected], at = data[at + 8 : end], end
+            found[expected] = data[at + 8 : end]
+            at = end
     return found.get(b"JSON", b""), found.get(b"BIN\0"), data[at:total] if at + 8 <= total else b""
 
 
@@ -150,7 +153,8 @@ def _view(entry: Json, buffers: list[bytes | None]) -> View:
 
 
 def _span(entry: Json, buffers: list[bytes | None]) -> Span | None:
-    buffer, start = buffers[entry["buffer"]], entry.get("byteOffset", 0)
+    buffer = buffers[entry["buffer"]]
+    start = entry.get("byteOffset", 0)
     if buffer is None:
         return None
     if start + entry["byteLength"] > len(buffer):

@@ -5,7 +5,7 @@ from copy import deepcopy
 from ...sorting.arrays import Int64s
 from . import accessors, draco
 from .document import Document
-from .primitives import POSITION, TRIANGLES, Geometry, Key, accessors_of, has_plain_data
+from .primitives import POSITION, TRIANGLES, Geometry, Key, has_plain_data
 from .schema import DRACO, Json, extension
 
 
@@ -23,8 +23,9 @@ def reindexed(document: Document, old: Json, triangles: Int64s) -> Json:
     return primitive
 
 
-def table_of(primitive: Json, key: Key) -> Json:
-    return primitive["targets"][key[0] - 1] if key[0] else primitive["attributes"]
+def table_of(primitive: Json, table: int) -> Json:
+    """Return the primitive's attributes for table 0, and otherwise one of its morph targets."""
+    return primitive["targets"][table - 1] if table else primitive["attributes"]
 
 
 def drop_draco(primitive: Json) -> None:
@@ -33,14 +34,18 @@ def drop_draco(primitive: Json) -> None:
 
 
 def store_primitive(document: Document, old: Json, geometry: Geometry) -> Json:
-    """A primitive that had plain data as well, for viewers without Draco, has it again."""
-    plain, packing = has_plain_data(document, old), extension(old, DRACO)
-    if packing := packing if document.codecs.draco else {}:
+    """Make a primitive of new geometry, stored as `old` was.
+
+    One that had plain data as well, for viewers without Draco, has it again.
+    """
+    plain = has_plain_data(document, old)
+    packed: set[Key] = set()
+    if document.codecs.draco and (packing := extension(old, DRACO)):
         streams = {key: draco.storable(stream) for key, stream in geometry.streams.items()}
         geometry = Geometry(geometry.triangles, streams | {POSITION: streams[POSITION].as_floats()})
-    packed = {key for key in geometry.streams if not key[0] and packing}
-    packed -= {key for key in accessors_of(old) if key[1] not in packing.get("attributes", ())}
-    packed = packed if POSITION in packed else set()
+        left_plain = {name for name in old["attributes"] if name not in packing["attributes"]}
+        if "POSITION" not in left_plain:
+            packed = {(0, name) for table, name in streams if not table and name not in left_plain}
     if plain or not packed:
         primitive = reindexed(document, old, geometry.triangles)
     else:
@@ -51,15 +56,14 @@ def store_primitive(document: Document, old: Json, geometry: Geometry) -> Json:
     primitive.pop("targets", None)
     if targets := max(len(old.get("targets", ())), *(table for table, _ in geometry.streams)):
         primitive["targets"] = [{} for _ in range(targets)]
-    for key, stream in geometry.streams.items():
-        bounded = key[1] == "POSITION"
-        table_of(primitive, key)[key[1]] = (
-            accessors.describe(document, stream, bounded)
-            if key in packed and not plain
-            else accessors.add_attribute(
-                document, stream, compression_of(document, old), bounded=bounded
-            )
-        )
+    like = compression_of(document, old)
+    for (table, name), stream in geometry.streams.items():
+        bounded = name == "POSITION"
+        if (table, name) in packed and not plain:
+            accessor = accessors.describe(document, stream, bounded)
+        else:
+            accessor = accessors.add_attribute(document, stream, like, bounded=bounded)
+        table_of(primitive, table)[name] = accessor
     if packed:
         primitive["extensions"][DRACO]["attributes"] = [name for _, name in sorted(packed)]
         draco.store(document, primitive, geometry)

@@ -34,14 +34,12 @@ def with_tangents(geometry: Geometry, material: Json) -> Geometry:
         np.nan_to_num(geometry.streams[key].floats()).clip(-1e30, 1e30)[geometry.triangles]
         for key in (POSITION, (0, "NORMAL"), _uv_key(material))
     )  # each (triangle, corner, axis)
-    (edge_1, edge_2), (step_1, step_2) = (
-        (v[:, 1] - v[:, 0], v[:, 2] - v[:, 0]) for v in (points, uv)
-    )
+    edge_1, edge_2 = points[:, 1] - points[:, 0], points[:, 2] - points[:, 0]
+    step_1, step_2 = uv[:, 1] - uv[:, 0], uv[:, 2] - uv[:, 0]
     # glTF's v runs down the image, and its bitangents point up.
     mirrored = step_1[:, 0] * step_2[:, 1] > step_1[:, 1] * step_2[:, 0]
-    along_u = (edge_1 * step_2[:, 1:] - edge_2 * step_1[:, 1:]) * np.where(mirrored, 1.0, -1.0)[
-        :, None
-    ]
+    sign = np.where(mirrored, 1.0, -1.0)[:, None]
+    along_u = (edge_1 * step_2[:, 1:] - edge_2 * step_1[:, 1:]) * sign
     normals = unit(normals)
     flat = unit(along_u[:, None] - normals * dot_rows(normals, along_u[:, None])[..., None])
     to_next, to_last = (unit(points[:, turn] - points) for turn in ([1, 2, 0], [2, 0, 1]))

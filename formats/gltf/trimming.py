@@ -23,12 +23,14 @@ def trim_views(document: Document, partly_unused: set[int]) -> None:
 
 
 def _trim(document: Document, index: int, parts: list[tuple[int, int, Json]]) -> None:
-    view, packing = document.views[index], document.packing(index)
+    view = document.views[index]
+    packing = document.packing(index)
     row = 4
     if packing:
         row = packing["byteStride"] * (3 if packing["mode"] == "TRIANGLES" else 1)
     kept: list[list[int]] = []  # ranges of whole rows
-    size, offsets = 0, []
+    size = 0
+    offsets = []
     for start, end, _ in parts:
         first, last = start - start % row, end + -end % row
         if not kept or first > kept[-1][1]:
@@ -45,13 +47,15 @@ def _trim(document: Document, index: int, parts: list[tuple[int, int, Json]]) ->
 
     if packing:
         # Filters lose precision, so the rows are taken as they are stored, before theirs.
-        rows, stride = cut(document.still_filtered(index)), packing["byteStride"]
+        rows = cut(document.still_filtered(index))
+        stride = packing["byteStride"]
         packing["count"] = size // stride
         view.packed = Span.of(document.meshopt.encode(rows, packing["mode"], stride))
         if document.still_filtered(index) != rows:  # some triangle's corners were turned round
             packing["mode"] = "INDICES"
             view.packed = Span.of(document.meshopt.encode(rows, "INDICES", stride))
-    view.plain, view.decoded = view.plain and Span.of(cut(view.plain.data)), None
+    view.plain = view.plain and Span.of(cut(view.plain.data))
+    view.decoded = None
     entry["byteLength"] = size
     for (_, _, place), offset in zip(parts, offsets, strict=True):
         place["byteOffset"] = offset

@@ -183,20 +183,25 @@ def check(root: Any) -> Json:
 
 
 def _check(value: Any, rule: Any, where: str, root: Json) -> None:
-    if isinstance(rule, dict | list):
-        passes = type(value) is type(rule)
-    elif isinstance(rule, set):
-        passes = type(value) in (int, str) and value in rule
-    else:
-        passes = isinstance(value, rule) if isinstance(rule, type) else rule(value, root)
-    if not passes:
+    if not _passes(value, rule, root):
         raise invalid(f"{where[1:]} cannot be {str(value)[:40]}")
     if isinstance(rule, list):
         for index, item in enumerate(value):
             _check(item, rule[0], f"{where}[{index}]", root)
-    for key, inner in rule.items() if isinstance(rule, dict) else ():
-        for name in value if key == "*" else [key.removesuffix("!")]:
-            if name in value:
-                _check(value[name], inner, f"{where}.{name}", root)
-            elif name != key:
-                raise invalid(f"{where[1:]} has no {name}")
+    elif isinstance(rule, dict):
+        for key, inner in rule.items():
+            names = value if key == "*" else [key.removesuffix("!")]
+            for name in names:
+                if name in value:
+                    _check(value[name], inner, f"{where}.{name}", root)
+                elif key.endswith("!"):
+                    raise invalid(f"{where[1:]} has no {name}")
+
+
+def _passes(value: Any, rule: Any, root: Json) -> bool:
+    """Check the value itself, but not what it contains."""
+    if isinstance(rule, dict | list):
+        return type(value) is type(rule)
+    if isinstance(rule, set):
+        return type(value) in (int, str) and value in rule
+    return isinstance(value, rule) if isinstance(rule, type) else rule(value, root)

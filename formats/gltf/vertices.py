@@ -19,14 +19,17 @@ def new_vertices(
     between = _interpolated(geometry, added) if len(added.sources) else {}
     streams = {}
     for key, stream in geometry.streams.items():
-        if key[1] == "TANGENT" and stream.accessor is None and not is_twin.any():
+        _, name = key
+        if name == "TANGENT" and stream.accessor is None and not is_twin.any():
             continue  # they were made for twins only
         values = np.vstack([stream.values, between[key]]) if between else stream.values
-        streams[key] = stream = stream.with_values(values.take(vertex, axis=0))
-        if key[1] in _DIRECTIONS and is_twin.any():
+        stream = stream.with_values(values.take(vertex, axis=0))
+        if name in _DIRECTIONS and is_twin.any():
+            if values.dtype.kind == "u":
+                stream = stream.as_floats()
             # A tangent's fourth value too: the bitangent turns round with the other two.
-            streams[key] = stream = stream.as_floats() if values.dtype.kind == "u" else stream
             stream.values[is_twin] = stream.stored(0 - stream.floats()[is_twin])
+        streams[key] = stream
     return streams
 
 
@@ -60,10 +63,8 @@ def _influences(geometry: Geometry, barycentric: BarycentricMap) -> dict[Key, An
         barycentric.sources
     ]
     count = len(joints)
-    joints, weights = (
-        joints.reshape(count, -1),
-        (weights * barycentric.weights[..., None]).reshape(count, -1),
-    )
+    joints = joints.reshape(count, -1)
+    weights = (weights * barycentric.weights[..., None]).reshape(count, -1)
     same = joints[:, :, None] == joints[:, None]  # (vertex, influence, influence)
     is_first = same.argmax(axis=2) == int_range(joints.shape[1])
     weights = (same * weights[:, None]).sum(axis=2) * is_first
@@ -76,7 +77,8 @@ def _influences(geometry: Geometry, barycentric: BarycentricMap) -> dict[Key, An
     weights[:, 0] += 1 - weights.sum(axis=1)  # rounded, they must still add up to one
     made = {}
     for number, (joint_name, weight_name) in enumerate(sets):
-        four, kind = slice(4 * number, 4 * number + 4), geometry.streams[0, joint_name].values.dtype
+        four = slice(4 * number, 4 * number + 4)
+        kind = geometry.streams[0, joint_name].values.dtype
         made[0, weight_name] = stored = geometry.streams[0, weight_name].stored(weights[:, four])
         made[0, joint_name] = np.where(stored > 0, joints[:, four], 0).astype(kind)
     return made

@@ -14,7 +14,8 @@ from .storing import compression_of
 
 def write(document: Document, primitive: Json, header: Json, orders: list[Int64s | None]) -> int:
     """Each order rearranges the primitive's triangles. Returns the bytes that were added."""
-    triangles, first_view = read_geometry(document, primitive).triangles, len(document.views)
+    triangles = read_geometry(document, primitive).triangles
+    first_view = len(document.views)
     own = primitive.get("indices")
     # Draco's indices have no data that a viewer could switch back to.
     known: dict[bytes, int] = {}
@@ -69,7 +70,8 @@ def read(
         return None
     ranks: list[list[Int64s]] = [[] for _ in header["directions"]]
     for slot, entry in zip(slots, entries, strict=True):
-        own, first = mesh.slots[slot].triangles, sum(map(len, ranks[0])) if ranks else 0
+        own = mesh.slots[slot].triangles
+        first = sum(map(len, ranks[0])) if ranks else 0
         if entry and (
             entry["directions"] != header["directions"] or len(entry["indices"]) != len(ranks)
         ):
@@ -96,7 +98,8 @@ def _by_key(triangles: Int64s) -> tuple[UInt64s, Int64s]:
 
 def main_joint(mesh: Mesh, slots: list[int]) -> int:
     """The joint with the most weight, which a viewer takes to carry the mesh's own space."""
-    joints, weights = [np.zeros(1, np.int64)], list[Floats]([np.zeros(1)])
+    joints = [np.zeros(1, np.int64)]
+    weights = list[Floats]([np.zeros(1)])
     for geometry in (mesh.slots[slot] for slot in slots):
         used = np.unique(geometry.triangles)
         for joint_name, weight_name in nodes.influence_sets(geometry):

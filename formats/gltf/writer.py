@@ -43,7 +43,8 @@ def _chunk(kind: bytes, data: bytes, padding: bytes) -> bytes:
 def _pack_buffers(document: Document) -> bytes:
     """Put all that views hold in one buffer, and point the views at it."""
     spans: list[tuple[Span, Json]] = []
-    unpacked_size, packed_with = 0, ""
+    unpacked_size = 0
+    packed_with = ""
     for index, (view, entry) in enumerate(
         zip(document.views, document.all("bufferViews"), strict=True)
     ):
@@ -77,7 +78,9 @@ def _joined(spans: list[tuple[Span, Json]]) -> bytes:
     for span, _ in spans:
         source_number.setdefault(id(span.buffer), len(source_number))
     spans.sort(key=lambda item: (source_number[id(item[0].buffer)], item[0].start))
-    buffer, source, copied_to = bytearray(), None, 0
+    buffer = bytearray()
+    source = None
+    copied_to = 0
     for span, entry in spans:
         if span.buffer is not source or span.start >= copied_to:
             buffer += bytes((span.start - len(buffer)) % 4)  # accessors stay aligned as they were

@@ -21,7 +21,8 @@ _ADD_ONS = {"gltf": "io_scene_gltf2", "fbx": "io_scene_fbx"}
 def _operator(name: str) -> Iterator[Any]:
     """The operator called, say, "export_scene.gltf". An add-on that is off is on meanwhile."""
     group, _, short = name.partition(".")
-    preferences, add_on = bpy.context.preferences, _ADD_ONS.get(short)
+    preferences = bpy.context.preferences
+    add_on = _ADD_ONS.get(short)
     is_off = add_on and (
         add_on not in preferences.addons or short not in dir(getattr(bpy.ops, group))
     )

@@ -124,7 +124,8 @@ def _export(
             occluders={
                 name: occluder_triangles(context, name)
                 for own in in_use
-                for name in (own.occluders if own.uses_real_alpha else ())
+                if own.uses_real_alpha
+                for name in own.occluders
             },
             material_warnings={
                 material.name: opaque_warning(material.name)

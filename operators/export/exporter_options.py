@@ -58,8 +58,9 @@ def _group_for(exporter: str) -> type:
         return _preset_choices[exporter]
 
     def load_preset(group: Any, _context: Any) -> None:
-        file = _presets(exporter).get(group.preset)
-        for name, value in _preset_values(file).items() if file else ():
+        if not (file := _presets(exporter).get(group.preset)):
+            return
+        for name, value in _preset_values(file).items():
             if name in properties and name != "preset":
                 with suppress(TypeError, ValueError):  # saved by another version of Blender
                     setattr(group, name, value)

@@ -67,7 +67,8 @@ def _import(file_format: Format, path: Path, **settings: Any) -> None:
 def _load_gltf(path: Path, loaded: ImportResult) -> None:
     document = read_document(path, Codecs())  # it refuses a damaged file, with the reason
     parents_of(document)
-    root, wanted = document.json, {"disable_bone_shape": True, "guess_original_bind_pose": False}
+    root = document.json
+    wanted = {"disable_bone_shape": True, "guess_original_bind_pose": False}
     wanted["import_merge_material_slots"] = False
     known = operator_properties(GLB.importer)
     settings = {name: value for name, value in wanted.items() if name in known}

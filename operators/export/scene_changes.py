@@ -31,7 +31,9 @@ def keys_before_modifiers(objects: list[bpy.types.Object]) -> Iterator[dict[str,
     """Blender cannot apply a modifier and keep shape keys. Yields warnings, by object."""
     warnings = {}
     with ExitStack() as undo:
-        for obj in (obj for obj in objects if obj.data.shape_keys):
+        for obj in objects:
+            if not obj.data.shape_keys:
+                continue
             modifiers = [m for m in obj.modifiers if m.type != "ARMATURE"]
             lost = [m for m in modifiers if m.show_viewport and m.type not in _NOT_APPLIED]
             if lost:
@@ -42,8 +44,9 @@ def keys_before_modifiers(objects: list[bpy.types.Object]) -> Iterator[dict[str,
                 )
             for modifier in modifiers:
                 scatters = modifier.type == "PARTICLE_SYSTEM" and obj.is_instancer
-                for switch in () if scatters else ("show_viewport", "show_render"):
-                    _set(undo, modifier, switch, False)
+                if not scatters:
+                    _set(undo, modifier, "show_viewport", False)
+                    _set(undo, modifier, "show_render", False)
         yield warnings
 
 
@@ -51,9 +54,11 @@ def keys_before_modifiers(objects: list[bpy.types.Object]) -> Iterator[dict[str,
 def unsorted_meshes(objects: list[bpy.types.Object], keep_sorts: bool) -> Iterator[dict[str, str]]:
     """Take sorts in place out, as modifiers must not work on twins. Yields warnings, by object."""
     users: dict[bpy.types.Mesh, list[bpy.types.Object]] = {}
-    for obj in (obj for obj in objects if not is_linked(obj)):
-        users.setdefault(obj.data, []).append(obj)
-    warnings, restored = {}, set()
+    for obj in objects:
+        if not is_linked(obj):
+            users.setdefault(obj.data, []).append(obj)
+    warnings = {}
+    restored = set()
     with ExitStack() as undo:
         for mesh, owners in users.items():
             with prefix_errors(owners[0].name):
@@ -79,7 +84,8 @@ def unsorted_meshes(objects: list[bpy.types.Object], keep_sorts: bool) -> Iterat
 
 
 def _swap_in_copy(undo: ExitStack, mesh: bpy.types.Mesh) -> bpy.types.Mesh:
-    copy, name = mesh.copy(), mesh.name
+    copy = mesh.copy()
+    name = mesh.name
     undo.callback(setattr, mesh, "name", name)
     undo.callback(bpy.data.meshes.remove, copy)
     undo.callback(slots.Slots.of(mesh).lay_out, mesh)

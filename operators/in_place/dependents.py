@@ -57,7 +57,8 @@ def after_sorting(obj: bpy.types.Object, mesh: bpy.types.Mesh) -> list[str]:
 def _named(
     obj: bpy.types.Object, mesh: bpy.types.Mesh, has_twin: Mask, cut: bool, triangulates: bool
 ) -> list[str]:
-    vertex, corner_has_twin = bulk.corner_vertices(mesh), has_twin.repeat(bulk.face_sizes(mesh))
+    vertex = bulk.corner_vertices(mesh)
+    corner_has_twin = has_twin.repeat(bulk.face_sizes(mesh))
     changes = _Changes(
         twins=bool(has_twin.any()),
         vertices=cut or bool(has_twin.any()),

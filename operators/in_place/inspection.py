@@ -45,7 +45,8 @@ def error_density(surface: Surface, error: Floats) -> Floats:
     """(triangles, 3): the blend error that the mesh would have if it were all like that corner."""
     area = surface.triangle_frames.area
     face_area = surface.face_frames.area.clip(1e-30)
-    corners, count = surface.triangles.ravel(), len(surface.points)
+    corners = surface.triangles.ravel()
+    count = len(surface.points)
     # Small faces get few rays each, so they are pooled at their vertices.
     pooled = sum_by(
         corners, (error[surface.face] * area / face_area[surface.face]).repeat(3), count

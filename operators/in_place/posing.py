@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import ExitStack
+from itertools import chain
 from typing import Any
 
 import bpy
@@ -14,11 +15,10 @@ from ..mesh import bulk
 
 def morphs(obj: bpy.types.Object, mesh: bpy.types.Mesh) -> list[Floats]:
     """Its points in world space, for each shape key in turn."""
-    keys, matrix = (
-        mesh.shape_keys.key_blocks[1:] if mesh.shape_keys else (),
-        np.array(obj.matrix_world, float),
-    )
-    rest, found = bulk.rest_positions(mesh).astype(float), []
+    keys = mesh.shape_keys.key_blocks[1:] if mesh.shape_keys else ()
+    matrix = np.array(obj.matrix_world, float)
+    rest = bulk.rest_positions(mesh).astype(float)
+    found = []
     for key in keys:
         own, base = (bulk.get(block.data, "co", np.float32, 3) for block in (key, key.relative_key))
         if not np.array_equal(own, base) and np.isfinite(own - base).all():
@@ -37,24 +37,21 @@ def poses(
     with ExitStack() as undo:
         probe = obj.copy()
         undo.callback(bpy.data.objects.remove, probe)
-        probe.data, probe.hide_viewport = mesh, False
+        probe.data = mesh
+        probe.hide_viewport = False
         for modifier in [modifier for modifier in probe.modifiers if modifier.type != "ARMATURE"]:
             probe.modifiers.remove(modifier)
         context.scene.collection.objects.link(probe)
-        moments = (
-            _moments(context.scene, [*rigs, *filter(None, [mesh.shape_keys])], undo)
-            if animated
-            else [None]
-        )
-        found = [
-            transformed(
-                bulk.positions(probe.evaluated_get(context.evaluated_depsgraph_get()).data).astype(
-                    float
-                ),
-                matrix,
-            )
-            for _ in moments
-        ]
+
+        def points_now() -> Floats:
+            posed = probe.evaluated_get(context.evaluated_depsgraph_get()).data
+            return transformed(bulk.positions(posed).astype(float), matrix)
+
+        if animated:
+            owners = [*rigs, mesh.shape_keys] if mesh.shape_keys else rigs
+            found = [points_now() for _ in _moments(context.scene, owners, undo)]
+        else:
+            found = [points_now()]
     return np.stack(found) if found else None
 
 
@@ -88,7 +85,8 @@ def _moments(scene: bpy.types.Scene, owners: list[Any], undo: ExitStack) -> Iter
 def _moves(action: bpy.types.Action, owner: Any) -> bool:
     layers = getattr(action, "layers", ())
     holders = [bag for layer in layers for strip in layer.strips for bag in strip.channelbags]
-    for curve in (c for holder in holders or [action] for c in getattr(holder, "fcurves", ())):
+    curves = [curve for holder in holders or [action] for curve in getattr(holder, "fcurves", ())]
+    for curve in curves:
         if curve.data_path.startswith(("pose.bones", "key_blocks")):
             try:
                 owner.path_resolve(curve.data_path)
@@ -111,7 +109,7 @@ def _pose_of(owner: Any) -> list[tuple[Any, str, Any]]:
 
 
 def _put_back(states: list[list[tuple[Any, str, Any]]]) -> None:
-    for part, name, value in (entry for state in states for entry in state):
+    for part, name, value in chain(*states):
         setattr(part, name, value)
 
 

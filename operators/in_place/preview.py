@@ -9,6 +9,7 @@ in place only while a viewport is being looked at, or a render runs.
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import chain
 from typing import Any
 
 import bmesh
@@ -64,7 +65,8 @@ def show(obj: bpy.types.Object, state: str, engine: Engine | None = None) -> Non
     _clear_data()
     materials = blended_materials(obj)
     record = bpy.data.node_groups.new(_RECORD, "GeometryNodeTree")
-    record[_TEMPORARY], record.use_fake_user = stored.FORMAT, True
+    record[_TEMPORARY] = stored.FORMAT
+    record.use_fake_user = True
     record[_SETTINGS] = [
         {"material": m, "method": m.surface_render_method, "overlap": m.use_transparency_overlap}
         for m in materials
@@ -83,7 +85,9 @@ def wants_substitute(obj: bpy.types.Object | None) -> bool:
 
 def put_in_substitute() -> bool:
     """Returns whether one is now shown. The caller must see that it ends."""
-    for obj in bpy.data.objects if _Substitute.wanted_for else ():
+    if not _Substitute.wanted_for:
+        return False
+    for obj in bpy.data.objects:
         if obj.session_uid == _Substitute.wanted_for:
             if PREVIEW_MODIFIER not in obj.modifiers:
                 _substitute(obj)
@@ -120,9 +124,8 @@ def show_materials_in(space: bpy.types.SpaceView3D) -> None:
 def end() -> None:
     """Put back all that the preview changed."""
     _clear_data()
-    for space in (
-        space for screen in bpy.data.screens for area in screen.areas for space in area.spaces
-    ):
+    areas = [area for screen in bpy.data.screens for area in screen.areas]
+    for space in chain.from_iterable(area.spaces for area in areas):
         if space.type == "VIEW_3D" and space.shading.type == "MATERIAL":
             space.shading.type = _shading_before.get(space.as_pointer(), "MATERIAL")
     _shading_before.clear()
@@ -142,7 +145,8 @@ def paused(context: bpy.types.Context) -> Iterator[None]:
 
 
 def _blend_in_face_order(material: bpy.types.Material) -> None:
-    material.surface_render_method, material.use_transparency_overlap = "BLENDED", True
+    material.surface_render_method = "BLENDED"
+    material.use_transparency_overlap = True
 
 
 def _substitute(obj: bpy.types.Object) -> None:
@@ -158,7 +162,8 @@ def _substitute(obj: bpy.types.Object) -> None:
     parts: list[tuple[bpy.types.Mesh, Floats]]
     parts = _by_slot(mesh) if _Substitute.by_distance else [(mesh, np.zeros(3))]
     modifier = obj.modifiers.new(PREVIEW_MODIFIER, "NODES")
-    modifier.node_group, modifier.show_in_editmode = _showing(parts), False
+    modifier.node_group = _showing(parts)
+    modifier.show_in_editmode = False
     if not any(other.type == "MULTIRES" for other in obj.modifiers):
         obj.modifiers.move(obj.modifiers.find(modifier.name), 0)
 
@@ -176,7 +181,8 @@ def _unsort(obj: bpy.types.Object, mesh: bpy.types.Mesh) -> None:
 
 def _by_slot(mesh: bpy.types.Mesh) -> list[tuple[bpy.types.Mesh, Floats]]:
     """A mesh for each centre that slots have, round its origin. EEVEE sorts objects by those."""
-    slot, (corners, face) = bulk.face_slots(mesh, len(mesh.materials)), bulk.triangle_corners(mesh)
+    slot = bulk.face_slots(mesh, len(mesh.materials))
+    (corners, face) = bulk.triangle_corners(mesh)
     triangles = bulk.corner_vertices(mesh)[corners]
     centres = box_centres(bulk.rest_positions(mesh), triangles, slot[face], len(mesh.materials))
     parts = []

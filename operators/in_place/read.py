@@ -15,7 +15,7 @@ from ...sorting.surface import Surface, check_size, per_side
 from ..materials.slots import blended_slots, materials_of
 from ..mesh import bulk, stored
 from ..mesh.layers import layers_of
-from ..twins.adding import face_keys
+from ..mesh.stored import face_keys
 
 
 def read_mesh(obj: bpy.types.Object, mesh: bpy.types.Mesh, slot: Int64s) -> MeshData:

@@ -27,7 +27,8 @@ def remembered_by(obj: bpy.types.Object) -> Options | None:
 
 
 def _checked(name: str, value: Any) -> Any:
-    default, choices = getattr(DEFAULTS, name), SPECS[name].choices
+    default = getattr(DEFAULTS, name)
+    choices = SPECS[name].choices
     return type(default)(value) if not choices or value in choices else default
 
 

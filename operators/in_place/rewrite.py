@@ -30,7 +30,8 @@ def rewrite(
     `role` has each face's stored role. The result is the number of faces that cutting and
     triangulating have added.
     """
-    faces, had_normals = len(mesh.polygons), mesh.has_custom_normals
+    faces = len(mesh.polygons)
+    had_normals = mesh.has_custom_normals
     batch = zlib.crc32(bulk.geometry_fingerprint(mesh).encode()) >> 1
     sides = plan.sides_in_order
     is_twin = (sides & 1) > 0
@@ -42,7 +43,8 @@ def rewrite(
         added_faces = len(mesh.polygons) - faces
 
         # Faces that are not sorted come first, in their old order.
-        front_rank, first_sorted = bulk.read_ints(mesh, stored.ORIGIN, 0) - 1, faces
+        front_rank = bulk.read_ints(mesh, stored.ORIGIN, 0) - 1
+        first_sorted = faces
         twin_rank = np.full(len(front_rank), -1, np.int64)
         rank = first_sorted + int_range(len(sides))
         front_rank[face[~is_twin]], twin_rank[face[is_twin]] = rank[~is_twin], rank[is_twin]
@@ -59,7 +61,8 @@ def rewrite(
 
 def _cut(mesh: bpy.types.Mesh, mapping: SurfaceMapping, plan: Plan, triangulate: bool) -> Int64s:
     """Cut and triangulate as planned. Returns the mesh's face for each face of the plan."""
-    sizes, cut = bulk.face_sizes(mesh), plan.cut
+    sizes = bulk.face_sizes(mesh)
+    cut = plan.cut
     opened = (sizes > 3) & triangulate
     first_triangle = plan.surface.triangle_ranges.starts
     # The cutter's first pieces are the surface's triangles, and then the unsorted ones.
@@ -78,7 +81,8 @@ def _cut(mesh: bpy.types.Mesh, mapping: SurfaceMapping, plan: Plan, triangulate:
 
 def _order_slots(mesh: bpy.types.Mesh, plan: Plan, side: Int64s) -> list[list[object]]:
     """Put the draw calls, in order, in the places that the sorted slots had. Return the record."""
-    count, is_sorted = len(mesh.materials), side >= 0
+    count = len(mesh.materials)
+    is_sorted = side >= 0
     calls, first, call = np.unique(
         plan.call[side[is_sorted]], return_index=True, return_inverse=True
     )

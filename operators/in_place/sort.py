@@ -69,7 +69,8 @@ def _plans(prepared: list[PreparedTarget]) -> Work[list[tuple[Plan, Figures | No
     """Each with what Export Sorted would reach, if that is less."""
     tasks = []
     for item in prepared:
-        surface, options = item.mapping.surface, item.options
+        surface = item.mapping.surface
+        options = item.options
         surface = replace(surface, pinned=(yield from pinned_by_morphs(surface, item.morphs)))
         calls = 0 if options.target.joins_calls else options.draw_calls
         settings = replace(item.settings, meshes=len(prepared))
@@ -99,7 +100,8 @@ def _totals(prepared: list[PreparedTarget], plans: list[Plan]) -> Work[list[Scen
 
 def _apply(item: PreparedTarget, plan: Plan, exported: Figures | None) -> ObjectReport:
     """Rewrite the target's mesh, store the record on it, and return its report."""
-    obj, options = item.target.obj, item.options
+    obj = item.target.obj
+    options = item.options
     mesh = obj.data
     if bulk.geometry_fingerprint(mesh) != item.fingerprint:
         raise SortError(f"'{item.target.name}' changed while it was being sorted. Sort again.")

@@ -11,7 +11,7 @@ from ..mesh import bulk, stored
 from ..mesh.editing import bmesh_of, clear_custom_normals, has_normals, preserving, reorder
 from ..mesh.rejoin_cuts import rejoin_cuts
 from ..mesh.repeats import occurrence, reattach_repeats
-from ..twins.adding import face_keys
+from ..mesh.stored import face_keys
 from ..twins.reconciling import Sides, take_places
 
 CUTS_KEPT = (

@@ -13,9 +13,11 @@ def scene_eye(context: bpy.types.Context, options: Options) -> Eye | None:
     """The viewport or the scene's camera, whichever the options ask for."""
     if options.viewpoint == "viewport" and options.depends_on_eye:
         view = _viewport(context)
-        matrix, orthographic = view.view_matrix.inverted(), not view.is_perspective
+        matrix = view.view_matrix.inverted()
+        orthographic = not view.is_perspective
     elif (camera := context.scene.camera) and options.depends_on_eye:
-        matrix, orthographic = camera.matrix_world, getattr(camera.data, "type", "") == "ORTHO"
+        matrix = camera.matrix_world
+        orthographic = getattr(camera.data, "type", "") == "ORTHO"
     else:
         return None
     x, y, z, _ = matrix.col[2 if orthographic else 3]

@@ -1,5 +1,7 @@
 """Sample a material's real alpha: constants, image textures and colour attributes, multiplied."""
 
+from typing import NamedTuple
+
 import bpy
 import numpy as np
 from mathutils import Euler
@@ -11,6 +13,11 @@ from ..mesh import bulk
 from .blending import alpha_source
 from .nodes import Socket, surface_shader
 from .slots import Materials
+
+
+class _Product(NamedTuple):
+    constant: float
+    factors: list[Factor]
 
 
 def with_real_alpha(
@@ -39,18 +46,18 @@ def _opacity(
     return Opacity() if inverted and constant != 1 else Opacity(constant, factors, inverted)
 
 
-def _product(
-    mesh: bpy.types.Mesh, source: Socket, triangles: Int64s
-) -> tuple[float, list[Factor]] | None:
+def _product(mesh: bpy.types.Mesh, source: Socket, triangles: Int64s) -> _Product | None:
     """The socket as a constant times factors, or None if its nodes do anything else.
 
     `triangles` holds the mesh corners of those that have the material.
     """
     if (constant := source.constant()) is not None:
-        return constant, []
+        return _Product(constant, [])
     if source.is_node("MATH", "MULTIPLY"):
         first, second = (_product(mesh, source.input(k), triangles) for k in (0, 1))
-        return (first[0] * second[0], first[1] + second[1]) if first and second else None
+        if not (first and second):
+            return None
+        return _Product(first.constant * second.constant, first.factors + second.factors)
     factor = None
     if source.is_node("TEX_IMAGE"):
         factor = _texture(mesh, source, triangles)
@@ -60,7 +67,7 @@ def _product(
         )
     elif source.is_node("ATTRIBUTE"):
         factor = _attribute(mesh, source, source.node.attribute_name)
-    return (1.0, [factor]) if factor else None
+    return _Product(1.0, [factor]) if factor else None
 
 
 def _channel(colours: Floats, source: Socket) -> Floats:
@@ -85,7 +92,8 @@ def _attribute(mesh: bpy.types.Mesh, source: Socket, name: str) -> Factor | None
 
 
 def _texture(mesh: bpy.types.Mesh, source: Socket, triangles: Int64s) -> Factor | None:
-    image, uv = source.node.image, _coordinates(mesh, source.input("Vector"))
+    image = source.node.image
+    uv = _coordinates(mesh, source.input("Vector"))
     if (
         not image
         or image.source == "TILED"
@@ -109,9 +117,8 @@ def _coordinates(mesh: bpy.types.Mesh, source: Socket) -> Floats | None:
         if uv is None or any(socket.is_output or socket.type != "VECTOR" for socket in inputs):
             return None
         location, rotation, scale = (np.array(socket.default_value, float) for socket in inputs)
-        return (uv * scale[:2]) @ np.array(Euler(rotation).to_matrix(), float)[:2, :2].T + location[
-            :2
-        ]
+        turn = np.array(Euler(rotation).to_matrix(), float)[:2, :2]
+        return (uv * scale[:2]) @ turn.T + location[:2]
     name = source.node.uv_map if source.is_node("UVMAP") else ""
     if source.socket.is_output and source.socket.identifier != "UV":
         return None

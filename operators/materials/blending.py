@@ -39,11 +39,14 @@ def _in_blender(material: bpy.types.Material) -> Blending:
 def alpha_source(shader: Socket) -> tuple[Socket | None, bool]:
     """What makes the shader see-through, and whether that is 1 - alpha."""
     shaders = shaders_in(shader)
-    for part in (part for part in shaders if part.is_node("BSDF_PRINCIPLED")):
-        alpha = part.input("Alpha")
-        if (value := alpha.constant()) is None or value < 1:
-            return alpha, False
-    for part in (part for part in shaders if part.is_node("MIX_SHADER")):
+    for part in shaders:
+        if part.is_node("BSDF_PRINCIPLED"):
+            alpha = part.input("Alpha")
+            if (value := alpha.constant()) is None or value < 1:
+                return alpha, False
+    for part in shaders:
+        if not part.is_node("MIX_SHADER"):
+            continue
         factor = part.input(0)
         for index in 1, 2:
             solid = factor.constant() == (1 if index == 1 else 0) or factor.is_node("LIGHT_PATH")

@@ -42,7 +42,9 @@ def uncull(material: bpy.types.Material) -> None:
 
 def culled_copy(source: bpy.types.Material) -> bpy.types.Material:
     copy = source.copy()
-    copy.name, copy.use_backface_culling, copy.use_fake_user = f"{source.name}.sorted", True, False
+    copy.name = f"{source.name}.sorted"
+    copy.use_backface_culling = True
+    copy.use_fake_user = False
     # The pointer also keeps the source in the file once nothing else uses it.
     copy[stored.KEY] = {
         "format": stored.SETTINGS_FORMAT,
@@ -77,7 +79,9 @@ def stale_copies(materials: Iterable[bpy.types.Material | None]) -> list[str]:
 
 def renew_fingerprints() -> None:
     """They differ between releases and Blenders. A copy that equals its source is unedited."""
-    for copy in (m for m in bpy.data.materials if source_of(m) != m and not m.library):
+    for copy in bpy.data.materials:
+        if not (source_of(copy) != copy and (not copy.library)):
+            continue
         if (
             (fingerprint := fingerprint_of(copy))
             == fingerprint_of(source_of(copy))

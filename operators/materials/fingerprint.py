@@ -30,7 +30,8 @@ def _described(
 ) -> list[object]:
     if (identity := (struct.as_pointer(), struct.bl_rna.identifier)) in parents:
         return []
-    parents, is_block = parents | {identity}, isinstance(struct, bpy.types.ID)
+    parents = parents | {identity}
+    is_block = isinstance(struct, bpy.types.ID)
     parts: list[object] = [_custom_properties(struct)]
     for entry in struct.bl_rna.properties:
         name = entry.identifier
@@ -90,9 +91,7 @@ def _custom_properties(struct: Any) -> object:
 def _plain(value: Any) -> object:
     """A value whose text does not depend on where it sits in memory."""
     if isinstance(value, float):
-        return round(
-            value, 6
-        )  # a driver does not give back exactly the value that it was made from
+        return round(value, 6)  # a driver does not give back exactly the value that it got
     if value is None or isinstance(value, str | bytes | int):
         return value
     if isinstance(value, bpy.types.ID):

@@ -36,7 +36,8 @@ def alpha_mode(material: bpy.types.Material) -> str | None:
 
 
 def _asked(material: bpy.types.Material) -> str | None:
-    settings, search = defaultdict[str, bool](bool), _module("search_node_tree")
+    settings = defaultdict[str, bool](bool)
+    search = _module("search_node_tree")
     # From 5.1 the exporter looks at a wrapper, in which groups and constants are folded.
     classes = (
         c for name, c in vars(_module("materials")).items() if name.startswith("BlenderMaterialI")

@@ -25,7 +25,9 @@ class Socket:
         links = [link for link in self.socket.links if link.is_valid and not link.is_muted]
         if not links:
             return self
-        output, node, groups = links[0].from_socket, links[0].from_node, self.groups
+        output = links[0].from_socket
+        node = links[0].from_node
+        groups = self.groups
         if node.mute:
             onward = [link.from_socket for link in node.internal_links if link.to_socket == output]
         elif node.type == "REROUTE":

@@ -1,7 +1,7 @@
 """A mesh's material slots, which each object that uses the mesh may fill in its own way."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import bpy
 import numpy as np
@@ -87,6 +87,12 @@ def slot_name(mesh: bpy.types.Mesh, index: int) -> str:
     return source_of(material).name if material else ""
 
 
+class _StoredSlot(NamedTuple):
+    old_index: int
+    name: str
+    for_twins: bool
+
+
 def old_layout(mesh: bpy.types.Mesh, record: stored.Record) -> tuple[list[int], Int64s]:
     """The present slots in the order they had before the sort, and where each of them goes.
 
@@ -94,17 +100,19 @@ def old_layout(mesh: bpy.types.Mesh, record: stored.Record) -> tuple[list[int], 
     """
     count = len(mesh.materials)
     names = [slot_name(mesh, index) for index in range(count)]
-    unclaimed = dict(enumerate(record.slots))
-    entries: dict[int, list[Any]] = {}
+    unclaimed = {place: _StoredSlot(*entry) for place, entry in enumerate(record.slots)}
+    entries: dict[int, _StoredSlot] = {}
     for same_place, same_name in (True, True), (False, True), (True, False):
-        for index in (index for index in range(count) if index not in entries):
+        for index in range(count):
+            if index in entries:
+                continue
             for place, entry in unclaimed.items():
                 if (place == index or not same_place) and (
-                    entry[1] == names[index] or not same_name
+                    entry.name == names[index] or not same_name
                 ):
                     entries[index] = unclaimed.pop(place)
                     break
-    fronts = {entry[0]: index for index, entry in entries.items() if not entry[2]}
+    fronts = {entry.old_index: index for index, entry in entries.items() if not entry.for_twins}
     merged = {
         index: fronts[old]
         for index, (old, _, for_twins) in entries.items()
@@ -112,7 +120,9 @@ def old_layout(mesh: bpy.types.Mesh, record: stored.Record) -> tuple[list[int], 
     }
     kept = [index for index in range(count) if index not in merged]
     kept.sort(
-        key=lambda index: entries[index][0] if index in entries else count + len(record.slots)
+        key=lambda index: (
+            entries[index].old_index if index in entries else count + len(record.slots)
+        )
     )
     return kept, np.array(
         [kept.index(merged.get(index, index)) for index in range(count)] or [0], np.int64

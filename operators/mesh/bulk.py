@@ -100,7 +100,8 @@ def corner_edges(mesh: bpy.types.Mesh) -> Int64s:
 
 
 def next_corners(mesh: bpy.types.Mesh) -> Int64s:
-    next_corner, starts = int_range(len(mesh.loops)) + 1, face_starts(mesh)
+    next_corner = int_range(len(mesh.loops)) + 1
+    starts = face_starts(mesh)
     next_corner[starts + face_sizes(mesh) - 1] = starts
     return next_corner
 
@@ -133,10 +134,10 @@ def geometry_fingerprint(mesh: bpy.types.Mesh, points: Floats | None = None) -> 
     slots = read_ints(mesh, "material_index", len(mesh.polygons))
     starts = face_starts(mesh).astype(np.int32)  # the width is part of the stored format
     points = rest_positions(mesh) if points is None else points
-    layers = read_ints(mesh, LAYER, 0)
-    return _digest(
-        [points, corner_vertices(mesh), starts, slots, layers[: None if layers.any() else 0]]
-    )
+    arrays: list[AnyArray] = [points, corner_vertices(mesh), starts, slots]
+    if (layers := read_ints(mesh, LAYER, 0)).any():
+        arrays.append(layers)
+    return _digest(arrays)
 
 
 def data_fingerprint(mesh: bpy.types.Mesh) -> str:
@@ -177,7 +178,8 @@ def readable(mesh: bpy.types.Mesh) -> Iterator[bpy.types.Mesh]:
         return
     # Not in the file's own data, where a new mesh would count as a change and wake the overlay.
     with bpy.data.temp_data() as data:
-        copy, edited = data.meshes.new(mesh.name), bmesh.from_edit_mesh(mesh).copy()
+        copy = data.meshes.new(mesh.name)
+        edited = bmesh.from_edit_mesh(mesh).copy()
         edited.to_mesh(copy)
         edited.free()
         yield copy

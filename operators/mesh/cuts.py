@@ -24,7 +24,8 @@ def make_cuts(
     the result that each piece is, or is part of.
     """
     corners, face = bulk.triangle_corners(mesh)
-    triangles, sizes = bulk.corner_vertices(mesh)[corners], bulk.face_sizes(mesh)
+    triangles = bulk.corner_vertices(mesh)[corners]
+    sizes = bulk.face_sizes(mesh)
     first_triangle = (running_count(sizes - 2) - (sizes - 2)).tolist()
     old_vertices = len(mesh.vertices)
     _mark_uncut(mesh, opened)

@@ -153,6 +153,8 @@ def _reorder_colours(mesh: bpy.types.Mesh, names: list[str]) -> None:
     for name in names:
         if name in mesh.attributes:
             colour = mesh.attributes[name]
-            values, domain, kind = bulk.read(mesh, name), colour.domain, colour.data_type
+            values = bulk.read(mesh, name)
+            domain = colour.domain
+            kind = colour.data_type
             bulk.remove(mesh, name)
             bulk.write(mesh, name, values, domain, kind)

@@ -21,7 +21,9 @@ def exported_layers(
 ) -> dict[str, FaceLayers]:
     """By the names of objects and of their meshes. `applies` says whether modifiers are applied."""
     found = {}
-    for obj in (obj for obj in objects if bulk.LAYER in obj.data.attributes):
+    for obj in objects:
+        if bulk.LAYER not in obj.data.attributes:
+            continue
         mesh = obj.evaluated_get(context.evaluated_depsgraph_get()).data if applies else obj.data
         if (layers := layers_of(mesh)) is not None:
             slot = bulk.face_slots(mesh, len(obj.material_slots))

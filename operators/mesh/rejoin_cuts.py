@@ -15,7 +15,8 @@ Loops = list[bmesh.types.BMLoop]
 
 def uncut_faces(mesh: bpy.types.Mesh) -> Int64s:
     """For each face, a number that the pieces of one cut face share."""
-    edge, face = bulk.corner_edges(mesh), bulk.corner_faces(mesh)
+    edge = bulk.corner_edges(mesh)
+    face = bulk.corner_faces(mesh)
     inside = bulk.read_ints(mesh, stored.CUT_EDGE, len(mesh.edges)) == stored.INSIDE_FACE
     return components(len(mesh.polygons), *_sharing(edge, face, inside))
 
@@ -24,7 +25,8 @@ def _sharing(element: Int64s, face: Int64s, chosen: Mask) -> tuple[Int64s, Int64
     """Links between the faces round each chosen vertex or edge. The first two are per corner."""
     corners = np.flatnonzero(chosen[element])
     element, order = sort_with_order(element[corners])
-    face, same = face[corners[order]], element[1:] == element[:-1]
+    face = face[corners[order]]
+    same = element[1:] == element[:-1]
     return face[:-1][same], face[1:][same]
 
 
@@ -75,12 +77,11 @@ def _outlines(
     mesh: bpy.types.Mesh, is_piece: Mask, on_cut: Mask, inside: Mask
 ) -> tuple[list[list[int]], Mask]:
     """For each face that can be whole again, its own corners in order; and the faces that stay."""
-    face, vertex, edge = (
-        bulk.corner_faces(mesh),
-        bulk.corner_vertices(mesh),
-        bulk.corner_edges(mesh),
-    )
-    whole, uses = uncut_faces(mesh), np.bincount(edge, minlength=len(inside))
+    face = bulk.corner_faces(mesh)
+    vertex = bulk.corner_vertices(mesh)
+    edge = bulk.corner_edges(mesh)
+    whole = uncut_faces(mesh)
+    uses = np.bincount(edge, minlength=len(inside))
     slot = bulk.face_slots(mesh, len(mesh.materials))
     has_loose_edge = np.bincount(bulk.edge_vertices(mesh)[uses == 0].ravel(), None, len(on_cut)) > 0
     stays = (slot != slot[whole]) | ((bulk.read(mesh, stored.ROLE) & stored.EDITED_PIECE) > 0)
@@ -92,7 +93,8 @@ def _outlines(
     rims: defaultdict[int, list[int]] = defaultdict(list)
     for corner in np.flatnonzero(is_piece[face] & ~inside[edge]).tolist():
         rims[whole[face[corner]]].append(corner)
-    outlines, known = {}, set()
+    outlines = {}
+    known = set()
     for number, rim in rims.items():
         walk = _walk(rim, vertex, next_corner, was_first)
         outlines[number] = [corner for corner in walk if not on_cut[vertex[corner]]]

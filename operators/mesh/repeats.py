@@ -37,7 +37,8 @@ def detach_repeats(mesh: bpy.types.Mesh) -> None:
     if not has_repeats(mesh):
         return
     keys = _vertex_sets(mesh)
-    repeat, vertices = occurrence(keys), len(mesh.vertices)
+    repeat = occurrence(keys)
+    vertices = len(mesh.vertices)
     with preserving(mesh):
         bulk.write(mesh, _FACE_INDEX, int_range(len(keys)))
         bulk.write(mesh, _VERTEX_INDEX, int_range(vertices), "POINT")
@@ -67,7 +68,8 @@ def reattach_repeats(mesh: bpy.types.Mesh) -> None:
     home = np.where(detached, -1 - added, int_range(len(added)))
     if not detached.any() or home.max() >= len(home) or detached[home].any():
         return
-    points, edges = bulk.positions(mesh), bulk.edge_vertices(mesh)
+    points = bulk.positions(mesh)
+    edges = bulk.edge_vertices(mesh)
     edge_keys, home_keys = (np.sort(ends, axis=1) @ [len(home), 1] for ends in (edges, home[edges]))
     order = np.argsort(edge_keys)
     home_edge = order.take(np.searchsorted(edge_keys[order], home_keys), mode="clip")

@@ -10,7 +10,9 @@ from typing import Any
 
 import bpy
 
+from ...sorting.arrays import Int64s
 from ...sorting.work import SortError
+from . import bulk
 
 FORMAT = 2  # of a mesh's marks and record
 SETTINGS_FORMAT = 1  # of the options in a scene, and of the marks on materials
@@ -67,6 +69,12 @@ class Record:
 
 def is_sorted(mesh: bpy.types.Mesh) -> bool:
     return ROLE in mesh.attributes
+
+
+def face_keys(mesh: bpy.types.Mesh) -> Int64s:
+    """Return a number that a face shares with its twin, and with the other pieces of its face."""
+    batch, origin = (bulk.read_ints(mesh, name, len(mesh.polygons)) for name in (BATCH, ORIGIN))
+    return batch << 32 | origin
 
 
 def _is_ours(name: str) -> bool:

@@ -24,7 +24,8 @@ def keeping_vertices(meshes: Iterable[bpy.types.Mesh]) -> Iterator[None]:
     hooks = [
         (obj.data, modifier, list(modifier.vertex_indices))
         for obj in bpy.data.objects
-        for modifier in (obj.modifiers if obj.data in wanted else ())
+        if obj.data in wanted
+        for modifier in obj.modifiers
         if modifier.type == "HOOK" and len(modifier.vertex_indices)
     ]
     tied = {child.parent.data for child, _ in children} | {mesh for mesh, *_ in hooks}
@@ -49,7 +50,8 @@ def _front_vertices(mesh: bpy.types.Mesh) -> Int64s:
     on_twin = bulk.read_ints(mesh, stored.SIDE, len(index)) == stored.TWIN_SIDE
     if on_twin.all() or not on_twin.any():
         return index
-    number, fronts = bulk.read_ints(mesh, stored.VERTEX, len(index)), index[~on_twin]
+    number = bulk.read_ints(mesh, stored.VERTEX, len(index))
+    fronts = index[~on_twin]
     fronts = fronts[np.argsort(number[fronts], kind="stable")]
     found = fronts.take(np.searchsorted(number[fronts], number), mode="clip")
     return np.where(on_twin & (number[found] == number), found, index)

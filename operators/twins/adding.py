@@ -42,13 +42,15 @@ def add_twins_and_order(mesh: bpy.types.Mesh, front_rank: Int64s, twin_rank: Int
     number_fronts(mesh)
     with bmesh_of(mesh) as edited:
         if twinned.any():
-            active, history = edited.faces.active, list(edited.select_history)
+            active = edited.faces.active
+            history = list(edited.select_history)
             # Loading the mesh again copies it five times as fast as the duplicate operator. The
             # copy has its own vertices, without which Blender's validation would delete it.
             edges = len(edited.edges)
             edited.from_mesh(mesh)
             edited.faces.active, edited.select_history = active, history
-            copies, copied_vertices = edited.faces[faces:], edited.verts[vertices:]
+            copies = edited.faces[faces:]
+            copied_vertices = edited.verts[vertices:]
             twins = [copies[face] for face in np.flatnonzero(twinned).tolist()]
             bmesh.ops.reverse_faces(edited, faces=twins, flip_multires=True)
             # Reversed n-gons get other triangles, so bent ones are given their fronts' triangles.
@@ -107,7 +109,8 @@ def _bent_ngons(mesh: bpy.types.Mesh, among: Mask) -> dict[int, list[list[int]]]
     if not ngons.any():
         return {}
     corners, face = bulk.triangle_corners(mesh)
-    triangles, face = bulk.corner_vertices(mesh)[corners[ngons[face]]], face[ngons[face]]
+    triangles = bulk.corner_vertices(mesh)[corners[ngons[face]]]
+    face = face[ngons[face]]
     a, b, c = bulk.positions(mesh).astype(float)[triangles.T]
     normal = np.cross(b - a, c - a)
     leans = dot_rows(unit(normal), unit(sum_by(face, normal, len(ngons)))[face]) < _FLAT
@@ -118,11 +121,3 @@ def _bent_ngons(mesh: bpy.types.Mesh, among: Mask) -> dict[int, list[list[int]]]
         if index in bent:
             bent[index].append(triangle)
     return bent
-
-
-def face_keys(mesh: bpy.types.Mesh) -> Int64s:
-    """A number that a face shares with its twin and with the other pieces of the uncut face."""
-    batch, origin = (
-        bulk.read_ints(mesh, name, len(mesh.polygons)) for name in (stored.BATCH, stored.ORIGIN)
-    )
-    return batch << 32 | origin

@@ -116,9 +116,11 @@ class Weights(Channel):
 
     def copy(self, source: Int64s, target: Int64s) -> None:
         with preserving(self.mesh), bmesh_of(self.mesh) as edited:
-            layer, vertices = edited.verts.layers.deform.verify(), edited.verts[:]
+            layer = edited.verts.layers.deform.verify()
+            vertices = edited.verts[:]
             for origin, destination in zip(source.tolist(), target.tolist(), strict=True):
-                weights, own = vertices[origin][layer].items(), vertices[destination][layer]
+                weights = vertices[origin][layer].items()
+                own = vertices[destination][layer]
                 own.clear()
                 for group, weight in weights:
                     own[group] = weight

@@ -33,7 +33,8 @@ def number_fronts(mesh: bpy.types.Mesh) -> None:
 def mark_as_in_step(mesh: bpy.types.Mesh, weighted: bool, record: stored.Record) -> None:
     """Also hides the twins. That keeps every tool off them, and changes no picture or export."""
     role = bulk.read_ints(mesh, stored.ROLE, len(mesh.polygons))
-    record.format, record.counts = stored.FORMAT, bulk.element_counts(mesh)
+    record.format = stored.FORMAT
+    record.counts = bulk.element_counts(mesh)
     for name in [name for name in mesh.attributes.keys() if name.startswith(stored.WAS)]:  # noqa: SIM118
         bulk.remove(mesh, name)
     if not (role & (stored.TWIN | stored.PIECE)).any():
@@ -60,9 +61,13 @@ def _used_by(mesh: bpy.types.Mesh, faces: Mask) -> dict[str, tuple[str, Mask]]:
 
 
 def _hide(mesh: bpy.types.Mesh, faces: Mask) -> None:
+    """Hide and deselect these faces, with the vertices and edges that only they use."""
+    if not faces.any():
+        return
     others = _used_by(mesh, ~faces)
-    for kind, (domain, used) in _used_by(mesh, faces).items() if faces.any() else ():
-        chosen = used & ~others[kind][1]
+    for kind, (domain, used) in _used_by(mesh, faces).items():
+        _, used_by_others = others[kind]
+        chosen = used & ~used_by_others
         hidden = bulk.read_ints(mesh, f".hide_{kind}", len(used)) > 0
         bulk.write(mesh, f".hide_{kind}", hidden | chosen, domain, "BOOLEAN")
         if f".select_{kind}" in mesh.attributes:
@@ -89,17 +94,13 @@ def is_format_1(mesh: bpy.types.Mesh) -> bool:
 
 def migrate_format_1(mesh: bpy.types.Mesh, weighted: bool) -> None:
     """Work out the marks that format 1 lacks."""
-    role, record = bulk.read_ints(mesh, stored.ROLE, 0), stored.read_record(mesh)
+    role = bulk.read_ints(mesh, stored.ROLE, 0)
+    record = stored.read_record(mesh)
     is_twin, hidden = (role & stored.TWIN) > 0, bulk.read_ints(mesh, ".hide_poly", len(role)) > 0
-    vertex, starts, sizes = (
-        bulk.corner_vertices(mesh),
-        bulk.face_starts(mesh),
-        bulk.face_sizes(mesh),
-    )
-    batch, origin = (
-        bulk.read_ints(mesh, name, len(role)) for name in (stored.BATCH, stored.ORIGIN)
-    )
-    key = hash64(batch << 32 | origin)
+    vertex = bulk.corner_vertices(mesh)
+    starts = bulk.face_starts(mesh)
+    sizes = bulk.face_sizes(mesh)
+    key = hash64(stored.face_keys(mesh))
     where = np.add.reduceat(hash64(weld(bulk.positions(mesh)))[vertex], starts)
     pair = short(np.where(role & stored.PIECE, key + where, key)) | 1
     has_twin = ~is_twin & np.isin(pair, pair[is_twin])

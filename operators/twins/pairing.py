@@ -56,7 +56,8 @@ class Faces:
         self.is_twin = (self.role & stored.TWIN) > 0
         self.pair = bulk.read_ints(mesh, stored.PAIR, len(self.role))
         self.hidden = bulk.read_ints(mesh, ".hide_poly", len(self.role)) > 0
-        self.vertex, self.starts = bulk.corner_vertices(mesh), bulk.face_starts(mesh)
+        self.vertex = bulk.corner_vertices(mesh)
+        self.starts = bulk.face_starts(mesh)
         self.sizes = bulk.face_sizes(mesh)
         self.number = bulk.read_ints(mesh, stored.VERTEX, len(mesh.vertices))
         self.side = bulk.read_ints(mesh, stored.SIDE, len(mesh.vertices))
@@ -156,7 +157,9 @@ def _has_pair_among(faces: Faces, pairs: Int64s) -> Mask:
 
 def _in_one_place(faces: Faces) -> Int64s:
     """First those that were a pair, then those that one edit has made on both sides."""
-    where, free, found = faces.vertex_set(faces.place), np.ones(len(faces.pair), bool), []
+    where = faces.vertex_set(faces.place)
+    free = np.ones(len(faces.pair), bool)
+    found = []
     for keys in where + hash64(faces.pair), where:
         fronts = np.flatnonzero(free & ~faces.is_twin)
         found.append(np.stack(matched(keys, fronts, np.flatnonzero(free & faces.is_twin))))
@@ -190,7 +193,8 @@ def _unlike(faces: Faces, fronts: Mask, twins: Mask) -> bool:
         return False
     corners, face = bulk.triangle_corners(faces.mesh)
     a, b, c = faces.position.values.astype(float)[faces.vertex[corners.T]]
-    area, label = lengths(np.cross(b - a, c - a)), compact(abs(faces.pair))[face]
+    area = lengths(np.cross(b - a, c - a))
+    label = compact(abs(faces.pair))[face]
     moments = np.column_stack([area, (a + b + c) / 3 * area[:, None]])
     sums: list[Floats] = [
         sum_by(label, moments * side[face, None], int(label.max()) + 1) for side in (fronts, twins)
@@ -205,8 +209,10 @@ def _unlike(faces: Faces, fronts: Mask, twins: Mask) -> bool:
 
 def element_pairs(faces: Faces, pairing: Pairing) -> dict[str, Int64s]:
     """By domain, (2, n): each element of a front, and its counterpart on the twin."""
-    mesh, (front, twin) = faces.mesh, pairing.corners
-    next_corner, counterpart = bulk.next_corners(mesh), int_range(len(mesh.loops))
+    mesh = faces.mesh
+    (front, twin) = pairing.corners
+    next_corner = bulk.next_corners(mesh)
+    counterpart = int_range(len(mesh.loops))
     counterpart[front] = twin
     # An edge leaves a corner, and on the reversed face it leaves the other end.
     same_way = next_corner[twin] == counterpart[next_corner[front]]
@@ -222,7 +228,8 @@ def element_pairs(faces: Faces, pairing: Pairing) -> dict[str, Int64s]:
 
 def facing_the_same_way(faces: Faces, pairing: Pairing) -> Mask:
     """For each pair of faces: was one of the two flipped?"""
-    (front, twin), next_corner = pairing.corners, bulk.next_corners(faces.mesh)
+    (front, twin) = pairing.corners
+    next_corner = bulk.next_corners(faces.mesh)
     counterpart = int_range(len(next_corner))
     counterpart[front] = twin
     first = faces.starts[pairing.faces[0]]

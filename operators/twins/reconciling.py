@@ -48,21 +48,25 @@ class Sides:
 
     def carry_to_fronts(self) -> list[str]:
         """What was edited on a twin and not on its front goes to the front. Returns notes."""
-        disputed, edited = self.pairing.disputed, []
+        disputed = self.pairing.disputed
+        edited = []
         any_shown = not self.faces.hidden[self.faces.is_twin].all()
         for channel in self.channels:
             front, twin = self.pairs[channel.domain]
             touched = channel.edited[twin]
             front, twin = front[touched], twin[touched]
-            unlike, both = channel.differ(front, twin), channel.edited[front]
+            unlike = channel.differ(front, twin)
+            both = channel.edited[front]
             disputed |= bool((unlike & both).any()) and (any_shown or not channel.is_new)
             edited.append(channel.edited.copy())
             edited[-1][front] = True
             if (unlike & ~both).any():
                 channel.copy(twin[unlike & ~both], front[unlike & ~both])
         self._mark_edited_pieces(edited)
-        lone = [LONE_TWINS_KEPT.format(self.pairing.lone)] if self.pairing.lone else []
-        return [FRONT_WON] * disputed + lone
+        notes = [FRONT_WON] if disputed else []
+        if self.pairing.lone:
+            notes.append(LONE_TWINS_KEPT.format(self.pairing.lone))
+        return notes
 
     def _mark_edited_pieces(self, edited: list[Mask]) -> None:
         """Work on part of a cut face, which its own corners cannot hold, keeps it in pieces."""
@@ -70,7 +74,8 @@ class Sides:
         is_piece = ((faces.role & stored.PIECE) > 0) & ~faces.is_twin
         if not is_piece.any():
             return
-        whole, face = uncut_faces(mesh), bulk.corner_faces(mesh)
+        whole = uncut_faces(mesh)
+        face = bulk.corner_faces(mesh)
         on_cut = (
             bulk.read_ints(mesh, stored.ADDED, len(mesh.vertices))[faces.vertex] == stored.ON_CUT
         )
@@ -123,7 +128,8 @@ class Sides:
 
     def _twin_places(self) -> Int64s:
         """A face without a twin of its own takes that of the face it came from, or else itself."""
-        faces, place = self.faces, int_range(len(self.faces.role))
+        faces = self.faces
+        place = int_range(len(self.faces.role))
         twins = np.flatnonzero(faces.is_twin)
         if len(twins):
             twins = twins[np.argsort(faces.pair[twins], kind="stable")]
@@ -135,7 +141,8 @@ class Sides:
     def _homes_of_leftovers(self, dropped: Mask) -> Int64s:
         """(n, 2): each twin vertex that something will still use, and the front's vertex for it."""
         mesh, faces = self.mesh, self.faces
-        count, corner_dropped = len(faces.number), np.repeat(dropped, faces.sizes)
+        count = len(faces.number)
+        corner_dropped = np.repeat(dropped, faces.sizes)
         in_use = np.bincount(faces.vertex, minlength=count) == 0
         in_use[faces.vertex[~corner_dropped]] = True
         is_loose = np.bincount(bulk.corner_edges(mesh), minlength=len(mesh.edges)) == 0
@@ -169,10 +176,12 @@ def _replace(
         for vertex in targets:
             vertex.hide = False
         bmesh.ops.weld_verts(edited, targetmap=targets)
-    for edge in (edge for edge in edges if edge.is_valid and not edge.link_faces):
-        edited.edges.remove(edge)
-    for vertex in (vertex for vertex in vertices if vertex.is_valid and not vertex.link_edges):
-        edited.verts.remove(vertex)
+    for edge in edges:
+        if edge.is_valid and (not edge.link_faces):
+            edited.edges.remove(edge)
+    for vertex in vertices:
+        if vertex.is_valid and (not vertex.link_edges):
+            edited.verts.remove(vertex)
 
 
 def take_places(mesh: bpy.types.Mesh) -> tuple[Int64s, Int64s]:

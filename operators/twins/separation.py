@@ -16,17 +16,18 @@ _EMPTIED = stored.KEY + "_emptied"
 
 def _identities(faces: Faces) -> UInt64s:
     """What a twin shares with its front. Format 1 knows only the face that they came from."""
-    mesh, count = faces.mesh, len(faces.role)
+    mesh = faces.mesh
     if stored.PAIR in mesh.attributes:
         return hash64(faces.pair)
-    batch, origin = (bulk.read_ints(mesh, name, count) for name in (stored.BATCH, stored.ORIGIN))
-    return hash64(batch << 32 | origin)
+    return hash64(stored.face_keys(mesh))
 
 
 def drop_separated_twins(meshes: set[bpy.types.Mesh], just_edited: set[bpy.types.Mesh]) -> bool:
     """Delete these meshes' twins whose fronts are in another mesh. Says if any became empty."""
     strays = {}
-    for mesh in (m for m in meshes if len(m.polygons) and not m.is_editmode and not m.library):
+    for mesh in meshes:
+        if not (len(mesh.polygons) and (not mesh.is_editmode) and (not mesh.library)):
+            continue
         faces = Faces(mesh, Attribute(mesh, "position"))
         if faces.is_twin.any():
             identity = _identities(faces)

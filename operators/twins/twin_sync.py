@@ -39,7 +39,8 @@ class _State:
 
 @contextmanager
 def suspended() -> Iterator[None]:
-    before, _State.suspended = _State.suspended, True
+    before = _State.suspended
+    _State.suspended = True
     try:
         yield
     finally:
@@ -71,7 +72,8 @@ def after_update(depsgraph: bpy.types.Depsgraph) -> None:
         if isinstance(u.id, bpy.types.Object) and u.is_updated_geometry
     ]
     active = depsgraph.view_layer.objects.active
-    changed += [active] if active and active not in changed else []
+    if active and active not in changed:
+        changed.append(active)
     objects = [obj for obj in changed if obj.type == "MESH" and stored.is_sorted(obj.data)]
     _State.being_edited.update(obj.data.session_uid for obj in objects if obj.mode != "OBJECT")
     busy = {obj.data for obj in objects if obj.mode != "OBJECT"}
@@ -120,7 +122,8 @@ def _follow_all(objects: list[bpy.types.Object]) -> None:
 
 def follow(obj: bpy.types.Object, was_edited: bool) -> None:
     """`was_edited` says that it has just left Edit Mode, Sculpt Mode or a paint mode."""
-    mesh, weighted = obj.data, bool(obj.vertex_groups)
+    mesh = obj.data
+    weighted = bool(obj.vertex_groups)
     # No checksum reaches into a multires sculpt.
     sculpted = was_edited and any(modifier.type == "MULTIRES" for modifier in obj.modifiers)
     if not len(mesh.polygons) or not (sculpted or _is_out_of_step(obj, was_edited)):
@@ -155,8 +158,10 @@ def _is_out_of_step(obj: bpy.types.Object, was_edited: bool) -> bool:
 
 def _wanting_twins(obj: bpy.types.Object) -> Mask:
     """Those that had one, unless they are opaque now, and new faces of a culled material."""
-    mesh, materials = obj.data, materials_of(obj)
-    slot, role = bulk.face_slots(mesh, len(materials)), bulk.read_ints(mesh, stored.ROLE, 0)
+    mesh = obj.data
+    materials = materials_of(obj)
+    slot = bulk.face_slots(mesh, len(materials))
+    role = bulk.read_ints(mesh, stored.ROLE, 0)
     culled = np.array([bool(m and culled_by_us(m)) for m in materials], bool)[slot]
     solid = np.array([bool(m) and blending_of(m) not in Blending.SORTED for m in materials], bool)
     keeps = ((role & stored.HAS_TWIN) > 0) & (
@@ -167,7 +172,9 @@ def _wanting_twins(obj: bpy.types.Object) -> Mask:
 
 def _copy_to_twins(obj: bpy.types.Object, sides: Sides) -> bool:
     """The quick way, for when no face or vertex was added or removed. False if it does not do."""
-    mesh, faces, pairing = obj.data, sides.faces, sides.pairing
+    mesh = obj.data
+    faces = sides.faces
+    pairing = sides.pairing
     has_twin = np.zeros(len(faces.role), bool)
     has_twin[pairing.faces[0]] = True
     vertices = sides.pairs["POINT"].ravel()
@@ -200,9 +207,11 @@ def _copy_to_twins(obj: bpy.types.Object, sides: Sides) -> bool:
 
 def _make_twins_again(obj: bpy.types.Object, sides: Sides, record: stored.Record) -> None:
     """Each face and each twin goes back to its place in the order."""
-    mesh, materials = obj.data, materials_of(obj)
+    mesh = obj.data
+    materials = materials_of(obj)
     old_slot = bulk.face_slots(mesh, len(materials))
-    sound, had_normals = sides.normals_are_sound(record.added_normals), mesh.has_custom_normals
+    sound = sides.normals_are_sound(record.added_normals)
+    had_normals = mesh.has_custom_normals
     with preserving(mesh, normals=sound):
         sides.remove_twins()
     front_place, twin_place = take_places(mesh)
@@ -210,7 +219,8 @@ def _make_twins_again(obj: bpy.types.Object, sides: Sides, record: stored.Record
         return
     if record.added_normals and not sound:
         reset_custom_normals(mesh)
-    wanted, count = _wanting_twins(obj), len(mesh.polygons)
+    wanted = _wanting_twins(obj)
+    count = len(mesh.polygons)
     role = bulk.read_ints(mesh, stored.ROLE, 0)
     had_twin = (role & stored.HAS_TWIN) > 0
     role = role & ~value_where(had_twin, stored.NEEDS_CULLING) | value_where(

@@ -125,7 +125,9 @@ def _separate_call_order(asset: Asset, record: ObjectRecord, mesh: MeshData) -> 
 def _task(
     asset: Asset, record: ObjectRecord, mapping: SurfaceMapping, meshes: int
 ) -> Work[MeshTask[FilePlan]]:
-    node, options, target = record.node, record.options, asset.job.options.target
+    node = record.node
+    options = record.options
+    target = asset.job.options.target
     pinned = yield from pinned_by_morphs(
         mapping.surface, map(mapping.in_world, asset.model.morphs(node))
     )
@@ -149,7 +151,8 @@ def _patch(
     asset: Asset, group: list[ObjectRecord], source: _Source, planned: FilePlan
 ) -> Work[None]:
     plan, view_orders = planned
-    first, mapping = group[0], source.mapping
+    first = group[0]
+    mapping = source.mapping
     plan_tells_all = not source.lacks_backs and len(mapping.surface.slots) == 1
     for record in group:
         record.needs_measuring |= not plan_tells_all or record.node.instances is not None

@@ -86,6 +86,7 @@ def back_to_front(nodes: list[Node], eye: Floats) -> list[int]:
         if far_side_done:
             ordered += nodes[index].pieces
         elif index >= 0:
-            far, near = nodes[index].children[:: 1 if in_front[index] else -1]
+            behind, ahead = nodes[index].children
+            far, near = (behind, ahead) if in_front[index] else (ahead, behind)
             stack += (near, False), (index, True), (far, False)
     return ordered

@@ -10,7 +10,8 @@ from .occlusion import SideTriangles, form_factor, per_triangle
 
 
 def order(task: Task) -> Work[Order]:
-    triangles, sides = SideTriangles.of(task.surface), 2 * task.surface.face_count
+    triangles = SideTriangles.of(task.surface)
+    sides = 2 * task.surface.face_count
     covered = yield from per_triangle(
         triangles, lambda block: form_factor(triangles, block).sum(axis=0, dtype=float)
     )

@@ -7,6 +7,7 @@ from .interface import Order, Task
 
 def order(task: Task) -> Work[Order]:
     yield 0.0
-    centre, eye = task.surface.face_frames.centre, task.eye
+    centre = task.surface.face_frames.centre
+    eye = task.eye
     nearness = -lengths(centre - eye[:3]) if eye[3] else centre @ eye[:3]
     return Order(ranks_of(nearness.repeat(2)))

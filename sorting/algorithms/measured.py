@@ -60,10 +60,12 @@ _SEARCH_PHASES = Phases(tally=1, search=1)
 
 
 def order(task: Task, preset: Preset | None = None) -> Work[Order]:
-    surface, preset = task.surface, preset or PRESETS[task.settings.quality]
+    surface = task.surface
+    preset = preset or PRESETS[task.settings.quality]
     share = _effort_share(task) * np.interp(len(surface.triangles), *HITS_BY_SIZE)
     more = min(len(surface.posed), MOST_FOR_POSES) if surface.posed else 1
-    views, hits = task.settings.views, int(preset.hits * share * more**0.7)
+    views = task.settings.views
+    hits = int(preset.hits * share * more**0.7)
     rays = cast(surface, views, preset.cameras * more, hits, LEARNING_SEED, real=True)
     tree, sample = yield from _PHASES("cast", run_pair(patch_tree(surface), rays, 0.2))
     learner = _Learner(task, preset, sample, tree)
@@ -95,9 +97,12 @@ class _Learner:
 
     def coarse(self) -> Work[Int64s]:
         """Order large patches, from several starts."""
-        batches, preset, guess = self.sample.batches, self.preset, self.outwardness
+        batches = self.sample.batches
+        preset = self.preset
+        guess = self.outwardness
         step = 2 if len(batches) >= MANY_BATCHES and not self.tallies_once else 1
-        node, some = self.tree.level(preset.patches), replace(self.sample, batches=batches[::step])
+        node = self.tree.level(preset.patches)
+        some = replace(self.sample, batches=batches[::step])
         graph = yield from _SEARCH_PHASES("tally", tally(some, node, self.task.draw_call))
         self._by_face = (graph, node) if self.tallies_once else None
         by_islands = _by_islands(graph, node, self.tree.level(0), guess)
@@ -137,19 +142,16 @@ class _Learner:
         else:
             tallying = tally(self.sample, node, self.task.draw_call)
             graph = yield from _SEARCH_PHASES("tally", tallying)
-        search, sweeps = (
-            Search(graph, self.random, self.tree.borders(node)),
-            self.preset.fine_sweeps,
-        )
+        search = Search(graph, self.random, self.tree.borders(node))
+        sweeps = self.preset.fine_sweeps
         annealing = search.anneal(inherit(node, ranks), sweeps, FINE_HEAT, self.effort)
         found = yield from _SEARCH_PHASES("search", annealing)
         return ranks_of(graph.peeled(found)[node], self.walk)
 
     def alternatives(self, ranks: Int64s) -> Work[list[Int64s]]:
         """Other orders that may do better on rays that nobody has learned from."""
-        found = [
-            ranks_of(((self.outwardness + 2) * 2**30).astype(np.int64))
-        ]  # integers sort faster
+        # Integers sort faster.
+        found = [ranks_of(((self.outwardness + 2) * 2**30).astype(np.int64))]
         if len(self.task.surface.triangles) <= EXACT_TRIANGLES:
             error = yield from self._error_by_side(ranks)
             if error.sum() < NEARLY_PERFECT:

@@ -104,7 +104,10 @@ class _Painter:
             shrunk = self.last_split[piece] >= since
             for other in before:
                 if self.last_split[other] < since:
-                    (unsure if shrunk else sure).append(other)
+                    if shrunk:
+                        unsure.append(other)
+                    else:
+                        sure.append(other)
                     continue
                 parts = [other]
                 for part in parts:
@@ -169,14 +172,16 @@ class _Painter:
         new = self.pieces.split(piece, self.pieces.plane[by])
         if new is None:
             return False
-        corners, parts = self.pieces.corners, [piece, new]
+        corners = self.pieces.corners
+        parts = [piece, new]
         if new == len(self.source):
             self.low, self.high, self.source = map(doubled, (self.low, self.high, self.source))
         if self.walls.shape != corners.shape:
             self.walls = self._walls(corners)
         self.walls[parts] = self._walls(corners[parts])
         self.low[parts], self.high[parts] = self._extents(corners[parts])
-        self.source[new], self.last_split[piece] = self.source[piece], new
+        self.source[new] = self.source[piece]
+        self.last_split[piece] = new
         self.waiting.append(True)
         self.last_split.append(new)
         self.split_off[piece].append(new)

@@ -107,13 +107,16 @@ def _take_one_by_one(triangles: SideTriangles, weigh: Weigh, covers: Floats) -> 
             under = triangles[starts[lowest] : starts[lowest] + counts[lowest]]
             relief = weigh(triangles, under)
             relief = relief[:, 0] if len(under) == 1 else relief.sum(axis=1)
-            score -= relief if len(relief) == len(score) else np.add.reduceat(relief, starts)
+            if len(relief) != len(score):  # some sides have several triangles
+                relief = np.add.reduceat(relief, starts)
+            score -= relief
             score[lowest] = np.inf
             taken.append(under.side[0])
             if len(taken) % 32 == 0:
                 yield 1 - (1 - len(taken) / total) ** 2
         left = np.isfinite(score)
-        triangles, score = triangles[np.flatnonzero(left.repeat(counts))], score[left]
+        triangles = triangles[np.flatnonzero(left.repeat(counts))]
+        score = score[left]
         starts, counts = runs(triangles.side)
     return np.array(taken, np.int64)
 

@@ -25,12 +25,15 @@ Before = Callable[[Int64s, Int64s], Mask]
 
 
 def order(task: Task) -> Work[Order]:
-    surface, tries = task.surface, task.settings.shuffles
-    sides, before = surface.sides, partial(comes_before, surface)
+    surface = task.surface
+    tries = task.settings.shuffles
+    sides = surface.sides
+    before = partial(comes_before, surface)
     random = np.random.default_rng(0)
     # The same places are sampled in every try, so that the counts can be compared.
     earlier, later = np.sort(random.integers(len(sides), size=(task.settings.pair_samples, 2))).T
-    best, fewest = sides, np.inf
+    best = sides
+    fewest = np.inf
     at_once = max(ITEMS_AT_ONCE // len(sides), 1)
     firsts = range(0, tries, at_once)
     for done, phase in zip(firsts, loop_phases(len(firsts)), strict=True):
@@ -55,7 +58,8 @@ def _against_plane(surface: Surface, side: Int64s, other: Int64s) -> tuple[Mask,
     """Is part of `side` in front of the plane of `other`, is part behind, and how much in front?"""
     first, count = surface.triangle_ranges
     pair, step = expand(count[side >> 1])
-    triangle, other = first[side >> 1][pair] + step, other[pair]
+    triangle = first[side >> 1][pair] + step
+    other = other[pair]
     centre = surface.face_frames.centre.take(other >> 1, axis=0)
     normal = surface.face_frames.normal.take(other >> 1, axis=0)
     corners = surface.unit_points.take(surface.triangles.take(triangle, axis=0).T, axis=0)
@@ -76,7 +80,8 @@ def _against_plane(surface: Surface, side: Int64s, other: Int64s) -> tuple[Mask,
 
 def merge_sort(rows: Int64s, before: Before) -> Work[Int64s]:
     """Stably sort each row. Whatever `before` answers, every item comes out exactly once."""
-    length, items = rows.shape[1], rows.ravel()
+    length = rows.shape[1]
+    items = rows.ravel()
     levels = (length - 1).bit_length()
     for level in range(levels):
         width = 1 << level
@@ -104,7 +109,8 @@ def _halve(items: Int64s, pieces: Int64s, before: Before) -> Int64s:
     while len(open_ := np.flatnonzero(low < high)):
         guess = (low[open_] + high[open_]) // 2
         too_many = before(items[(right + half)[open_] - guess - 1], items[left[open_] + guess])
-        high[open_[too_many]], low[open_[~too_many]] = guess[too_many], guess[~too_many] + 1
+        high[open_[too_many]] = guess[too_many]
+        low[open_[~too_many]] = guess[~too_many] + 1
     left_cut, right_cut = left + low, right + half - low
     return np.hstack(
         [

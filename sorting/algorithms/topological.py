@@ -18,7 +18,8 @@ _WALKS = Phases(covered=1, covering=1)
 
 
 def order(task: Task) -> Work[Order]:
-    triangles, sides = SideTriangles.of(task.surface), task.surface.sides
+    triangles = SideTriangles.of(task.surface)
+    sides = task.surface.sides
     groups = yield from _PHASES("group", strong_components(triangles))
     works = [_untangled(triangles, sides[np.sort(group)]) for group in groups]
     ordered = yield from _PHASES("untangle", run_serial(works, list(map(len, groups))))

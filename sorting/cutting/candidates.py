@@ -52,9 +52,11 @@ def located_votes(sample: RaySample, ranks: Int64s, draw_call: Int64s | None) ->
         assert hits.triangle is not None and hits.weights is not None
         near, far, weight = votes_of(hits, draw_call)
         own, other = np.append(near, far), np.append(far, near)
-        gain, other_rank = np.append(weight, -weight), ranks[hits.side[other]]
+        gain = np.append(weight, -weight)
+        other_rank = ranks[hits.side[other]]
         broken = (ranks[hits.side[own]] < other_rank) == (gain > 0)
-        triangle, is_back = hits.triangle[own], hits.side[own] & 1
+        triangle = hits.triangle[own]
+        is_back = hits.side[own] & 1
         key = (2 * triangle + is_back) * (int(ranks.max()) + 1) + other_rank
         parts.append(
             (key, triangle, is_back, hits.weights[own], gain, hits.triangle[other], broken)
@@ -81,7 +83,8 @@ def best_candidates(cutter: Cutter, cut: Cut, votes: Votes) -> Work[list[CutCand
         gains = stride * _gains(
             heights @ votes.weights[mine].T > 0, votes.gain[mine], votes.is_back[mine]
         )
-        piece, best = int(cut.piece[triangle]), None
+        piece = int(cut.piece[triangle])
+        best = None
         for index in np.argsort(-gains, kind="stable")[:5]:
             thickness = max(SNAP * float(np.ptp(heights[index])), COINCIDENT)
             price = cutter.price(piece, planes[index], thickness)
@@ -114,10 +117,8 @@ def _gains(in_front: Mask, gain: Floats, is_back: Int32s) -> Floats:
     total = np.zeros(len(in_front))
     divide = int(np.searchsorted(is_back, 1))
     for side in slice(None, divide), slice(divide, None):
-        whole, part = (
-            np.cumsum(gain[side], dtype=gain.dtype),
-            np.cumsum(in_front[:, side] * gain[side], axis=1, dtype=gain.dtype),
-        )
+        whole = np.cumsum(gain[side], dtype=gain.dtype)
+        part = np.cumsum(in_front[:, side] * gain[side], axis=1, dtype=gain.dtype)
         total += (
             part.max(axis=1, initial=0)
             + (whole - part).max(axis=1, initial=0)

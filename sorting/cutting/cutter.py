@@ -101,11 +101,13 @@ class Cutter:
 
     def result(self) -> Cut:
         """The cut as it stands. Every piece must be a triangle."""
-        surface, source = self.surface, np.array(self.source, np.int64)
+        surface = self.surface
+        source = np.array(self.source, np.int64)
         piece = np.flatnonzero(source < len(surface.triangles))
         piece = piece[np.argsort(source[piece], kind="stable")]
         source = source[piece]
-        old_face, opened = surface.face[source], np.array(sorted(self.opened), np.int64)
+        old_face = surface.face[source]
+        opened = np.array(sorted(self.opened), np.int64)
         is_new_face = np.isin(old_face, opened) | (np.diff(old_face, prepend=-1) > 0)
         source_face = old_face[is_new_face]
         centre, radius = surface.bounds
@@ -132,8 +134,11 @@ class Cutter:
 
     def _posed(self, poses: Floats) -> Floats:
         points = list(poses.transpose(1, 0, 2))
-        for step in (step for step in self.log if isinstance(step, EdgeSplit)):
-            points.append(points[step.start] + step.share * (points[step.end] - points[step.start]))
+        for step in self.log:
+            if isinstance(step, EdgeSplit):
+                points.append(
+                    points[step.start] + step.share * (points[step.end] - points[step.start])
+                )
         return np.stack(points, axis=1)
 
     def finish(self, order: list[int]) -> tuple[Cut, Int64s]:
@@ -161,7 +166,8 @@ class Cutter:
         for sign, extreme in (1, low), (-1, high):
             at = heights.index(extreme)
             while sign * heights[at] < -thickness:
-                before, at = at, (at + 1) % len(loop)
+                before = at
+                at = (at + 1) % len(loop)
             if sign * heights[at] <= thickness:
                 crossings.append(EdgeSplit(loop[at], loop[at], 0.0))
             else:
@@ -180,14 +186,16 @@ class Cutter:
             at = loop.index(start)
             loop.insert(at if loop[at - 1] == end else at + 1, vertex)
             self._open(piece)
-        self._around[start, vertex], self._around[end, vertex] = pieces, list(pieces)
+        self._around[start, vertex] = pieces
+        self._around[end, vertex] = list(pieces)
         self.added_faces += len(pieces)
         return vertex
 
     def _split_piece(self, piece: int, start: int, end: int) -> int:
         """The outline from `start` on to `end` becomes the new piece."""
         self._open(piece)
-        loop, new = self.loops[piece], len(self.loops)
+        loop = self.loops[piece]
+        new = len(self.loops)
         at = loop.index(start)
         loop = loop[at:] + loop[:at]
         at = loop.index(end)

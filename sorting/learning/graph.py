@@ -52,7 +52,8 @@ class Graph:
         starts = np.flatnonzero(run_heads(keys))
         net = np.add.reduceat(signed, starts)
         decided = np.flatnonzero(net)
-        net, pairs = net[decided], keys[starts[decided]]
+        net = net[decided]
+        pairs = keys[starts[decided]]
         low, high = pairs >> shift, pairs & ((1 << shift) - 1)
         swap = (high - low) * (net < 0)
         return cls(nodes, low + swap, high - swap, np.abs(net))
@@ -111,8 +112,10 @@ def _layer_by_layer(nodes: int, source: Int64s, target: Int64s) -> Int64s:
     layer = np.full(nodes, nodes, np.int64)
     waiting = np.bincount(target, minlength=nodes)
     degree = np.bincount(source, minlength=nodes)
-    first_edge, target = starts_of(degree), target[sort_with_order(source).order]
-    free, depth = np.flatnonzero(waiting == 0), 0
+    first_edge = starts_of(degree)
+    target = target[sort_with_order(source).order]
+    free = np.flatnonzero(waiting == 0)
+    depth = 0
     while len(free):
         layer[free] = depth
         owner, step = expand(degree[free])
@@ -120,5 +123,6 @@ def _layer_by_layer(nodes: int, source: Int64s, target: Int64s) -> Int64s:
         starts, counts = runs(reached)
         reached = reached[starts]
         waiting[reached] -= counts
-        free, depth = reached[waiting[reached] == 0], depth + 1
+        free = reached[waiting[reached] == 0]
+        depth = depth + 1
     return layer

@@ -91,7 +91,8 @@ def patch_tree(surface: Surface) -> Work[PatchTree]:
     if surface.layer is not None:
         smooth &= surface.layer[first] == surface.layer[second]
     first, second = first[smooth], second[smooth]
-    face_links, area = np.stack([first, second]), area + 1e-12
+    face_links = np.stack([first, second])
+    area = area + 1e-12
     # Per patch: area, and the area-weighted sums of normals and of centres.
     sums = np.column_stack([area, normal * area[:, None], centre * area[:, None]])
     parents = [duplicates(surface, vertex)]  # exact copies of a face never part from it

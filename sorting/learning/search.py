@@ -39,7 +39,8 @@ class Search:
         self, graph: Graph, random: np.random.Generator, borders: Int64s | None = None
     ) -> None:
         """`borders` is (2, n): pairs of nodes that touch, once for each edge that they share."""
-        self.nodes, self.random = graph.nodes, random
+        self.nodes = graph.nodes
+        self.random = random
         borders = np.zeros((2, 0), np.int64) if borders is None else borders
         owner, order = sort_with_order(borders.ravel())
         self.adjoining = np.append(borders[::-1].ravel()[order], 0)

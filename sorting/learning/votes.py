@@ -40,7 +40,8 @@ def votes_of(hits: RayHits, draw_call: Int64s | None) -> tuple[Int64s, Int64s, F
     """Pairs of hits on one ray, and the colour that is misplaced if the far one is drawn last."""
     level = hits.level
     if hits.is_plain:
-        alpha, seen = None, SHARES.take(level, mode="clip")
+        alpha = None
+        seen = SHARES.take(level, mode="clip")
         reach = REACH - level
     else:
         alpha = opacity(hits)

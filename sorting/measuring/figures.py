@@ -127,10 +127,12 @@ def score(sample: RaySample, ranks: Int64s, origin: Int64s | None = None) -> Wor
     """Both figures for an order, on rays that are already cast."""
 
     def wrong_pairs(hits: RayHits) -> Int64s:
-        rank, side = hits.ranks(ranks), hits.side.astype(np.int64)
+        rank = hits.ranks(ranks)
+        side = hits.side.astype(np.int64)
         if origin is not None:  # the pieces of a face count as that face
             side = origin[side]
-        found, far = [int_range(0)], int_range(len(side))
+        found = [int_range(0)]
+        far = int_range(len(side))
         for gap in range(1, PAIR_REACH + 1):
             if not len(far := far[hits.level[far] >= gap]):
                 break
@@ -153,7 +155,8 @@ def measure_surface(surface: Surface, views: Views) -> Work[Figures]:
 def error_at_crossings(surface: Surface, sample: RaySample, ranks: Int64s) -> float:
     """About how much error lies between faces that pass through each other's planes, nearby."""
     centre, normal, area = surface.face_frames
-    first_triangle, total = surface.triangle_ranges.starts, 0.0
+    first_triangle = surface.triangle_ranges.starts
+    total = 0.0
     for hits in sample.batches:
         rank = hits.ranks(ranks)
         near = np.flatnonzero((hits.level[1:] > 0) & (rank[1:] > rank[:-1]))

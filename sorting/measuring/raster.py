@@ -36,8 +36,10 @@ def rasterize(
     size: Resolution,
 ) -> Fragments:
     """Draw triangles through each (4, 4) camera matrix."""
-    cameras, triangle_bits = len(matrices), bits_for(len(triangles))
-    clip, vertices = _to_clip(points, matrices), len(points)
+    cameras = len(matrices)
+    triangle_bits = bits_for(len(triangles))
+    clip = _to_clip(points, matrices)
+    vertices = len(points)
 
     in_front = clip[3] >= NEAR
     if in_front.all():

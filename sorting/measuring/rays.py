@@ -85,7 +85,8 @@ class RaySample:
             batches += [
                 b if b.view is None else replace(b, view=b.view + first) for b in sample.batches
             ]
-            directions += [] if sample.directions is None else [sample.directions]
+            if sample.directions is not None:
+                directions.append(sample.directions)
         decals = np.vstack([sample.decals for sample in samples])
         return cls(batches, decals, np.vstack(directions) if directions else None)
 
@@ -178,8 +179,10 @@ def cast(
         decals = np.vstack([decals, surface.pinned])
     if surface.layer is not None:
         decals = decals[surface.layer[decals[:, 0] >> 1] <= surface.layer[decals[:, 1] >> 1]]
-    towards = unit(rig.matrices[:, 2, :3])
-    directions = np.vstack([towards, -towards][: 1 + rig.reversible]) if by_view else None
+    directions = None
+    if by_view:
+        towards = unit(rig.matrices[:, 2, :3])
+        directions = np.vstack([towards, -towards]) if rig.reversible else towards
     return RaySample([hits for hits, _ in results], decals, directions)
 
 
@@ -223,11 +226,19 @@ def _ray_hits(
     blocks = fragments.triangle >= len(surface.triangles)
     face = surface.face.take(fragments.triangle, mode="clip")
     one_sided = ~surface.two_sided[face]
-    sources, sides, levels, hidden, decals, covered = [], [], [], [], [], 0
-    for reverse in (False, True) if reversible else (False,):
+    sources = []
+    sides = []
+    levels = []
+    hidden = []
+    decals = []
+    covered = 0
+    ends = [False, True] if reversible else [False]
+    for reverse in ends:
         from_behind = fragments.is_back != reverse
         side = 2 * face + from_behind
-        index = np.flatnonzero(~(blocks | (one_sided & from_behind)))[:: -1 if reverse else 1]
+        index = np.flatnonzero(~(blocks | (one_sided & from_behind)))
+        if reverse:
+            index = index[::-1]
         starts, counts = runs(fragments.pixel[index])
         covered += len(starts)
         level = int_range(len(index)) - np.repeat(starts, counts)

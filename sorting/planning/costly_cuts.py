@@ -50,8 +50,10 @@ def cut_costly(task: Task) -> Work[tuple[Cut | None, Order]]:
 
 def _cut_in_rounds(task: Task, ranks: Int64s) -> Work[tuple[Cut, Int64s]]:
     """Spend the budget. Returns the cut, and good ranks for its sides."""
-    settings, cutter = task.settings, Cutter(task.surface)
-    cut, rounds = cutter.result(), ROUNDS[settings.quality]
+    settings = task.settings
+    cutter = Cutter(task.surface)
+    cut = cutter.result()
+    rounds = ROUNDS[settings.quality]
     for done, phase in enumerate(loop_phases(rounds)):
         seed = CUTTING_SEED + done
         rays = cast(cut.surface, settings.views, CAMERAS, HITS, seed, real=True, locate=True)

@@ -18,7 +18,9 @@ _PHASES = Phases(cast=3, tally=3, search=4)
 
 def best_instance_order(surface: Surface, instance: Int64s, views: Views) -> Work[Int64s]:
     """The instances in their best order, which may be the present one. `instance` is per face."""
-    node, call, count = instance.repeat(2), compact(surface.slot).repeat(2), int(instance.max()) + 1
+    node = instance.repeat(2)
+    call = compact(surface.slot).repeat(2)
+    count = int(instance.max()) + 1
     sample = yield from _PHASES("cast", cast(surface, views, CAMERAS, HITS, SEED))
     graph = yield from _PHASES("tally", tally(sample, node, call))
     inner_first = ranks_of(lengths(sum_by(instance, surface.face_frames.centre, count)))

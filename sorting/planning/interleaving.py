@@ -85,11 +85,9 @@ def interleave(
 
 def tiers_of(surface: Surface) -> Int64s:
     """Per side: what must be drawn later, whatever the rays say, has a higher number."""
-    priority = (
-        surface.call_order.priority
-        if surface.call_order
-        else np.zeros(surface.slot.max() + 1, np.int64)
-    )
+    priority = np.zeros(surface.slot.max() + 1, np.int64)
+    if surface.call_order:
+        priority = surface.call_order.priority
     return surface.with_layers(compact(priority - priority.min())[surface.slot].repeat(2))
 
 
@@ -106,7 +104,9 @@ class _Calls:
     """A row of calls, each for one kind of node, and each node's cost in each of them."""
 
     def __init__(self, graph: Graph, kind: Int64s, tier: Int64s, rank: Floats, limit: int) -> None:
-        self.kind, self.rank, self.random = kind, rank, np.random.default_rng(SEED)
+        self.kind = kind
+        self.rank = rank
+        self.random = np.random.default_rng(SEED)
         # Each edge twice, once for each of its ends, and sorted by the other end.
         other, order = sort_with_order(np.append(graph.under, graph.over))
         self.owner = np.append(graph.over, graph.under)[order]
@@ -175,7 +175,9 @@ class _Calls:
 
     def thin_out(self, limit: int) -> Work[list[Int64s]]:
         """Each node's call, for ever fewer calls from the limit down to one for each kind."""
-        choices, kinds, at_first = [], int(self.kind.max()) + 1, len(self.open)
+        choices = []
+        kinds = int(self.kind.max()) + 1
+        at_first = len(self.open)
         while True:
             self._settle(SWEEPS if np.count_nonzero(self.open) <= limit + 2 else 2)
             self._join_neighbours()
@@ -184,7 +186,8 @@ class _Calls:
                 choices.append(np.searchsorted(calls, self.call))
             if len(calls) == kinds:
                 return choices
-            costs, own = self._costs(), np.searchsorted(calls, self.call)
+            costs = self._costs()
+            own = np.searchsorted(calls, self.call)
             here = costs[int_range(len(own)), own]
             costs[int_range(len(own)), own] = np.inf
             missed = np.bincount(own, costs.min(axis=1) - here, len(calls))

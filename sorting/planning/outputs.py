@@ -41,7 +41,9 @@ def plan_for_mesh(
 def _as_triangles(surface: Surface) -> Surface:
     """As a glTF file has it."""
     face = surface.face
-    first_triangle = surface.triangle_ranges.starts
+    pinned = surface.pinned
+    if pinned is not None:
+        pinned = 2 * surface.triangle_ranges.starts[pinned >> 1] + pinned % 2
     return replace(
         surface,
         face=int_range(len(face)),
@@ -49,8 +51,6 @@ def _as_triangles(surface: Surface) -> Surface:
         slot=surface.slot[face],
         face_alpha=None if surface.face_alpha is None else surface.face_alpha[face],
         layer=None if surface.layer is None else surface.layer[face],
-        pinned=None
-        if surface.pinned is None
-        else 2 * first_triangle[surface.pinned >> 1] + surface.pinned % 2,
+        pinned=pinned,
         unsorted_triangles=None,
     )

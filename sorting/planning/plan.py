@@ -74,7 +74,8 @@ class Plan:
         triangles = np.where(
             side[:, None] & 1, surface.triangles[triangle, ::-1], surface.triangles[triangle]
         )
-        call, call_order = compact(self.call[sides]), surface.call_order
+        call = compact(self.call[sides])
+        call_order = surface.call_order
         slot = surface.slot[sides[run_heads(call)] >> 1]
         return Surface(
             surface.points,
@@ -125,15 +126,16 @@ def plan_sort(
         return (yield from _with_best_calls(surface, settings, previous_ranks))
     # A longer search is not always luckier, so it must win on two sets of unseen rays.
     usual = _with_best_calls(surface, replace(settings, quality="balanced"), previous_ranks)
-    plans = yield from run_serial(
-        [usual, _with_best_calls(surface, settings, previous_ranks)], [1, 8]
-    )
+    longer = _with_best_calls(surface, settings, previous_ranks)
+    balanced, best = yield from run_serial([usual, longer], [1, 8])
     errors = []
-    for plan in plans:
+    for plan in balanced, best:
         rays = cast(plan.surface, settings.views, JUDGING_CAMERAS, JUDGING_HITS, JUDGING_SEED)
         errors.append(blend_error((yield from without_progress(rays)), plan.ranks))
-    wins = errors[1] <= errors[0] and plans[1].after.blend_error <= plans[0].after.blend_error
-    return plans[wins]
+    balanced_error, best_error = errors
+    if best_error <= balanced_error and best.after.blend_error <= balanced.after.blend_error:
+        return best
+    return balanced
 
 
 def _with_best_calls(
@@ -207,7 +209,8 @@ def _interleaved(
     draft: _Draft, settings: Settings, others: list[Int64s]
 ) -> Work[tuple[_Draft, list[Int64s]]]:
     """Returns the draft with its calls, and other orders that are worth a try within those."""
-    plan, ranks = draft.plan, draft.plan.ranks
+    plan = draft.plan
+    ranks = draft.plan.ranks
     if settings.algorithm == "measured":
         others = [within_calls(other, plan.bands, draft.decals) for other in others]
         ranks = min([ranks, *others], key=lambda candidate: blend_error(draft.sample, candidate))
@@ -236,7 +239,8 @@ def _drafted(
     """The algorithm's order, as draw calls and decals let it be."""
     plan, sample = unchanged.plan, unchanged.sample
     if cut and len(cut.opened):
-        plan, call = replace(plan, surface=cut.surface, cut=cut), inherited(call, cut.source_face)
+        plan = replace(plan, surface=cut.surface, cut=cut)
+        call = inherited(call, cut.source_face)
         sample = yield from probe(cut.surface, settings.views)
     # The exact algorithms mind decals themselves, and moving any piece could spoil their order.
     decals = sample.decals[:0] if order.cut else sample.decals
@@ -261,7 +265,8 @@ def _best_or_unchanged(
     others: list[Int64s],
     previous_ranks: Int64s | None,
 ) -> Work[_Draft]:
-    plan, to_beat = draft.plan, draft.plan.before.blend_error
+    plan = draft.plan
+    to_beat = draft.plan.before.blend_error
     if (np.diff(tiers_of(unchanged.plan.surface)) < 0).any():  # then the present order will not do
         to_beat = np.inf
     candidates = [plan.ranks, *(within_calls(ranks, plan.bands, draft.decals) for ranks in others)]

@@ -44,7 +44,8 @@ def protective_runs(
     """Return each side's run, and ranks in which each run is in one piece."""
     random = np.random.default_rng(SEED)
     check = yield from without_progress(cast(surface, views, CAMERAS, CHECKING_HITS, SEED))
-    error, noise = blend_error(check, ranks), random.permutation(len(ranks))
+    error = blend_error(check, ranks)
+    noise = random.permutation(len(ranks))
 
     def holds(run: Int64s, place: Int64s, share: float) -> bool:
         limit = error * (1 + share * ALLOWED_GROWTH)
@@ -57,18 +58,21 @@ def protective_runs(
     faces = np.stack(neighbours(surface, int_range(len(surface.points))))
     links = np.hstack([2 * faces, 2 * faces[:, twins & surface.two_sided[faces].all(axis=0)] + 1])
     links = links[:, call[links[0]] == call[links[1]]]
-    step, bands = compact(ranks[unit]), 1
+    step = compact(ranks[unit])
+    bands = 1
     decals = unit[decals[step[decals[:, 0]] < step[decals[:, 1]]]]
 
     run, place = _banded(step, bands, unit, links, decals)
     while bands <= step.max() and not holds(run, place, FIRST_SHARE):
-        run, place = _banded(step, bands := 2 * bands, unit, links, decals)
+        bands *= 2
+        run, place = _banded(step, bands, unit, links, decals)
         yield 0.0
 
     # Then let runs join a neighbour wherever moving to its place costs little.
     sample = yield from without_progress(cast(surface, views, CAMERAS, LEARNING_HITS, SEED + 1))
     graph = yield from without_progress(tally(sample, run, call))
-    price, failures = FIRST_PRICE, 0
+    price = FIRST_PRICE
+    failures = 0
     for done in range(MOST_ROUNDS):
         links = links[:, run[links[0]] != run[links[1]]]
         if not links.size or failures == MOST_FAILURES:
@@ -77,12 +81,16 @@ def protective_runs(
         while len(stay := _at_risk(run[decals], place[host])):
             host[stay] = stay
         group = compact(host)
-        merged, moved = graph.grouped(group), ranks_of(mean_by(group, place[host]))
+        merged = graph.grouped(group)
+        moved = ranks_of(mean_by(group, place[host]))
         swept = Search(merged, random).sweep(moved, centred=True)
         moved = moved if len(_at_risk(group[run[decals]], swept)) else swept
         if holds(group[run], moved, 1):
-            price *= PRICE_STEP if merged.nodes > 0.96 * graph.nodes - 1 else 1
-            graph, run, place = merged, group[run], moved
+            if merged.nodes > 0.96 * graph.nodes - 1:
+                price *= PRICE_STEP
+            graph = merged
+            run = group[run]
+            place = moved
         else:
             price, failures = price / PRICE_STEP, failures + 1
         yield done / MOST_ROUNDS

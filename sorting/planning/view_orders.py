@@ -63,7 +63,9 @@ class ViewOrders:
 
 def plan_view_orders(plan: Plan, settings: Settings, to_world: Floats) -> Work[ViewOrders | None]:
     """None if no direction gains anything. `to_world` leads from the mesh's own space."""
-    surface, views, preset = plan.surface, settings.views, PRESETS[settings.quality]
+    surface = plan.surface
+    views = settings.views
+    preset = PRESETS[settings.quality]
     if not isinstance(views, Cone) or not plan.twins or not plan.after.blend_error:
         return None
     hits = int(preset.hits * np.interp(len(surface.triangles), *HITS_BY_SIZE))
@@ -124,7 +126,8 @@ class _Learner:
 
     def orders(self, sample: RaySample, axis: Floats) -> Work[list[Int64s]]:
         """One from each start. Depth along `axis` grows toward the viewer."""
-        random, sweeps = np.random.default_rng(SEED), self.preset.repair_sweeps
+        random = np.random.default_rng(SEED)
+        sweeps = self.preset.repair_sweeps
         fine = yield from without_progress(
             tally(sample, self.fine, self.bands if self.bands.any() else None)
         )
@@ -139,7 +142,8 @@ class _Learner:
         )
         yield 0.6
         learned = ranks_of(found[self.middle_of_fine], self.all_round[2])
-        search, results = Search(fine, random), []
+        search = Search(fine, random)
+        results = []
         for start in learned, ranks_of(dot_rows(self.centres, axis)):
             found = yield from without_progress(search.repair(start, sweeps))
             ranks = found[self.fine] * len(self.fine) + self.plan.ranks

@@ -106,7 +106,8 @@ class InBlender:
         raise missing("Draco", "DracoPy")
 
     def decode(self, data: bytes, wanted: Wanted) -> tuple[Int64s, dict[str, AnyArray]]:
-        library, values = self._library, {}
+        library = self._library
+        values = {}
         decoder = library.decoderCreate()
         try:
             _succeeds(library.decoderDecode(decoder, data, len(data)))
@@ -128,7 +129,8 @@ class InBlender:
     def encode(
         self, triangles: Int64s, attributes: dict[str, AnyArray], bits: dict[str, int]
     ) -> tuple[bytes, dict[str, int]]:
-        library, indices = self._library, np.ascontiguousarray(triangles, "<u4")
+        library = self._library
+        indices = np.ascontiguousarray(triangles, "<u4")
         arrays = {name: np.ascontiguousarray(values) for name, values in attributes.items()}
         encoder = library.encoderCreate(len(attributes["POSITION"]))
         try:
