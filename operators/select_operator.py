@@ -71,8 +71,8 @@ def _worst_faces(obj: bpy.types.Object, mesh: bpy.types.Mesh, share: float) -> M
     worst[mapping.face[order[error_of_worse < share * error.sum()]]] = True
     # The artist works on fronts, so a twin's error selects its front.
     key = face_keys(mesh)
-    is_twin = bulk.read_ints(mesh, stored.ROLE, len(worst)) & stored.TWIN
-    return (worst | (np.isin(key, key[worst]) & (key != 0))) & (is_twin == 0)
+    is_twin = stored.has_role(mesh, stored.TWIN)
+    return (worst | (np.isin(key, key[worst]) & (key != 0))) & ~is_twin
 
 
 @with_properties(name=bpy.props.StringProperty(options={"HIDDEN"}))

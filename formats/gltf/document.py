@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from .codecs.interface import Codecs, Meshopt, missing
-from .schema import MESHOPT, Json, extension, invalid
+from .schema import MESHOPT, Json, extension, invalid, meshopt_extension
 
 ARRAY_BUFFER, ELEMENT_ARRAY_BUFFER = 34962, 34963
 # No meshopt stream is smaller than its data by more than this factor.
@@ -64,8 +64,7 @@ class Document:
 
     def packing(self, view: int) -> Json:
         """The view's meshopt extension, or nothing."""
-        entry = self.json["bufferViews"][view]
-        return extension(entry, MESHOPT[0]) or extension(entry, MESHOPT[1])
+        return meshopt_extension(self.json["bufferViews"][view])
 
     def data(self, index: int) -> memoryview:
         view = self.views[index]

@@ -15,10 +15,8 @@ from ...sorting.work import SortError
 from .accessors import check_extents
 from .codecs.interface import Codecs
 from .document import Document, Span, View
-from .schema import MESHOPT, Json, extension, invalid
+from .schema import MESHOPT, TRUNCATED, Json, extension, invalid, meshopt_extension
 from .validation import check
-
-_TRUNCATED = "The file is truncated, or is not glTF. Export or download it again."
 
 
 def read_document(path: Path, codecs: Codecs) -> Document:
@@ -65,7 +63,7 @@ def read_json(path: Path) -> tuple[Json, bytes | None, bytes]:
     except SortError:
         raise
     except (ValueError, RecursionError):
-        raise SortError(_TRUNCATED) from None
+        raise SortError(TRUNCATED) from None
     return check(root), binary, others
 
 
@@ -80,7 +78,7 @@ def _finite(text: str) -> float:
 
 def _chunks(data: bytes) -> tuple[bytes, bytes | None, bytes]:
     if len(data) < 20 or len(data) < (total := struct.unpack_from("<I", data, 8)[0]):
-        raise SortError(_TRUNCATED)
+        raise SortError(TRUNCATED)
     if struct.unpack_from("<I", data, 4)[0] != 2:
         raise SortError("The file is not glTF 2. Convert it with the tool that made it.")
     found: dict[bytes, bytes] = {}
@@ -89,7 +87,7 @@ def _chunks(data: bytes) -> tuple[bytes, bytes | None, bytes]:
         if at + 8 <= total and data[at + 4 : at + 8] == expected:
             end = at + 8 + struct.unpack_from("<I", data, at)[0]
             if end > total:
-                raise SortError(_TRUNCATED)
+                raise SortError(TRUNCATED)
             found[expected] = data[at + 8 : end]
             at = end
     return found.get(b"JSON", b""), found.get(b"BIN\0"), data[at:total] if at + 8 <= total else b""
@@ -121,8 +119,8 @@ def _buffer(
 ) -> bytes | None:
     """None for one that only stands for compressed data."""
     uri = entry.get("uri")
+    is_fallback = any(extension(entry, name).get("fallback") for name in MESHOPT)
     if uri is None:
-        is_fallback = any(extension(entry, name).get("fallback") for name in MESHOPT)
         return None if is_fallback else binary
     if uri.startswith("data:"):
         return data_of(uri)
@@ -134,7 +132,7 @@ def _buffer(
         )
     # Only a plain file: a device or a pipe might never end.
     if not os.path.isfile(file) or file.stat().st_size < entry["byteLength"]:
-        if any(extension(entry, name).get("fallback") for name in MESHOPT):
+        if is_fallback:
             return None
         raise SortError(f"'{uri}' is missing or truncated. Put a whole copy beside the file.")
     if file not in files:
@@ -143,7 +141,7 @@ def _buffer(
 
 
 def _view(entry: Json, buffers: list[bytes | None]) -> View:
-    packing = extension(entry, MESHOPT[0]) or extension(entry, MESHOPT[1])
+    packing = meshopt_extension(entry)
     view = View(_span(entry, buffers), _span(packing, buffers) if packing else None)
     if not (view.packed if packing else view.plain):
         raise invalid("a buffer has no data")

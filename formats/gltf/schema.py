@@ -23,12 +23,20 @@ TYPE_OF = {width: name for name, width in reversed(WIDTHS.items())}
 DRACO_QUANTIZED = "POSITION", "NORMAL", "TEXCOORD_0"
 
 
+TRUNCATED = "The file is truncated, or is not glTF. Export or download it again."
+
+
 def invalid(reason: str) -> SortError:
     return SortError(f"The file is not valid glTF: {reason}. Export or download it again.")
 
 
 def extension(holder: Json, name: str) -> Json:
     return holder.get("extensions", {}).get(name, {})
+
+
+def meshopt_extension(holder: Json) -> Json:
+    """Return the meshopt extension under either of its names, or nothing."""
+    return extension(holder, MESHOPT[0]) or extension(holder, MESHOPT[1])
 
 
 def is_number(value: Any, _root: Json) -> bool:

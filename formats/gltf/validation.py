@@ -15,6 +15,7 @@ from .schema import (
     INSTANCING,
     MESHOPT,
     SPECULAR_GLOSSINESS,
+    TRUNCATED,
     VARIANTS,
     VIEW_ORDERS,
     WIDTHS,
@@ -177,7 +178,7 @@ _RULES = {
 
 def check(root: Any) -> Json:
     if not isinstance(root, dict) or "asset" not in root:
-        raise SortError("The file is truncated, or is not glTF. Export or download it again.")
+        raise SortError(TRUNCATED)
     _check(root, _RULES, "", root)
     return root
 

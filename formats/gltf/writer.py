@@ -6,7 +6,7 @@ import struct
 
 from ...sorting.work import SortError
 from .document import Document, Span
-from .schema import MESHOPT, Json, extension
+from .schema import MESHOPT, Json, extension, meshopt_extension
 
 
 def as_binary(document: Document) -> bytes:
@@ -57,13 +57,9 @@ def _pack_buffers(document: Document) -> bytes:
             unpacked_size += entry["byteLength"] + -entry["byteLength"] % 4
             packed_with = next(name for name in MESHOPT if extension(entry, name))
     buffer = _joined(spans)
-    with_values = [
-        entry
-        for entry in document.json.pop("buffers", ())
-        if not any(extension(entry, name) for name in MESHOPT)
-    ]
+    holding = [entry for entry in document.json.pop("buffers", ()) if not meshopt_extension(entry)]
     if buffer:
-        kept = {key: value for key, value in next(iter(with_values), {}).items() if key != "uri"}
+        kept = {key: value for key, value in next(iter(holding), {}).items() if key != "uri"}
         document.add("buffers", {**kept, "byteLength": len(buffer)})
     if packed_with:
         fallback = {packed_with: {"fallback": True}}

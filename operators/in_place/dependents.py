@@ -49,9 +49,9 @@ def before_sorting(obj: bpy.types.Object, options: Options) -> list[str]:
 
 
 def after_sorting(obj: bpy.types.Object, mesh: bpy.types.Mesh) -> list[str]:
-    role = bulk.read_ints(mesh, stored.ROLE, 0)
+    has_twin = stored.has_role(mesh, stored.TWIN | stored.HAS_TWIN)
     cut = bulk.read_ints(mesh, stored.ADDED, 0).any()
-    return _named(obj, mesh, (role & (stored.TWIN | stored.HAS_TWIN)) > 0, bool(cut), False)
+    return _named(obj, mesh, has_twin, bool(cut), False)
 
 
 def _named(

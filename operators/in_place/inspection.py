@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import bpy
-import numpy as np
 
 from ...formats.surface_mapping import SurfaceMapping
 from ...pipeline.engines import ENGINES, Engine
@@ -12,7 +11,7 @@ from ...sorting.measuring.figures import Figures, error_by_side, probe, score
 from ...sorting.measuring.views import Views
 from ...sorting.surface import Surface
 from ...sorting.work import Phases, Work
-from ..materials.slots import materials_of
+from ..materials.slots import used_materials
 from ..mesh import bulk, stored
 from . import viewpoints
 from .read import read_as_drawn
@@ -61,10 +60,6 @@ def is_as_sorted(
     """Whether the figures that the sort stored still hold."""
     if record.geometry != bulk.geometry_fingerprint(mesh) or record.engine not in ENGINES:
         return False
-    materials = materials_of(obj)
-    has_twin = (bulk.read_ints(mesh, stored.ROLE, len(mesh.polygons)) & stored.TWIN) > 0
-    twinned = (
-        materials[slot] for slot in np.unique(bulk.face_slots(mesh, len(materials))[has_twin])
-    )
+    twinned = used_materials(obj, mesh, stored.has_role(mesh, stored.TWIN))
     is_culled = all(material is None or material.use_backface_culling for material in twinned)
     return is_culled and (ENGINES[record.engine] == engine or record.draw_calls[1] < 2)

@@ -72,7 +72,7 @@ def read_as_drawn(
     check_size(bulk.triangle_count(mesh))
     materials = materials_of(obj)
     slot = bulk.face_slots(mesh, len(materials))
-    role = bulk.read_ints(mesh, stored.ROLE, len(slot))
+    role = stored.roles(mesh)
     blended = blended_slots(materials)[slot]
     culls = [bool(material and material.use_backface_culling) for material in materials]
     culled = np.array(culls, bool)[slot]

@@ -1,12 +1,11 @@
 """Warnings, each with its remedy, about whatever would undo a sort or spoil its result."""
 
 import bpy
-import numpy as np
 
 from ...formats.messages import normal_map_warning
 from ..materials.blending import Blending, blending_of, has_normal_map
 from ..materials.culled_copies import stale_copies
-from ..materials.slots import materials_of
+from ..materials.slots import materials_of, used_materials
 from ..mesh import bulk, stored
 from . import dependents
 
@@ -15,10 +14,11 @@ def all_threats(obj: bpy.types.Object, mesh: bpy.types.Mesh, scene: bpy.types.Sc
     """For an object in the artist's scene. `mesh` is the object's, as it stands."""
     if not stored.is_sorted(mesh):
         return opaque_in_gltf(obj, mesh)
-    twinned = _slots_with(obj, mesh, stored.TWIN)
-    warnings = stored.read_record(obj.data).notes + dependents.after_sorting(obj, mesh)
+    twinned = used_materials(obj, mesh, stored.has_role(mesh, stored.TWIN))
+    record = stored.read_record(obj.data)
+    warnings = record.notes + dependents.after_sorting(obj, mesh)
     warnings += stale_copies(materials_of(obj))
-    if stored.read_record(obj.data).geometry != bulk.geometry_fingerprint(mesh):
+    if record.geometry != bulk.geometry_fingerprint(mesh):
         warnings.append("It was edited after the sort. Sort it again.")
     for material in twinned:
         if material is None:
@@ -36,23 +36,14 @@ def all_threats(obj: bpy.types.Object, mesh: bpy.types.Mesh, scene: bpy.types.Sc
             "Cycles ignores backface culling and renders the added back sides too. "
             "Restore before rendering, and use Export Sorted for the engine."
         )
-    return warnings + opaque_in_gltf(obj, mesh) + normal_map_threats(obj, mesh)
-
-
-def normal_map_threats(obj: bpy.types.Object, mesh: bpy.types.Mesh) -> list[str]:
-    return [
-        normal_map_warning(material.name)
-        for material in _slots_with(obj, mesh, stored.TWIN)
-        if material and has_normal_map(material)
-    ]
+    warnings += opaque_in_gltf(obj, mesh)
+    return warnings + [normal_map_warning(m.name) for m in twinned if m and has_normal_map(m)]
 
 
 def opaque_in_gltf(obj: bpy.types.Object, mesh: bpy.types.Mesh) -> list[str]:
-    materials = materials_of(obj)
-    used = {materials[slot]: None for slot in np.unique(bulk.face_slots(mesh, len(materials)))}
     return [
         opaque_warning(material.name)
-        for material in used
+        for material in used_materials(obj, mesh)
         if material and blending_of(material) == Blending.BLENDED_IN_BLENDER_ONLY
     ]
 
@@ -62,15 +53,6 @@ def opaque_warning(material: str) -> str:
         f"glTF will write '{material}' as opaque. Put its transparency into the Alpha of a "
         "Principled BSDF."
     )
-
-
-def _slots_with(
-    obj: bpy.types.Object, mesh: bpy.types.Mesh, role: int
-) -> list[bpy.types.Material | None]:
-    materials = materials_of(obj)
-    slot = bulk.face_slots(mesh, len(materials))
-    chosen = (bulk.read_ints(mesh, stored.ROLE, len(slot)) & role) > 0
-    return list({materials[index]: None for index in np.unique(slot[chosen])})
 
 
 def gltf_setting_threats(draco: bool, above_level_0: bool, gltfpack: bool) -> list[str]:

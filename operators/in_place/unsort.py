@@ -40,7 +40,7 @@ def unsort(mesh: bpy.types.Mesh, weighted: bool) -> UnsortResult:
         stored.forget(mesh)
         return result
     record = stored.read_record(mesh)
-    was_cut = bool((bulk.read(mesh, stored.ROLE) & stored.PIECE).any())
+    was_cut = bool(stored.has_role(mesh, stored.PIECE).any())
     edited_since = was_cut and record.cut_data != bulk.data_fingerprint(mesh)
     sides = Sides.of(mesh, weighted)
     result.warnings = list(dict.fromkeys(record.notes + sides.carry_to_fronts()))
@@ -60,7 +60,7 @@ def unsort(mesh: bpy.types.Mesh, weighted: bool) -> UnsortResult:
         places = take_places(mesh)
         if not was_cut:
             result.earlier_ranks = ranks_of(per_side(*places))
-        result.role = bulk.read_ints(mesh, stored.ROLE, 0)
+        result.role = stored.roles(mesh)
         stored.forget(mesh)
     rejoined = was_cut and not cuts_stay
     if record.added_normals and (rejoined or not sound or _normals_are_automatic(mesh)):

@@ -86,9 +86,7 @@ def _users(material: bpy.types.Material) -> tuple[list[Slot], list[Slot], bool]:
             continue
         with bulk.readable(obj.data) as mesh:
             slot = bulk.face_slots(mesh, len(obj.material_slots))
-            needs_culling = (
-                bulk.read_ints(mesh, stored.ROLE, len(slot)) & stored.NEEDS_CULLING
-            ) > 0
+            needs_culling = stored.has_role(mesh, stored.NEEDS_CULLING)
         for index in indices:
             if needs_culling[slot == index].any():
                 culled.append((obj, index))

@@ -23,6 +23,16 @@ def blended_slots(materials: Materials) -> Mask:
     return np.array([blending_of(material) in Blending.SORTED for material in materials], bool)
 
 
+def used_materials(
+    obj: bpy.types.Object, mesh: bpy.types.Mesh, faces: Mask | None = None
+) -> Materials:
+    """List the materials that the object's faces use, or only those of some faces."""
+    materials = materials_of(obj)
+    slot = bulk.face_slots(mesh, len(materials))
+    used = np.unique(slot if faces is None else slot[faces])
+    return list(dict.fromkeys(materials[index] for index in used))
+
+
 def has_blended_faces(obj: bpy.types.Object) -> bool:
     materials = materials_of(obj)
     blended = blended_slots(materials)

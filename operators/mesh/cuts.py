@@ -6,7 +6,7 @@ import bmesh
 import bpy
 import numpy as np
 
-from ...sorting.arrays import Int64s, Mask, int_range, running_count, value_where
+from ...sorting.arrays import Int64s, Mask, int_range, starts_of, value_where
 from ...sorting.cutting.cutter import EdgeSplit, PieceSplit
 from . import bulk, stored
 from .editing import bmesh_of
@@ -26,7 +26,7 @@ def make_cuts(
     corners, face = bulk.triangle_corners(mesh)
     triangles = bulk.corner_vertices(mesh)[corners]
     sizes = bulk.face_sizes(mesh)
-    first_triangle = (running_count(sizes - 2) - (sizes - 2)).tolist()
+    first_triangle = starts_of(sizes - 2).tolist()
     old_vertices = len(mesh.vertices)
     _mark_uncut(mesh, opened)
 

@@ -32,14 +32,14 @@ def _sharing(element: Int64s, face: Int64s, chosen: Mask) -> tuple[Int64s, Int64
 
 def rejoin_cuts(mesh: bpy.types.Mesh) -> bool:
     """Undo the cuts, but for those that hold edits. Returns whether all were undone."""
-    is_piece = (bulk.read(mesh, stored.ROLE) & stored.PIECE) > 0
+    is_piece = stored.has_role(mesh, stored.PIECE)
     on_cut = bulk.read_ints(mesh, stored.ADDED, len(mesh.vertices)) == stored.ON_CUT
     inside = bulk.read_ints(mesh, stored.CUT_EDGE, len(mesh.edges)) == stored.INSIDE_FACE
     outlines, stays = _outlines(mesh, is_piece, on_cut, inside)
     corner_goes = np.repeat(is_piece & ~stays, bulk.face_sizes(mesh))
     on_cut &= np.bincount(bulk.corner_vertices(mesh), corner_goes, len(on_cut)) > 0
     inside &= np.bincount(bulk.corner_edges(mesh), corner_goes, len(inside)) > 0
-    face_of_corner = np.repeat(int_range(len(is_piece)), bulk.face_sizes(mesh))
+    face_of_corner = bulk.corner_faces(mesh)
     place = int_range(len(face_of_corner)) - bulk.face_starts(mesh)[face_of_corner]
 
     with bmesh_of(mesh) as edited:
@@ -84,7 +84,7 @@ def _outlines(
     uses = np.bincount(edge, minlength=len(inside))
     slot = bulk.face_slots(mesh, len(mesh.materials))
     has_loose_edge = np.bincount(bulk.edge_vertices(mesh)[uses == 0].ravel(), None, len(on_cut)) > 0
-    stays = (slot != slot[whole]) | ((bulk.read(mesh, stored.ROLE) & stored.EDITED_PIECE) > 0)
+    stays = (slot != slot[whole]) | stored.has_role(mesh, stored.EDITED_PIECE)
     odd = ~is_piece[face] & (on_cut[vertex] | inside[edge])
     stays[face[odd | (inside & (uses != 2))[edge] | (on_cut & has_loose_edge)[vertex]]] = True
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import bpy
 
-from ...sorting.arrays import Int64s
+from ...sorting.arrays import Int64s, Mask
 from ...sorting.work import SortError
 from . import bulk
 
@@ -69,6 +69,15 @@ class Record:
 
 def is_sorted(mesh: bpy.types.Mesh) -> bool:
     return ROLE in mesh.attributes
+
+
+def roles(mesh: bpy.types.Mesh) -> Int64s:
+    return bulk.read_ints(mesh, ROLE, len(mesh.polygons))
+
+
+def has_role(mesh: bpy.types.Mesh, bits: int) -> Mask:
+    """Find the faces that have any of these bits in their role."""
+    return (roles(mesh) & bits) > 0
 
 
 def face_keys(mesh: bpy.types.Mesh) -> Int64s:

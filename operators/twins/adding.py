@@ -33,7 +33,7 @@ def add_twins_and_order(mesh: bpy.types.Mesh, front_rank: Int64s, twin_rank: Int
     twinned = twin_rank >= 0
     ranks = np.append(front_rank, twin_rank[twinned])
     bent = _bent_ngons(mesh, twinned)
-    role = bulk.read_ints(mesh, stored.ROLE, faces) & ~(stored.HAS_TWIN | stored.FRONT_WAS_HIDDEN)
+    role = stored.roles(mesh) & ~(stored.HAS_TWIN | stored.FRONT_WAS_HIDDEN)
     hidden = bulk.read_ints(mesh, ".hide_poly", faces) > 0
     role |= value_where(twinned, stored.HAS_TWIN) | value_where(
         twinned & hidden, stored.FRONT_WAS_HIDDEN

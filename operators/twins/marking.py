@@ -32,7 +32,7 @@ def number_fronts(mesh: bpy.types.Mesh) -> None:
 
 def mark_as_in_step(mesh: bpy.types.Mesh, weighted: bool, record: stored.Record) -> None:
     """Also hides the twins. That keeps every tool off them, and changes no picture or export."""
-    role = bulk.read_ints(mesh, stored.ROLE, len(mesh.polygons))
+    role = stored.roles(mesh)
     record.format = stored.FORMAT
     record.counts = bulk.element_counts(mesh)
     for name in [name for name in mesh.attributes.keys() if name.startswith(stored.WAS)]:  # noqa: SIM118
@@ -87,14 +87,13 @@ def reveal(mesh: bpy.types.Mesh, faces: Mask) -> None:
 
 def is_format_1(mesh: bpy.types.Mesh) -> bool:
     """Also if only part of it is, after a join."""
-    role = bulk.read_ints(mesh, stored.ROLE, len(mesh.polygons))
-    unmarked = bulk.read_ints(mesh, stored.PAIR, len(role)) == 0
-    return bool((unmarked & ((role & (stored.TWIN | stored.PIECE)) > 0)).any())
+    unmarked = bulk.read_ints(mesh, stored.PAIR, len(mesh.polygons)) == 0
+    return bool((unmarked & stored.has_role(mesh, stored.TWIN | stored.PIECE)).any())
 
 
 def migrate_format_1(mesh: bpy.types.Mesh, weighted: bool) -> None:
     """Work out the marks that format 1 lacks."""
-    role = bulk.read_ints(mesh, stored.ROLE, 0)
+    role = stored.roles(mesh)
     record = stored.read_record(mesh)
     is_twin, hidden = (role & stored.TWIN) > 0, bulk.read_ints(mesh, ".hide_poly", len(role)) > 0
     vertex = bulk.corner_vertices(mesh)

@@ -52,7 +52,7 @@ class Faces:
 
     def __init__(self, mesh: bpy.types.Mesh, position: Channel) -> None:
         self.mesh, self.position = mesh, position
-        self.role = bulk.read_ints(mesh, stored.ROLE, len(mesh.polygons))
+        self.role = stored.roles(mesh)
         self.is_twin = (self.role & stored.TWIN) > 0
         self.pair = bulk.read_ints(mesh, stored.PAIR, len(self.role))
         self.hidden = bulk.read_ints(mesh, ".hide_poly", len(self.role)) > 0

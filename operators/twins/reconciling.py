@@ -123,8 +123,7 @@ class Sides:
             _replace(edited, chosen(dropped), chosen(pairing.replaced), targets)
         bulk.remove(mesh, stored.SIDE)
         was_twin = pairing.kept[bulk.read_ints(mesh, FRONT_PLACE, 0)]
-        role = bulk.read_ints(mesh, stored.ROLE, 0)
-        reveal(mesh, was_twin & ((role & stored.FRONT_WAS_HIDDEN) == 0))
+        reveal(mesh, was_twin & ~stored.has_role(mesh, stored.FRONT_WAS_HIDDEN))
 
     def _twin_places(self) -> Int64s:
         """A face without a twin of its own takes that of the face it came from, or else itself."""

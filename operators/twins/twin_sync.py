@@ -141,8 +141,7 @@ def follow(obj: bpy.types.Object, was_edited: bool) -> None:
 
 def _is_out_of_step(obj: bpy.types.Object, was_edited: bool) -> bool:
     mesh = obj.data
-    role = bulk.read_ints(mesh, stored.ROLE, 0)
-    if not (role & (stored.TWIN | stored.HAS_TWIN | stored.PIECE)).any():
+    if not stored.has_role(mesh, stored.TWIN | stored.HAS_TWIN | stored.PIECE).any():
         return False
     if is_format_1(mesh) or stored.read_record(mesh).counts != bulk.element_counts(mesh):
         return True
@@ -161,7 +160,7 @@ def _wanting_twins(obj: bpy.types.Object) -> Mask:
     mesh = obj.data
     materials = materials_of(obj)
     slot = bulk.face_slots(mesh, len(materials))
-    role = bulk.read_ints(mesh, stored.ROLE, 0)
+    role = stored.roles(mesh)
     culled = np.array([bool(m and culled_by_us(m)) for m in materials], bool)[slot]
     solid = np.array([bool(m) and blending_of(m) not in Blending.SORTED for m in materials], bool)
     keeps = ((role & stored.HAS_TWIN) > 0) & (
@@ -221,7 +220,7 @@ def _make_twins_again(obj: bpy.types.Object, sides: Sides, record: stored.Record
         reset_custom_normals(mesh)
     wanted = _wanting_twins(obj)
     count = len(mesh.polygons)
-    role = bulk.read_ints(mesh, stored.ROLE, 0)
+    role = stored.roles(mesh)
     had_twin = (role & stored.HAS_TWIN) > 0
     role = role & ~value_where(had_twin, stored.NEEDS_CULLING) | value_where(
         wanted, stored.NEEDS_CULLING

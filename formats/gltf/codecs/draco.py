@@ -11,10 +11,9 @@ import numpy as np
 from ....host import load_blender
 from ....sorting.arrays import AnyArray, Int64s
 from ..schema import COMPONENT_OF, DRACO_QUANTIZED, TYPE_OF
-from .interface import missing
+from .interface import Wanted, missing
 
 LEVEL = 7
-Wanted = dict[str, tuple[int, np.dtype[Any], int]]
 
 
 class Package:

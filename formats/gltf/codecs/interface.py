@@ -1,7 +1,7 @@
 """What a document needs of its codecs, whichever library provides them."""
 
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
@@ -9,11 +9,11 @@ from ....sorting.arrays import AnyArray, Int64s
 from ....sorting.work import SortError
 from ...images import ImageDecoder
 
+Wanted: TypeAlias = dict[str, tuple[int, np.dtype[Any], int]]
+
 
 class Draco(Protocol):
-    def decode(
-        self, data: bytes, wanted: dict[str, tuple[int, np.dtype[Any], int]]
-    ) -> tuple[Int64s, dict[str, AnyArray]]:
+    def decode(self, data: bytes, wanted: Wanted) -> tuple[Int64s, dict[str, AnyArray]]:
         """Triangles, and attributes by name. `wanted` gives each one's id, type and width."""
 
     def encode(
