@@ -38,7 +38,10 @@ def unregister() -> None:
 
 
 def glTF2_pre_export_callback(settings: dict[str, Any]) -> None:
-    """Blender's glTF exporter looks for this name in every enabled extension."""
+    """Warn of export settings that would undo a sort.
+
+    Blender's glTF exporter looks for this name in every enabled extension.
+    """
     from .operators.export_operator import before_gltf_export
 
     before_gltf_export(settings)

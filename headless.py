@@ -1,4 +1,4 @@
-"""Run the export job without installing anything. Pass --help for the options.
+"""Run the command without installing anything. Pass --help for the options.
 
 blender -b [scene.blend] --python headless.py -- [INPUT] -o OUTPUT [options]
 python headless.py INPUT -o OUTPUT [options]

@@ -1,4 +1,4 @@
-"""The generated glTF files that the benchmark runs the job on."""
+"""The generated glTF files that the benchmark runs the command on."""
 
 import sys
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""Time the job from process start, file to file. See docs/benchmark.md."""
+"""Time the command from process start, file to file. See docs/benchmark.md."""
 
 import argparse
 import json
@@ -26,7 +26,7 @@ def run_once(source: Path, options: str, folder: Path) -> tuple[float, float]:
     process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
     _, status, usage = os.wait4(process.pid, 0)
     if status:
-        raise SystemExit(f"The job failed on {source}.")
+        raise SystemExit(f"The command failed on {source}.")
     return time.perf_counter() - began, usage.ru_maxrss / 2 ** (
         20 if sys.platform == "darwin" else 10
     )

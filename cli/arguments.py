@@ -96,6 +96,7 @@ def parse(arguments: list[str]) -> argparse.Namespace:
 
 
 def _declaration(name: str) -> dict[str, Any]:
+    """Return what `add_argument` needs to know of an option."""
     spec = SPECS[name]
     default = getattr(DEFAULTS, name)
     common = {

@@ -23,7 +23,10 @@ def say(text: str, stream: TextIO | None = None) -> None:
 
 
 def _harmless(text: str, stream: TextIO) -> str:
-    """Names come from users' files, so they must not steer the terminal."""
+    """Escape all that is not printable.
+
+    Names come from users' files, so they must not steer the terminal.
+    """
     plain = "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
     encoding = stream.encoding or "utf-8"
     return plain.encode(encoding, "backslashreplace").decode(encoding)
@@ -41,7 +44,7 @@ def _cells(text: str) -> int:
 
 
 class Progress:
-    """Of a whole batch: one bar in a terminal, and now and then a plain line in a log."""
+    """Progress shows a whole batch: as one bar in a terminal, and as plain lines in a log."""
 
     def __init__(self, names: list[str], shares: list[int]) -> None:
         self._names = names

@@ -13,7 +13,7 @@ FilePair: TypeAlias = tuple[Path, Path | None]  # an input, and its output unles
 
 
 def with_wildcards_expanded(inputs: list[Path]) -> list[Path]:
-    """The shells of Windows leave that to the program."""
+    """Expand wildcards, which the shells of Windows leave to the program."""
     expanded = []
     for path in inputs:
         wild = set("*?") & set(str(path)) and not os.path.exists(path)
@@ -23,14 +23,17 @@ def with_wildcards_expanded(inputs: list[Path]) -> list[Path]:
 
 
 def _in_any_system(path: Path) -> tuple[str, ...]:
-    """A key for sorting. Paths themselves compare without case on Windows only."""
+    """Return a key for sorting. Paths themselves compare without case on Windows only."""
     return path.parts
 
 
 def pair_files(
     inputs: list[Path], output: Path | None, kind: str | None, as_folder: bool
 ) -> list[FilePair]:
-    """Each input file with its output. Several inputs, or a folder, go into the folder `output`."""
+    """Pair each input file with its output.
+
+    Several inputs, or a folder, go into the folder `output`.
+    """
     to_folder = (
         as_folder
         or len(inputs) > 1
@@ -70,7 +73,7 @@ def _models_in(folder: Path, output: Path | None) -> list[Path]:
 
 
 def _with_distinct_outputs(pairs: list[FilePair]) -> list[FilePair]:
-    """Inputs with the same output, such as a.glb and a.obj, are numbered: a.glb, a.2.glb."""
+    """Number the outputs that would be the same, as for a.glb and a.obj: a.glb and a.2.glb."""
     taken = set()
     distinct = []
     for file, wanted in pairs:

@@ -21,6 +21,8 @@ from .routes import run_file
 
 @dataclass
 class FileReport:
+    """This is the report on one file. docs/command-line.md explains its fields."""
+
     input: str
     output: str | None
     error: str | None = None
@@ -37,6 +39,7 @@ class FileReport:
 def run_one(
     source: Path, job: Job, arguments: argparse.Namespace, on_progress: Callable[[float], None]
 ) -> FileReport:
+    """Run the job and print its results. A failure goes into the report, and is not raised."""
     file = FileReport(str(source), None)
     output = job.output
     began = time.monotonic()
@@ -70,6 +73,7 @@ def run_one(
 
 
 def _explain(error: Exception) -> str:
+    """Put an error into words that name its cause and the way out."""
     if isinstance(error, SortError):
         return str(error)
     if isinstance(error, OSError):
@@ -85,6 +89,7 @@ def _explain(error: Exception) -> str:
 
 
 def _summarize(file: FileReport, max_error: float | None) -> None:
+    """Print the file's figures and warnings, and note whether an object is over the limit."""
     for report in file.objects:
         say(f"  {report.headline()}")
         if report.view_order_error is not None:

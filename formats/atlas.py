@@ -22,7 +22,7 @@ _PAD_MODES: dict[str, Literal["wrap", "symmetric", "edge"]] = {
 
 @dataclass(frozen=True, eq=False)
 class Tile:
-    """What one material puts into one atlas."""
+    """A tile is what one material puts into one atlas."""
 
     pixels: AnyArray  # (rows, columns, RGBA) as uint8, top row first
     wraps: tuple[str, str] = ("EXTEND", "EXTEND")
@@ -33,7 +33,7 @@ class Tile:
 
 
 def in_one_square(uv: Floats, wraps: tuple[str, str]) -> Floats | None:
-    """The UVs, shifted by whole repeats into 0 to 1; None if they need more than one."""
+    """Shift the UVs by whole repeats into 0 to 1. Return None if they span more than one."""
     if not np.isfinite(uv).all():
         return None
     repeats = np.array([wrap == "REPEAT" for wrap in wraps], bool)
@@ -42,10 +42,13 @@ def in_one_square(uv: Floats, wraps: tuple[str, str]) -> Floats | None:
 
 
 class Layout:
-    """Where each material's tiles go. All the atlases of one merged material share it."""
+    """A layout says where each material's tiles go.
+
+    All the atlases of one merged material share it.
+    """
 
     def __init__(self, sizes: list[tuple[int, int]]) -> None:
-        """Each is (rows, columns)."""
+        """Pack tiles of these sizes, each given as (rows, columns)."""
         self.sizes = np.array(sizes, np.int64)
         cells = -(-self.sizes // PADDING) * PADDING + 2 * PADDING
         widths = int_range(1, len(cells) + 1) * cells[:, 1].max()
@@ -54,7 +57,10 @@ class Layout:
         self.corners, self.cells = corners, cells
 
     def uv(self, tile: int, uv: Floats | None, count: int) -> Floats:
-        """With v running down. Without UVs of its own, a material gets its tile's middle."""
+        """Map UVs into a tile, with v running down.
+
+        A material without UVs gets its tile's middle.
+        """
         uv = np.full((count, 2), 0.5, float) if uv is None else uv
         return (self.corners[tile, ::-1] + PADDING + uv * self.sizes[tile, ::-1]) / self.size[::-1]
 
@@ -73,6 +79,7 @@ class Layout:
 
 
 def _shelved(cells: Int64s, width: int) -> tuple[Int64s, tuple[int, int]]:
+    """Pack the cells in rows of this width. Return each one's corner, and the size of the whole."""
     corners = np.zeros_like(cells)
     top = 0
     left = 0
@@ -88,7 +95,7 @@ def _shelved(cells: Int64s, width: int) -> tuple[Int64s, tuple[int, int]]:
 
 
 def _enlarged(tile: Tile, size: Int64s) -> AnyArray:
-    """As a sampler would show it, for a texture that is smaller than its material's largest."""
+    """Filter a tile up to the size of its material's largest texture, as a sampler would."""
     pixels = tile.pixels
     if pixels.shape[:2] == (1, 1):
         return np.broadcast_to(pixels, (*size.tolist(), 4))
@@ -113,7 +120,7 @@ def to_srgb(values: Floats) -> Floats:
 
 
 def tinted(tile: Tile, factor: list[float], is_colour: bool) -> Tile:
-    """Multiplied by an RGBA factor. Colours are stored as sRGB, and multiplied as light."""
+    """Multiply a tile by an RGBA factor. Colours are stored as sRGB, and multiplied as light."""
     levels = np.tile(int_range(256)[:, None] / 255, 4)
     table = levels * factor
     if is_colour:

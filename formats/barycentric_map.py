@@ -9,7 +9,7 @@ from ..sorting.arrays import AnyArray, Floats, Int64s, Mask
 
 @dataclass(frozen=True, eq=False)
 class BarycentricMap:
-    """New items, each made of up to three old ones."""
+    """This describes new items, each of which is a weighted sum of up to three old ones."""
 
     sources: Int64s  # (n, 3)
     weights: Floats  # (n, 3)
@@ -28,7 +28,7 @@ class BarycentricMap:
         )
 
     def through(self, numbers: Int64s) -> "BarycentricMap":
-        """The same mix of what the old items refer to, such as the vertices of corners."""
+        """Apply the same weights to what the old items refer to, such as corners' vertices."""
         return BarycentricMap(numbers[self.sources], self.weights)
 
     @property

@@ -23,7 +23,7 @@ from .surface_mapping import SurfaceMapping
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class DrawList:
-    """What is to be drawn of a shape, triangle by triangle, in order."""
+    """A draw list holds the triangles that are to be drawn of a mesh, in their order."""
 
     # (triangles, 3). Corner k of the mesh's triangle t is 3t + k. Then come those of `added`.
     corners: Int64s
@@ -46,6 +46,7 @@ def draw_list_of(
     culled_slots: set[int],
     view_orders: ViewOrders | None = None,
 ) -> DrawList:
+    """Express a plan for the mapping's surface in the corners of its mesh."""
     mesh_corners = int_range(mapping.mesh.triangles.size).reshape(-1, 3)
     corners = mapping.in_surface_order(mesh_corners)
     source = mapping.triangle
@@ -79,7 +80,7 @@ def draw_list_of(
 def _cut_corners(
     mapping: SurfaceMapping, cut: Cut, corners: Int64s
 ) -> tuple[Int64s, BarycentricMap, Int64s]:
-    """The corners of the cut triangles, the new ones among them, and those ones' points."""
+    """Return the corners of the cut triangles, the new ones among them, and the points of those."""
     old_points = len(mapping.surface.points)
     point = cut.surface.triangles  # (piece, corner)
     whole_point = mapping.surface.triangles[cut.source_triangle]  # (piece, uncut corner)
@@ -98,7 +99,7 @@ def _cut_corners(
 
 
 def _made_of(cut: Cut, old_points: int) -> BarycentricMap:
-    """Each added point as a mix of old ones. From the log, so both sides of a seam agree."""
+    """Express each added point in old ones. That follows the log, so both sides of a seam agree."""
     shares: list[dict[int, float]] = []
     for step in cut.log:
         if not isinstance(step, EdgeSplit):
@@ -115,9 +116,9 @@ def _made_of(cut: Cut, old_points: int) -> BarycentricMap:
 
 
 def vertices_of(draw_list: DrawList, vertex: Int64s, count: int) -> tuple[Int64s, BarycentricMap]:
-    """The vertex at each corner of the drawing, and the added ones, numbered from `count` on.
+    """Return the vertex at each corner of the draw list, and the added ones, numbered from `count`.
 
-    `vertex` names one of `count` for each corner of the shape.
+    `vertex` names one of `count` vertices for each corner of the mesh.
     """
     added = draw_list.added.through(vertex)
     # Corners at one point share a vertex unless a seam runs between them.
@@ -132,7 +133,7 @@ def vertices_of(draw_list: DrawList, vertex: Int64s, count: int) -> tuple[Int64s
 def split_vertices(vertex: Int64s, group: Int64s) -> tuple[Int64s, Int64s, Int64s]:
     """Give each group its own copy of the vertices that it uses, keeping their order.
 
-    Returns the copy for each use, and each copy's vertex and group.
+    Return the copy for each use, and each copy's vertex and group.
     """
     count = int(vertex.max(initial=0)) + 1
     keys = (group * count + vertex).ravel()
@@ -149,5 +150,5 @@ def split_vertices(vertex: Int64s, group: Int64s) -> tuple[Int64s, Int64s, Int64
 
 
 def split_count(vertex: Int64s, is_twin: Int64s) -> int:
-    """How many of these copies exist only to keep runs apart."""
+    """Count the copies that exist only to keep runs apart."""
     return len(vertex) - len(np.unique(2 * vertex + is_twin))

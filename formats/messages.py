@@ -9,7 +9,7 @@ def normal_map_warning(material: str) -> str:
 
 
 def merge_notes(groups: list[list[str]], reasons: dict[str, str]) -> list[str]:
-    """Given the names in each set of materials that became one, and why some could not."""
+    """Describe a merge, given the names in each set of materials and why some stayed apart."""
     notes = [
         f"Merged the materials {', '.join(map(repr, dict.fromkeys(names)))} into one."
         for names in groups

@@ -7,7 +7,9 @@ _LONGEST_NAME = 63
 
 
 def blender_names(wanted: Iterable[str]) -> list[str]:
-    """Names as Blender gives them to new objects: short enough, and numbered where they repeat."""
+    """Return names as Blender gives them to new objects: short enough, and numbered where they
+    repeat.
+    """
     names: dict[str, None] = {}
     last_number: dict[str, int] = {}
     for name in wanted:

@@ -9,12 +9,12 @@ from ..sorting.work import SortError
 
 
 def folded(path: Path | None) -> str:
-    """The same for names that Windows or macOS would take for one file."""
+    """Return a text that is equal for names which Windows or macOS would take for one file."""
     return unicodedata.normalize("NFC", str(path)).casefold()
 
 
 def identity(path: Path) -> object:
-    """The same for all spellings of one file: by another case, a link or a mapped drive."""
+    """Return a key that is equal for all spellings of a file: by case, link or mapped drive."""
     try:
         status = path.stat()
     except (OSError, ValueError):
@@ -23,7 +23,7 @@ def identity(path: Path) -> object:
 
 
 class ProtectedFiles:
-    """The files that inputs refer to, which no output may replace."""
+    """These are the files that inputs refer to, which no output may replace."""
 
     def __init__(self) -> None:
         self._known: set[object] = set()
@@ -44,7 +44,10 @@ class ProtectedFiles:
 
 
 def relative_or_absolute(path: Path, folder: Path) -> str:
-    """The way to `path` from `folder`, with forward slashes. There is none between two drives."""
+    """Return the way to `path` from `folder`, with forward slashes.
+
+    There is none between two drives.
+    """
     try:
         return Path(os.path.relpath(path, folder)).as_posix()
     except ValueError:

@@ -169,7 +169,7 @@ class EXPORT_SCENE_OT_sorted_for_transparency(SlicedOperator):
 
 
 class IO_FH_sorted_for_transparency(bpy.types.FileHandler):
-    """Offers Export Sorted among a collection's exporters."""
+    """This offers Export Sorted among a collection's exporters."""
 
     bl_label = "Sorted for Transparency"
     bl_export_operator = EXPORT_SCENE_OT_sorted_for_transparency.bl_idname
@@ -177,7 +177,10 @@ class IO_FH_sorted_for_transparency(bpy.types.FileHandler):
 
 
 def before_gltf_export(settings: dict[str, Any]) -> None:
-    """Called by Blender's glTF exporter, with its settings, before it starts."""
+    """Warn of settings that would undo a sort.
+
+    Blender's glTF exporter calls this before it starts.
+    """
     preview.drop_substitute()
     objects = (
         bpy.context.selected_objects if settings.get("gltf_selected") else bpy.context.scene.objects

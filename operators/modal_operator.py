@@ -17,7 +17,7 @@ NAVIGATION = {
 
 
 class Progress:
-    """How far the running operator is, from 0 to 1, for the panel. None while nothing runs."""
+    """This says how far the running operator is, from 0 to 1. It is None while nothing runs."""
 
     done: float | None = None
 
@@ -30,6 +30,8 @@ def redraw_viewports() -> None:
 
 
 class SlicedOperator(bpy.types.Operator):
+    """This is the base of operators whose `work` can be watched, and stopped with Esc."""
+
     _work: Work[None] | None = None
 
     def work(self, context: bpy.types.Context) -> Work[None]:
@@ -79,7 +81,7 @@ class SlicedOperator(bpy.types.Operator):
         return {"FINISHED"}
 
     def cancel(self, context: bpy.types.Context) -> None:
-        """Blender also calls this when the window closes or a file is opened."""
+        """Stop the work. Blender also calls this when the window closes or a file is opened."""
         if self._work is None:  # a dialog was dismissed
             return
         self._work.close()

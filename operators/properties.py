@@ -18,7 +18,10 @@ FORMAT_PROPERTY = bpy.props.IntProperty(
 
 
 def with_properties(**properties: Any) -> Callable[[Class], Class]:
-    """Class decorator. Blender reads properties from annotations, which type checkers reject."""
+    """Decorate a class with properties.
+
+    Blender reads them from annotations, which type checkers reject.
+    """
 
     def declare(cls: Class) -> Class:
         cls.__annotations__ = {**cls.__dict__.get("__annotations__", {}), **properties}
@@ -28,7 +31,7 @@ def with_properties(**properties: Any) -> Callable[[Class], Class]:
 
 
 def option_properties(export: bool, **common: Any) -> dict[str, Any]:
-    """One property for each option. Choices are upper case, as is usual in Blender."""
+    """Return one property for each option. Choices are upper case, as is usual in Blender."""
     properties = {}
     for name, spec in SPECS.items():
         if spec.export_only and not export:
@@ -86,7 +89,7 @@ def set_options(holder: Any, options: Options, names: Iterable[str]) -> None:
 
 
 def panel_options(scene: bpy.types.Scene, obj: bpy.types.Object | None) -> Options:
-    """The object's own if it has been sorted, and otherwise the scene's."""
+    """Return the object's own options if it has been sorted, and otherwise the scene's."""
     return for_object(options_of(scene.transparency_sort), (), remembered_by(obj) if obj else None)
 
 
@@ -104,7 +107,10 @@ def changed_from(shown: Options, options: Options) -> frozenset[str]:
 def draw_options(
     layout: bpy.types.UILayout, holder: Any, export: bool = False
 ) -> bpy.types.UILayout | None:
-    """Draw the options that have an effect, the rare ones in a fold. Returns the fold, if open."""
+    """Draw the options that have an effect, the rare ones in a fold.
+
+    Return the fold if it is open.
+    """
     _draw_some(layout, holder, export, rare=False)
     header, fold = layout.panel("transparency_sort_advanced", default_closed=True)
     header.label(text="Advanced")
@@ -141,17 +147,20 @@ def _stamp(settings: "SceneSettings", _context: bpy.types.Context) -> None:
     **option_properties(export=True, options=set(), update=_stamp),
 )
 class SceneSettings(bpy.types.PropertyGroup):
-    """The panel's options, saved with the scene."""
+    """These are the panel's options, which are saved with the scene."""
 
 
 def target_engine(scene: bpy.types.Scene) -> Engine:
-    """Without touching settings that are not there yet, which would store them."""
+    """Return the scene's engine.
+
+    Settings that are not there yet are not touched, as that would store them.
+    """
     is_set = scene.is_property_set("transparency_sort")
     return (options_of(scene.transparency_sort) if is_set else DEFAULTS).target
 
 
 def _of_active_object(name: str, declared: Any) -> Any:
-    """A property that stores nothing itself, and edits what the active object remembers."""
+    """Make a property that stores nothing itself, and edits what the active object remembers."""
     choices = list(SPECS[name].choices or ())
 
     def read(_settings: Any) -> Any:
@@ -182,4 +191,4 @@ def _of_active_object(name: str, declared: Any) -> Any:
     }
 )
 class PanelSettings(bpy.types.PropertyGroup):
-    """What the panel shows: the options of an object that has been sorted, or else the scene's."""
+    """The panel shows these: the options of an object that has been sorted, or else the scene's."""

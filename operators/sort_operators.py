@@ -39,7 +39,10 @@ NOTHING_SEE_THROUGH = (
 
 
 def why_not(context: bpy.types.Context) -> str:
-    """Why the selection can be neither sorted nor restored right now; empty if it can."""
+    """Say why the selection can be neither sorted nor restored right now.
+
+    The text is empty if it can.
+    """
     return BUSY if Progress.done is not None else _why_not_selection(context)
 
 
@@ -59,7 +62,10 @@ def allowed(operator: Any, reason: str) -> bool:
 
 
 def report_outcome(operator: bpy.types.Operator, outcome: Outcome) -> None:
-    """The status bar shows the last message, so the figures come last unless something is wrong."""
+    """Pass an outcome on to Blender's reports.
+
+    The status bar shows the last message, so the figures come last unless something is wrong.
+    """
     for advice in between_objects_advice(outcome.error_between_objects):
         operator.report({"INFO"}, advice)
     for note in outcome.notes:
@@ -145,6 +151,7 @@ class _Sorting(SlicedOperator):
         )
 
     def _targets(self, context: bpy.types.Context) -> list[Target]:
+        """Return the candidates that are meant to be sorted, each with its options."""
         options = options_of(self.properties)
         active = getattr(context, "active_object", None)
         given = changed_from(panel_options(context.scene, active), options) if self.by_hand else ()

@@ -13,13 +13,15 @@ from .mesh import stored
 
 @dataclass(frozen=True, eq=False)
 class Target:
+    """A target is an object that is to be sorted or restored."""
+
     obj: bpy.types.Object
     name: str  # for messages, which may come after the object is gone
     options: Options | None = None  # its own, in place of the sort's
 
 
 def selected_meshes(context: bpy.types.Context) -> list[bpy.types.Object]:
-    """The active object, then the other selected or edited ones."""
+    """Return the active object, then the other selected or edited ones."""
     objects = context.view_layer.objects
     active = getattr(context, "active_object", objects.active)
     selected = getattr(context, "selected_objects", objects.selected)

@@ -13,7 +13,7 @@ from .mesh import bulk, stored
 
 @contextmanager
 def all_or_nothing(meshes: Iterable[bpy.types.Mesh]) -> Iterator[None]:
-    """If the block raises, every mesh and its slots are put back."""
+    """Put every mesh and its slots back if the block raises."""
     with ExitStack() as stack:
         saved = [
             (mesh, stack.enter_context(bulk.scratch_copy(mesh)), Slots.of(mesh)) for mesh in meshes

@@ -21,7 +21,7 @@ class Tip:
 
 
 def tips_for(plan: Plan, options: Options, in_place: bool) -> list[Tip]:
-    """What would remove the error that is left, where that would show."""
+    """Say what would remove the error that is left, where that would show."""
     tips = []
     if options.cut and not plan.cut and not options.for_one_eye:
         tips.append(Tip("No face was cut: within Extra Faces, that would gain almost nothing."))
@@ -39,6 +39,7 @@ def tips_for(plan: Plan, options: Options, in_place: bool) -> list[Tip]:
 
 
 def _for_the_shape(plan: Plan, options: Options) -> Tip:
+    """Give the tip for error that lies within one material."""
     if options.algorithm != "measured":
         name = "newell" if options.algorithm == "depth" else "measured"
         return Tip(f"The {name.title()} method would leave less error.", {"algorithm": name})

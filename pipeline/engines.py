@@ -10,6 +10,8 @@ from ..sorting.draw_call_order import DrawCallOrder
 
 @dataclass(frozen=True, kw_only=True)
 class Engine:
+    """An engine is a target that draws sorted models in its own way."""
+
     label: str
     description: str
     step: str = ""  # the one that is left to the user
@@ -20,7 +22,10 @@ class Engine:
     joins_calls: bool = False  # that have one material, so that they cannot interleave
 
     def call_order(self, centres: Floats, middle: Floats, slots: Int64s) -> DrawCallOrder:
-        """For a mesh whose slots have these centres. `slots` lists the blended ones."""
+        """Say how it draws a mesh whose slots have these centres.
+
+        `slots` lists the blended ones.
+        """
         call_order = DrawCallOrder.in_order(len(centres), middle)
         if self.import_script:  # it numbers the blended calls of each mesh
             priority = np.zeros(len(centres), np.int64)

@@ -21,6 +21,8 @@ from .engines import ENGINES, Engine
 
 @dataclass(frozen=True)
 class Spec:
+    """A spec holds what the interface and the command line need to know of one option."""
+
     label: str
     description: str
     choices: dict[str, tuple[str, str]] | None = None  # value -> label, description
@@ -49,6 +51,8 @@ def _has_viewpoint(options: "Options") -> bool:
 
 @dataclass(frozen=True)
 class Options:
+    """These are all the options of a sort. docs/reference.md explains them."""
+
     algorithm: str = _option(
         Settings.algorithm,
         "Method",
@@ -249,7 +253,7 @@ class Options:
 
     @property
     def depends_on_place(self) -> bool:
-        """Whether two copies of a mesh may need different orders."""
+        """Say whether two copies of a mesh may need different orders."""
         return self.for_one_eye or self.views != "all"
 
     @property
@@ -261,7 +265,10 @@ class Options:
         return Eye(self.eye) if self.viewpoint == "point" else camera
 
     def views_for(self, centre: Floats, camera: Eye | None) -> Views:
-        """For a mesh with this centre. `camera` is the scene's, or the viewport."""
+        """Return the views for a mesh with this centre.
+
+        `camera` is the scene's, or the viewport.
+        """
         if not self.depends_on_eye:
             return ABOVE if self.views == "above" else ALL_ROUND
         if (eye := self.chosen_eye(camera)) is None:
@@ -279,7 +286,7 @@ class Options:
         return Cone((x, y, z), float(np.radians(self.cone_angle)))
 
     def settings_for(self, surface: Surface, views: Views) -> Settings:
-        """Refuses a surface that is too large for the algorithm."""
+        """Return the planner's settings, and refuse a surface too large for the algorithm."""
         settings = Settings(
             algorithm=self.algorithm,
             quality=self.quality,
@@ -302,7 +309,10 @@ REMEMBERED = [name for name, spec in SPECS.items() if not spec.export_only and n
 
 
 def for_object(general: Options, given: Collection[str], own: Options | None) -> Options:
-    """What an object remembers counts, but for the options that were `given`."""
+    """Combine the options.
+
+    What an object remembers counts, but for the options that were `given`.
+    """
     names = [name for name in REMEMBERED if name not in given] if own else []
     return replace(general, **{name: getattr(own, name) for name in names})
 

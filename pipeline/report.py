@@ -100,7 +100,7 @@ def percent(error: float) -> str:
 
 
 def verdict(error: float) -> str:
-    """The blend error in an artist's words."""
+    """Return the blend error in an artist's words."""
     if error < 0.005:
         return "Blends correctly"
     if error < NOTICEABLE:

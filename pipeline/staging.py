@@ -22,10 +22,10 @@ def check_writable(path: Path) -> None:
 
 @contextmanager
 def scratch_folder(parent: Path) -> Iterator[Path]:
-    """A hidden folder that is removed afterwards.
+    """Yield a hidden folder that is removed afterwards.
 
-    Not tempfile's: on Windows that retries almost for ever where writing is denied, and files that
-    are made in its folders stay closed to other users wherever they are moved.
+    On Windows, tempfile retries almost for ever where writing is denied, and files that are made in
+    its folders stay closed to other users wherever they are moved.
     """
     folder = parent / f".sorting-{secrets.token_hex(4)}"
     try:
@@ -52,7 +52,10 @@ def made_if_missing(*folders: Path) -> Iterator[None]:
 
 @contextmanager
 def staged(path: Path, protected: ProtectedFiles | None = None) -> Iterator[Path]:
-    """A place to write `path` and the files that go with it. They move in when the block ends."""
+    """Yield a place to write `path` and the files that go with it.
+
+    They move in when the block ends.
+    """
     try:
         with scratch_folder(path.parent) as folder:
             yield folder / path.name
@@ -68,7 +71,10 @@ def staged(path: Path, protected: ProtectedFiles | None = None) -> Iterator[Path
 
 
 def _move_in(folder: Path, path: Path) -> None:
-    """Windows refuses to replace a file that is open, so any move may fail and undo the others."""
+    """Move all the staged files into place, or none.
+
+    Windows refuses to replace a file that is open, so any move may fail and undo the others.
+    """
     main = folder / path.name
     companions = sorted(file for file in folder.rglob("*") if file.is_file() and file != main)
     with ExitStack() as undo:

@@ -1,4 +1,4 @@
-"""Let Ctrl-C and a request to terminate unwind the job, so that it cleans up after itself."""
+"""Let Ctrl-C and a request to terminate unwind the command, so that it cleans up."""
 
 import signal
 import threading
@@ -11,12 +11,20 @@ _received: list[int] = []
 
 
 class Stopped(BaseException):
+    """This unwinds the command after a signal.
+
+    It is no Exception, so that no handler swallows it.
+    """
+
     def __init__(self, number: int) -> None:
         self.status = 128 + number
 
 
 def check_stop() -> None:
-    """Blender's operators turn any exception into their own, so the request is also remembered."""
+    """Raise Stopped if a signal has come.
+
+    Blender's operators turn any exception into their own, so the request is also remembered.
+    """
     if _received:
         raise Stopped(_received[0])
 

@@ -18,6 +18,8 @@ from .work import SortError, run_to_end
 
 @dataclass(frozen=True, eq=False)
 class SortedMesh:
+    """This is the result of `sort_faces`: triangles in drawing order, and the figures."""
+
     points: Floats  # the input's, followed by any that cuts added
     triangles: Int64s  # (n, 3) in drawing order; twins are reversed and share their fronts' points
     face: Int64s  # (n,) the input face that each triangle came from
@@ -65,7 +67,7 @@ def measure(
     two_sided: ArrayLike = True,
     views: Views = ALL_ROUND,
 ) -> Figures:
-    """Blend error and conflicting pairs of polygons drawn in the order given."""
+    """Return blend error and conflicting pairs of polygons drawn in the order given."""
     return run_to_end(
         measure_surface(Surface.from_polygons(points, corners, None, two_sided), _checked(views))
     )
@@ -78,7 +80,7 @@ def _checked(views: object) -> Views:
 
 
 class BspTree:
-    """Cuts a mesh once; `order` then gives an exact drawing order for any eye."""
+    """A BSP tree cuts a mesh once. `order` then gives an exact drawing order for any eye."""
 
     def __init__(self, points: ArrayLike, corners: Polygons) -> None:
         self._surface = Surface.from_polygons(points, corners)
@@ -92,7 +94,7 @@ class BspTree:
         self.face: Int64s = cut.source_face[cut.surface.face]
 
     def order(self, eye: Eye) -> Int64s:
-        """Indices into `triangles`, back to front."""
+        """Return indices into `triangles`, back to front."""
         if not isinstance(eye, Eye):
             raise SortError("The eye must be an Eye, such as Eye((0, -10, 2)).")
         pieces = bsp.back_to_front(self._nodes, eye.homogeneous(self._surface))

@@ -25,7 +25,7 @@ def _array(values: Any, kinds: str, rule: str) -> AnyArray:
 
 
 def checked_polygons(corners: Any) -> tuple[Int64s, Int64s]:
-    """All the corners in a row, and how many each polygon has."""
+    """Return all the corners in a row, and how many each polygon has."""
     rule = "Corners must be whole numbers with the shape (polygons, 3 or more). Sizes may be mixed."
     if isinstance(corners, np.ndarray) and corners.ndim == 2:
         flat = corners.ravel()

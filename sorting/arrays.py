@@ -44,25 +44,25 @@ def running_count(counts: ArrayLike) -> Int64s:
 
 
 def starts_of(counts: Int64s) -> Int64s:
-    """Where each run begins when runs of these lengths lie end to end."""
+    """Return where each run begins when runs of these lengths lie end to end."""
     return running_count(counts) - counts
 
 
 def expand(counts: Int64s) -> tuple[Int64s, Int64s]:
-    """For each item of those runs: which run it is in, and its place within the run."""
+    """Return for each item of runs of these lengths its run, and its place within that run."""
     run = np.repeat(int_range(len(counts)), counts)
     return run, int_range(len(run)) - starts_of(counts)[run]
 
 
 def run_heads(values: AnyArray) -> Mask:
-    """A mask of the items that differ from the one before them."""
+    """Return a mask of the items that differ from the one before them."""
     heads = np.ones(len(values), bool)
     np.not_equal(values[1:], values[:-1], out=heads[1:])
     return heads
 
 
 def runs(values: AnyArray) -> Runs:
-    """The start and length of each run of equal values."""
+    """Return the start and length of each run of equal values."""
     starts = np.flatnonzero(run_heads(values))
     return Runs(starts, np.diff(starts, append=len(values)))
 
@@ -75,7 +75,7 @@ def inverse(order: Int64s) -> Int64s:
 
 
 def ranks_of(*keys: AnyArray) -> Int64s:
-    """Ranks by the first key, with ties broken by the later keys and then by index."""
+    """Rank by the first key, with ties broken by the later keys and then by index."""
     if all(key.dtype.kind in "bi" and len(key) and key.min() >= 0 for key in keys):
         widths = [int(key.max()).bit_length() for key in keys]
         if sum(widths) < 64:  # as one integer they sort several times faster
@@ -87,12 +87,12 @@ def ranks_of(*keys: AnyArray) -> Int64s:
 
 
 def bits_for(count: int) -> int:
-    """Bits that hold any index below `count`."""
+    """Return bits that hold any index below `count`."""
     return max(int(count) - 1, 1).bit_length()
 
 
 def sort_in_place(keys: Int64s, nearly_sorted: bool) -> None:
-    """numpy's stable sort merges the stretches that are in order already."""
+    """Sort the keys. numpy's stable sort merges the stretches that are in order already."""
     keys.sort(kind="stable" if nearly_sorted else "quicksort")
 
 
@@ -119,7 +119,7 @@ def compact(keys: Int64s) -> Int64s:
 
 
 def distinct(keys: Int64s) -> Int64s:
-    """The sorted distinct values; quicker than np.unique in recent numpy."""
+    """Return the sorted distinct values. That is quicker than np.unique in recent numpy."""
     ordered = np.sort(keys)
     return ordered[run_heads(ordered)]
 
@@ -158,12 +158,12 @@ def components(count: int, first: Int64s, second: Int64s) -> Int64s:
 
 
 def mean_by(labels: Int64s, values: AnyArray) -> Floats:
-    """The mean of the values that share each label."""
+    """Return the mean of the values that share each label."""
     return np.bincount(labels, values) / np.bincount(labels).clip(1)
 
 
 def value_where(mask: Mask, value: int) -> Int64s:
-    """The value where the mask is set, and 0 elsewhere."""
+    """Return the value where the mask is set, and 0 elsewhere."""
     return mask.astype(np.int64) * value
 
 

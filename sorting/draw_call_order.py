@@ -9,7 +9,10 @@ from .arrays import Floats, Int64s, compact, int_range, runs, sort_with_order
 
 @dataclass(frozen=True, eq=False)
 class DrawCallOrder:
-    """By priority, then far to near by centre. Calls that tie keep their order. Both per slot."""
+    """Calls are drawn by priority, and then far to near by centre.
+
+    Calls that tie keep their order.
+    """
 
     centres: Floats  # (slots, 3) in world space
     priority: Int64s
@@ -23,7 +26,7 @@ class DrawCallOrder:
         return bool((self.centres[slots] != self.centres[slots[:1]]).any())
 
     def places(self, nearness: Floats) -> Int64s:
-        """From (views, slots) nearness, each slot's place in each view. Ties share a place."""
+        """Turn (views, slots) nearness into each slot's place in each view. Ties share a place."""
         by_distance = np.unique(nearness, return_inverse=True)[1].reshape(nearness.shape)
         keys = (self.priority - self.priority.min()) * nearness.size + by_distance
         places = compact((int_range(len(keys))[:, None] * (keys.max() + 1) + keys).ravel())
@@ -32,7 +35,7 @@ class DrawCallOrder:
 
 
 def box_centres(points: Floats, triangles: Int64s, slot: Int64s, slots: int) -> Floats:
-    """(slots, 3): the middle of the box round each slot's triangles. `slot` is per triangle."""
+    """Return (slots, 3) middles of the box round each slot's triangles. `slot` is per triangle."""
     slot, order = sort_with_order(slot)
     centres = np.zeros((slots, 3))
     starts = runs(slot).starts

@@ -25,13 +25,18 @@ def _first_column(values: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Factor:
+    """A factor is one source of alpha that varies across faces, such as a texture."""
+
     at_corners: Floats  # (corners, k), interpolated across each triangle
     to_alpha: Callable[[Floats], Floats] = _first_column  # (n, k) -> (n,)
 
 
 @dataclass(frozen=True, eq=False)
 class Opacity:
-    """Of one material. It holds arrays only, so any thread or process may sample it."""
+    """This is one material's alpha.
+
+    It holds arrays only, so any thread or process may sample it.
+    """
 
     constant: float = UNKNOWN
     factors: Sequence[Factor] = ()
@@ -39,7 +44,10 @@ class Opacity:
 
 
 def with_opacity(surface: Surface, by_slot: dict[int, Opacity], corners: Int64s) -> Surface:
-    """`corners` is (triangles, 3): the rows of its slot's factors that each triangle spans."""
+    """Give the surface its real alpha.
+
+    `corners` is (triangles, 3), and names the rows that each triangle has in its slot's factors.
+    """
     constants = np.full(int(surface.slot.max(initial=0)) + 1, UNKNOWN, float)
     constants[list(by_slot)] = [opacity.constant for opacity in by_slot.values()]
     face_alpha = constants.clip(0.01, MOST_OPAQUE)[surface.slot]
@@ -72,7 +80,10 @@ def thinned(image: AnyArray) -> AnyArray:
 def texture_factor(
     texels: Floats, uv: Floats, triangles: Int64s, wraps: tuple[str, str] = ("REPEAT", "REPEAT")
 ) -> Factor:
-    """`texels` has its first row at v = 0. `wraps` holds REPEAT, MIRROR, EXTEND or CLIP."""
+    """Make a factor that looks up a texture at these UVs.
+
+    `texels` has its first row at v = 0. `wraps` holds REPEAT, MIRROR, EXTEND or CLIP.
+    """
     uv = np.nan_to_num(uv).clip(-1e6, 1e6)
     return Factor(uv, partial(_look_up, _averaged(texels, uv[triangles]), wraps))
 
@@ -93,7 +104,7 @@ def _wrapped(at: Floats, wrap: str) -> Floats:
 
 
 def _averaged(texels: Floats, uv: Floats) -> Floats:
-    """The texels in blocks that suit these (triangles, 3, 2) UVs."""
+    """Return the texels in blocks that suit these (triangles, 3, 2) UVs."""
     first, second = (uv[:, corner].astype(float) - uv[:, 0] for corner in (1, 2))
     spans = np.sqrt(np.abs(first[:, 0] * second[:, 1] - first[:, 1] * second[:, 0]) * texels.size)
     block = max(float(np.median(spans)) / TEXELS_A_TRIANGLE, 1)

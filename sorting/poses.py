@@ -19,7 +19,7 @@ MEANT = 0.9
 
 
 def sampled_times(clips: list[tuple[float, float]]) -> list[tuple[int, float]]:
-    """From the start and end of each clip, about FRAMES moments: the clip, and the time in it."""
+    """Pick about FRAMES moments in clips with these starts and ends, each as a clip and a time."""
     each = -(-FRAMES // max(len(clips), 1))
     step = max(len(clips) // (2 * FRAMES), 1)
     return [
@@ -30,7 +30,7 @@ def sampled_times(clips: list[tuple[float, float]]) -> list[tuple[int, float]]:
 
 
 def pinned_by_morphs(surface: Surface, morphs: Iterable[Floats]) -> Work[Int64s | None]:
-    """Pairs of sides that a morph target turns round, and that the author had right for it."""
+    """Find pairs of sides that a morph target turns round, and that the author had right for it."""
     pinned = [np.zeros((0, 2), np.int64)]
     for points in morphs:
         pinned.append((yield from without_progress(_turned_round(surface, points))))
@@ -39,6 +39,7 @@ def pinned_by_morphs(surface: Surface, morphs: Iterable[Floats]) -> Work[Int64s 
 
 
 def _turned_round(surface: Surface, points: Floats) -> Work[Int64s]:
+    """Return the pairs of sides to pin for one morph target, which puts the points here."""
     found = [np.zeros((0, 2), np.int64)]
     moved = (lengths(points - surface.points) > COINCIDENT * surface.bounds.radius) & surface.used
     if not moved.any():
@@ -76,7 +77,9 @@ def _turned_round(surface: Surface, points: Floats) -> Work[Int64s]:
 
 
 def _for_whole_pieces(pairs: Int64s, part: Surface, face: Int64s) -> Int64s:
-    """Rays miss some pairs. So where a connected piece follows another, all of it stays so.
+    """Extend the pairs to whole connected pieces.
+
+    Rays miss some pairs. So where a connected piece follows another, all of it stays so.
 
     `face` has the number of each of the part's faces in the whole surface.
     """

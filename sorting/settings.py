@@ -7,6 +7,8 @@ from .measuring.views import ALL_ROUND, Views
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
+    """These are the settings that the planner and the algorithms read."""
+
     algorithm: str = "measured"
     quality: str = "balanced"
     views: Views = ALL_ROUND  # an Eye for the algorithms that need one

@@ -69,7 +69,7 @@ def check_size(triangles: int) -> None:
 
 @dataclass(frozen=True, eq=False)
 class Surface:
-    """Blended faces, numbered in the order in which they are drawn now."""
+    """A surface holds blended faces, numbered in the order in which they are drawn now."""
 
     points: Floats  # (vertices, 3) float64
     triangles: Int64s  # (triangles, 3) vertex indices, counter-clockwise from the front
@@ -116,12 +116,12 @@ class Surface:
 
     @cached_property
     def sides(self) -> Int64s:
-        """The sides that show, in the order in which they are drawn now."""
+        """Return the sides that show, in the order in which they are drawn now."""
         return np.flatnonzero(per_side(np.ones_like(self.two_sided), self.two_sided))
 
     @cached_property
     def used(self) -> Mask:
-        """Mask of the vertices that some triangle uses."""
+        """Find the vertices that some triangle uses."""
         used = np.zeros(len(self.points), bool)
         used[self.triangles] = True
         return used
@@ -135,7 +135,7 @@ class Surface:
         return Sphere(centre, float(lengths(points - centre).max()) or 1.0)
 
     def to_unit(self, points: Floats) -> Floats:
-        """Into the space where the surface fills the unit ball, so that tolerances are relative."""
+        """Move points to where the surface fills the unit ball, so that tolerances are relative."""
         centre, radius = self.bounds
         return (points - centre) / radius
 
@@ -151,7 +151,7 @@ class Surface:
 
     @cached_property
     def perimeters(self) -> Floats:
-        """Of each triangle, in unit space."""
+        """Return the perimeter of each triangle, in unit space."""
         points = self.unit_points.astype(np.float32)
         a, b, c = (points.take(corner, axis=0) for corner in self.triangles.T)
         return (lengths(b - a) + lengths(c - b) + lengths(a - c)).astype(float)
@@ -171,11 +171,11 @@ class Surface:
 
     @cached_property
     def triangle_ranges(self) -> Runs:
-        """Each face's first triangle, and how many it has."""
+        """Return each face's first triangle, and how many it has."""
         return runs(self.face)
 
     def triangles_of(self, sides: Int64s) -> tuple[Int64s, Int64s]:
-        """The triangles of these sides, one side after another, and the side of each."""
+        """Return the triangles of these sides, one side after another, and the side of each."""
         first, count = self.triangle_ranges
         owner, step = expand(count[sides >> 1])
         side = sides[owner]
@@ -191,13 +191,15 @@ class Surface:
         return [replace(self, points=points, poses=None, occluders=None) for points in poses]
 
     def with_layers(self, call: Int64s) -> Int64s:
-        """Per side: which sides can be put in any order among themselves, in drawing order."""
+        """Number, in drawing order, the sets of sides that can be put in any order among
+        themselves.
+        """
         if self.layer is None:
             return call
         return compact(call * self.face_count + compact(self.layer - self.layer.min()).repeat(2))
 
     def only(self, faces: Mask) -> "Surface":
-        """The bare geometry of some faces."""
+        """Return the bare geometry of some faces."""
         kept = faces[self.face]
         face = (running_count(faces) - 1)[self.face[kept]]
         return Surface(
@@ -209,11 +211,11 @@ class Surface:
         return replace(self, two_sided=self.two_sided & ~faces)
 
     def present_ranks(self) -> Int64s:
-        """The order as it stands: both sides of a face are drawn in its place."""
+        """Return the order as it stands: both sides of a face are drawn in its place."""
         return int_range(2 * self.face_count)
 
     def are_coplanar(self, first: Int64s, second: Int64s) -> Mask:
-        """For pairs of triangle indices: does the smaller lie in the plane of the larger?"""
+        """Say for pairs of triangles whether the smaller lies in the plane of the larger."""
         centre, normal, area = self.triangle_frames
         swap = area[first] < area[second]
         large, small = np.where(swap, second, first), np.where(swap, first, second)

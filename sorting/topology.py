@@ -37,7 +37,7 @@ def weld(points: Floats) -> Int64s:
 
 
 def neighbours(surface: Surface, vertex: Int64s) -> tuple[Int64s, Int64s]:
-    """Pairs of faces that share an edge, given a number for each vertex."""
+    """Return pairs of faces that share an edge, given a number for each vertex."""
     start = vertex[surface.triangles]
     end = start[:, [1, 2, 0]]
     edges = (np.minimum(start, end) * len(vertex) + np.maximum(start, end)).ravel()
@@ -59,7 +59,7 @@ def duplicates(surface: Surface, vertex: Int64s) -> Int64s:
 
 
 def modelled_backs(surface: Surface) -> Mask:
-    """Mask of the two-sided faces whose whole island comes with reversed copies of its faces.
+    """Find the two-sided faces whose whole island comes with reversed copies of its faces.
 
     A few reversed copies within an island are parts that touch, and not a back that someone made.
     """
@@ -77,7 +77,7 @@ def modelled_backs(surface: Surface) -> Mask:
 
 
 def _outline_keys(surface: Surface, vertex: Int64s) -> UInt64s:
-    """A hash of each face's outline. Diagonals cancel, and reversing a face negates it."""
+    """Return a hash of each face's outline. Diagonals cancel, and reversing a face negates it."""
     start = vertex[surface.triangles]
     end = start[:, [1, 2, 0]]
     edges = hash64(start * len(vertex) + end) - hash64(end * len(vertex) + start)

@@ -22,7 +22,7 @@ MOST_THREADS = 4
 
 
 class Cores:
-    """How many this process may keep busy."""
+    """This says how many cores this process may keep busy."""
 
     count = (
         len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
@@ -30,11 +30,17 @@ class Cores:
 
 
 class SortError(ValueError):
-    """Input that cannot be sorted. The message names the cause and the way out."""
+    """This is raised for input that cannot be sorted.
+
+    The message names the cause and the way out.
+    """
 
 
 class _Slice:
-    """Short while a window waits for its turn. Threads reach other cores only in longer ones."""
+    """A slice is short while a window waits for its turn.
+
+    Threads reach other cores only in longer ones.
+    """
 
     seconds = 0.012
 
@@ -87,7 +93,7 @@ def _reported(
 
 
 class Phases:
-    """The named phases of a job, in order, each with its rough share of the time."""
+    """These are the named phases of some work, in order, each with its rough share of the time."""
 
     def __init__(self, **shares: float) -> None:
         self._spans = dict(zip(shares, _spans(list(shares.values())), strict=True))
@@ -97,7 +103,7 @@ class Phases:
 
 
 def loop_phases(shares: int | Sequence[float]) -> list[Callable[[Work[Result]], Work[Result]]]:
-    """Phases for the turns of a loop: this many equal ones, or one for each share."""
+    """Return phases for the turns of a loop: this many equal ones, or one for each share."""
     spans = _spans([1] * shares if isinstance(shares, int) else shares)
     return [partial(_within, start=start, end=end) for start, end in spans]
 
@@ -137,6 +143,7 @@ def run_parallel(
     results: dict[int, Result] = {}
 
     def advance(deadline: float) -> None:
+        """Take waiting work, and run it until the deadline."""
         while True:
             try:
                 index = waiting.popleft()
@@ -169,7 +176,7 @@ def run_parallel(
 
 
 def run_pair(first: Work[Result], second: Work[Item], share: float) -> Work[tuple[Result, Item]]:
-    """Two unlike pieces of work together. `share` is the first one's part of the time."""
+    """Run two unlike pieces of work at once. `share` is the first one's part of the time."""
     works: list[Work[Any]] = [first, second]
     one, other = yield from run_parallel(works, [share, 1 - share])
     return one, other

@@ -27,6 +27,8 @@ from .watching import Watcher
 
 @dataclass(eq=False)
 class Status:
+    """A status is what the panel and the overlay show of the active mesh."""
+
     owner: tuple[int, ...]  # the session ids of the object and its mesh
     figures: Figures | None = None
     before: Figures | None = None  # if it is sorted
@@ -45,7 +47,7 @@ class _State:
 
 
 def status(obj: bpy.types.Object) -> Status:
-    """What is known now. Asks for a refresh if that is needed."""
+    """Return what is known now, and ask for a refresh if that is needed."""
     if _State.status is None or _State.status.owner != _owner(obj):
         _State.status = Status(_owner(obj))
         WATCHER.invalidate(settle=False)

@@ -25,7 +25,7 @@ _heat_batches: WeakKeyDictionary[monitor.Status, tuple[object, Any]] = WeakKeyDi
 
 
 def rows_for(status: monitor.Status) -> list[tuple[str, ...]]:
-    """The table: a heading, then a label, the value now and the value before the sort."""
+    """Return the table: a heading, then rows of a label, the value now and the value before."""
     if status.problem and not status.out_of_date:
         return [("Transparency", "cannot be measured")]
     if status.figures is None:
@@ -84,7 +84,7 @@ def _draw_figures() -> None:
 
 
 def _free_corner() -> tuple[int, int]:
-    """The bottom right corner of what the side bar, headers and shelves leave uncovered."""
+    """Return the bottom right corner of what the side bar, headers and shelves leave uncovered."""
     view = bpy.context.region
     right = view.width
     bottom = 0
@@ -140,7 +140,7 @@ def _draw_layers() -> None:
 
 
 def _draw_through(batch: Any, shader: Any) -> None:
-    """With no depth test: what matters mostly lies beneath the outer layer."""
+    """Draw with no depth test, as what matters mostly lies beneath the outer layer."""
     gpu.state.depth_test_set("NONE")
     gpu.state.blend_set("ALPHA")
     with gpu.matrix.push_pop():

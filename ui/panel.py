@@ -35,6 +35,8 @@ class _InSideBar(bpy.types.Panel):
 
 
 class VIEW3D_PT_transparency_sort(_InSideBar):
+    """The main panel has the button, and the active mesh's figures and warnings."""
+
     bl_label = "Transparency Sort"
 
     def draw(self, context: bpy.types.Context) -> None:
@@ -58,11 +60,13 @@ class VIEW3D_PT_transparency_sort(_InSideBar):
 
 
 class VIEW3D_PT_transparency_sort_scene(_InSideBar):
+    """This panel lists the scene's see-through objects."""
+
     bl_label, bl_parent_id = "Scene", "VIEW3D_PT_transparency_sort"
 
     @classmethod
     def poll(cls, context: bpy.types.Context) -> bool:
-        """Not for a scene whose one see-through object is shown above."""
+        """Hide the panel in a scene whose one see-through object is shown above."""
         names = [row.name for row in survey.survey().rows]
         return bool(names) and names != [getattr(context.active_object, "name", "")]
 
@@ -93,6 +97,8 @@ class VIEW3D_PT_transparency_sort_scene(_InSideBar):
 
 
 class VIEW3D_PT_transparency_sort_layers(_InSideBar):
+    """This panel sets the artist's layers in Edit Mode."""
+
     bl_label, bl_parent_id = "Layers", "VIEW3D_PT_transparency_sort"
 
     @classmethod
@@ -108,6 +114,8 @@ class VIEW3D_PT_transparency_sort_layers(_InSideBar):
 
 
 class VIEW3D_PT_transparency_sort_inspect(_InSideBar):
+    """This panel has the preview, the overlay and the heat map."""
+
     bl_label, bl_parent_id = "Inspect", "VIEW3D_PT_transparency_sort"
     bl_options = {"DEFAULT_CLOSED"}
 
@@ -130,6 +138,8 @@ class VIEW3D_PT_transparency_sort_inspect(_InSideBar):
 
 
 class VIEW3D_PT_transparency_sort_options(_InSideBar):
+    """This panel has the options of the next sort."""
+
     bl_label, bl_parent_id = "Options", "VIEW3D_PT_transparency_sort"
     bl_options = {"DEFAULT_CLOSED"}
 

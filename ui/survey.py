@@ -23,6 +23,8 @@ UNSORTED, SORTED, EDITED = "Unsorted", "Sorted", "Edited"
 
 @dataclass(frozen=True)
 class Row:
+    """A row describes one object in the scene list."""
+
     name: str
     state: str
     error: float
@@ -30,6 +32,8 @@ class Row:
 
 @dataclass
 class Survey:
+    """A survey holds the figures of all the scene's see-through objects."""
+
     rows: list[Row] = field(default_factory=list)  # worst first
     between_objects: float = 0.0
 
@@ -45,7 +49,7 @@ class _State:
 
 
 def survey() -> Survey:
-    """What is known now. Asks for a refresh if that is needed."""
+    """Return what is known now, and ask for a refresh if that is needed."""
     WATCHER.wake()
     return _State.survey
 
@@ -102,7 +106,10 @@ def _start_again(*_arguments: Any) -> None:
 
 
 def _on_update(_scene: bpy.types.Scene, depsgraph: bpy.types.Depsgraph) -> None:
-    """Not on any update: reading a mesh in Edit Mode causes one."""
+    """Start again after an update that matters.
+
+    Reading a mesh in Edit Mode causes one that does not.
+    """
     anything = bpy.types.Material | bpy.types.Scene | bpy.types.Collection
     if any(
         isinstance(update.id, anything)

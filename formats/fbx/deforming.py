@@ -23,6 +23,7 @@ class _Curve(NamedTuple):
 
 
 def frames(scene: Scene) -> list[Frame]:
+    """Sample the animated values at some moments of each animation stack."""
     stacks = [entry for entry in scene.objects.values() if entry.name == b"AnimationStack"]
     clips = [curves for stack in stacks if (curves := list(_curves(scene, stack)))]
     spans = [(min(c.keys[0] for c in clip), max(c.keys[-1] for c in clip)) for clip in clips]
@@ -52,7 +53,7 @@ def _curves(scene: Scene, stack: Element) -> Iterator[_Curve]:
 
 
 def shape_offsets(scene: Scene, geometry: Element, count: int) -> Iterator[tuple[Element, Floats]]:
-    """Each channel of its blend shapes, and how far that moves each point at full weight."""
+    """Yield each channel of the blend shapes, and how far it moves each point at full weight."""
     for deformer in scene.parts(geometry, b"Deformer"):
         for channel in scene.parts(deformer, b"Deformer"):
             for shape in scene.parts(channel, b"Geometry")[-1:]:
@@ -66,7 +67,7 @@ def shape_offsets(scene: Scene, geometry: Element, count: int) -> Iterator[tuple
 def deformed(
     scene: Scene, model: Element, geometry: Element, points: Floats, frame: Frame
 ) -> Floats | None:
-    """In the geometry's own space; None if it has no deformer."""
+    """Return the points in this frame, in the geometry's own space, or None without a deformer."""
     deformers = scene.parts(geometry, b"Deformer")
     for channel, offsets in shape_offsets(scene, geometry, len(points)):
         percent = frame.get(channel.values[0], {}).get(

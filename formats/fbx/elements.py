@@ -17,6 +17,8 @@ def damaged(reason: str) -> SortError:
 
 @dataclass(eq=False)
 class Element:
+    """An element is one node in the tree of an FBX file."""
+
     name: bytes
     values: list[Any] = field(default_factory=list)  # arrays are numpy's
     types: bytes = b""  # one letter for each value
@@ -26,14 +28,14 @@ class Element:
         return [child for child in self.children if child.name == name]
 
     def find(self, name: bytes) -> "Element":
-        """An empty element if there is none."""
+        """Return the first child with this name, or an empty element if there is none."""
         return next(iter(self.all(name)), Element(name))
 
     def value(self, name: bytes, default: Any = None) -> Any:
         return next(iter(self.find(name).values), default)
 
     def arrays(self) -> Iterator["Element"]:
-        """The descendants that hold an array."""
+        """Yield the descendants that hold an array."""
         for child in self.children:
             if child.types[:1].islower():
                 yield child
@@ -53,11 +55,13 @@ class Element:
 
     @property
     def label(self) -> str:
-        """An object's name."""
+        """Return an object's name."""
         return bytes(self.values[1]).partition(b"\0\1")[0].decode(errors="replace")
 
 
 class Scene:
+    """A scene looks up the objects of a file, and the connections between them."""
+
     def __init__(self, root: Element) -> None:
         self.root = root
         objects = root.find(b"Objects").children
@@ -69,7 +73,7 @@ class Scene:
             self._inward[link.values[2]].append(link)
 
     def links_into(self, owner: Element, kind: bytes) -> list[Element]:
-        """The connections from objects of this kind, in the file's order."""
+        """Return the connections from objects of this kind, in the file's order."""
         return [link for link in self._inward[owner.values[0]] if self._is(link.values[1], kind)]
 
     def parts(self, owner: Element, kind: bytes) -> list[Element]:
@@ -80,7 +84,7 @@ class Scene:
         return [self.objects[link.values[2]] for link in links if self._is(link.values[2], kind)]
 
     def driven_by(self, node: Element) -> list[tuple[Element, bytes]]:
-        """The objects that a curve node animates, each with the name of the property."""
+        """Return the objects that a curve node animates, each with the name of the property."""
         links = (link.values for link in self._outward[node.values[0]] if link.values[0] == b"OP")
         return [(self.objects[link[2]], link[3]) for link in links if link[2] in self.objects]
 
@@ -93,7 +97,7 @@ class Scene:
         return number
 
     def remove_if_unused(self, entry: Element) -> None:
-        """With the parts that only it has."""
+        """Remove an object that nothing uses, with the parts that only it has."""
         number = entry.values[0]
         links = self.root.find(b"Connections").children
         if number in self.objects and not any(link.values[1] == number for link in links):
@@ -114,7 +118,7 @@ class Scene:
             count.values[0] += change
 
     def template(self, kind: bytes) -> Properties:
-        """The values that objects of this kind leave out."""
+        """Return the values that objects of this kind leave out."""
         for entry in self.root.find(b"Definitions").all(b"ObjectType"):
             if entry.values == [kind]:
                 return entry.find(b"PropertyTemplate").properties

@@ -18,7 +18,7 @@ _NORMALS = b"NormalMap", b"Bump"
 
 
 def texture_file(entry: Element, folder: Path) -> Path | None:
-    """Where a Texture's or a Video's file is or, if it is nowhere, should be."""
+    """Return where a Texture's or a Video's file is or, if it is nowhere, should be."""
     names = (entry.value(key, b"") for key in (b"RelativeFilename", b"FileName", b"Filename"))
     texts = [name.decode(errors="replace").replace("\\", "/") for name in names if name]
     # Looking for a file on a Windows share would already reach out to the network.
@@ -31,6 +31,8 @@ def texture_file(entry: Element, folder: Path) -> Path | None:
 
 
 class Materials:
+    """This reads the materials of a scene, and decodes each texture's alpha only once."""
+
     def __init__(self, scene: Scene, folder: Path, decode: ImageDecoder) -> None:
         self._scene, self._folder, self._decode = scene, folder, decode
         self._texels: dict[Path | None, Floats | None] = {}
@@ -100,7 +102,7 @@ class Materials:
         return self._decode(data) if data else None
 
     def _alpha(self, texture: Element | None) -> Floats | None:
-        """None unless the texture has an image with some alpha in it."""
+        """Return the texture's alpha, or None unless it has an image with some transparency."""
         if texture is None:
             return None
         if (file := self._file(texture)) not in self._texels:

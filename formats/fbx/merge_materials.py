@@ -41,7 +41,7 @@ class _Part:
 def merge(
     scene: Scene, materials: Materials, polygons: Polygons, model: Element, slots: dict[int, bool]
 ) -> list[str]:
-    """`slots` says of each whether it is double-sided. Returns notes."""
+    """Merge the materials of these slots, and return notes. `slots` says which are double-sided."""
     owned = scene.parts(model, b"Material")
     corner_slot = polygons.slots(max(len(owned), 1)).repeat(polygons.sizes)
     uv = polygons.at_corners(polygons.geometry.find(b"LayerElementUV"), b"UV")
@@ -89,7 +89,7 @@ def merge(
 def _read(
     scene: Scene, materials: Materials, slot: int, material: Element, uv: Floats | None
 ) -> _Part | str:
-    """Or else why it must stay apart."""
+    """Read a material's colour and alpha into one tile, or return why it must stay apart."""
     if scene.links_into(material, b"AnimationCurveNode"):
         return "its values are animated"
     if any(
@@ -123,6 +123,7 @@ def _text(name: bytes, value: bytes) -> Element:
 
 
 def _add_material(scene: Scene, parts: list[_Part], layout: Layout) -> int:
+    """Add the merged material with its embedded atlas, and return its number."""
     name = "+".join(dict.fromkeys(part.material.label for part in parts)).encode()
     material = deepcopy(parts[0].material)
     material.values[1] = name + b"\0\1Material"
@@ -153,6 +154,7 @@ def _add_material(scene: Scene, parts: list[_Part], layout: Layout) -> int:
 
 
 def _set_uvs(geometry: Element, uv: Floats) -> None:
+    """Replace the first UV layer by these UVs, which are per corner."""
     old = geometry.find(b"LayerElementUV")
     if not old.values:
         old = Element(

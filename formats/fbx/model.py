@@ -1,4 +1,4 @@
-"""An FBX file behind the interface that the job works with."""
+"""An FBX file as a `Model`."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -29,7 +29,10 @@ from .polygons import Polygons
 
 @contextmanager
 def _checked() -> Iterator[None]:
-    """The format has no schema, so what is out of place shows only when it is used."""
+    """Report a misfit as a damaged file.
+
+    FBX has no schema, so that shows only when data is used.
+    """
     try:
         yield
     except SortError:
@@ -43,7 +46,10 @@ class FbxModel(Model):
 
     @_checked()
     def __init__(self, root: Element, folder: Path, decode: ImageDecoder, scale: float = 1) -> None:
-        """`folder` is where its textures are looked for. An exporter enlarged it by `scale`."""
+        """Read the scene.
+
+        Textures are looked for in `folder`, and an exporter has scaled it by `scale`.
+        """
         self.root = root
         self._scale = np.diag([1 / scale] * 3 + [1.0])
         self.scene = Scene(root)

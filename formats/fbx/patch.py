@@ -1,4 +1,4 @@
-"""Replace some of a geometry's polygons by those of a drawing, in all its layers and deformers."""
+"""Apply a draw list to a geometry's polygons, and to all its layers and deformers."""
 
 from dataclasses import dataclass
 
@@ -27,7 +27,7 @@ _PER_INDEX = b"Weights", b"BlendWeights", b"Vertices", b"Normals"
 
 @dataclass(frozen=True, eq=False)
 class _Items:
-    """The new corners, points, polygons or edges, each made of old ones."""
+    """These are the new corners, points, polygons or edges, each made of old ones."""
 
     barycentric: BarycentricMap
     is_twin: Mask
@@ -37,7 +37,10 @@ class _Items:
 def patch_geometry(
     scene: Scene, polygons: Polygons, draw_list: DrawList, new_slot: Int64s
 ) -> tuple[int, Int64s]:
-    """`new_slot` renumbers the slots. Returns the split vertices, and each polygon's source."""
+    """Apply a draw list. Return how many vertices were split, and each polygon's source.
+
+    `new_slot` renumbers the slots.
+    """
     geometry = polygons.geometry
     slot = polygons.slots(len(new_slot))
     source, sizes, triangle, corners, point, added = _new_polygons(polygons, draw_list, slot)
@@ -71,8 +74,11 @@ def patch_geometry(
 def _new_polygons(
     polygons: Polygons, draw_list: DrawList, slot: Int64s
 ) -> tuple[Int64s, Int64s, Int64s, BarycentricMap, Int64s, BarycentricMap]:
-    """Per polygon: its source, its size, and its triangle in the drawing or -1 if it is not sorted.
-    Then per corner what it is made of and its point, and last the added points.
+    """Work out the polygons of the patched geometry.
+
+    The first three results are per polygon: its source, its size, and its triangle in the draw
+    list, which is -1 if it is not sorted. The next two are per corner: what it is made of, and its
+    point. The last holds the added points.
     """
     triangle_corners = polygons.triangulation[0].ravel()
     count = len(polygons.points)
@@ -106,7 +112,10 @@ def _new_polygons(
 def _new_points(
     count: int, point: Int64s, added: BarycentricMap, group: Int64s
 ) -> tuple[Int64s, _Items, int]:
-    """The old points keep their numbers. Odd groups are twins, and no two groups share a point."""
+    """Give each group points of its own.
+
+    The old points keep their numbers. Odd groups are twins, and no two groups share a point.
+    """
     copy, source, group = split_vertices(point, group)
     is_twin = (group & 1) > 0
     fronts = np.flatnonzero(~is_twin & (source < count))
@@ -121,7 +130,7 @@ def _new_points(
 
 
 def _edge_keys(sizes: Int64s, point: Int64s) -> tuple[Int64s, Int64s]:
-    """For each corner, a key for the edge that leaves it, and that edge's other end."""
+    """Return for each corner a key for the edge that leaves it, and that edge's other end."""
     polygon, step = expand(sizes)
     end = point[int_range(len(point)) - step + (step + 1) % sizes[polygon]]
     return np.minimum(point, end) << 32 | np.maximum(point, end), end
@@ -130,7 +139,10 @@ def _edge_keys(sizes: Int64s, point: Int64s) -> tuple[Int64s, Int64s]:
 def _patch_edges(
     polygons: Polygons, sizes: Int64s, point: Int64s, points: BarycentricMap
 ) -> _Items:
-    """An edge is listed as the first corner that it leaves. One inside a face comes from -1."""
+    """List the edges anew.
+
+    An edge is listed as the first corner that it leaves. One inside a face comes from -1.
+    """
     listed = polygons.geometry.find(b"Edges")
     old_keys = _edge_keys(polygons.sizes, polygons.corner_point)[0][listed.array]
     keys, end = _edge_keys(sizes, point)
@@ -149,6 +161,7 @@ def _patch_edges(
 
 
 def _patch_layer(layer: Element, items: dict[str, _Items]) -> None:
+    """Give a layer, such as the UVs or the normals, its values for the new items."""
     domain = domain_of(layer)
     index = index_of(layer)
     arrays = [entry for entry in layer.arrays() if entry is not index and len(entry.array)]
@@ -206,7 +219,7 @@ def _made(
 
 
 def _patch_deformers(scene: Scene, geometry: Element, points: _Items) -> None:
-    """Skins and blend shapes list only the vertices that they move."""
+    """Add the new points to skins and blend shapes, which list only the vertices that they move."""
     deformers = scene.parts(geometry, b"Deformer")
     for deformer in [*deformers, *(p for d in deformers for p in scene.parts(d, b"Deformer"))]:
         _extend(
@@ -221,6 +234,7 @@ def _patch_deformers(scene: Scene, geometry: Element, points: _Items) -> None:
 
 
 def _extend(holder: Element, arrays: list[Element], points: _Items) -> None:
+    """Add the new points that a deformer moves to its Indexes, and to its other arrays."""
     listed = holder.value(b"Indexes", ())
     if not len(listed):
         return

@@ -24,7 +24,7 @@ def file_to_blender(scene: Scene) -> Floats:
 def world_matrix(
     scene: Scene, model: Element, frame: dict[int, Properties] | None = None
 ) -> Floats:
-    """Of the model's geometry, which may be moved apart from its children."""
+    """Return the matrix of the model's geometry, which may be moved apart from its children."""
     template = scene.template(b"Model")
     own = template | model.properties
     matrix = _shift(own, b"GeometricTranslation") @ _turn(own, b"GeometricRotation")

@@ -30,7 +30,7 @@ def domain_of(layer: Element) -> str:
 
 
 def index_of(layer: Element) -> Element | None:
-    """The array through which the layer's values are looked up, if they are."""
+    """Return the array through which the layer's values are looked up, if they are."""
     if layer.value(b"ReferenceInformationType") == b"Direct":
         return None
     return next((entry for entry in layer.arrays() if entry.name.endswith(b"Index")), None)
@@ -38,6 +38,8 @@ def index_of(layer: Element) -> Element | None:
 
 @dataclass(frozen=True, eq=False)
 class Polygons:
+    """This reads the polygons of one geometry element."""
+
     geometry: Element
 
     @cached_property
@@ -46,7 +48,7 @@ class Polygons:
 
     @cached_property
     def _marked(self) -> Int64s:
-        """The last corner of each polygon has its bits inverted."""
+        """Return the corners as stored: the last of each polygon has its bits inverted."""
         return np.asarray(self.geometry.value(b"PolygonVertexIndex", ()), np.int64)
 
     @cached_property
@@ -72,7 +74,7 @@ class Polygons:
         return np.full(len(self.sizes), slot[0] if len(slot) else 0, np.int64)
 
     def at_corners(self, layer: Element, name: bytes) -> AnyArray | None:
-        """A layer's values for each corner."""
+        """Return a layer's values for each corner."""
         if domain_of(layer) not in (CORNER, POINT) or not len(values := layer.value(name, ())):
             return None
         rows = self.corner_point if domain_of(layer) == POINT else int_range(len(self._marked))
@@ -82,7 +84,7 @@ class Polygons:
 
     @cached_property
     def triangulation(self) -> tuple[Int64s, Int64s]:
-        """Triangles as (n, 3) corners, and the polygon of each."""
+        """Return the triangles as (n, 3) corners, and the polygon of each."""
         polygon, step = expand((self.sizes - 2).clip(0))
         check_size(len(polygon))
         corners = self.starts[polygon, None] + np.stack([0 * step, step + 1, step + 2], axis=1)
@@ -95,7 +97,7 @@ class Polygons:
         return corners, polygon
 
     def _normals(self, corners: Int64s, polygon: Int64s) -> tuple[Floats, Floats]:
-        """Of each triangle, and of its polygon."""
+        """Return the normal of each triangle, and that of its polygon."""
         a, b, c = np.nan_to_num(self.points).clip(-1e30, 1e30)[self.corner_point[corners.T]]
         normal = np.cross(b - a, c - a)
         return unit(normal), unit(sum_by(polygon, normal, len(self.sizes)))[polygon]
@@ -119,6 +121,7 @@ class Polygons:
 
 
 def _clip_ears(outline: Floats, normal: Floats) -> Int64s:
+    """Triangulate a concave polygon. Return (n, 3) indices into its outline."""
     left = list(range(len(outline)))
     triangles = []
 

@@ -13,7 +13,7 @@ from .schema import COMPONENT_OF, COMPONENTS, TYPE_OF, WIDTHS, Json, invalid
 
 @dataclass(frozen=True, eq=False)
 class Stream:
-    """An accessor's values as they are stored."""
+    """A stream holds an accessor's values in the format in which they are stored."""
 
     values: AnyArray  # (count, width)
     normalized: bool = False
@@ -32,7 +32,7 @@ class Stream:
         return np.maximum(values / np.iinfo(self.values.dtype).max, -1)
 
     def stored(self, floats: Floats) -> AnyArray:
-        """Values in this stream's format."""
+        """Convert floats to this stream's format."""
         kind = self.values.dtype
         if kind.kind == "f":
             return floats.astype(kind)
@@ -91,7 +91,10 @@ def check_extents(document: Document) -> None:
 
 
 def read(document: Document, index: int, count: int | None = None) -> Stream:
-    """`count` is how many values it must have. Without it, the file must back them with data."""
+    """Read an accessor.
+
+    `count` is how many values it must have. Without it, the file must back them with data.
+    """
     accessor = document.json["accessors"][index]
     if count is None and "bufferView" not in accessor:
         size = sum(len(span.data) for v in document.views if (span := v.plain or v.packed))

@@ -21,7 +21,7 @@ class _Track(NamedTuple):
 
 
 def frames(document: Document) -> list[list[Json]]:
-    """Each is the list of nodes, with the values that are animated replaced."""
+    """Return the file's nodes at some moments, each time with the animated values replaced."""
     clips = [tracks for a in document.all("animations") if (tracks := _tracks(document, a))]
     spans = [(min(t.keys[0] for t in clip), max(t.keys[-1] for t in clip)) for clip in clips]
     found = []
@@ -35,6 +35,7 @@ def frames(document: Document) -> list[list[Json]]:
 
 
 def _tracks(document: Document, animation: Json) -> list[_Track]:
+    """Read the channels that move nodes or set their morph weights."""
     tracks = []
     for channel in animation.get("channels", ()):
         node, path = motion.target_of(channel)

@@ -10,7 +10,7 @@ from .schema import Json
 
 
 def cull(document: Document, primitives: list[Json]) -> list[str]:
-    """Returns notes."""
+    """Turn on culling in the materials of these primitives, and return notes on any copies."""
     culled = set(map(id, primitives))
     notes = []
     holders: defaultdict[int, list[Json]] = defaultdict(list)

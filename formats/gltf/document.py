@@ -13,7 +13,7 @@ _BEST_RATIO = 4096
 
 
 class Span(NamedTuple):
-    """Part of a buffer. Views that overlap in the input still do in the output."""
+    """A span is part of a buffer. Views that overlap in the input still do in the output."""
 
     buffer: bytes
     start: int
@@ -30,6 +30,8 @@ class Span(NamedTuple):
 
 @dataclass(eq=False)
 class View:
+    """A view has its bytes as they are, or compressed, or both."""
+
     plain: Span | None = None
     packed: Span | None = None  # by meshopt
     decoded: bytes | None = None
@@ -63,10 +65,11 @@ class Document:
             self.json["extensionsUsed"].append(name)
 
     def packing(self, view: int) -> Json:
-        """The view's meshopt extension, or nothing."""
+        """Return the view's meshopt extension, or nothing."""
         return meshopt_extension(self.json["bufferViews"][view])
 
     def data(self, index: int) -> memoryview:
+        """Return the bytes of a buffer view, decompressed if need be."""
         view = self.views[index]
         if view.plain:
             return view.plain.data
@@ -83,6 +86,7 @@ class Document:
         return memoryview(view.decoded)
 
     def still_filtered(self, index: int) -> bytes:
+        """Decompress a view, but leave its meshopt filter applied."""
         packing = self.packing(index)
         packed = self.views[index].packed
         assert packed

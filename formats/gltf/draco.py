@@ -30,17 +30,17 @@ def store(document: Document, primitive: Json, geometry: Geometry) -> None:
 
 
 def storable(stream: accessors.Stream) -> accessors.Stream:
-    """The encoders take no signed integers."""
+    """Convert signed integers to floats, as the encoders do not take them."""
     return stream.as_floats() if stream.values.dtype.kind == "i" else stream
 
 
 def extremes(values: AnyArray) -> Int64s:
-    """The rows that fix the range, and with it the grid that Draco rounds to."""
+    """Return the rows that fix the range, and with it the grid that Draco rounds to."""
     return distinct(np.append(values.argmin(axis=0), values.argmax(axis=0)))
 
 
 def _bits_that_lose_nothing(codec: Draco, values: dict[str, AnyArray]) -> dict[str, int]:
-    """Values that came out of Draco lie on a grid. Find it, on a sample, to use it again."""
+    """Find the grid that values from Draco lie on, so that it can be used again."""
     open_names = {
         name for name in DRACO_QUANTIZED if name in values and values[name].dtype.kind == "f"
     }
@@ -64,7 +64,7 @@ def _bits_that_lose_nothing(codec: Draco, values: dict[str, AnyArray]) -> dict[s
 def _round_trip(
     codec: Draco, triangles: Int64s, values: dict[str, AnyArray], bits: dict[str, int]
 ) -> tuple[bytes, dict[str, int], set[str]]:
-    """The data, the attributes' ids, and the attributes that do not come back as they were."""
+    """Return the data, the attributes' ids, and the attributes that come back changed."""
     data, numbers = codec.encode(triangles, values, bits)
     wanted = {name: (numbers[name], v.dtype, v.shape[1]) for name, v in values.items()}
     decoded = codec.decode(data, wanted)[1]

@@ -126,7 +126,7 @@ def _embed_images(document: Document) -> None:
 
 
 class _Companions:
-    """Finds names beside the output that replace nothing which an input needs."""
+    """This finds names beside the output that replace no file which an input needs."""
 
     def __init__(self, destination: Destination) -> None:
         self.output = destination.path
@@ -145,7 +145,10 @@ class _Companions:
         return folded(name) not in self._taken and self.output.parent / name not in self._protected
 
     def place_image(self, file: Path, home: Path, exported: bool) -> Path:
-        """Where the output will find it. `home` is the folder of the file that names it."""
+        """Copy an image if need be, and return where the output will find it.
+
+        `home` is the folder of the file that names it.
+        """
         folder = self.output.parent
         at_home = file.is_relative_to(home)
         if not at_home if exported else identity(home) == identity(folder):

@@ -11,7 +11,9 @@ from .document import Document
 
 
 def refiltered(document: Document, source: int, values: AnyArray) -> tuple[str, bytes] | None:
-    """The filter and the rows that decode to these values, if the view `source` has them all."""
+    """Return the filter and the rows that decode to these values, if the view `source` has them
+    all.
+    """
     packing = document.packing(source)
     name = packing.get("filter", "NONE")
     size = values[0].nbytes
@@ -32,7 +34,10 @@ def refiltered(document: Document, source: int, values: AnyArray) -> tuple[str, 
 
 
 def _opposite(rows: AnyArray) -> AnyArray:
-    """Rows are a point (x, y) on the unfolded octahedron, its radius, and a tangent's sign."""
+    """Negate directions in the octahedral encoding.
+
+    Rows are a point (x, y) on the unfolded octahedron, its radius, and a tangent's sign.
+    """
     x, y, radius, sign = rows.astype(np.int64).T
     opposite = [
         np.where(own >= 0, abs(other) - radius, radius - abs(other))

@@ -27,6 +27,8 @@ _MOST_NAMES = 8
 
 @dataclass(frozen=True, eq=False)
 class Part:
+    """A part is the slots of one node that may be joined."""
+
     mesh_node: MeshNode
     mesh: Mesh
     slots: list[int]
@@ -36,6 +38,7 @@ class Part:
 def join(
     document: Document, parents: dict[int, int | None], world: Floats, parts: list[Part]
 ) -> JoinResult:
+    """Join each set of parts that overlap and move together, and note why others stay apart."""
     joined = JoinResult()
     anchor = motion.movers(document, parents)
     skeleton = motion.skeletons(document, parents)
@@ -96,7 +99,7 @@ def _listed(parts: list[Part]) -> str:
 
 
 def _scenes(document: Document, parents: dict[int, int | None]) -> dict[int, int]:
-    """For each node, a number for the set of scenes that it is in."""
+    """Return for each node a number for the set of scenes that it is in."""
     found: defaultdict[int, tuple[int, ...]] = defaultdict(tuple)
     for number, scene in enumerate(document.all("scenes")):
         for root in scene.get("nodes", ()):
@@ -108,7 +111,7 @@ def _scenes(document: Document, parents: dict[int, int | None]) -> dict[int, int
 
 
 def _overlapping(parts: list[Part], scene_of: dict[int, int]) -> list[list[Part]]:
-    """Sets of two or more."""
+    """Return the sets of two or more parts whose boxes overlap within one scene."""
     low, high = (
         np.array([f(part.points, axis=0) for part in parts], float) for f in (np.min, np.max)
     )
@@ -158,7 +161,7 @@ class _Joining:
         self.own_joints = 0
 
     def run(self) -> Part:
-        """Returns the part that now holds them all."""
+        """Join the parts, and return the one that now holds them all."""
         users = Counter(node["mesh"] for node in self.nodes if "mesh" in node)
         parts = [self.host, *self.guests]
         old_meshes = [self.nodes[part.mesh_node.index]["mesh"] for part in parts]
@@ -299,6 +302,7 @@ def _on_one_joint(geometry: Geometry, joint: int) -> Geometry:
 
 
 def _transformed(geometry: Geometry, matrix: Floats) -> Geometry:
+    """Apply a matrix to positions, normals and tangents, and to their morph targets."""
     if np.allclose(matrix, np.eye(4), rtol=0, atol=1e-12):
         return geometry
     linear = matrix[:3, :3]

@@ -25,7 +25,7 @@ def _weight_channels(animation: Json, members: list[int]) -> dict[int, Json]:
 
 
 def can_join_morphs(document: Document, members: list[int]) -> bool:
-    """Channels that are played together must all be linear, or all be steps."""
+    """Say whether the channels that are played together are all linear, or all steps."""
     for animation in document.all("animations"):
         found = _weight_channels(animation, members).values()
         kinds = {motion.sampler_of(animation, c).get("interpolation", "LINEAR") for c in found}
@@ -41,7 +41,10 @@ def join_morphs(
     added: list[Json],
     emptied: set[int],
 ) -> None:
-    """The first member is the host, and gets the `added` primitives. `emptied` lose their mesh."""
+    """Give the host the morph targets of all members, and whatever drives them.
+
+    The first member is the host, and gets the `added` primitives. `emptied` lose their mesh.
+    """
     nodes = [document.json["nodes"][index] for index in members]
     meshes = [document.json["meshes"][node["mesh"]] for node in nodes]
     counts = [target_count(document, node) for node in nodes]
@@ -79,7 +82,10 @@ def _target_names(mesh: Json, count: int) -> list[str]:
 
 
 def _fill_targets(document: Document, primitive: Json, total: int) -> None:
-    """Every primitive of a mesh needs all of its targets. An accessor without data is zeros."""
+    """Fill in the targets that a primitive lacks.
+
+    Every primitive of a mesh needs all of its targets. An accessor without data is zeros.
+    """
     targets = primitive.setdefault("targets", [])
     targets += [{} for _ in range(total - len(targets))]
     position = primitive["attributes"].get("POSITION")
@@ -107,6 +113,7 @@ def _join_channels(
     defaults: list[list[float]],
     emptied: set[int],
 ) -> None:
+    """Replace the members' channels for morph weights by one channel on the host."""
     found = _weight_channels(animation, members)
     if not found:
         return

@@ -19,7 +19,7 @@ _WRAPS = {33071: "EXTEND", 33648: "MIRROR"}
 
 
 def material_holders(primitive: Json) -> list[Json]:
-    """The primitive, and the mapping of each of its variants. Each may name a material."""
+    """Return the primitive, and the mapping of each of its variants. Each may name a material."""
     return [primitive, *extension(primitive, VARIANTS).get("mappings", ())]
 
 
@@ -28,6 +28,7 @@ def material_of(document: Document, holder: Json) -> Json:
 
 
 def material_info(document: Document, primitive: Json) -> MaterialInfo:
+    """Describe a primitive's material, taking its variants into account."""
     materials = [material_of(document, holder) for holder in material_holders(primitive)]
     sides = [material.get("doubleSided", False) for material in materials]
     modes = {material.get("alphaMode", "OPAQUE") for material in materials}
@@ -48,7 +49,7 @@ def material_name(document: Document, index: int) -> str:
 
 
 def base_colour(material: Json) -> tuple[list[float], Json | None]:
-    """Its factor and its texture."""
+    """Return the factor and the texture of a material's base colour."""
     if glossy := extension(material, SPECULAR_GLOSSINESS):
         return glossy.get("diffuseFactor", [1.0] * 4), glossy.get("diffuseTexture")
     plain = material.get("pbrMetallicRoughness", {})
@@ -56,7 +57,7 @@ def base_colour(material: Json) -> tuple[list[float], Json | None]:
 
 
 def texture_coordinates(geometry: Geometry, texture: Json) -> Floats | None:
-    """The UVs that a material reads this texture with."""
+    """Return the UVs that a material reads this texture with."""
     transform = extension(texture, "KHR_texture_transform")
     layer = transform.get("texCoord", texture.get("texCoord", 0))
     if (stream := geometry.streams.get((0, f"TEXCOORD_{layer}"))) is None:
@@ -80,7 +81,7 @@ def image_data(document: Document, index: int) -> bytes | None:
 
 
 def pixels_of(document: Document, texture: int) -> AnyArray | None:
-    """Of the first of the texture's images that can be read."""
+    """Decode the first of the texture's images that can be read."""
     entry = document.json["textures"][texture]
     for holder in entry, *entry.get("extensions", {}).values():
         data = image_data(document, holder["source"]) if "source" in holder else None
@@ -102,7 +103,7 @@ def wraps_of(document: Document, texture: int) -> tuple[str, str]:
 
 
 class Opacities:
-    """Reads each texture once, however many primitives have it."""
+    """This reads real alpha. It decodes each texture once, however many primitives have it."""
 
     def __init__(self, document: Document) -> None:
         self._document = document

@@ -51,7 +51,7 @@ def _holder(material: Json, name: str) -> Json:
 
 
 def _factor(material: Json, name: str) -> list[float]:
-    """What multiplies a map's texels. The base colour's goes into vertex colours."""
+    """Return what multiplies a map's texels. The base colour's goes into vertex colours."""
     pbr = material.get(_PBR, {})
     if name == "metallicRoughnessTexture":
         return [1, pbr.get("roughnessFactor", 1), pbr.get("metallicFactor", 1), 1]
@@ -81,7 +81,7 @@ class _Part:
 
 
 class Merger:
-    """Meshes that have the same materials get the same merged one."""
+    """A merger gives the same merged material to all meshes that have the same materials."""
 
     def __init__(self, document: Document) -> None:
         self.document = document
@@ -129,6 +129,7 @@ class Merger:
         self._replaced = set()
 
     def _grouped(self, parts: list[_Part]) -> tuple[list[list[_Part]], dict[str, str]]:
+        """Return the sets of parts that can be merged, and by name why some materials cannot."""
         alike: defaultdict[object, list[_Part]] = defaultdict(list)
         reasons = {}
         groups: list[list[_Part]] = []
@@ -164,7 +165,7 @@ class Merger:
         return None
 
     def _shading(self, part: _Part) -> str:
-        """All that must be equal, as neither a vertex colour nor a texel can stand for it."""
+        """Return all that must be equal, as no vertex colour or texel can stand for it."""
         material = deepcopy(part.material)
         index = part.primitive["material"]
         pbr = material.setdefault(_PBR, {})
@@ -188,7 +189,7 @@ class Merger:
         return json.dumps([material, strengths, toon, lit_by, own], sort_keys=True)
 
     def _read_tiles(self, part: _Part) -> str | None:
-        """Returns why it cannot go into an atlas, if it cannot."""
+        """Read the part's textures, or return why they cannot go into an atlas."""
         if len(list(texture_infos(part.material))) > len(part.maps):
             return "an extension gives it textures of other kinds"
         for name, info in part.maps.items():
@@ -208,6 +209,7 @@ class Merger:
         return None
 
     def _merged(self, parts: list[_Part]) -> Json:
+        """Make one primitive of these parts."""
         sides = {part.material.get("doubleSided", False) for part in parts}
         key = tuple(part.primitive["material"] for part in parts)
         if key not in self._made:
@@ -228,6 +230,7 @@ class Merger:
         return {**primitive, "material": material}
 
     def _material(self, parts: list[_Part], double_sided: bool) -> tuple[int, Layout | None]:
+        """Add the merged material. Return its index, and its atlas's layout if it needs one."""
         indices = {part.primitive["material"] for part in parts}
         if len(indices) == 1:
             return indices.pop(), None
@@ -245,6 +248,7 @@ class Merger:
         return index, layout
 
     def _add_atlas(self, material: Json, name: str, parts: list[_Part], layout: Layout) -> None:
+        """Give the merged material an atlas for the map called `name`, if it needs one."""
         factors = [_factor(part.material, name) for part in parts]
         differ = any(factor != factors[0] for factor in factors)
         infos = [part.maps[name] for part in parts if name in part.maps]
@@ -286,7 +290,7 @@ def _compacted(geometry: Geometry) -> Geometry:
 
 
 def _with_backs(geometry: Geometry) -> Geometry:
-    """For a double-sided material that is merged with a one-sided one."""
+    """Add reversed triangles, for a double-sided material that is merged with a one-sided one."""
     count = geometry.vertex_count
     vertex = int_range(2 * count)
     streams = new_vertices(
@@ -298,7 +302,10 @@ def _with_backs(geometry: Geometry) -> Geometry:
 
 
 def _concatenated(geometries: list[Geometry]) -> Geometry:
-    """A stream that only some have is zero for the others, or white if it is a colour."""
+    """Put the geometries end to end.
+
+    A stream that only some have is zero for the others, or white if it is a colour.
+    """
     streams: dict[Key, Stream] = {}
     for key in dict.fromkeys(key for geometry in geometries for key in geometry.streams):
         own = [geometry.streams.get(key) for geometry in geometries]

@@ -50,7 +50,7 @@ class Mesh:
 
     @cached_property
     def first_vertex(self) -> Int64s:
-        """Of each block, and then the number of vertices."""
+        """Return the first vertex of each block, and then the number of vertices."""
         return starts_of(np.array([*(block.vertex_count for block in self.blocks), 0], np.int64))
 
     @cached_property
@@ -98,7 +98,7 @@ def _layers(geometry: Geometry) -> Int64s:
 
 
 def with_layers(geometry: Geometry, layer: Int64s) -> Geometry:
-    """`layer` is per triangle. Vertices are split where two layers meet."""
+    """Store each triangle's layer in its vertices, which are split where two layers meet."""
     triangles, vertex, above_lowest = split_vertices(
         geometry.triangles, (layer - layer.min())[:, None]
     )

@@ -1,4 +1,4 @@
-"""A glTF document behind the interface that the job works with."""
+"""A glTF document as a `Model`."""
 
 from collections.abc import Iterator
 from copy import deepcopy
@@ -67,7 +67,10 @@ class GltfModel(Model):
         return self.document.json["meshes"][node["mesh"]].get("name") or f"Mesh_{node['mesh']}"
 
     def _names(self) -> dict[int, str]:
-        """Joints become bones in Blender, so a mesh on one is an object with the mesh's name."""
+        """Name the nodes as Blender's importer would.
+
+        Joints become bones in Blender, so a mesh on one is an object with the mesh's name.
+        """
         joints = {joint for skin in self.document.all("skins") for joint in skin["joints"]}
         wanted = {}
         for index in self.parents:
@@ -315,7 +318,10 @@ class GltfModel(Model):
 
 
 def _draws_the_same(draw_list: DrawList, primitives: list[Json]) -> bool:
-    """Then nothing is written again. Several primitives need the same vertices to keep order."""
+    """Say whether the draw list changes nothing.
+
+    Then nothing is written again. Several primitives need the same vertices to keep order.
+    """
     corners = draw_list.corners.ravel()
     return (
         not (len(draw_list.added_point) or draw_list.run.any() or draw_list.is_twin.any())

@@ -37,12 +37,12 @@ def target_of(channel: Json) -> tuple[int | None, str]:
 
 
 def channels(document: Document) -> list[tuple[Json, Json]]:
-    """Each with its animation."""
+    """Return a pair of an animation and a channel, for every channel in the file."""
     return [(a, channel) for a in document.all("animations") for channel in a.get("channels", ())]
 
 
 def movers(document: Document, parents: dict[int, int | None]) -> dict[int, tuple[str, int]]:
-    """For each node, what it moves with. Nodes that have the same can be in one mesh.
+    """Return for each node what it moves with. Nodes that have the same can be in one mesh.
 
     That is the nearest joint or animated node at or above it, or else node -1.
     """
@@ -62,7 +62,7 @@ def movers(document: Document, parents: dict[int, int | None]) -> dict[int, tupl
 
 
 def skeletons(document: Document, parents: dict[int, int | None]) -> dict[int, int]:
-    """For each joint, the lowest number among the joints that skins or parents tie it to."""
+    """Return for each joint the lowest number among the joints that skins or parents tie it to."""
     pairs = [
         (skin["joints"][0], joint) for skin in document.all("skins") for joint in skin["joints"]
     ]
@@ -74,7 +74,7 @@ def skeletons(document: Document, parents: dict[int, int | None]) -> dict[int, i
 
 
 def sampled(keys: Floats, values: Floats, times: Floats, steps: bool) -> Floats:
-    """A channel's values at these times. The first axis of `values` goes with `keys`."""
+    """Return a channel's values at these times. The first axis of `values` goes with `keys`."""
     before = (np.searchsorted(keys, times, "right") - 1).clip(0)
     after = np.minimum(before + 1, len(keys) - 1)
     share = ((times - keys[before]) / (keys[after] - keys[before]).clip(1e-30)).clip(0, 1)

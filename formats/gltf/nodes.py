@@ -16,7 +16,7 @@ AT_REST = {"translation": (0, 0, 0), "rotation": (0, 0, 0, 1), "scale": (1, 1, 1
 
 
 def parents_of(document: Document) -> dict[int, int | None]:
-    """Every node's parent, parents first, in the order of a walk down from the roots."""
+    """Return every node's parent, parents first, in the order of a walk down from the roots."""
     nodes = document.all("nodes")
     children = [child for node in nodes for child in node.get("children", ())]
     if len(set(children)) < len(children):
@@ -33,7 +33,7 @@ def parents_of(document: Document) -> dict[int, int | None]:
 
 
 def composed(translation: Floats, rotation: Floats, scale: Floats) -> Floats:
-    """(n, 4, 4) from rows of translations, quaternions and scales."""
+    """Return (n, 4, 4) matrices for rows of translations, quaternions and scales."""
     quaternion = unit(rotation)
     crossing = np.cross(np.eye(3), quaternion[:, None, :3])
     turn = np.eye(3) + 2 * crossing @ (quaternion[:, 3, None, None] * np.eye(3) + crossing)
@@ -44,7 +44,7 @@ def composed(translation: Floats, rotation: Floats, scale: Floats) -> Floats:
 
 
 def world_matrices(nodes: Sequence[Json], parents: dict[int, int | None]) -> Floats:
-    """(nodes, 4, 4) in the file's axes."""
+    """Return the (nodes, 4, 4) matrices from each node to the world, in the file's axes."""
     parts = (
         np.array([node.get(name, rest) for node in nodes], float).reshape(-1, len(rest))
         for name, rest in AT_REST.items()
@@ -60,7 +60,7 @@ def world_matrices(nodes: Sequence[Json], parents: dict[int, int | None]) -> Flo
 
 
 def shown_nodes(document: Document, parents: dict[int, int | None]) -> set[int]:
-    """Those in the scene that a viewer opens."""
+    """Return the nodes in the scene that a viewer opens."""
     scenes = document.all("scenes")
     shown = set(scenes[document.json.get("scene", 0)].get("nodes", ()) if scenes else parents)
     for index, parent in parents.items():
@@ -70,6 +70,7 @@ def shown_nodes(document: Document, parents: dict[int, int | None]) -> set[int]:
 
 
 def instance_matrices(document: Document, node: Json) -> Floats | None:
+    """Return the (n, 4, 4) matrices of a node's GPU instances, or None if it has none."""
     named = extension(node, INSTANCING).get("attributes")
     if not named:
         return None
@@ -96,14 +97,14 @@ def joint_matrices(document: Document, skin: Json, world: Floats) -> Floats:
 
 
 def influence_sets(geometry: Geometry) -> list[tuple[str, str]]:
-    """The names of each set of four joints, and of their weights."""
+    """Return the names of each set of four joints, and of their weights."""
     names = [name for table, name in geometry.streams if not table and name.startswith("JOINTS_")]
     sets = [(name, name.replace("JOINTS", "WEIGHTS")) for name in sorted(names)]
     return [pair for pair in sets if (0, pair[1]) in geometry.streams]
 
 
 def posed(geometry: Geometry, weights: Sequence[float], joints: Floats | None) -> Floats:
-    """The vertices, morphed and then skinned."""
+    """Return the vertices, morphed and then skinned."""
     points = geometry.streams[POSITION].floats()
     with np.errstate(all="ignore"):
         for target, weight in enumerate(weights, 1):

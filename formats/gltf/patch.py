@@ -1,4 +1,4 @@
-"""Replace some of a mesh's primitives by those of a drawing."""
+"""Replace some of a mesh's primitives by those of a draw list."""
 
 from dataclasses import dataclass
 from itertools import chain
@@ -22,6 +22,8 @@ _PLACING = "POSITION", "JOINTS_", "WEIGHTS_"
 
 @dataclass(frozen=True, eq=False)
 class Call:
+    """A call is the triangles of one new primitive, and the slot whose material it has."""
+
     slot: int
     triangles: Int64s
 
@@ -29,7 +31,10 @@ class Call:
 def patch_mesh(
     document: Document, index: int, mesh: Mesh, draw_list: DrawList
 ) -> tuple[list[tuple[int, Json]], int]:
-    """Returns each new primitive with the slot that it came from, and the split vertices."""
+    """Apply a draw list to a mesh's primitives.
+
+    Return each new primitive with the slot that it came from, and how many vertices were split.
+    """
     primitives = document.json["meshes"][index]["primitives"]
     slot = mesh.triangle_slot[draw_list.face]
     starts, counts = runs(draw_list.call * len(primitives) + slot)
@@ -61,6 +66,7 @@ def patch_mesh(
 
 
 def _vertices_stay(draw_list: DrawList, mesh: Mesh, old: dict[int, Json]) -> bool:
+    """Say whether new indices are enough, so that the vertex data can stay as it is."""
     primitives = old.values()
     return (
         not (
@@ -79,7 +85,11 @@ def _vertices_stay(draw_list: DrawList, mesh: Mesh, old: dict[int, Json]) -> boo
 def _new_blocks(
     mesh: Mesh, draw_list: DrawList, slot: Int64s, vertex: Int64s, added: BarycentricMap
 ) -> tuple[Int64s, dict[int, dict[Key, Stream]], int]:
-    """Triangles that number the vertices of their own block, the blocks, and the split vertices."""
+    """Make the vertices of each block that the draw list needs.
+
+    Return triangles that number the vertices of their own block, the blocks, and how many vertices
+    were split.
+    """
     block_of_slot = np.zeros(max(mesh.block_of) + 1, np.int64)
     block_of_slot[list(mesh.block_of)] = list(mesh.block_of.values())
     block = block_of_slot[slot]
@@ -113,7 +123,7 @@ def _sharing_vertices(
     blocks: dict[int, dict[Key, Stream]],
     calls: list[Call],
 ) -> list[Json]:
-    """All calls get the same vertex accessors. With equal bounds, viewers keep their order."""
+    """Give all calls the same vertex accessors. With equal bounds, viewers keep their order."""
     _place_alike(list(blocks.values()))
     sizes = [len(streams[POSITION].values) for streams in blocks.values()]
     first_vertex = dict(zip(blocks, np.cumsum([0, *sizes], dtype=np.int64), strict=False))
@@ -136,7 +146,7 @@ def _sharing_vertices(
 
 
 def _place_alike(blocks: list[dict[Key, Stream]]) -> None:
-    """One format for each stream that moves vertices, as bounds are taken after skinning."""
+    """Give each stream that moves vertices one format, as bounds are taken after skinning."""
     for key in set(chain(*blocks)):
         _, name = key
         having = [streams for streams in blocks if key in streams]
@@ -151,7 +161,10 @@ def _place_alike(blocks: list[dict[Key, Stream]]) -> None:
 
 
 def _joined(key: Key, model: Stream, blocks: list[dict[Key, Stream]]) -> Stream:
-    """A block without this stream gets valid values that nothing draws."""
+    """Put one stream of all the blocks end to end.
+
+    A block without this stream gets valid values that nothing draws.
+    """
     table, _ = key
     filler = 0 * model.values[:1] if table else model.values[:1]  # a morph target moves nothing
     parts = [
@@ -171,7 +184,10 @@ def _with_own_vertices(
     calls: list[Call],
     common_bounds: bool,
 ) -> list[Json]:
-    """Draco primitives cannot share vertices, so each may get those that fix common bounds."""
+    """Give each call vertices of its own.
+
+    Draco primitives cannot share vertices, so each may get those that fix common bounds.
+    """
     everywhere = np.vstack([streams[POSITION].as_floats().values for streams in blocks.values()])
     bounding = everywhere[draco.extremes(everywhere)] if common_bounds else everywhere[:0]
     made = []

@@ -21,6 +21,8 @@ POSITION: Key = 0, "POSITION"
 
 @dataclass(frozen=True, eq=False)
 class Geometry:
+    """This is a primitive's triangles and vertex data, decoded."""
+
     triangles: Int64s
     streams: dict[Key, Stream]
 
@@ -39,7 +41,7 @@ def accessors_of(primitive: Json) -> dict[Key, int]:
 
 
 def triangle_count(document: Document, primitive: Json) -> int:
-    """As declared; 0 for points and lines, and for what has no positions."""
+    """Count the triangles as declared. Points, lines and what lacks positions have none."""
     mode, position = primitive.get("mode", TRIANGLES), primitive["attributes"].get("POSITION")
     if mode < TRIANGLES or position is None:
         return 0
@@ -82,6 +84,7 @@ def _widths(name: str) -> tuple[int, ...]:
 
 
 def _triangles(document: Document, primitive: Json, vertices: int) -> Int64s:
+    """Return the (n, 3) vertex indices of a list, a strip or a fan."""
     corners = int_range(vertices)
     if "indices" in primitive:
         values = accessors.read(document, primitive["indices"]).values

@@ -44,7 +44,7 @@ def read_document(path: Path, codecs: Codecs) -> Document:
 
 
 def read_json(path: Path) -> tuple[Json, bytes | None, bytes]:
-    """The checked JSON, and of a .glb its binary chunk and any further chunks."""
+    """Return the checked JSON, and of a .glb its binary chunk and any further chunks."""
     text = path.read_bytes()
     binary = None
     others = b""
@@ -77,6 +77,7 @@ def _finite(text: str) -> float:
 
 
 def _chunks(data: bytes) -> tuple[bytes, bytes | None, bytes]:
+    """Split a .glb into its JSON, its binary chunk and any further chunks."""
     if len(data) < 20 or len(data) < (total := struct.unpack_from("<I", data, 8)[0]):
         raise SortError(TRUNCATED)
     if struct.unpack_from("<I", data, 4)[0] != 2:
@@ -94,7 +95,10 @@ def _chunks(data: bytes) -> tuple[bytes, bytes | None, bytes]:
 
 
 def local_file(model: Path, uri: str | None) -> Path | None:
-    """None for data, and for anything on a network, Windows shares included."""
+    """Return the file that a URI names.
+
+    That is None for data, and for anything on a network, Windows shares included.
+    """
     if uri is None or re.match(r"[A-Za-z][A-Za-z0-9+.-]+:", uri):
         return None
     name = unquote(uri).replace("\\", "/")
@@ -117,7 +121,7 @@ def data_of(uri: str) -> bytes:
 def _buffer(
     model: Path, entry: Json, binary: bytes | None, files: dict[Path, bytes]
 ) -> bytes | None:
-    """None for one that only stands for compressed data."""
+    """Read a buffer. Return None for one that only stands for compressed data."""
     uri = entry.get("uri")
     is_fallback = any(extension(entry, name).get("fallback") for name in MESHOPT)
     if uri is None:

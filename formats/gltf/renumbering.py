@@ -61,8 +61,8 @@ def rearrange(document: Document, kind: str, layout: Layout) -> None:
             motion.point_at(channel, place_of[pointed])
     entries = document.all(kind)
     if kind == "bufferViews":
-        blank = Span.of(bytes(4))
-        document.views = [View(blank) if old is None else document.views[old] for old in layout]
+        views = document.views
+        document.views = [View(Span.of(bytes(4))) if k is None else views[k] for k in layout]
     elif kind == "images":
         files = document.image_files
         document.image_files = {place_of[old]: files[old] for old in files if old in place_of}

@@ -10,7 +10,7 @@ from .schema import DRACO, Json, extension
 
 
 def compression_of(document: Document, primitive: Json) -> int | None:
-    """The view that shows how the primitive's data is compressed."""
+    """Return the view that shows how the primitive's data is compressed."""
     return document.json["accessors"][primitive["attributes"]["POSITION"]].get("bufferView")
 
 

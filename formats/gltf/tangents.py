@@ -29,7 +29,7 @@ def _uv_key(material: Json) -> tuple[int, str]:
 
 
 def with_tangents(geometry: Geometry, material: Json) -> Geometry:
-    """As MikkTSpace does: weighted by angle, and split where the UVs are mirrored."""
+    """Add tangents as MikkTSpace does: weighted by angle, and split where the UVs are mirrored."""
     points, normals, uv = (
         np.nan_to_num(geometry.streams[key].floats()).clip(-1e30, 1e30)[geometry.triangles]
         for key in (POSITION, (0, "NORMAL"), _uv_key(material))

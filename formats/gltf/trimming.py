@@ -23,6 +23,7 @@ def trim_views(document: Document, partly_unused: set[int]) -> None:
 
 
 def _trim(document: Document, index: int, parts: list[tuple[int, int, Json]]) -> None:
+    """Keep only these parts of a view, each given as its start, its end and its holder."""
     view = document.views[index]
     packing = document.packing(index)
     row = 4

@@ -15,7 +15,7 @@ _MEASURES = "POSITION", "TEXCOORD", "COLOR"
 def new_vertices(
     geometry: Geometry, added: BarycentricMap, vertex: Int64s, is_twin: Mask
 ) -> dict[Key, Stream]:
-    """Streams for these vertices, which number the geometry's own and then the added ones."""
+    """Return streams for these vertices. The added ones are numbered after the geometry's own."""
     between = _interpolated(geometry, added) if len(added.sources) else {}
     streams = {}
     for key, stream in geometry.streams.items():
@@ -34,6 +34,7 @@ def new_vertices(
 
 
 def _interpolated(geometry: Geometry, barycentric: BarycentricMap) -> dict[Key, AnyArray]:
+    """Interpolate each stream for the added vertices. Labels are taken from the nearest source."""
     made = {}
     for (table, name), stream in geometry.streams.items():
         is_label = not (
@@ -55,7 +56,7 @@ def _interpolated(geometry: Geometry, barycentric: BarycentricMap) -> dict[Key, 
 
 
 def _influences(geometry: Geometry, barycentric: BarycentricMap) -> dict[Key, AnyArray]:
-    """The strongest joints of the three sources together."""
+    """Return the strongest joints of the three sources together."""
     if not (sets := influence_sets(geometry)):
         return {}
     joints = np.hstack([geometry.streams[0, name].values for name, _ in sets])[barycentric.sources]

@@ -13,7 +13,7 @@ from .storing import compression_of
 
 
 def write(document: Document, primitive: Json, header: Json, orders: list[Int64s | None]) -> int:
-    """Each order rearranges the primitive's triangles. Returns the bytes that were added."""
+    """Store orders of the primitive's triangles, and return the bytes that they add."""
     triangles = read_geometry(document, primitive).triangles
     first_view = len(document.views)
     own = primitive.get("indices")
@@ -43,7 +43,7 @@ def write(document: Document, primitive: Json, header: Json, orders: list[Int64s
 
 
 def remove(document: Document, primitives: list[Json]) -> bool:
-    """Returns whether they had any."""
+    """Remove the view orders of these primitives, and say whether they had any."""
     having = [primitive for primitive in primitives if extension(primitive, VIEW_ORDERS)]
     for primitive in having:
         del primitive["extensions"][VIEW_ORDERS]
@@ -64,7 +64,7 @@ def remove(document: Document, primitives: list[Json]) -> bool:
 def read(
     document: Document, primitives: list[Json], mesh: Mesh, slots: list[int]
 ) -> tuple[Json, list[Int64s]] | None:
-    """The header, and for each direction the rank of each triangle of these slots."""
+    """Return the header, and for each direction the rank of each triangle of these slots."""
     entries = [extension(primitives[slot], VIEW_ORDERS) for slot in slots]
     if not (header := next(filter(None, entries), None)):
         return None
@@ -89,7 +89,7 @@ def read(
 
 
 def _by_key(triangles: Int64s) -> tuple[UInt64s, Int64s]:
-    """Sorted keys that ignore which corner comes first, and the triangle of each."""
+    """Return sorted keys that ignore which corner comes first, and the triangle of each."""
     a, b, c = triangles.T
     keys = hash64(a << 32 ^ b) + hash64(b << 32 ^ c) + hash64(c << 32 ^ a)
     order = np.argsort(keys)
@@ -97,7 +97,7 @@ def _by_key(triangles: Int64s) -> tuple[UInt64s, Int64s]:
 
 
 def main_joint(mesh: Mesh, slots: list[int]) -> int:
-    """The joint with the most weight, which a viewer takes to carry the mesh's own space."""
+    """Return the joint with the most weight, which a viewer takes to carry the mesh's own space."""
     joints = [np.zeros(1, np.int64)]
     weights = list[Floats]([np.zeros(1)])
     for geometry in (mesh.slots[slot] for slot in slots):

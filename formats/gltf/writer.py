@@ -21,7 +21,7 @@ def as_binary(document: Document) -> bytes:
 
 
 def as_text(document: Document, buffer_uri: str) -> tuple[bytes, bytes]:
-    """The JSON, and the file that `buffer_uri` names; that is empty if none is needed."""
+    """Return the JSON, and the content of the file that `buffer_uri` names, which may be empty."""
     buffer = _pack_buffers(document)
     if buffer and document.embedded:
         buffer_uri = "data:application/octet-stream;base64," + base64.b64encode(buffer).decode()
@@ -70,6 +70,7 @@ def _pack_buffers(document: Document) -> bytes:
 
 
 def _joined(spans: list[tuple[Span, Json]]) -> bytes:
+    """Copy the spans into one buffer, and give each entry its new offset."""
     source_number: dict[int, int] = {}
     for span, _ in spans:
         source_number.setdefault(id(span.buffer), len(source_number))

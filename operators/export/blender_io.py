@@ -19,7 +19,7 @@ _ADD_ONS = {"gltf": "io_scene_gltf2", "fbx": "io_scene_fbx"}
 
 @contextmanager
 def _operator(name: str) -> Iterator[Any]:
-    """The operator called, say, "export_scene.gltf". An add-on that is off is on meanwhile."""
+    """Yield the operator with a name such as "export_scene.gltf". Its add-on is on meanwhile."""
     group, _, short = name.partition(".")
     preferences = bpy.context.preferences
     add_on = _ADD_ONS.get(short)
@@ -43,6 +43,7 @@ def operator_properties(name: str) -> set[str]:
 
 
 def call_quietly(name: str, failure: str, remedy: str, **settings: Any) -> None:
+    """Call an operator without its output. If it fails, raise SortError with these two texts."""
     try:
         with _silenced(), _operator(name) as operator:
             result = operator(**settings)

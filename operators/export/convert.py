@@ -50,6 +50,7 @@ def convert(source: Path, job: Job, is_open: bool) -> Work[Outcome]:
 
 
 def _check_for_saving(job: Job) -> None:
+    """Refuse the options that only an export can follow."""
     if job.options.protect_order:
         raise SortError(
             "Protecting the order is for exports, as Restore cannot undo it. Write .glb, .gltf "
@@ -67,7 +68,7 @@ def _check_for_saving(job: Job) -> None:
 
 
 def _sort_and_save(context: bpy.types.Context, job: Job) -> Work[Outcome]:
-    """A .blend is sorted in place, so that it keeps its modifiers and can be restored."""
+    """Sort the scene in place and save it, so that it keeps its modifiers and can be restored."""
     assert job.output
     job.protected.check(job.output)
     with preview.paused(context), object_mode(context):

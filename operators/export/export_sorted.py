@@ -32,7 +32,7 @@ from .scene_changes import keys_before_modifiers, unsorted_meshes
 
 WRITE_FAILURE = "Blender could not write the file"
 WRITE_REMEDY = "Check the exporter settings and the free disk space."
-# The job sets these itself.
+# Export Sorted sets these itself.
 RESERVED = {"filepath", "export_format", "batch_mode"}
 GLTF_EXPORTER, FBX_EXPORTER = GLB.exporter, FBX.exporter
 # Where Export Sorted's defaults differ from the exporters'.
@@ -52,7 +52,10 @@ def check_settings(path: Path, settings: dict[str, Any]) -> None:
 
 
 def export_sorted(context: bpy.types.Context, job: Job) -> Work[Outcome]:
-    """Without an output, measure what a plain export of the scene would show."""
+    """Export the scene and sort the file.
+
+    Without an output, measure what a plain export would show.
+    """
     if job.output:
         check_writable(job.output)
         check_settings(job.output, job.settings)
@@ -91,7 +94,7 @@ def _fbx_scale(scene: bpy.types.Scene, settings: dict[str, Any]) -> float:
 def _export(
     context: bpy.types.Context, job: Job, draft: Path, settings: dict[str, Any]
 ) -> SceneInfo:
-    """The scene is as it was again before this returns."""
+    """Run Blender's exporter. The scene is as it was again before this returns."""
     exporter = format_of(draft).exporter
     is_gltf = exporter == GLTF_EXPORTER
     applies = settings.get("export_apply" if is_gltf else "use_mesh_modifiers", True)
@@ -157,7 +160,7 @@ def _material_info(material: bpy.types.Material, blending: Blending) -> Material
 
 
 def _candidates(context: bpy.types.Context, settings: dict[str, Any]) -> list[bpy.types.Object]:
-    """The mesh objects that the exporter may write, itself or as instances."""
+    """Return the mesh objects that the exporter may write, itself or as instances."""
     objects, scene = set(bpy.data.objects), set(context.scene.objects)
     chosen = None
     if collection := bpy.data.collections.get(settings.get("collection") or ""):

@@ -31,7 +31,7 @@ _preset_choices: dict[str, list[tuple[str, str, str]]] = {}
 
 
 def _add_on(exporter: str) -> ModuleType:
-    """It can be imported whether or not it is switched on."""
+    """Import the exporter's add-on, which works whether or not it is switched on."""
     return importlib.import_module(_SOURCES[exporter][0])
 
 
@@ -41,7 +41,10 @@ def _presets(exporter: str) -> dict[str, Path]:
 
 
 def _preset_values(file: Path) -> dict[str, Any]:
-    """A preset is a script of lines like `op.export_yup = True`. It is read, not run."""
+    """Read the values of a preset.
+
+    A preset is a script of lines like `op.export_yup = True`. It is read, not run.
+    """
     values = {}
     for line in file.read_text("utf-8", errors="replace").splitlines():
         name, _, value = line.partition("=")
@@ -52,6 +55,8 @@ def _preset_values(file: Path) -> dict[str, Any]:
 
 
 def _group_for(exporter: str) -> type:
+    """Make a property group with the options of one of Blender's exporters."""
+
     def choices(_group: Any, _context: Any) -> list[tuple[str, str, str]]:
         listed = [(name, bpy.path.display_name(name), "") for name in _presets(exporter)]
         _preset_choices[exporter] = [_NO_PRESET, *listed]
@@ -87,7 +92,7 @@ GROUPS = {exporter: _group_for(exporter) for exporter in _SOURCES}
 
 
 def chosen_in(group: Any) -> dict[str, Any]:
-    """The settings that the user has touched."""
+    """Return the settings that the user has touched."""
     names = (name for name in type(group).__annotations__ if name != "preset")
     return {name: getattr(group, name) for name in names if group.is_property_set(name)}
 

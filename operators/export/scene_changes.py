@@ -28,7 +28,7 @@ def _set(undo: ExitStack, owner: Any, name: str, value: Any) -> None:
 
 @contextmanager
 def keys_before_modifiers(objects: list[bpy.types.Object]) -> Iterator[dict[str, str]]:
-    """Blender cannot apply a modifier and keep shape keys. Yields warnings, by object."""
+    """Turn off modifiers where they would cost the shape keys. Yield warnings, by object."""
     warnings = {}
     with ExitStack() as undo:
         for obj in objects:

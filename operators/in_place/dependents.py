@@ -57,6 +57,7 @@ def after_sorting(obj: bpy.types.Object, mesh: bpy.types.Mesh) -> list[str]:
 def _named(
     obj: bpy.types.Object, mesh: bpy.types.Mesh, has_twin: Mask, cut: bool, triangulates: bool
 ) -> list[str]:
+    """Return a warning for each modifier or object that these changes to the mesh would disturb."""
     vertex = bulk.corner_vertices(mesh)
     corner_has_twin = has_twin.repeat(bulk.face_sizes(mesh))
     changes = _Changes(
@@ -78,6 +79,7 @@ def _named(
 
 
 def _risk(modifier: bpy.types.Modifier, changes: _Changes) -> str | None:
+    """Say how these changes would disturb the modifier, if at all."""
     kind = modifier.type
     if modifier.name == PREVIEW_MODIFIER or _only_shades(modifier):
         return None
@@ -130,12 +132,13 @@ def _projects_along_normals(modifier: bpy.types.Modifier) -> bool:
 
 
 def _only_shades(modifier: bpy.types.Modifier) -> bool:
-    """Shade Auto Smooth is a node group, but it changes no face."""
+    """Say whether this is Shade Auto Smooth, which is a node group but changes no face."""
     name = getattr(modifier.node_group, "name", "") if modifier.type == "NODES" else ""
     return name.startswith("Smooth by Angle")
 
 
 def _other_objects(obj: bpy.types.Object, changes: _Changes) -> list[str]:
+    """Return warnings about other objects that depend on this one's mesh."""
     found = []
     for other in bpy.data.objects:
         if other.type == "CURVES" and other.data.surface == obj and changes.twins:

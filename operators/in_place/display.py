@@ -2,6 +2,8 @@
 
 
 class Display:
+    """These switches are shared by the operators and the interface."""
+
     overlay = False
     heat_map = False
     working_on = ""  # the object that a running sort is at

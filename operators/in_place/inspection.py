@@ -21,6 +21,8 @@ _PHASES = Phases(cast=7, score=2, by_face=1)
 
 @dataclass(frozen=True, eq=False)
 class Inspection:
+    """An inspection holds an object's figures, and where its error lies."""
+
     figures: Figures
     error: Floats  # per face of the surface: its part of the blend error
 
@@ -28,7 +30,10 @@ class Inspection:
 def read_for_inspection(
     obj: bpy.types.Object, mesh: bpy.types.Mesh, engine: Engine
 ) -> tuple[SurfaceMapping, Views]:
-    """A sorted mesh is judged by the faces and from the views that it was sorted for."""
+    """Read an object as it is drawn, with the views to judge it from.
+
+    A sorted mesh is judged by the faces and from the views that it was sorted for.
+    """
     record = stored.read_record(obj.data) if stored.is_sorted(mesh) else stored.Record()
     return read_as_drawn(obj, mesh, record.all_faces, engine), viewpoints.from_record(record.views)
 
@@ -41,7 +46,7 @@ def inspect(surface: Surface, views: Views) -> Work[Inspection]:
 
 
 def error_density(surface: Surface, error: Floats) -> Floats:
-    """(triangles, 3): the blend error that the mesh would have if it were all like that corner."""
+    """Return for (triangles, 3) corners the blend error of a mesh that was all like that corner."""
     area = surface.triangle_frames.area
     face_area = surface.face_frames.area.clip(1e-30)
     corners = surface.triangles.ravel()
@@ -57,7 +62,7 @@ def error_density(surface: Surface, error: Floats) -> Floats:
 def is_as_sorted(
     obj: bpy.types.Object, mesh: bpy.types.Mesh, record: stored.Record, engine: Engine
 ) -> bool:
-    """Whether the figures that the sort stored still hold."""
+    """Say whether the figures that the sort stored still hold."""
     if record.geometry != bulk.geometry_fingerprint(mesh) or record.engine not in ENGINES:
         return False
     twinned = used_materials(obj, mesh, stored.has_role(mesh, stored.TWIN))

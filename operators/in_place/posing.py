@@ -14,7 +14,7 @@ from ..mesh import bulk
 
 
 def morphs(obj: bpy.types.Object, mesh: bpy.types.Mesh) -> list[Floats]:
-    """Its points in world space, for each shape key in turn."""
+    """Return the mesh's points in world space, for each shape key in turn."""
     keys = mesh.shape_keys.key_blocks[1:] if mesh.shape_keys else ()
     matrix = np.array(obj.matrix_world, float)
     rest = bulk.rest_positions(mesh).astype(float)
@@ -29,7 +29,10 @@ def morphs(obj: bpy.types.Object, mesh: bpy.types.Mesh) -> list[Floats]:
 def poses(
     context: bpy.types.Context, obj: bpy.types.Object, mesh: bpy.types.Mesh, animated: bool
 ) -> Floats | None:
-    """(poses, vertices, 3) of `mesh`, a scratch copy of the object's; None if nothing bends it."""
+    """Return (poses, vertices, 3) points, or None if nothing deforms the object.
+
+    `mesh` is a scratch copy of the object's.
+    """
     rigs = [m.object for m in obj.modifiers if m.type == "ARMATURE" and m.object]
     if not rigs and not mesh.shape_keys:
         return None
@@ -97,7 +100,10 @@ def _moves(action: bpy.types.Action, owner: Any) -> bool:
 
 
 def _pose_of(owner: Any) -> list[tuple[Any, str, Any]]:
-    """An action leaves behind the values that the next one has no keys for."""
+    """Return the values that actions may change.
+
+    An action leaves behind the values that the next one has no keys for.
+    """
     if isinstance(owner, bpy.types.Key):
         return [(key, "value", key.value) for key in owner.key_blocks]
     names = "location", "rotation_quaternion", "rotation_euler", "rotation_axis_angle", "scale"
@@ -114,7 +120,7 @@ def _put_back(states: list[list[tuple[Any, str, Any]]]) -> None:
 
 
 def bone_moves(scene: bpy.types.Scene) -> dict[str, Floats]:
-    """By name, in world space: from each bone's rest pose to its current one."""
+    """Return by name the world-space matrix from each bone's rest pose to its current one."""
     return {
         bone.name: np.array(
             rig.matrix_world

@@ -33,6 +33,8 @@ from .viewpoints import scene_eye
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class PreparedTarget:
+    """This is all that planning and rewriting need to know of one target."""
+
     target: Target
     fingerprint: str  # of the mesh as it stood
     mapping: SurfaceMapping  # of the mesh without any earlier sort
@@ -48,7 +50,7 @@ class PreparedTarget:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class _Faces:
-    """What is known of each face of the mesh without any earlier sort."""
+    """This is what is known of each face of the mesh without any earlier sort."""
 
     materials: Materials  # per slot, as the target object fills them
     slot: Int64s
@@ -114,7 +116,7 @@ def prepare(context: bpy.types.Context, target: Target, options: Options) -> Pre
 def _without_earlier_sort(
     obj: bpy.types.Object, mesh: bpy.types.Mesh, options: Options, warnings: list[str]
 ) -> tuple[_Faces, Int64s | None]:
-    """Take any sort out of the scratch mesh. Returns its faces, and the ranks that they had."""
+    """Take any sort out of the scratch mesh. Return its faces, and the ranks that they had."""
     record = stored.record_if_sorted(mesh)
     kept, old_slot = slots.old_layout(obj.data, record)
     # Each object that shares the mesh may fill the slots differently. This one comes first.

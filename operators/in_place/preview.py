@@ -84,7 +84,7 @@ def wants_substitute(obj: bpy.types.Object | None) -> bool:
 
 
 def put_in_substitute() -> bool:
-    """Returns whether one is now shown. The caller must see that it ends."""
+    """Show the substitute, and say whether one is wanted. The caller must see that it ends."""
     if not _Substitute.wanted_for:
         return False
     for obj in bpy.data.objects:
@@ -104,7 +104,10 @@ def drop_substitute() -> None:
 
 
 def begin_render() -> None:
-    """For a script's render. One that is started by hand has dropped the substitute already."""
+    """Show the substitute in a script's render.
+
+    One that is started by hand has dropped it already.
+    """
     if threading.current_thread() is threading.main_thread():
         _Substitute.rendering = put_in_substitute()
 
@@ -180,7 +183,10 @@ def _unsort(obj: bpy.types.Object, mesh: bpy.types.Mesh) -> None:
 
 
 def _by_slot(mesh: bpy.types.Mesh) -> list[tuple[bpy.types.Mesh, Floats]]:
-    """A mesh for each centre that slots have, round its origin. EEVEE sorts objects by those."""
+    """Return a mesh for each centre that slots have, moved to its origin.
+
+    EEVEE sorts objects by those.
+    """
     slot = bulk.face_slots(mesh, len(mesh.materials))
     (corners, face) = bulk.triangle_corners(mesh)
     triangles = bulk.corner_vertices(mesh)[corners]
@@ -198,6 +204,7 @@ def _by_slot(mesh: bpy.types.Mesh) -> list[tuple[bpy.types.Mesh, Floats]]:
 
 
 def _showing(parts: list[tuple[bpy.types.Mesh, Floats]]) -> bpy.types.NodeTree:
+    """Make a node group that outputs these meshes, each at its centre."""
     tree = bpy.data.node_groups.new(PREVIEW_MODIFIER, "GeometryNodeTree")
     tree[_TEMPORARY] = stored.FORMAT
     tree.interface.new_socket("Geometry", in_out="OUTPUT", socket_type="NodeSocketGeometry")

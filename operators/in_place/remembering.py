@@ -1,6 +1,6 @@
 """The options that an object was last sorted with.
 
-They are JSON in a custom property, so that the job finds them without the extension.
+They are JSON in a custom property, so that the command finds them without the extension.
 """
 
 import json

@@ -60,7 +60,7 @@ def rewrite(
 
 
 def _cut(mesh: bpy.types.Mesh, mapping: SurfaceMapping, plan: Plan, triangulate: bool) -> Int64s:
-    """Cut and triangulate as planned. Returns the mesh's face for each face of the plan."""
+    """Cut and triangulate as planned. Return the mesh's face for each face of the plan."""
     sizes = bulk.face_sizes(mesh)
     cut = plan.cut
     opened = (sizes > 3) & triangulate

@@ -11,7 +11,7 @@ from . import dependents
 
 
 def all_threats(obj: bpy.types.Object, mesh: bpy.types.Mesh, scene: bpy.types.Scene) -> list[str]:
-    """For an object in the artist's scene. `mesh` is the object's, as it stands."""
+    """Return all warnings for an object in the artist's scene. `mesh` is its readable mesh."""
     if not stored.is_sorted(mesh):
         return opaque_in_gltf(obj, mesh)
     twinned = used_materials(obj, mesh, stored.has_role(mesh, stored.TWIN))

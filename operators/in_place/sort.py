@@ -66,7 +66,7 @@ def sort_targets(
 
 
 def _plans(prepared: list[PreparedTarget]) -> Work[list[tuple[Plan, Figures | None]]]:
-    """Each with what Export Sorted would reach, if that is less."""
+    """Return each target's plan, with the error that Export Sorted would reach if that is less."""
     tasks = []
     for item in prepared:
         surface = item.mapping.surface
@@ -90,7 +90,7 @@ def _plans(prepared: list[PreparedTarget]) -> Work[list[tuple[Plan, Figures | No
 
 
 def _totals(prepared: list[PreparedTarget], plans: list[Plan]) -> Work[list[SceneFigures | None]]:
-    """Of all the objects together, before and after."""
+    """Measure all the objects together, before and after."""
     if len(plans) == 1:
         return [SceneFigures(plans[0].before, 0.0), SceneFigures(plans[0].after, 0.0)]
     before = [item.as_drawn or item.mapping.surface for item in prepared]
@@ -150,7 +150,7 @@ def _layer_warnings(plan: Plan, options: Options) -> list[str]:
 
 
 def restore_targets(context: bpy.types.Context, targets: list[Target]) -> list[str]:
-    """Undo the sort on these objects' meshes. Returns warnings."""
+    """Undo the sort on these objects' meshes, and return warnings."""
     targets = one_per_mesh(targets)
     for target in targets:
         with prefix_errors(target.name):

@@ -26,7 +26,7 @@ CUT_EDITS_LOST = (
 
 @dataclass(eq=False)
 class UnsortResult:
-    """What `unsort` learned on its way."""
+    """This is what `unsort` has learned on its way."""
 
     role: Int64s  # per face: its stored role
     earlier_ranks: Int64s | None = None  # per side: the order that was undone
@@ -34,7 +34,10 @@ class UnsortResult:
 
 
 def unsort(mesh: bpy.types.Mesh, weighted: bool) -> UnsortResult:
-    """Leaves material slots alone. `weighted` says whether the mesh has vertex groups."""
+    """Take the sort out of a mesh, but leave its material slots alone.
+
+    `weighted` says whether the mesh has vertex groups.
+    """
     result = UnsortResult(np.zeros(len(mesh.polygons), np.int64))
     if not stored.is_sorted(mesh) or not len(mesh.polygons):
         stored.forget(mesh)
@@ -69,14 +72,17 @@ def unsort(mesh: bpy.types.Mesh, weighted: bool) -> UnsortResult:
 
 
 def _old_ranks(key: Int64s) -> Int64s:
-    """Joined meshes follow one another, then come copies made since, and new faces last."""
+    """Rank the faces in their order before the sort.
+
+    Joined meshes follow one another, then come copies made since, and new faces last.
+    """
     batch, origin = key >> 32, key & 0xFFFFFFFF
     _, first, label = np.unique(batch, return_index=True, return_inverse=True)
     return ranks_of(origin == 0, first[label], occurrence(key), origin)
 
 
 def _normals_are_automatic(mesh: bpy.types.Mesh) -> bool:
-    """False if the artist has shaped the custom normals that the sort added."""
+    """Say whether the custom normals that the sort added are still as Blender would make them."""
     with bulk.scratch_copy(mesh) as plain:
         clear_custom_normals(plain)
         return has_normals(plain, bulk.corner_normals(mesh), float(np.cos(np.radians(1.5))))

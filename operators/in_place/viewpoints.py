@@ -10,7 +10,7 @@ from ...sorting.work import SortError
 
 
 def scene_eye(context: bpy.types.Context, options: Options) -> Eye | None:
-    """The viewport or the scene's camera, whichever the options ask for."""
+    """Return the viewport or the scene's camera, whichever the options ask for."""
     if options.viewpoint == "viewport" and options.depends_on_eye:
         view = _viewport(context)
         matrix = view.view_matrix.inverted()

@@ -23,7 +23,10 @@ class _Product(NamedTuple):
 def with_real_alpha(
     mesh: bpy.types.Mesh, surface: Surface, corners: Int64s, materials: Materials
 ) -> Surface:
-    """`corners` holds the mesh's three corners for each triangle of the surface."""
+    """Give the surface its materials' alpha.
+
+    `corners` holds the mesh's three corners for each triangle of the surface.
+    """
     triangle_slot = surface.slot[surface.face]
     by_slot = {
         slot: _opacity(mesh, materials[slot], corners[triangle_slot == slot])
@@ -47,7 +50,7 @@ def _opacity(
 
 
 def _product(mesh: bpy.types.Mesh, source: Socket, triangles: Int64s) -> _Product | None:
-    """The socket as a constant times factors, or None if its nodes do anything else.
+    """Return the socket as a constant times factors, or None if its nodes do anything else.
 
     `triangles` holds the mesh corners of those that have the material.
     """
@@ -77,6 +80,7 @@ def _channel(colours: Floats, source: Socket) -> Floats:
 
 
 def _attribute(mesh: bpy.types.Mesh, source: Socket, name: str) -> Factor | None:
+    """Read alpha from a colour attribute or a float attribute, if the mesh has it."""
     attribute = mesh.attributes.get(name)
     if not attribute or attribute.domain not in ("POINT", "CORNER"):
         return None
@@ -92,6 +96,7 @@ def _attribute(mesh: bpy.types.Mesh, source: Socket, name: str) -> Factor | None
 
 
 def _texture(mesh: bpy.types.Mesh, source: Socket, triangles: Int64s) -> Factor | None:
+    """Read alpha from an image node, if its image and its UVs can be read."""
     image = source.node.image
     uv = _coordinates(mesh, source.input("Vector"))
     if (
@@ -110,7 +115,7 @@ def _texture(mesh: bpy.types.Mesh, source: Socket, triangles: Int64s) -> Factor 
 
 
 def _coordinates(mesh: bpy.types.Mesh, source: Socket) -> Floats | None:
-    """The UVs, per corner, that a texture is read with."""
+    """Return the UVs, per corner, that a texture is read with."""
     if source.is_node("MAPPING") and source.node.vector_type == "POINT":
         uv = _coordinates(mesh, source.input("Vector"))
         inputs = [source.input(name).socket for name in ("Location", "Rotation", "Scale")]

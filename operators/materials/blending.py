@@ -9,6 +9,8 @@ from .nodes import Socket, shaders_in, surface_shader
 
 
 class Blending(Flag):
+    """These are the ways in which a material can treat alpha."""
+
     OPAQUE = auto()
     CLIPPED = auto()
     BLENDED = auto()
@@ -37,7 +39,7 @@ def _in_blender(material: bpy.types.Material) -> Blending:
 
 
 def alpha_source(shader: Socket) -> tuple[Socket | None, bool]:
-    """What makes the shader see-through, and whether that is 1 - alpha."""
+    """Return what makes the shader see-through, and whether that is 1 - alpha."""
     shaders = shaders_in(shader)
     for part in shaders:
         if part.is_node("BSDF_PRINCIPLED"):

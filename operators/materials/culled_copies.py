@@ -19,12 +19,12 @@ def culled_by_us(material: bpy.types.Material) -> bool:
 
 
 def is_double_sided(material: bpy.types.Material | None) -> bool:
-    """As the artist made it, whatever a sort has done to it since."""
+    """Say whether the artist made it double-sided, whatever a sort has done to it since."""
     return material is None or not material.use_backface_culling or culled_by_us(material)
 
 
 def source_of(material: bpy.types.Material) -> bpy.types.Material:
-    """The material that this is a culled copy of, or else itself."""
+    """Return the material that this is a culled copy of, or else itself."""
     return _mark(material).get("source") or material
 
 
@@ -55,12 +55,12 @@ def culled_copy(source: bpy.types.Material) -> bpy.types.Material:
 
 
 def was_edited(copy: bpy.types.Material) -> bool:
-    """Whether a culled copy may hold work that its source does not."""
+    """Say whether a culled copy may hold work that its source does not."""
     return fingerprint_of(copy) not in (_mark(copy).get("look"), fingerprint_of(source_of(copy)))
 
 
 def stale_copies(materials: Iterable[bpy.types.Material | None]) -> list[str]:
-    """Warnings for the copies whose source has changed since they were made."""
+    """Return warnings for the copies whose source has changed since they were made."""
     warnings = []
     for copy in dict.fromkeys(m for m in materials if m and source_of(m) != m):
         source = source_of(copy)
@@ -78,7 +78,10 @@ def stale_copies(materials: Iterable[bpy.types.Material | None]) -> list[str]:
 
 
 def renew_fingerprints() -> None:
-    """They differ between releases and Blenders. A copy that equals its source is unedited."""
+    """Store the fingerprints of unedited copies again.
+
+    They differ between releases and Blenders. A copy that equals its source is unedited.
+    """
     for copy in bpy.data.materials:
         if not (source_of(copy) != copy and (not copy.library)):
             continue

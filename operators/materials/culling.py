@@ -20,7 +20,7 @@ def materials_on(objects: Iterable[bpy.types.Object]) -> set[bpy.types.Material]
 def settle_culling(
     materials: set[bpy.types.Material], also_if_unused: set[bpy.types.Material]
 ) -> list[str]:
-    """Bring these materials, and their copies, in line with their users. Returns notes."""
+    """Bring these materials, and their copies, in line with their users, and return notes."""
     materials = materials | {material for material in also_if_unused if not _users(material)[0]}
     sources = sorted(
         {culled_copies.source_of(material) for material in materials},
@@ -30,6 +30,7 @@ def settle_culling(
 
 
 def _settle(source: bpy.types.Material) -> list[str]:
+    """Cull one material if all its users need that, and otherwise give those a culled copy."""
     notes = []
     copies = [
         m
@@ -72,7 +73,9 @@ def _settle(source: bpy.types.Material) -> list[str]:
 
 
 def _users(material: bpy.types.Material) -> tuple[list[Slot], list[Slot], bool]:
-    """The slots that need culling, those that need their backs, and: is there any other user?"""
+    """Return the slots that need culling, those that need their backs, and whether it has other
+    users.
+    """
     culled, plain = [], []
     explained: set[bpy.types.ID] = set()
     for obj in bpy.data.objects:

@@ -28,6 +28,7 @@ def fingerprint_of(material: bpy.types.Material) -> str:
 def _described(
     struct: Any, parents: set[tuple[int, str]], skipped: set[str] = _ANYWHERE
 ) -> list[object]:
+    """List a struct's values, and those of the structs that it owns."""
     if (identity := (struct.as_pointer(), struct.bl_rna.identifier)) in parents:
         return []
     parents = parents | {identity}
@@ -89,7 +90,7 @@ def _custom_properties(struct: Any) -> object:
 
 
 def _plain(value: Any) -> object:
-    """A value whose text does not depend on where it sits in memory."""
+    """Return a value whose text does not depend on where it sits in memory."""
     if isinstance(value, float):
         return round(value, 6)  # a driver does not give back exactly the value that it got
     if value is None or isinstance(value, str | bytes | int):

@@ -28,7 +28,9 @@ def _module(name: str) -> ModuleType:
 
 
 def alpha_mode(material: bpy.types.Material) -> str | None:
-    """OPAQUE, MASK or BLEND; None if this exporter cannot be asked, or fails on the material."""
+    """Return OPAQUE, MASK or BLEND, or None if the exporter cannot be asked or fails on the
+    material.
+    """
     try:
         return _asked(material) or "OPAQUE"
     except Exception:  # an unknown version may fail in any way

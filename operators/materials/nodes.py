@@ -7,7 +7,7 @@ import bpy
 
 @dataclass(frozen=True)
 class Socket:
-    """A node's socket, with the group nodes that were entered to reach it."""
+    """This is a node's socket, with the group nodes that were entered to reach it."""
 
     socket: bpy.types.NodeSocket
     groups: tuple[bpy.types.Node, ...] = ()
@@ -17,11 +17,13 @@ class Socket:
         return self.socket.node
 
     def input(self, key: int | str) -> "Socket":
-        """What feeds that input of this socket's node."""
+        """Return what feeds that input of this socket's node."""
         return Socket(self.node.inputs[key], self.groups).origin()
 
     def origin(self) -> "Socket":
-        """The output that feeds this input or, if there is none, the input that holds its value."""
+        """Return the output that feeds this input or, if there is none, the input that holds its
+        value.
+        """
         links = [link for link in self.socket.links if link.is_valid and not link.is_muted]
         if not links:
             return self
@@ -46,7 +48,7 @@ class Socket:
         return Socket(onward[0], groups).origin() if onward else self
 
     def is_node(self, kind: str, *operations: str) -> bool:
-        """Whether this is the output of such a node."""
+        """Say whether this is the output of such a node."""
         return bool(
             self.socket.is_output
             and self.node.type == kind
@@ -64,7 +66,7 @@ class Socket:
 
 
 def surface_shader(material: bpy.types.Material) -> Socket | None:
-    """What feeds the material's output, or None if it does not use nodes."""
+    """Return what feeds the material's output, or None if it does not use nodes."""
     if material.node_tree is None or (bpy.app.version < (5, 0) and not material.use_nodes):
         return None
     output = material.node_tree.get_output_node("EEVEE") or material.node_tree.get_output_node(
@@ -74,7 +76,7 @@ def surface_shader(material: bpy.types.Material) -> Socket | None:
 
 
 def shaders_in(shader: Socket) -> list[Socket]:
-    """The shader and all that is mixed into it."""
+    """Return the shader and all that is mixed into it."""
     if shader.is_node("MIX_SHADER"):
         return [shader, *shaders_in(shader.input(1)), *shaders_in(shader.input(2))]
     if shader.is_node("ADD_SHADER"):

@@ -15,7 +15,7 @@ Materials = list[bpy.types.Material | None]
 
 
 def materials_of(obj: bpy.types.Object) -> Materials:
-    """One entry for each slot; a mesh without slots acts as if it had an empty one."""
+    """Return each slot's material. A mesh without slots acts as if it had an empty one."""
     return [slot.material for slot in obj.material_slots] or [None]
 
 
@@ -48,7 +48,7 @@ def users_of(mesh: bpy.types.Mesh) -> list[bpy.types.Object]:
 
 @dataclass(frozen=True)
 class Slots:
-    """A snapshot of the slots, from which they can be laid out again."""
+    """This is a snapshot of the slots, from which they can be laid out again."""
 
     materials: list[bpy.types.Material | None]
     # Per object: its active slot, and each slot's link and material.
@@ -104,7 +104,7 @@ class _StoredSlot(NamedTuple):
 
 
 def old_layout(mesh: bpy.types.Mesh, record: stored.Record) -> tuple[list[int], Int64s]:
-    """The present slots in the order they had before the sort, and where each of them goes.
+    """Return the present slots in the order they had before the sort, and where each of them goes.
 
     The artist may have added, removed, moved or refilled slots since; those edits are kept.
     """

@@ -41,7 +41,7 @@ def read(mesh: bpy.types.Mesh, name: str) -> AnyArray:
 
 
 def read_ints(mesh: bpy.types.Mesh, name: str, count: int) -> Int64s:
-    """An integer attribute, or zeros if the mesh does not have it."""
+    """Return an integer attribute, or zeros if the mesh does not have it."""
     return (
         read(mesh, name).astype(np.int64) if name in mesh.attributes else np.zeros(count, np.int64)
     )
@@ -68,7 +68,7 @@ def positions(mesh: bpy.types.Mesh) -> Floats:
 
 
 def rest_positions(mesh: bpy.types.Mesh) -> Floats:
-    """What exporters write: the Basis key, if there is one."""
+    """Return what exporters write: the Basis key, if there is one."""
     keys = mesh.shape_keys
     return get(keys.reference_key.data, "co", np.float32, 3) if keys else positions(mesh)
 
@@ -115,12 +115,12 @@ def corner_normals(mesh: bpy.types.Mesh) -> Floats:
 
 
 def face_slots(mesh: bpy.types.Mesh, slots: int) -> Int64s:
-    """Blender draws an index past the last slot with the last one."""
+    """Return each face's slot. Blender draws an index past the last slot with the last one."""
     return read_ints(mesh, "material_index", len(mesh.polygons)).clip(0, max(slots - 1, 0))
 
 
 def triangle_corners(mesh: bpy.types.Mesh) -> tuple[Int64s, Int64s]:
-    """The triangles that exporters write, as (n, 3) corner indices, and the face of each."""
+    """Return the triangles that exporters write, as (n, 3) corner indices, and the face of each."""
     corners = get(mesh.loop_triangles, "loops", np.int32, 3).astype(np.int64)
     return corners, np.repeat(int_range(len(mesh.polygons)), face_sizes(mesh) - 2)
 
@@ -130,7 +130,7 @@ def triangle_count(mesh: bpy.types.Mesh) -> int:
 
 
 def geometry_fingerprint(mesh: bpy.types.Mesh, points: Floats | None = None) -> str:
-    """Changes with anything that can spoil an order."""
+    """Return a hash that changes with anything that can spoil an order."""
     slots = read_ints(mesh, "material_index", len(mesh.polygons))
     starts = face_starts(mesh).astype(np.int32)  # the width is part of the stored format
     points = rest_positions(mesh) if points is None else points
@@ -141,7 +141,7 @@ def geometry_fingerprint(mesh: bpy.types.Mesh, points: Floats | None = None) -> 
 
 
 def data_fingerprint(mesh: bpy.types.Mesh) -> str:
-    """Changes with any edit at all, other than selecting and hiding."""
+    """Return a hash that changes with any edit at all, other than selecting and hiding."""
     attributes = sorted(
         a.name for a in mesh.attributes if a.data_type in LAYOUTS and a.name[0] != "."
     )
@@ -162,7 +162,7 @@ def _digest(arrays: list[AnyArray]) -> str:
 
 @contextmanager
 def scratch_copy(mesh: bpy.types.Mesh) -> Iterator[bpy.types.Mesh]:
-    """A copy to work on, which is removed afterwards."""
+    """Yield a copy to work on, which is removed afterwards."""
     copy = mesh.copy()
     try:
         yield copy
@@ -172,7 +172,7 @@ def scratch_copy(mesh: bpy.types.Mesh) -> Iterator[bpy.types.Mesh]:
 
 @contextmanager
 def readable(mesh: bpy.types.Mesh) -> Iterator[bpy.types.Mesh]:
-    """The mesh, to be read only. In Edit Mode that is a copy, which holds the pending edits."""
+    """Yield the mesh for reading. In Edit Mode that is a copy, which holds the pending edits."""
     if not mesh.is_editmode:
         yield mesh
         return

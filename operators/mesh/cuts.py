@@ -18,9 +18,9 @@ def make_cuts(
     triangle_of_piece: Int64s,
     log: Sequence[EdgeSplit | PieceSplit],
 ) -> Int64s:
-    """Split the `opened` faces (a mask) into their triangles and follow the log.
+    """Split the `opened` faces into their triangles, and follow the log.
 
-    `triangle_of_piece` names the mesh's triangle for each of the first pieces. Returns the face of
+    `triangle_of_piece` names the mesh's triangle for each of the first pieces. Return the face of
     the result that each piece is, or is part of.
     """
     corners, face = bulk.triangle_corners(mesh)

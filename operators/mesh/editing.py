@@ -21,7 +21,10 @@ _SAME_NORMAL = float(np.cos(np.radians(0.3)))
 
 @contextmanager
 def bmesh_of(mesh: bpy.types.Mesh) -> Iterator[bmesh.types.BMesh]:
-    """Use inside `preserving`. The mesh changes only if the block ends without an exception."""
+    """Yield a bmesh to edit, inside `preserving`.
+
+    The mesh changes only if the block ends without an exception.
+    """
     edited = bmesh.new()
     try:
         edited.from_mesh(mesh)
@@ -130,7 +133,9 @@ def has_normals(mesh: bpy.types.Mesh, wanted: Floats, cosine: float = _SAME_NORM
 
 
 def _has_free_normals(mesh: bpy.types.Mesh) -> bool:
-    """Since Blender 4.5, custom normals may be plain vectors, which survive any edit."""
+    """Say whether the custom normals are plain vectors, which survive any edit, as since Blender
+    4.5.
+    """
     return getattr(mesh.attributes.get("custom_normal"), "data_type", "") == "FLOAT_VECTOR"
 
 

@@ -8,7 +8,7 @@ from . import bulk
 
 
 def layers_of(mesh: bpy.types.Mesh) -> Int64s | None:
-    """Per face; None if all are 0."""
+    """Return each face's layer, or None if all are 0."""
     attribute = mesh.attributes.get(bulk.LAYER)
     if not attribute or attribute.domain != "FACE" or attribute.data_type not in ("INT", "INT8"):
         return None
@@ -19,7 +19,10 @@ def layers_of(mesh: bpy.types.Mesh) -> Int64s | None:
 def exported_layers(
     context: bpy.types.Context, objects: list[bpy.types.Object], applies: bool
 ) -> dict[str, FaceLayers]:
-    """By the names of objects and of their meshes. `applies` says whether modifiers are applied."""
+    """Return layers by the names of objects and of their meshes.
+
+    `applies` says whether the export applies modifiers.
+    """
     found = {}
     for obj in objects:
         if bulk.LAYER not in obj.data.attributes:

@@ -14,7 +14,7 @@ Loops = list[bmesh.types.BMLoop]
 
 
 def uncut_faces(mesh: bpy.types.Mesh) -> Int64s:
-    """For each face, a number that the pieces of one cut face share."""
+    """Return for each face a number that the pieces of one cut face share."""
     edge = bulk.corner_edges(mesh)
     face = bulk.corner_faces(mesh)
     inside = bulk.read_ints(mesh, stored.CUT_EDGE, len(mesh.edges)) == stored.INSIDE_FACE
@@ -22,7 +22,10 @@ def uncut_faces(mesh: bpy.types.Mesh) -> Int64s:
 
 
 def _sharing(element: Int64s, face: Int64s, chosen: Mask) -> tuple[Int64s, Int64s]:
-    """Links between the faces round each chosen vertex or edge. The first two are per corner."""
+    """Return links between the faces round each chosen vertex or edge.
+
+    The first two are per corner.
+    """
     corners = np.flatnonzero(chosen[element])
     element, order = sort_with_order(element[corners])
     face = face[corners[order]]
@@ -31,7 +34,7 @@ def _sharing(element: Int64s, face: Int64s, chosen: Mask) -> tuple[Int64s, Int64
 
 
 def rejoin_cuts(mesh: bpy.types.Mesh) -> bool:
-    """Undo the cuts, but for those that hold edits. Returns whether all were undone."""
+    """Undo the cuts, but for those that hold edits. Say whether all were undone."""
     is_piece = stored.has_role(mesh, stored.PIECE)
     on_cut = bulk.read_ints(mesh, stored.ADDED, len(mesh.vertices)) == stored.ON_CUT
     inside = bulk.read_ints(mesh, stored.CUT_EDGE, len(mesh.edges)) == stored.INSIDE_FACE
@@ -76,7 +79,7 @@ def _rebuild(edited: bmesh.types.BMesh, loops: Loops, mark: bmesh.types.BMLayerI
 def _outlines(
     mesh: bpy.types.Mesh, is_piece: Mask, on_cut: Mask, inside: Mask
 ) -> tuple[list[list[int]], Mask]:
-    """For each face that can be whole again, its own corners in order; and the faces that stay."""
+    """Return the outline of each face that can be whole again, and the faces that stay cut."""
     face = bulk.corner_faces(mesh)
     vertex = bulk.corner_vertices(mesh)
     edge = bulk.corner_edges(mesh)
@@ -111,7 +114,7 @@ def _outlines(
 
 
 def _walk(rim: list[int], vertex: Int64s, next_corner: Int64s, was_first: Mask) -> list[int]:
-    """The rim's corners in order from the old first one; none unless they make one loop."""
+    """Return the rim's corners from the old first one on, or none unless they make one loop."""
     leaving = {vertex[corner]: corner for corner in rim}
     walk = [corner for corner in rim if was_first[corner]]
     if len(walk) != 1 or len(leaving) != len(rim):

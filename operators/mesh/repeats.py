@@ -17,7 +17,7 @@ _FACE_INDEX, _VERTEX_INDEX = ".carried_face_index", ".carried_vertex_index"
 
 
 def occurrence(keys: AnyArray) -> Int64s:
-    """For each key, how many equal ones came before it."""
+    """Count for each key how many equal ones came before it."""
     order = np.argsort(keys, kind="stable")
     starts, counts = runs(keys[order])
     seen = np.empty(len(keys), np.int64)
@@ -34,6 +34,7 @@ def has_repeats(mesh: bpy.types.Mesh) -> bool:
 
 
 def detach_repeats(mesh: bpy.types.Mesh) -> None:
+    """Give vertices of its own to each face that repeats another's."""
     if not has_repeats(mesh):
         return
     keys = _vertex_sets(mesh)

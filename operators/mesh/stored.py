@@ -45,6 +45,8 @@ _OLD_EXPORT_TIP = "Export Sorted lets them take turns"
 
 @dataclass
 class Record:
+    """A record holds what a sort stores on a mesh as a whole."""
+
     format: int = FORMAT
     geometry: str = ""  # fingerprint after the sort
     cut_data: str = ""  # fingerprint of everything that a cut interpolates, if there are cuts

@@ -14,7 +14,10 @@ _OLD_INDEX = ".carried_old_index"
 
 @contextmanager
 def keeping_vertices(meshes: Iterable[bpy.types.Mesh]) -> Iterator[None]:
-    """What was tied to a twin's vertex goes to the front's. Nothing changes if the block fails."""
+    """Keep children and hooks on their vertices while the block renumbers those.
+
+    What was tied to a twin's vertex goes to the front's. Nothing changes if the block fails.
+    """
     wanted = set(meshes)
     children = [
         (obj, list(obj.parent_vertices))
@@ -58,7 +61,10 @@ def _front_vertices(mesh: bpy.types.Mesh) -> Int64s:
 
 
 def _new_indices(mesh: bpy.types.Mesh, front: Int64s) -> Int64s:
-    """Twins and cuts copy or mix the old indices, but they come after the vertices themselves."""
+    """Return the new index for each old vertex.
+
+    Twins and cuts copy or mix the old indices, but they come after the vertices themselves.
+    """
     old, first = np.unique(bulk.read_ints(mesh, _OLD_INDEX, 0), return_index=True)
     new = int_range(len(front))
     new[old] = first

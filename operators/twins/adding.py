@@ -27,7 +27,7 @@ _FLAT = 1 - 1e-6
 def add_twins_and_order(mesh: bpy.types.Mesh, front_rank: Int64s, twin_rank: Int64s) -> Int64s:
     """Twin each face whose `twin_rank` is not negative, and order all faces by their ranks.
 
-    Returns the rank of each face of the result.
+    Return the rank of each face of the result.
     """
     faces, vertices = len(mesh.polygons), len(mesh.vertices)
     twinned = twin_rank >= 0
@@ -104,7 +104,9 @@ def _trim_copy(
 
 
 def _bent_ngons(mesh: bpy.types.Mesh, among: Mask) -> dict[int, list[list[int]]]:
-    """The triangles, as vertex indices, of each face with five corners or more that is not flat."""
+    """Return the triangles, as vertex indices, of each face with five corners or more that is not
+    flat.
+    """
     ngons = among & (bulk.face_sizes(mesh) > 4)
     if not ngons.any():
         return {}

@@ -19,12 +19,12 @@ _HIDDEN_BUT_THE_ARTISTS = ".uv_seam"
 
 
 def short(hashes: UInt64s) -> Int64s:
-    """What fits in an integer attribute."""
+    """Shorten hashes to what fits in an integer attribute."""
     return (hashes >> np.uint64(33)).astype(np.int64)
 
 
 def checksums(values: AnyArray) -> Int64s:
-    """Of each row."""
+    """Return a checksum of each row."""
     rows = values.reshape(len(values), -1)
     bits = (rows + np.float32(0)).view(np.uint32) if rows.dtype == np.float32 else rows
     total = np.zeros(len(rows), np.uint64)
@@ -36,6 +36,8 @@ def checksums(values: AnyArray) -> Int64s:
 
 
 class Channel(ABC):
+    """A channel is one kind of data on a mesh, with a value for each element of its domain."""
+
     domain = "POINT"
 
     def __init__(self, mesh: bpy.types.Mesh, name: str) -> None:
@@ -50,7 +52,7 @@ class Channel(ABC):
 
     @cached_property
     def values(self) -> AnyArray:
-        """As they were when first asked for."""
+        """Return the values as they were when first asked for."""
         values = self.read()
         return values.reshape(len(values), -1)
 
@@ -68,7 +70,7 @@ class Channel(ABC):
         return np.count_nonzero(self.values != is_colour, axis=1) > 0
 
     def differ(self, first: Int64s, second: Int64s) -> Mask:
-        """By more than rounding."""
+        """Say for pairs of elements whether their values differ by more than rounding."""
         a, b = self.values[first], self.values[second]
         same = np.isclose(a, b, 1e-5, 1e-6, equal_nan=True) if a.dtype.kind == "f" else a == b
         return np.count_nonzero(~same, axis=1) > 0
@@ -78,6 +80,8 @@ class Channel(ABC):
 
 
 class Attribute(Channel):
+    """This channel is one of the mesh's attributes."""
+
     def __init__(self, mesh: bpy.types.Mesh, name: str) -> None:
         self.domain = mesh.attributes[name].domain
         super().__init__(mesh, name)
@@ -92,6 +96,8 @@ class Attribute(Channel):
 
 
 class ShapeKeys(Channel):
+    """This channel holds the positions in all shape keys."""
+
     def read(self) -> AnyArray:
         keys = self.mesh.shape_keys.key_blocks
         return np.hstack([bulk.get(key.data, "co", np.float32, 3) for key in keys])
@@ -104,8 +110,10 @@ class ShapeKeys(Channel):
 
 
 class Weights(Channel):
+    """This channel holds the weights in all vertex groups."""
+
     def read(self) -> AnyArray:
-        """One number for each vertex, whatever the order of its groups; 0 without any."""
+        """Return one number for each vertex, whatever the order of its groups; 0 without any."""
         vertices = self.mesh.vertices
         rows = [(k, g.group, g.weight) for k, v in enumerate(vertices) for g in v.groups]
         vertex, group, weight = np.array(rows, float).reshape(-1, 3).T
@@ -127,7 +135,10 @@ class Weights(Channel):
 
 
 def channels_of(mesh: bpy.types.Mesh, weighted: bool) -> list[Channel]:
-    """Positions first. `weighted` says whether it has vertex groups, which only objects know."""
+    """List the channels, positions first.
+
+    `weighted` says whether it has vertex groups, which only objects know.
+    """
     names = [
         attribute.name
         for attribute in mesh.attributes

@@ -17,7 +17,10 @@ _VERTEX_NUMBERS = 1 << 23
 
 
 def number_fronts(mesh: bpy.types.Mesh) -> None:
-    """Before twins are made, as they copy the numbers. Faces keep a number that is theirs alone."""
+    """Number faces and vertices before twins copy them.
+
+    Faces keep a number that is theirs alone.
+    """
     salt = zlib.crc32(bulk.positions(mesh).tobytes())
     pair = bulk.read_ints(mesh, stored.PAIR, len(mesh.polygons))
     fresh = np.flatnonzero((pair == 0) | (occurrence(pair) > 0))
@@ -31,7 +34,10 @@ def number_fronts(mesh: bpy.types.Mesh) -> None:
 
 
 def mark_as_in_step(mesh: bpy.types.Mesh, weighted: bool, record: stored.Record) -> None:
-    """Also hides the twins. That keeps every tool off them, and changes no picture or export."""
+    """Store the checksums, and hide the twins.
+
+    Hiding keeps every tool off them, and changes no picture or export.
+    """
     role = stored.roles(mesh)
     record.format = stored.FORMAT
     record.counts = bulk.element_counts(mesh)
@@ -86,7 +92,7 @@ def reveal(mesh: bpy.types.Mesh, faces: Mask) -> None:
 
 
 def is_format_1(mesh: bpy.types.Mesh) -> bool:
-    """Also if only part of it is, after a join."""
+    """Say whether the mesh is in format 1, or part of it is after a join."""
     unmarked = bulk.read_ints(mesh, stored.PAIR, len(mesh.polygons)) == 0
     return bool((unmarked & stored.has_role(mesh, stored.TWIN | stored.PIECE)).any())
 
@@ -126,7 +132,10 @@ def migrate_format_1(mesh: bpy.types.Mesh, weighted: bool) -> None:
 
 
 def _recall_positions(mesh: bpy.types.Mesh, counterpart: Int64s, record: stored.Record) -> None:
-    """If the fronts alone give the sort's fingerprint, it is the twins that have been moved."""
+    """Work out whether the twins have been moved.
+
+    If the fronts alone give the sort's fingerprint, it is the twins that have been moved.
+    """
     if bulk.geometry_fingerprint(mesh, bulk.rest_positions(mesh)[counterpart]) == record.geometry:
         for channel in channels_of(mesh, weighted=False):
             if channel.name in ("position", ".shape keys"):

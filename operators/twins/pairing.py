@@ -29,7 +29,7 @@ _ALIKE = 0.05
 
 
 def outline_marks(mesh: bpy.types.Mesh, number: Int64s) -> Int64s:
-    """For each face, a checksum of its vertices' numbers. Reversing the face negates it."""
+    """Return for each face a checksum of its vertices' numbers. Reversing the face negates it."""
     own = number[bulk.corner_vertices(mesh)]
     next_corner = own[bulk.next_corners(mesh)]
     low, high = np.minimum(own, next_corner), np.maximum(own, next_corner)
@@ -48,7 +48,7 @@ def matched(keys: AnyArray, first: Int64s, second: Int64s) -> tuple[Int64s, Int6
 
 
 class Faces:
-    """What the marks and the geometry say of each face."""
+    """This is what the marks and the geometry say of each face."""
 
     def __init__(self, mesh: bpy.types.Mesh, position: Channel) -> None:
         self.mesh, self.position = mesh, position
@@ -82,7 +82,7 @@ class Faces:
 
     @cached_property
     def intact(self) -> Mask:
-        """It has the vertices that it had."""
+        """Find the faces that have the vertices which they had."""
         return abs(self.outline) == abs(self.stored_outline)
 
     @cached_property
@@ -91,14 +91,14 @@ class Faces:
 
     @cached_property
     def merged(self) -> Mask:
-        """Some of its vertices were merged with those of the other side."""
+        """Find the faces that have a vertex which was merged with the other side's."""
         expected = np.repeat(self.is_twin, self.sizes).astype(np.int64) * stored.TWIN_SIDE
         odd = abs(self.side[self.vertex] - expected) > stored.TWIN_SIDE // 64
         has_pair = (self.role & (stored.TWIN | stored.HAS_TWIN)) > 0
         return np.logical_or.reduceat(odd, self.starts) & has_pair
 
     def corners(self, faces: Int64s, by: Int64s) -> Int64s:
-        """The corners of these faces, each face's in the order of a key for each vertex."""
+        """Return the corners of these faces, each face's in the order of a key for each vertex."""
         owner, step = expand(self.sizes[faces])
         corner = self.starts[faces][owner] + step
         return corner[np.lexsort((by[self.vertex[corner]], owner))]
@@ -109,7 +109,10 @@ class Faces:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Pairing:
-    """Pairs are (2, n): the fronts' elements, and the twins'."""
+    """A pairing matches fronts with twins.
+
+    Pairs are (2, n): the fronts' elements, and the twins'.
+    """
 
     faces: Int64s
     corners: Int64s
@@ -120,6 +123,7 @@ class Pairing:
 
 
 def pair_up(faces: Faces) -> Pairing:
+    """Match twins with fronts, and decide what becomes of those that are left over."""
     in_place = _in_one_place(faces)
     corners = np.stack([faces.corners(side, faces.place) for side in in_place])
     apart = _moved_apart(faces, in_place, faces.vertex[corners])
@@ -156,7 +160,7 @@ def _has_pair_among(faces: Faces, pairs: Int64s) -> Mask:
 
 
 def _in_one_place(faces: Faces) -> Int64s:
-    """First those that were a pair, then those that one edit has made on both sides."""
+    """Pair faces in one place: first former pairs, then those that one edit made twice."""
     where = faces.vertex_set(faces.place)
     free = np.ones(len(faces.pair), bool)
     found = []
@@ -168,7 +172,7 @@ def _in_one_place(faces: Faces) -> Int64s:
 
 
 def _moved_apart(faces: Faces, in_place: Int64s, vertices: Int64s) -> Int64s:
-    """Pairs that still have their vertices, though one side or both have moved."""
+    """Return pairs that still have their vertices, though one side or both have moved."""
     free = faces.intact & ~faces.merged
     free[in_place.ravel()] = False
     fronts, twins = (np.flatnonzero(free & (faces.is_twin == side)) for side in (False, True))
@@ -188,7 +192,7 @@ def _moved_apart(faces: Faces, in_place: Int64s, vertices: Int64s) -> Int64s:
 
 
 def _unlike(faces: Faces, fronts: Mask, twins: Mask) -> bool:
-    """Whether the two sets cover different ground, for any former pair."""
+    """Say whether the two sets cover different ground, for any former pair."""
     if not twins.any():
         return False
     corners, face = bulk.triangle_corners(faces.mesh)
@@ -208,7 +212,7 @@ def _unlike(faces: Faces, fronts: Mask, twins: Mask) -> bool:
 
 
 def element_pairs(faces: Faces, pairing: Pairing) -> dict[str, Int64s]:
-    """By domain, (2, n): each element of a front, and its counterpart on the twin."""
+    """Return by domain (2, n) indices: each element of a front, and its counterpart on the twin."""
     mesh = faces.mesh
     (front, twin) = pairing.corners
     next_corner = bulk.next_corners(mesh)
@@ -227,7 +231,7 @@ def element_pairs(faces: Faces, pairing: Pairing) -> dict[str, Int64s]:
 
 
 def facing_the_same_way(faces: Faces, pairing: Pairing) -> Mask:
-    """For each pair of faces: was one of the two flipped?"""
+    """Say for each pair of faces whether one of the two was flipped."""
     (front, twin) = pairing.corners
     next_corner = bulk.next_corners(faces.mesh)
     counterpart = int_range(len(next_corner))

@@ -29,7 +29,7 @@ FRONT_PLACE, TWIN_PLACE = ".carried_front_place", ".carried_twin_place"
 
 @dataclass(eq=False)
 class Sides:
-    """A mesh's fronts and twins, as edits have left them."""
+    """These are a mesh's fronts and twins, as edits have left them."""
 
     mesh: bpy.types.Mesh
     channels: list[Channel]
@@ -47,7 +47,7 @@ class Sides:
         return cls(mesh, channels, faces, pairing, element_pairs(faces, pairing))
 
     def carry_to_fronts(self) -> list[str]:
-        """What was edited on a twin and not on its front goes to the front. Returns notes."""
+        """Copy to each front what was edited on its twin alone, and return notes."""
         disputed = self.pairing.disputed
         edited = []
         any_shown = not self.faces.hidden[self.faces.is_twin].all()
@@ -92,11 +92,17 @@ class Sides:
         bulk.write(mesh, stored.ROLE, faces.role)
 
     def normals_are_sound(self, added_normals: bool) -> bool:
-        """Not where the sides were merged, nor on a kept twin that has them from the sort."""
+        """Say whether the normals can be kept.
+
+        They cannot where the sides were merged, nor on a kept twin that has them from the sort.
+        """
         return not (self.faces.merged.any() or (added_normals and self.pairing.kept.any()))
 
     def remove_twins(self) -> None:
-        """Inside `preserving`. Each face that is left holds FRONT_PLACE and TWIN_PLACE."""
+        """Remove the twins, inside `preserving`.
+
+        Each face that is left holds FRONT_PLACE and TWIN_PLACE.
+        """
         mesh, faces, pairing = self.mesh, self.faces, self.pairing
         place = int_range(len(faces.role))
         bulk.write(mesh, FRONT_PLACE, place)
@@ -126,7 +132,10 @@ class Sides:
         reveal(mesh, was_twin & ~stored.has_role(mesh, stored.FRONT_WAS_HIDDEN))
 
     def _twin_places(self) -> Int64s:
-        """A face without a twin of its own takes that of the face it came from, or else itself."""
+        """Return the place of each face's twin.
+
+        A face without a twin of its own takes that of the face it came from, or else itself.
+        """
         faces = self.faces
         place = int_range(len(self.faces.role))
         twins = np.flatnonzero(faces.is_twin)
@@ -138,7 +147,7 @@ class Sides:
         return place
 
     def _homes_of_leftovers(self, dropped: Mask) -> Int64s:
-        """(n, 2): each twin vertex that something will still use, and the front's vertex for it."""
+        """Return (n, 2) indices: each twin vertex that stays in use, and its front's vertex."""
         mesh, faces = self.mesh, self.faces
         count = len(faces.number)
         corner_dropped = np.repeat(dropped, faces.sizes)
@@ -184,7 +193,7 @@ def _replace(
 
 
 def take_places(mesh: bpy.types.Mesh) -> tuple[Int64s, Int64s]:
-    """Where each face and its twin stood before `remove_twins`."""
+    """Return where each face and its twin stood before `remove_twins`."""
     front, twin = (bulk.read_ints(mesh, name, 0) for name in (FRONT_PLACE, TWIN_PLACE))
     bulk.remove(mesh, FRONT_PLACE)
     bulk.remove(mesh, TWIN_PLACE)

@@ -15,7 +15,10 @@ _EMPTIED = stored.KEY + "_emptied"
 
 
 def _identities(faces: Faces) -> UInt64s:
-    """What a twin shares with its front. Format 1 knows only the face that they came from."""
+    """Return what a twin shares with its front.
+
+    Format 1 knows only the face that they came from.
+    """
     mesh = faces.mesh
     if stored.PAIR in mesh.attributes:
         return hash64(faces.pair)
@@ -59,7 +62,7 @@ def _fronts_of_all_meshes() -> UInt64s:
 
 
 def remove_emptied_objects() -> None:
-    """Those that Separate made for twins alone."""
+    """Remove the objects that Separate has made for twins alone."""
     meshes = {mesh for mesh in bpy.data.meshes if _EMPTIED in mesh and not len(mesh.vertices)}
     objects = [obj for obj in bpy.data.objects if obj.data in meshes]
     kept = {obj.data for obj in objects if obj.children or obj.mode != "OBJECT"}

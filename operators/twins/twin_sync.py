@@ -48,22 +48,23 @@ def suspended() -> Iterator[None]:
 
 
 def forget() -> None:
-    """After undo, all meshes may have changed."""
+    """Forget what the meshes were like, since after undo all may have changed."""
     _State.seen.clear()
 
 
 def note_in_step(meshes: list[bpy.types.Mesh]) -> None:
-    """Their twins have just been made, so the next update need not compare them."""
+    """Note that their twins have just been made, so that the next update need not compare them."""
     _State.seen.update({mesh.session_uid: _signature(mesh) for mesh in meshes})
 
 
 def after_loading() -> None:
-    """This migrates format 1, and takes in edits that were made without the extension."""
+    """Migrate format 1, and take in the edits that were made without the extension."""
     forget()
     _follow_all([obj for obj in bpy.data.objects if _is_candidate(obj)])
 
 
 def after_update(depsgraph: bpy.types.Depsgraph) -> None:
+    """Bring twins in step on the meshes that have changed and are in Object Mode."""
     if _State.suspended or threading.current_thread() is not threading.main_thread():
         return
     changed = [
@@ -93,7 +94,7 @@ def _is_candidate(obj: bpy.types.Object) -> bool:
 
 
 def _signature(mesh: bpy.types.Mesh) -> object:
-    """Quick to take, as posing and playing back ask for it all the time."""
+    """Return a summary of the mesh that is quick to take, as playback asks for it all the time."""
     keys = len(mesh.shape_keys.key_blocks) if mesh.shape_keys else 0
     points = hash(bulk.positions(mesh).tobytes())
     return bulk.element_counts(mesh), mesh.attributes.keys(), keys, points
@@ -121,7 +122,10 @@ def _follow_all(objects: list[bpy.types.Object]) -> None:
 
 
 def follow(obj: bpy.types.Object, was_edited: bool) -> None:
-    """`was_edited` says that it has just left Edit Mode, Sculpt Mode or a paint mode."""
+    """Bring an object's twins in step with their fronts.
+
+    `was_edited` says that it has just left Edit Mode, Sculpt Mode or a paint mode.
+    """
     mesh = obj.data
     weighted = bool(obj.vertex_groups)
     # No checksum reaches into a multires sculpt.
@@ -156,7 +160,10 @@ def _is_out_of_step(obj: bpy.types.Object, was_edited: bool) -> bool:
 
 
 def _wanting_twins(obj: bpy.types.Object) -> Mask:
-    """Those that had one, unless they are opaque now, and new faces of a culled material."""
+    """Find the faces that need twins.
+
+    They are those that had one, unless they are opaque now, and new faces of a culled material.
+    """
     mesh = obj.data
     materials = materials_of(obj)
     slot = bulk.face_slots(mesh, len(materials))
@@ -170,7 +177,10 @@ def _wanting_twins(obj: bpy.types.Object) -> Mask:
 
 
 def _copy_to_twins(obj: bpy.types.Object, sides: Sides) -> bool:
-    """The quick way, for when no face or vertex was added or removed. False if it does not do."""
+    """Copy edits to the twins, if no face or vertex was added or removed.
+
+    Say whether that will do.
+    """
     mesh = obj.data
     faces = sides.faces
     pairing = sides.pairing
@@ -205,7 +215,10 @@ def _copy_to_twins(obj: bpy.types.Object, sides: Sides) -> bool:
 
 
 def _make_twins_again(obj: bpy.types.Object, sides: Sides, record: stored.Record) -> None:
-    """Each face and each twin goes back to its place in the order."""
+    """Remove all twins, and make new ones.
+
+    Each face and each twin goes back to its place in the order.
+    """
     mesh = obj.data
     materials = materials_of(obj)
     old_slot = bulk.face_slots(mesh, len(materials))

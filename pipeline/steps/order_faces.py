@@ -70,6 +70,7 @@ def _with_own_meshes(model: Model, groups: list[list[ObjectRecord]]) -> list[lis
 
 
 def _read(asset: Asset, record: ObjectRecord) -> _Source:
+    """Read an object's surface with its poses, real alpha and occluders."""
     node, options, slots = record.node, record.options, record.slots
     mesh = asset.model.mesh_data(node)
     welded = options.cuts and asset.format.splits_seams
@@ -125,6 +126,7 @@ def _separate_call_order(asset: Asset, record: ObjectRecord, mesh: MeshData) -> 
 def _task(
     asset: Asset, record: ObjectRecord, mapping: SurfaceMapping, meshes: int
 ) -> Work[MeshTask[FilePlan]]:
+    """Make the task of planning a surface, with settings that the format and the engine allow."""
     node = record.node
     options = record.options
     target = asset.job.options.target
@@ -150,6 +152,7 @@ def _task(
 def _patch(
     asset: Asset, group: list[ObjectRecord], source: _Source, planned: FilePlan
 ) -> Work[None]:
+    """Patch the group's mesh, and fill in the report of each of its objects."""
     plan, view_orders = planned
     first = group[0]
     mapping = source.mapping

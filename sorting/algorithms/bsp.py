@@ -23,6 +23,8 @@ SPLIT_COST = 12
 
 @dataclass(eq=False)
 class Node:
+    """A node divides space by a plane."""
+
     plane: Floats = field(default_factory=lambda: np.zeros(4))
     pieces: list[int] = field(default_factory=list)  # those in the plane
     children: list[int] = field(default_factory=lambda: [-1, -1])  # behind, in front
@@ -65,7 +67,7 @@ def build(surface: Surface) -> Work[tuple[list[Node], Cutter]]:
 
 
 def _splitter(pieces: Pieces, members: Int64s) -> int:
-    """The piece whose plane cuts fewest others and, after that, divides them most evenly."""
+    """Return the piece whose plane cuts fewest others and, after that, divides them most evenly."""
     if len(members) == 1:
         return int(members[0])
     candidates = members[:: -(-len(members) // CANDIDATES)]
@@ -77,7 +79,7 @@ def _splitter(pieces: Pieces, members: Int64s) -> int:
 
 
 def back_to_front(nodes: list[Node], eye: Floats) -> list[int]:
-    """The pieces in drawing order for an eye (x, y, z, w) in unit space."""
+    """Return the pieces in drawing order for an eye (x, y, z, w) in unit space."""
     in_front = (np.array([node.plane for node in nodes], float) @ eye > 0).tolist()
     ordered: list[int] = []
     stack = [(0, False)]

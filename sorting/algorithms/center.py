@@ -10,7 +10,7 @@ from .interface import Order, Task
 
 
 def outwardness(surface: Surface) -> Floats:
-    """Per side: how far its plane lies from the mesh's centre, along its normal."""
+    """Return for each side how far its plane lies from the mesh's centre, along its normal."""
     centre, normal, _ = surface.face_frames
     distance = dot_rows(centre, normal)
     return per_side(distance, -distance)

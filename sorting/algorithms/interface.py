@@ -13,6 +13,8 @@ from ..work import SortError, Work
 
 @dataclass(frozen=True, eq=False)
 class Task:
+    """A task is what an algorithm is asked to order."""
+
     surface: Surface
     settings: Settings
     draw_call: Int64s | None = None  # per side, if there are several
@@ -20,7 +22,7 @@ class Task:
 
     @property
     def eye(self) -> Floats:
-        """The eye in unit space, as (x, y, z, w)."""
+        """Return the eye in unit space, as (x, y, z, w)."""
         if not isinstance(self.settings.views, Eye):
             raise SortError(f"'{self.settings.algorithm}' sorts for one viewpoint. Give it an eye.")
         return self.settings.views.homogeneous(self.surface)
@@ -28,6 +30,8 @@ class Task:
 
 @dataclass(frozen=True, eq=False)
 class Order:
+    """An order is what an algorithm has found."""
+
     ranks: Int64s  # per side, of the cut surface if there is one
     cut: Cut | None = None
     decals: Int64s | None = None  # coincident sides that the algorithm came across
@@ -36,6 +40,8 @@ class Order:
 
 @dataclass(frozen=True)
 class Algorithm:
+    """An algorithm is one method, with its texts for the interface and its limits."""
+
     label: str
     description: str
     run: Callable[[Task], Work[Order]]

@@ -39,6 +39,8 @@ NEARLY_PERFECT, EXACT_TRIANGLES = 0.02, 3_000
 
 @dataclass(frozen=True)
 class Preset:
+    """A preset says how much effort one level of quality spends."""
+
     cameras: int
     hits: int
     patches: int  # in the coarse stage
@@ -149,7 +151,7 @@ class _Learner:
         return ranks_of(graph.peeled(found)[node], self.walk)
 
     def alternatives(self, ranks: Int64s) -> Work[list[Int64s]]:
-        """Other orders that may do better on rays that nobody has learned from."""
+        """Return other orders that may do better on rays that nobody has learned from."""
         # Integers sort faster.
         found = [ranks_of(((self.outwardness + 2) * 2**30).astype(np.int64))]
         if len(self.task.surface.triangles) <= EXACT_TRIANGLES:

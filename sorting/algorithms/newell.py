@@ -78,7 +78,7 @@ class _Painter:
         return True
 
     def _whole(self, piece: int) -> list[int]:
-        """The piece and, while its face is in one piece, that face's other triangles."""
+        """Return the piece and, while its face is in one piece, that face's other triangles."""
         face = int(self.surface.face[self.source[piece]])
         if face in self.pieces.cutter.opened:
             return [piece]
@@ -86,7 +86,7 @@ class _Painter:
         return list(range(first, first + count))
 
     def _hidden_by(self, piece: int) -> list[int]:
-        """The waiting pieces that this one would wrongly paint over.
+        """Return the waiting pieces that this one would wrongly paint over.
 
         Splits only shrink pieces, so after the first answer only the parts of that need a test.
         """
@@ -119,6 +119,7 @@ class _Painter:
         return hidden
 
     def _fail_every_test(self, piece: int, others: Int64s) -> list[int]:
+        """Return those of the others that no overlap test clears this piece of covering."""
         corners, plane = self.pieces.corners, self.pieces.plane
         own, theirs = corners[piece], corners[others]
         # It is not wholly behind the other's plane, nor the other wholly in front of its own.
@@ -140,7 +141,7 @@ class _Painter:
         return hidden
 
     def _walls(self, corners: Floats) -> Floats:
-        """(piece, edge, 4): the planes through the eye and each edge, facing inward."""
+        """Return (piece, edge, 4) planes through the eye and each edge, facing inward."""
         start = corners[..., :3]
         edge = np.concatenate([start[:, 1:], start[:, :1]], axis=1) - start
         sight = self.eye[:3] - self.eye[3] * start
@@ -169,6 +170,7 @@ class _Painter:
         return True
 
     def _split(self, piece: int, by: int) -> bool:
+        """Split a piece by another's plane, and say whether that plane crosses it."""
         new = self.pieces.split(piece, self.pieces.plane[by])
         if new is None:
             return False

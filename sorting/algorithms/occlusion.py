@@ -20,7 +20,10 @@ _PHASES = Phases(weigh=55, take=45)
 
 @dataclass(frozen=True, eq=False)
 class SideTriangles:
-    """One-sided triangles, grouped by the side that they belong to. The last axis lists them."""
+    """These are one-sided triangles, grouped by their side.
+
+    The last axis of each array lists them.
+    """
 
     side: Int64s  # (n,) ascending
     corners: Floats  # (3 corners, 4, n) as x, y, z, 1
@@ -49,7 +52,7 @@ class SideTriangles:
         return SideTriangles(*(array.take(index, axis=-1) for array in arrays))
 
     def blocks(self, columns: int) -> Iterator["SideTriangles"]:
-        """Runs of whole sides, each small enough to be paired with this many sheets."""
+        """Yield runs of whole sides, each small enough to be paired with this many triangles."""
         starts = np.append(runs(self.side).starts[:: max(BLOCK_PAIRS // columns, 1)], len(self))
         return (self[start:end] for start, end in zip(starts[:-1], starts[1:], strict=True))
 
@@ -59,7 +62,7 @@ Weigh = Callable[[SideTriangles, SideTriangles], Floats]
 
 
 def corners_covered(over: SideTriangles, under: SideTriangles) -> AnyArray:
-    """(over, under): how many corners of `under` lie behind `over`; 0 if it cannot be covered."""
+    """Count for (over, under) the corners of `under` behind `over`; 0 if it cannot be covered."""
     behind = (over.plane.T @ under.corners < -COINCIDENT).view(np.uint8)
     in_front = over.corners.transpose(0, 2, 1) @ under.plane > COINCIDENT
     can_cover = (in_front[0] | in_front[1] | in_front[2]) & (over.side[:, None] != under.side)
@@ -67,7 +70,7 @@ def corners_covered(over: SideTriangles, under: SideTriangles) -> AnyArray:
 
 
 def form_factor(over: SideTriangles, under: SideTriangles) -> Floats:
-    """(over, under): roughly the share of the sky of `under` that `over` covers."""
+    """Estimate for (over, under) the share of the sky of `under` that `over` covers."""
     apart = over.centre[:, :, None] - under.centre[:, None, :]
     squared = np.einsum("iab,iab->ab", apart, apart) + np.float32(1e-12)
     leaving = np.einsum("iab,ia->ab", apart, over.plane[:3])
@@ -81,7 +84,7 @@ def form_factor(over: SideTriangles, under: SideTriangles) -> Floats:
 def per_triangle(
     triangles: SideTriangles, total: Callable[[SideTriangles], AnyArray]
 ) -> Work[AnyArray]:
-    """Join the results of `total`, called on one block of sheets after another."""
+    """Join the results of `total`, called on one block of triangles after another."""
     parts = yield from map_parallel(total, list(triangles.blocks(len(triangles))))
     return np.concatenate(parts)
 
@@ -122,7 +125,7 @@ def _take_one_by_one(triangles: SideTriangles, weigh: Weigh, covers: Floats) -> 
 
 
 def ranks_from(surface: Surface, sides: Int64s) -> Int64s:
-    """Ranks for all sides, given the ones that show in drawing order."""
+    """Return ranks for all sides, given the ones that show in drawing order."""
     ranks = len(sides) + surface.present_ranks()
     ranks[sides] = int_range(len(sides))
     return ranks

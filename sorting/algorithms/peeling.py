@@ -13,7 +13,9 @@ from .occlusion import SideTriangles, corners_covered, peel, ranks_from
 
 
 def coverage_weight(over: SideTriangles, under: SideTriangles) -> Floats:
-    """The larger area, scaled by how parallel the two are and by the share of corners covered."""
+    """Return the larger area, scaled by how parallel the two are and by the share of corners
+    covered.
+    """
     weight = over.plane[:3].T @ under.plane[:3]
     weight += 1
     weight *= np.maximum(over.area[:, None], under.area)

@@ -48,14 +48,20 @@ def order(task: Task) -> Work[Order]:
 
 
 def comes_before(surface: Surface, a: Int64s, b: Int64s) -> Mask:
-    """For pairs of sides: must a be drawn before b? Of two that cross, the more covered is."""
+    """Say for pairs of sides whether a must be drawn before b.
+
+    Of two that cross, the more covered one is.
+    """
     a_ahead, a_behind, a_area = _against_plane(surface, a, b)
     b_ahead, b_behind, b_area = _against_plane(surface, b, a)
     return b_ahead & a_behind & (~(a_ahead & b_behind) | (b_area > a_area))
 
 
 def _against_plane(surface: Surface, side: Int64s, other: Int64s) -> tuple[Mask, Mask, Floats]:
-    """Is part of `side` in front of the plane of `other`, is part behind, and how much in front?"""
+    """Say whether part of `side` is in front of the plane of `other`, and whether part is behind.
+
+    The third result is the area in front.
+    """
     first, count = surface.triangle_ranges
     pair, step = expand(count[side >> 1])
     triangle = first[side >> 1][pair] + step

@@ -37,12 +37,12 @@ def _untangled(triangles: SideTriangles, members: Int64s) -> Work[Int64s]:
 
 
 def visible_overlap(over: SideTriangles, under: SideTriangles) -> Floats:
-    """About how many rays pass through both: what breaking this edge would show."""
+    """Return about how many rays pass through both: what breaking this edge would show."""
     return form_factor(over, under) * under.area
 
 
 def strong_components(triangles: SideTriangles) -> Work[list[list[int]]]:
-    """Kosaraju's two walks. Returns groups of indices into the sides, the most covered first."""
+    """Run Kosaraju's two walks. Return groups of indices into the sides, most covered first."""
     covered_by = yield from _WALKS(
         "covered", _bit_rows(triangles, lambda block: corners_covered(triangles, block).T)
     )
@@ -57,7 +57,7 @@ def strong_components(triangles: SideTriangles) -> Work[list[list[int]]]:
 def _bit_rows(
     triangles: SideTriangles, edges: Callable[[SideTriangles], AnyArray]
 ) -> Work[list[int]]:
-    """The adjacency matrix between sides, each row as the bits of one integer."""
+    """Return the adjacency matrix between sides, each row as the bits of one integer."""
     columns = runs(triangles.side).starts
 
     def rows(block: SideTriangles) -> AnyArray:
@@ -72,7 +72,10 @@ def _bit_rows(
 
 
 def _walk(successors: list[int], roots: Iterable[int]) -> list[list[int]]:
-    """Depth-first walk: for each new root, the nodes that it reaches, as they are finished."""
+    """Walk depth first.
+
+    Return for each new root the nodes that it reaches, as they are finished.
+    """
     unseen = (1 << len(successors)) - 1
     trees = []
     for root in roots:

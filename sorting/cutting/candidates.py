@@ -27,6 +27,8 @@ LEAST_GAIN = 0.3
 
 
 class CutCandidate(NamedTuple):
+    """This is the best cut that was found for one piece."""
+
     gain: float  # for each face that it adds
     piece: int
     plane: Floats
@@ -35,7 +37,7 @@ class CutCandidate(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Votes:
-    """Sorted by triangle, then by side, then by the rank of the other face."""
+    """These votes are sorted by triangle, then by side, then by the rank of the other face."""
 
     triangle: Int64s
     is_back: Int32s
@@ -67,7 +69,7 @@ def located_votes(sample: RaySample, ranks: Int64s, draw_call: Int64s | None) ->
 
 
 def best_candidates(cutter: Cutter, cut: Cut, votes: Votes) -> Work[list[CutCandidate]]:
-    """The best cut of each troubled triangle."""
+    """Return the best cut of each troubled triangle."""
     surface = cut.surface
     trouble = sum_by(votes.triangle, np.abs(votes.gain) * votes.broken, len(surface.triangles))
     worst = np.argsort(-trouble, kind="stable")[:TRIANGLES_A_ROUND]
@@ -98,6 +100,7 @@ def best_candidates(cutter: Cutter, cut: Cut, votes: Votes) -> Work[list[CutCand
 
 
 def _planes_to_try(surface: Surface, triangle: int, conflicting: Int64s) -> Floats:
+    """Return (n, 4) planes: from each corner across the triangle, and along its worst conflicts."""
     centre, normal, _ = surface.triangle_frames
     corners = surface.unit_points[surface.triangles[triangle]]
     share = np.array(SHARES, float)[:, None, None]
@@ -113,7 +116,7 @@ def _planes_to_try(surface: Surface, triangle: int, conflicting: Int64s) -> Floa
 
 
 def _gains(in_front: Mask, gain: Floats, is_back: Int32s) -> Floats:
-    """Per plane: what two parts win at their best places, over the whole triangle at its best."""
+    """Return for each plane what two parts win at their best places, over the whole triangle."""
     total = np.zeros(len(in_front))
     divide = int(np.searchsorted(is_back, 1))
     for side in slice(None, divide), slice(divide, None):

@@ -16,7 +16,7 @@ from ..surface import COINCIDENT, AlphaSampler, Surface, per_side
 
 
 class EdgeSplit(NamedTuple):
-    """Add the next vertex, `share` of the way from `start` to `end`."""
+    """This adds the next vertex, `share` of the way from `start` to `end`."""
 
     start: int
     end: int
@@ -24,7 +24,10 @@ class EdgeSplit(NamedTuple):
 
 
 class PieceSplit(NamedTuple):
-    """Split a piece along a new edge. The part that has the vertex `witness` is the next piece."""
+    """This splits a piece along a new edge.
+
+    The part that has the vertex `witness` is the next piece.
+    """
 
     piece: int
     start: int
@@ -34,9 +37,10 @@ class PieceSplit(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Cut:
-    """To repeat it: split `opened` faces into their triangles, the first pieces, and follow `log`.
+    """A cut holds the cut surface, and all that is needed to repeat the cuts on a mesh.
 
-    Faces and triangles are the uncut surface's own, followed by its bystanders.
+    To repeat them, split the `opened` faces into their triangles, which are the first pieces, and
+    follow `log`. Faces and triangles are the uncut surface's own, followed by its unsorted ones.
     """
 
     surface: Surface  # the result
@@ -48,7 +52,7 @@ class Cut:
 
 
 class Cutter:
-    """Pieces start out as the surface's triangles, and keep their numbers."""
+    """A cutter splits pieces, which start out as the surface's triangles and keep their numbers."""
 
     def __init__(self, surface: Surface) -> None:
         self.surface = surface
@@ -73,7 +77,7 @@ class Cutter:
         return [self.points[vertex] for vertex in self.loops[piece]]
 
     def price(self, piece: int, plane: Floats, thickness: float = COINCIDENT) -> int | None:
-        """How many faces `split` would add, or None if the plane misses the piece."""
+        """Return how many faces `split` would add, or None if the plane misses the piece."""
         crossings = self._crossings(piece, plane, thickness)
         if crossings is None:
             return None
@@ -90,7 +94,7 @@ class Cutter:
         return self._split_piece(piece, start, end)
 
     def triangulate(self) -> list[int]:
-        """Make every piece a triangle. Returns, for each piece, the piece that it was part of."""
+        """Make every piece a triangle. Return for each piece the piece that it was part of."""
         parent = list(range(len(self.loops)))
         for piece in [p for p, loop in enumerate(self.loops) if len(loop) > 3]:
             while len(loop := self.loops[piece]) > 3:
@@ -100,7 +104,7 @@ class Cutter:
         return parent
 
     def result(self) -> Cut:
-        """The cut as it stands. Every piece must be a triangle."""
+        """Return the cut as it stands. Every piece must be a triangle."""
         surface = self.surface
         source = np.array(self.source, np.int64)
         piece = np.flatnonzero(source < len(surface.triangles))
@@ -155,7 +159,10 @@ class Cutter:
         return cut, ranks_of(face_place.repeat(2))
 
     def _crossings(self, piece: int, plane: Floats, thickness: float) -> list[EdgeSplit] | None:
-        """Where the outline goes to the front of the plane, and where back; share 0 is a vertex."""
+        """Find where the outline goes to the front of the plane, and where back.
+
+        Share 0 is a vertex.
+        """
         loop = self.loops[piece]
         x, y, z, offset = plane.tolist()
         heights = [x * p[0] + y * p[1] + z * p[2] + offset for p in (self.points[v] for v in loop)]
@@ -192,7 +199,7 @@ class Cutter:
         return vertex
 
     def _split_piece(self, piece: int, start: int, end: int) -> int:
-        """The outline from `start` on to `end` becomes the new piece."""
+        """Split a piece, and return the new one, which has the outline from `start` on to `end`."""
         self._open(piece)
         loop = self.loops[piece]
         new = len(self.loops)
@@ -217,7 +224,7 @@ class Cutter:
 
 
 def _for_pieces(pairs: Int64s, source_face: Int64s) -> Int64s:
-    """From pairs of uncut sides, all the pairs of their pieces."""
+    """Turn pairs of uncut sides into all the pairs of their pieces."""
     first, count = runs(source_face)
     for column in range(2):
         row, step = expand(count[pairs[:, column] >> 1])
@@ -235,7 +242,7 @@ def _edges(loop: list[int]) -> list[tuple[int, int]]:
 
 
 def _best_ear(corners: list[list[float]]) -> int:
-    """The corner to clip: its triangle is the roundest, and what is left is not a mere line."""
+    """Return the corner to clip: its triangle is the roundest that leaves more than a line."""
     ears = [
         (corners[k - 1], corners[k], corners[(k + 1) % len(corners)]) for k in range(len(corners))
     ]
@@ -256,7 +263,7 @@ def _doubled_area(a: list[float], b: list[float], c: list[float]) -> float:
 def _carried_over(
     surface: Surface, sampler: AlphaSampler, corners: Floats, source: Int64s
 ) -> AlphaSampler:
-    """A sampler for pieces that asks the uncut surface's sampler."""
+    """Return a sampler for pieces that asks the uncut surface's sampler."""
     whole = surface.points[surface.triangles[source]]
     # (piece, its corner, corner of the uncut triangle): areas opposite each uncut corner.
     spokes = whole[:, None] - corners[:, :, None]

@@ -69,18 +69,18 @@ class Graph:
         )
 
     def grouped(self, group: Int64s) -> "Graph":
-        """The graph between groups of nodes."""
+        """Return the graph between groups of nodes."""
         return Graph.from_votes(
             int(group.max()) + 1, group[self.under], group[self.over], self.weight
         )
 
     def cost_by_node(self, ranks: Int64s) -> Floats:
-        """The weight of each node's edges that an order ignores."""
+        """Return the weight of each node's edges that an order ignores."""
         ignored = self.weight * (ranks[self.under] > ranks[self.over])
         return sum_by(self.under, ignored, self.nodes) + sum_by(self.over, ignored, self.nodes)
 
     def cost(self, ranks: Int64s) -> float:
-        """The weight of the edges that an order ignores."""
+        """Return the weight of the edges that an order ignores."""
         return float((self.weight * (ranks[self.under] > ranks[self.over])).sum(dtype=float))
 
     def peeled(self, ranks: Int64s) -> Int64s:
@@ -96,7 +96,7 @@ class Graph:
 
 
 def groups_of(node: Int64s, group: Int64s) -> Int64s:
-    """Each node's group, given both for each side."""
+    """Return each node's group, given both for each side."""
     of_node = np.zeros(int(node.max()) + 1, np.int64)
     of_node[node] = group
     return of_node
@@ -108,7 +108,7 @@ def inherit(node: Int64s, score: AnyArray) -> Int64s:
 
 
 def _layer_by_layer(nodes: int, source: Int64s, target: Int64s) -> Int64s:
-    """Each node's longest path from one without incoming edges; `nodes` if a cycle leads to it."""
+    """Return each node's longest path from one without incoming edges, or `nodes` after a cycle."""
     layer = np.full(nodes, nodes, np.int64)
     waiting = np.bincount(target, minlength=nodes)
     degree = np.bincount(source, minlength=nodes)

@@ -44,12 +44,12 @@ class PatchTree:
     links: Int64s  # (2, n) faces that share a smooth edge
 
     def borders(self, node: Int64s) -> Int64s:
-        """(2, n): the two nodes at each edge where one ends and another begins."""
+        """Return (2, n) nodes: the two at each edge where one ends and another begins."""
         ends = np.hstack([node[2 * self.links], node[2 * self.links + 1]])
         return ends[:, ends[0] != ends[1]]
 
     def level(self, patches: int) -> Int64s:
-        """The finest level that has at most this many patches, or else the coarsest."""
+        """Return the finest level that has at most this many patches, or else the coarsest."""
         patch = self.parents[0]
         for parent in self.parents[1:]:
             if len(parent) <= patches:
@@ -73,7 +73,7 @@ class PatchTree:
         return compact(node.ravel()).reshape(-1, 2)[self.parents[0]].ravel()
 
     def walk(self) -> Int64s:
-        """Ranks of the faces in a depth-first walk, which keeps every patch in one piece."""
+        """Return ranks of the faces in a depth-first walk, which keeps every patch in one piece."""
         rank = int_range(int(self.parents[-1].max()) + 1)
         for parent in reversed(self.parents):
             rank = inverse(sort_with_order(rank[parent]).order)

@@ -25,7 +25,7 @@ FINAL_HEAT = 0.05
 
 @dataclass(frozen=True, eq=False)
 class _Block:
-    """Nodes of about equal degree, with a row of neighbours each, padded at both ends."""
+    """A block holds nodes of about equal degree, each with a padded row of neighbours."""
 
     nodes: Int64s
     degree: Int64s
@@ -35,10 +35,15 @@ class _Block:
 
 
 class Search:
+    """A search holds a graph in blocks of nodes, so that a whole block can move at once."""
+
     def __init__(
         self, graph: Graph, random: np.random.Generator, borders: Int64s | None = None
     ) -> None:
-        """`borders` is (2, n): pairs of nodes that touch, once for each edge that they share."""
+        """Prepare the blocks.
+
+        `borders` holds (2, n) pairs of nodes that touch, once for each edge that they share.
+        """
         self.nodes = graph.nodes
         self.random = random
         borders = np.zeros((2, 0), np.int64) if borders is None else borders

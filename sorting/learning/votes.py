@@ -37,7 +37,9 @@ def tally(sample: RaySample, node: Int64s, draw_call: Int64s | None = None) -> W
 
 
 def votes_of(hits: RayHits, draw_call: Int64s | None) -> tuple[Int64s, Int64s, Floats]:
-    """Pairs of hits on one ray, and the colour that is misplaced if the far one is drawn last."""
+    """Return pairs of hits on one ray, and the colour that is misplaced if the far one is drawn
+    last.
+    """
     level = hits.level
     if hits.is_plain:
         alpha = None

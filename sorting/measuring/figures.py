@@ -35,6 +35,8 @@ MEASURING = Phases(cast=7, score=3)
 
 @dataclass(frozen=True)
 class Figures:
+    """These two figures say how wrong an order looks."""
+
     conflicting_pairs: int = 0
     blend_error: float = 0.0  # percent
 
@@ -53,7 +55,7 @@ def probe_hits(surface: Surface) -> int:
 
 
 def as_drawn(hits: RayHits, ranks: Int64s) -> Int64s:
-    """The hits of each ray in the order in which they end up stacked, last drawn first."""
+    """Return the hits of each ray in the order in which they end up stacked, last drawn first."""
     ray = running_count(hits.level == 0)
     rank = hits.ranks(ranks)
     top = int(rank.max(initial=0))
@@ -61,7 +63,7 @@ def as_drawn(hits: RayHits, ranks: Int64s) -> Int64s:
 
 
 def _misplaced(hits: RayHits, ranks: Int64s, real: bool) -> Floats:
-    """Per hit: half the difference between the share of the pixel it gets and is due."""
+    """Return for each hit half the difference between the share of the pixel it gets and is due."""
     stacked = as_drawn(hits, ranks)
     due: Floats
     given: Floats
@@ -76,33 +78,33 @@ def _misplaced(hits: RayHits, ranks: Int64s, real: bool) -> Floats:
 
 
 def opacity(hits: RayHits) -> Floats:
-    """How much each hit really covers; nothing if an opaque face hides it."""
+    """Return how much each hit really covers, which is nothing if an opaque face hides it."""
     alpha = np.full(len(hits.side), 0.5, np.float32) if hits.alpha is None else hits.alpha
     return alpha if hits.hidden is None else alpha * ~hits.hidden
 
 
 def light(hits: RayHits, alpha: Floats) -> Floats:
-    """How much of each hit reaches the eye through the layers before it."""
+    """Return how much of each hit reaches the eye through the layers before it."""
     absorbed = np.log1p(-np.minimum(alpha, 0.999), dtype=float)
     before = np.cumsum(absorbed, dtype=float) - absorbed
     return np.exp(before - before[int_range(len(alpha)) - hits.level]).astype(np.float32)
 
 
 def blend_error(sample: RaySample, ranks: Int64s, real: bool = False) -> float:
-    """Percent of a covered pixel's colour that comes from the wrong layer.
+    """Return the percent of a covered pixel's colour that comes from the wrong layer.
 
-    Every layer has alpha one half, unless `real` asks for the sampled alpha and blockers.
+    Every layer has alpha one half, unless `real` asks for the sampled alpha and the occluders.
     """
     return 100 * misplaced_colour(sample, ranks, real) / max(sample.covered, 1)
 
 
 def misplaced_colour(sample: RaySample, ranks: Int64s, real: bool = False) -> float:
-    """In pixels."""
+    """Sum the colour that comes from the wrong layer, in pixels."""
     return sum(float(_misplaced(hits, ranks, real).sum(dtype=float)) for hits in sample.batches)
 
 
 def error_by_side(sample: RaySample, ranks: Int64s, real: bool = False) -> Work[Floats]:
-    """Each side's part of the blend error, in percent."""
+    """Return each side's part of the blend error, in percent."""
 
     def of_some(start: int) -> Floats:
         some = sample.batches[start : start + BATCHES_A_SUM]
@@ -114,7 +116,7 @@ def error_by_side(sample: RaySample, ranks: Int64s, real: bool = False) -> Work[
 
 
 def error_between(sample: RaySample, ranks: Int64s, group: Int64s) -> float:
-    """The blend error that would remain if each group of sides were perfect within itself."""
+    """Return the blend error that would remain if each group of sides were perfect in itself."""
     total = 0.0
     first_rank = np.full(int(group.max(initial=0)) + 1, len(ranks), np.int64)
     np.minimum.at(first_rank, group, ranks)
@@ -124,7 +126,7 @@ def error_between(sample: RaySample, ranks: Int64s, group: Int64s) -> float:
 
 
 def score(sample: RaySample, ranks: Int64s, origin: Int64s | None = None) -> Work[Figures]:
-    """Both figures for an order, on rays that are already cast."""
+    """Return both figures for an order, on rays that are already cast."""
 
     def wrong_pairs(hits: RayHits) -> Int64s:
         rank = hits.ranks(ranks)
@@ -147,13 +149,13 @@ def score(sample: RaySample, ranks: Int64s, origin: Int64s | None = None) -> Wor
 
 
 def measure_surface(surface: Surface, views: Views) -> Work[Figures]:
-    """Both figures for a surface as it is drawn now."""
+    """Return both figures for a surface as it is drawn now."""
     sample = yield from MEASURING("cast", probe(surface, views))
     return (yield from MEASURING("score", score(sample, surface.present_ranks(), surface.origin)))
 
 
 def error_at_crossings(surface: Surface, sample: RaySample, ranks: Int64s) -> float:
-    """About how much error lies between faces that pass through each other's planes, nearby."""
+    """Estimate the error between nearby faces that pass through each other's planes."""
     centre, normal, area = surface.face_frames
     first_triangle = surface.triangle_ranges.starts
     total = 0.0

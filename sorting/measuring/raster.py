@@ -12,7 +12,7 @@ NEAR = 0.02
 
 
 class Resolution(NamedTuple):
-    """Pixels need not be square: the picture always spans -1 to 1 both ways."""
+    """This is a picture's size. Pixels need not be square, as it always spans -1 to 1 both ways."""
 
     width: int
     height: int
@@ -20,7 +20,7 @@ class Resolution(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Fragments:
-    """Every hit of a pixel's ray on a triangle, by pixel and then nearest first."""
+    """These are all the hits of pixels' rays on triangles, by pixel and then nearest first."""
 
     pixel: Int64s  # (camera * height + row) * width + column
     triangle: Int64s
@@ -75,7 +75,7 @@ def rasterize(
 def barycentric(
     points: Floats, triangles: Int64s, matrices: Floats, pixel: Int64s, size: Resolution
 ) -> Floats:
-    """Where each pixel's ray meets its triangle: weights (n, 3) for the rows of `triangles`."""
+    """Return where each pixel's ray meets its triangle, as (n, 3) weights for its corners."""
     line, column = np.divmod(pixel, size.width)
     camera, row = np.divmod(line, size.height)
     column = ((2 * column + 1) / size.width - 1).astype(np.float32)
@@ -89,7 +89,7 @@ def barycentric(
 
 
 def _to_clip(points: Floats, matrices: Floats) -> Floats:
-    """The four rows of each matrix, applied. Vertex v of camera c is column c * vertices + v."""
+    """Apply the four rows of each matrix. Vertex v of camera c is column c * vertices + v."""
     # Not a matrix product: the threads of a BLAS library would fight ours.
     columns = matrices.astype(np.float32).transpose(2, 1, 0)[..., None]
     x, y, z = np.ascontiguousarray(points.T, np.float32)
@@ -97,7 +97,7 @@ def _to_clip(points: Floats, matrices: Floats) -> Floats:
 
 
 def _to_screen(clip: Floats, nearness: tuple[float, float], size: Resolution) -> Floats:
-    """Rows x, y and depth, with pixel centres on whole numbers."""
+    """Return rows of x, y and depth, with pixel centres on whole numbers."""
     far, near = nearness
     screen = clip[:3] / np.maximum(clip[3], np.float32(NEAR))
     screen *= np.array([[size.width / 2], [size.height / 2], [-1 / (near - far)]], np.float32)

@@ -34,7 +34,7 @@ MAYBE_COINCIDENT = 2e-4
 
 @dataclass(frozen=True, eq=False)
 class RayHits:
-    """The hits of rays that see two layers or more, ray after ray and nearest first."""
+    """These are the hits of rays that see two layers or more, ray after ray and nearest first."""
 
     side: Int32s  # (hits,)
     level: Int32s  # (hits,) 0 for the nearest layer of a ray
@@ -47,25 +47,27 @@ class RayHits:
     view: Int64s | None = None  # (hits,) a row of the sample's `directions`, if it has those
 
     def only(self, kept: Mask) -> "RayHits":
-        """Some whole rays. They still count as a share of all that were covered."""
+        """Keep some whole rays. They still count as a share of all that were covered."""
         arrays: dict[str, Any] = {
             k: v[kept] for k, v in vars(self).items() if isinstance(v, np.ndarray)
         }
         return replace(self, **arrays)
 
     def ranks(self, by_side: Int64s) -> Int64s:
-        """When each hit is drawn."""
+        """Return the rank at which each hit is drawn."""
         ranks = by_side.take(self.side)
         return ranks if self.lift is None else ranks + self.lift * (int(by_side.max()) + 1)
 
     @property
     def is_plain(self) -> bool:
-        """Whether every layer simply has alpha one half."""
+        """Say whether every layer simply has alpha one half."""
         return self.alpha is None and self.hidden is None
 
 
 @dataclass(frozen=True, eq=False)
 class RaySample:
+    """A sample holds the hits of all the rays of one cast, in batches."""
+
     batches: list[RayHits]
     decals: Int64s  # (n, 2) coincident sides, the one drawn earlier first
     directions: Floats | None = None  # (views, 3) from the centre toward each, if asked for
@@ -107,7 +109,7 @@ def cast(
 ) -> Work[RaySample]:
     """Cast rays until they make about this many hits on sides that show.
 
-    `real` also notes real alpha and opaque blockers; `locate` notes where each hit is, and
+    `real` also notes real alpha and occluders; `locate` notes where each hit is, and
     `by_view` where it is seen from.
     """
     if not surface.face_count:
@@ -187,7 +189,7 @@ def cast(
 
 
 def _places_of_calls(surface: Surface, views: Views, rig: Cameras) -> Int64s | None:
-    """(end of the ray, camera, slot), unless the calls are always drawn in their order."""
+    """Return places by (end of the ray, camera, slot), unless the calls always keep their order."""
     call_order, slots = surface.call_order, surface.slots
     if call_order is None:
         return None
@@ -202,7 +204,9 @@ def _places_of_calls(surface: Surface, views: Views, rig: Cameras) -> Int64s | N
 
 
 def _picture(surface: Surface, hit_count: float, magnification: float) -> tuple[Resolution, float]:
-    """A picture in which one camera makes this many hits, and the fragments or spans that takes."""
+    """Return a picture in which one camera makes this many hits, and the fragments or spans that
+    takes.
+    """
     sides = 1 + surface.two_sided[surface.face].astype(np.int64)
     # On average a side shows a quarter of its area, and the picture is 2 units square.
     fill = max((surface.triangle_frames.area * sides).sum() / 16 * magnification**2, 1e-9)
@@ -262,7 +266,7 @@ def _ray_hits(
 
 
 def _is_behind(blocks: Mask, pixel: Int64s, reverse: bool) -> Mask:
-    """For each fragment: does its ray meet one that `blocks` first?"""
+    """Say for each fragment whether its ray meets one that `blocks` first."""
     starts, counts = runs(pixel)
     so_far = running_count(blocks)
     if reverse:
@@ -275,7 +279,7 @@ def _stack_decals(
 ) -> Int64s:
     """Reorder `index` so that, of coincident hits, the one drawn last counts as the nearest.
 
-    Returns those pairs of sides, as earlier * sides + later.
+    Return those pairs of sides, as earlier * sides + later.
     """
     close = np.flatnonzero(
         (level[1:] > 0) & (np.abs(np.diff(fragments.depth[index])) < MAYBE_COINCIDENT)

@@ -14,12 +14,14 @@ from .views import Views
 
 @dataclass(frozen=True)
 class SceneFigures:
+    """These are the figures of several objects together."""
+
     whole: Figures
     between_objects: float  # the error that would remain if each object were perfect
 
 
 def measure_scene(surfaces: list[Surface], views: Views) -> Work[SceneFigures | None]:
-    """None if it is too large."""
+    """Measure the surfaces as an engine draws them together. Return None if they are too large."""
     if sum(len(surface.triangles) for surface in surfaces) > MAX_TRIANGLES:
         return None
     scene = _as_one(surfaces)
@@ -38,6 +40,7 @@ def _as_one_call(surface: Surface) -> Surface:
 
 
 def _as_one(surfaces: list[Surface]) -> Surface:
+    """Make one surface of several, in which each keeps its own draw calls."""
     vertices = running_count([0, *(len(surface.points) for surface in surfaces)])
     faces = running_count([0, *(surface.face_count for surface in surfaces)])
     slots = running_count([0, *(len(surface.slots) for surface in surfaces)])

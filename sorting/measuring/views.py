@@ -22,7 +22,10 @@ GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
 
 @dataclass(frozen=True)
 class Cone:
-    """All viewpoints within `half_angle` radians of `axis`, which points from the mesh outward."""
+    """A cone holds all viewpoints within `half_angle` radians of `axis`.
+
+    The axis points from the mesh outward.
+    """
 
     axis: Vector = (0.0, 0.0, 1.0)
     half_angle: float = np.pi
@@ -37,7 +40,10 @@ class Cone:
 
 @dataclass(frozen=True)
 class Eye:
-    """One viewpoint. If `orthographic`, `vector` points toward it; otherwise it is its position."""
+    """An eye is one viewpoint.
+
+    If it is `orthographic`, `vector` points toward it; otherwise that is its position.
+    """
 
     vector: Vector
     orthographic: bool = False
@@ -49,7 +55,7 @@ class Eye:
             raise SortError(rule)
 
     def homogeneous(self, surface: Surface) -> Floats:
-        """The eye in unit space as (x, y, z, w); w is 0 for an eye at infinity."""
+        """Return the eye in unit space as (x, y, z, w), where w is 0 for an eye at infinity."""
         vector = np.array(self.vector, float)
         if self.orthographic:
             return np.append(unit(vector), 0.0)
@@ -63,7 +69,10 @@ ABOVE = Cone(half_angle=np.pi / 2)
 
 @dataclass(frozen=True, eq=False)
 class Cameras:
-    """Projections of unit space. Rows give (x, y, nearness) times w, and w; x and y span ±1."""
+    """These project unit space.
+
+    Their rows give (x, y, nearness) times w, and w; x and y span ±1.
+    """
 
     matrices: Floats  # (cameras, 4, 4)
     nearness: tuple[float, float]  # the range of values that the third row takes on the mesh
@@ -81,7 +90,7 @@ def cameras_for(surface: Surface, views: Views, count: int, seed: int) -> Camera
 
 
 def _directions(views: Cone, count: int, random: np.random.Generator) -> Floats:
-    """Unit vectors on a spiral that covers the cone evenly."""
+    """Return unit vectors on a spiral that covers the cone evenly."""
     height = 1 - (1 - np.cos(views.half_angle)) * (int_range(count) + 0.5) / count
     turn = int_range(count) * GOLDEN_ANGLE + random.uniform(0, 2 * np.pi)
     ring = np.sqrt(1 - height**2)
@@ -91,14 +100,14 @@ def _directions(views: Cone, count: int, random: np.random.Generator) -> Floats:
 
 
 def _frames(backs: Floats, random: np.random.Generator) -> Floats:
-    """Right-handed frames (n, 3, 3) with rows right, up and back."""
+    """Return right-handed frames (n, 3, 3) with rows right, up and back."""
     backs = unit(backs)
     rights = unit(np.cross(random.normal(size=backs.shape), backs))
     return np.stack([rights, np.cross(backs, rights), backs], axis=1)
 
 
 def _facing_centre(frames: Floats, distance: float, reversible: bool = False) -> Cameras:
-    """Cameras that just fit the unit ball. An infinite distance makes them orthographic."""
+    """Return cameras that just fit the unit ball. An infinite distance makes them orthographic."""
     pull = 1 / distance
     zoom = float(np.sqrt(1 - pull**2))
     matrices = np.zeros((len(frames), 4, 4))
@@ -109,6 +118,7 @@ def _facing_centre(frames: Floats, distance: float, reversible: bool = False) ->
 
 
 def _at_eye(eye: Floats, count: int, random: np.random.Generator) -> Cameras:
+    """Return cameras at one eye. If that is close to the mesh, they look all round."""
     position = eye[:3]
     distance = float(lengths(position)) if eye[3] else np.inf
     if distance > CLOSE_DISTANCE:

@@ -49,7 +49,7 @@ def cut_costly(task: Task) -> Work[tuple[Cut | None, Order]]:
 
 
 def _cut_in_rounds(task: Task, ranks: Int64s) -> Work[tuple[Cut, Int64s]]:
-    """Spend the budget. Returns the cut, and good ranks for its sides."""
+    """Spend the budget. Return the cut, and good ranks for its sides."""
     settings = task.settings
     cutter = Cutter(task.surface)
     cut = cutter.result()
@@ -79,7 +79,7 @@ def _cut_in_rounds(task: Task, ranks: Int64s) -> Work[tuple[Cut, Int64s]]:
 
 
 def _accept(cutter: Cutter, candidates: list[CutCandidate], allowed: int) -> list[int]:
-    """Make the best cuts that the budget allows. Returns, for each piece, the piece that it was."""
+    """Make the best cuts that the budget allows. Return for each piece the piece that it was."""
     origin = list(range(len(cutter.loops)))
     for _, piece, plane, thickness in sorted(candidates, key=lambda candidate: -candidate.gain):
         price = cutter.price(piece, plane, thickness)
@@ -90,11 +90,11 @@ def _accept(cutter: Cutter, candidates: list[CutCandidate], allowed: int) -> lis
 
 
 def task_after(cut: Cut, task: Task, start: Int64s | None = None) -> Task:
-    """The task of ordering what the cut makes of this task's surface."""
+    """Return the task of ordering what the cut makes of this task's surface."""
     draw_call = None if task.draw_call is None else inherited(task.draw_call, cut.source_face)
     return replace(task, surface=cut.surface, draw_call=draw_call, start=start)
 
 
 def inherited(values: Int64s, source_face: Int64s) -> Int64s:
-    """Per-side values for faces that were cut from these faces."""
+    """Carry per-side values over to the faces that were cut from these faces."""
     return values.reshape(-1, 2)[source_face].ravel()

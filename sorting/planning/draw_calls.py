@@ -49,7 +49,7 @@ def order_calls(surface: Surface, settings: Settings, twins: bool) -> Work[Int64
 
 
 def _layers_of_calls(surface: Surface, call: Int64s) -> tuple[Int64s, Int64s]:
-    """The lowest and the highest in each."""
+    """Return the lowest and the highest layer in each call."""
     layer = np.zeros_like(call) if surface.layer is None else surface.layer.repeat(2)
     call, order = sort_with_order(call)
     starts = runs(call).starts
@@ -57,7 +57,9 @@ def _layers_of_calls(surface: Surface, call: Int64s) -> tuple[Int64s, Int64s]:
 
 
 def _cheapest(graph: Graph) -> Int64s:
-    """The best order, by finding the best one for every set of calls that could be drawn first."""
+    """Return the best order, by finding the best one for every set of calls that could be drawn
+    first.
+    """
     count = graph.nodes
     penalty = np.zeros((count, count))  # of drawing the row after the column
     penalty[graph.under, graph.over] = graph.weight
@@ -76,7 +78,7 @@ def _cheapest(graph: Graph) -> Int64s:
 
 
 def within_calls(ranks: Int64s, call: Int64s, decals: Int64s) -> Int64s:
-    """The order that an engine will really use, with every decal still after its base."""
+    """Return the order that an engine will really use, with every decal still after its base."""
     earlier, later = decals.T
     key = ranks.copy()
     same_call = call[earlier] == call[later]

@@ -1,4 +1,4 @@
-"""Split a mesh's materials into a few draw calls that take turns.
+"""Split a mesh's materials into a few draw calls, and interleave those.
 
 Start from the order that is best as one material, with many calls. Move patches to the call that
 suits them, and take away the call that is missed least, again and again. Keep as many as pay.
@@ -75,7 +75,7 @@ def interleave(
     unseen = yield from _PHASES("judge", rays)
 
     def with_price(call: Int64s) -> tuple[int, float]:
-        """No gain makes up for a decal that is drawn before its base."""
+        """Rate a choice of calls. No gain makes up for a decal that is drawn before its base."""
         error = blend_error(unseen, within_calls(ranks, call, decals), real=True)
         buried = int(np.count_nonzero(call[decals[:, 1]] < call[decals[:, 0]]))
         return buried, error + (PRICE + RELATIVE_PRICE * error) * int(call.max())
@@ -84,7 +84,7 @@ def interleave(
 
 
 def tiers_of(surface: Surface) -> Int64s:
-    """Per side: what must be drawn later, whatever the rays say, has a higher number."""
+    """Number the sides so that what must be drawn later, whatever the rays say, is higher."""
     priority = np.zeros(surface.slot.max() + 1, np.int64)
     if surface.call_order:
         priority = surface.call_order.priority
@@ -92,7 +92,7 @@ def tiers_of(surface: Surface) -> Int64s:
 
 
 def _merged(call: Int64s, surface: Surface) -> Int64s:
-    """Calls in a row that have one material become one. Those in which no side shows vanish."""
+    """Merge calls in a row that have one material, and drop those in which no side shows."""
     slot = np.full(call.max() + 1, -1, np.int64)
     slot[call[surface.sides]] = surface.slot[surface.sides >> 1]
     used = np.flatnonzero(slot >= 0)
@@ -101,7 +101,7 @@ def _merged(call: Int64s, surface: Surface) -> Int64s:
 
 
 class _Calls:
-    """A row of calls, each for one kind of node, and each node's cost in each of them."""
+    """This is a row of calls, each for one kind of node, with each node's cost in each of them."""
 
     def __init__(self, graph: Graph, kind: Int64s, tier: Int64s, rank: Floats, limit: int) -> None:
         self.kind = kind
@@ -141,7 +141,7 @@ class _Calls:
             )
 
     def _costs(self) -> Floats:
-        """(node, open call)"""
+        """Return the cost of each node in each open call."""
         under, over, within = self.tables[:, :, self.open]
         costs = under.sum(axis=1, keepdims=True) + within - over
         costs += np.cumsum(over - under, axis=1, dtype=float)
@@ -155,7 +155,7 @@ class _Calls:
         self._count(nodes, 1)
 
     def _settle(self, sweeps: int) -> None:
-        """Some nodes at a time, as they cannot see each other's moves."""
+        """Move nodes to their best calls, some at a time, as they cannot see each other's moves."""
         for _ in range(sweeps):
             best = np.flatnonzero(self.open)[self._costs().argmin(axis=1)]
             moves = self.random.random(len(best)) < MOVING_SHARE
@@ -174,7 +174,7 @@ class _Calls:
         self._move(movers, home[self.call[movers]])
 
     def thin_out(self, limit: int) -> Work[list[Int64s]]:
-        """Each node's call, for ever fewer calls from the limit down to one for each kind."""
+        """Return each node's call, for each number of calls from the limit down to one a kind."""
         choices = []
         kinds = int(self.kind.max()) + 1
         at_first = len(self.open)

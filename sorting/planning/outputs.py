@@ -19,7 +19,7 @@ _FOR_FILE = Phases(plan=2, views=3)
 def plan_for_file(
     surface: Surface, settings: Settings, own_space: Floats | None
 ) -> Work[tuple[Plan, ViewOrders | None]]:
-    """With view orders, if there is a space to store them in."""
+    """Plan a sort, with view orders if there is a space to store them in."""
     if own_space is None:
         return (yield from plan_sort(surface, settings)), None
     plan = yield from _FOR_FILE("plan", plan_sort(surface, settings))
@@ -29,7 +29,10 @@ def plan_for_file(
 def plan_for_mesh(
     surface: Surface, settings: Settings, previous_ranks: Int64s | None, export_calls: int
 ) -> Work[tuple[Plan, Figures | None]]:
-    """Also what an export with this many draw calls would reach, if that is less."""
+    """Plan a sort in place.
+
+    Also return what an export with this many calls reaches, if that is less.
+    """
     plan = yield from _FOR_MESH("in_place", plan_sort(surface, settings, previous_ranks))
     if plan.between_calls <= _WORTH_A_TRY or not export_calls:
         return plan, None
@@ -39,7 +42,7 @@ def plan_for_mesh(
 
 
 def _as_triangles(surface: Surface) -> Surface:
-    """As a glTF file has it."""
+    """Make each triangle a face of its own, as a glTF file has it."""
     face = surface.face
     pinned = surface.pinned
     if pinned is not None:

@@ -41,6 +41,8 @@ _CUT_PHASES = Phases(cut=7, order=3)
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Plan:
+    """A plan holds all that was decided for one surface, and its figures."""
+
     surface: Surface  # as cut
     cut: Cut | None = None
     ranks: Int64s  # per side
@@ -51,11 +53,11 @@ class Plan:
     after: Figures = Figures()
     by_distance: bool = False  # the calls keep their own bounds, for the engine to sort them by
     crossings: float = 0.0  # the part of the blend error that lies between faces which cross
-    between_calls: float = 0.0  # the part of the blend error that no order of faces can mend
+    between_calls: float = 0.0  # the part of the blend error that no order of faces can fix
 
     @property
     def bands(self) -> Int64s:
-        """Per side: its draw call and, within that, its layer."""
+        """Number the sides by their draw call and, within that, by their layer."""
         return self.surface.with_layers(self.call)
 
     @property
@@ -68,7 +70,7 @@ class Plan:
         return len(twinned) + int(np.count_nonzero(twinned))
 
     def as_drawn(self) -> Surface:
-        """The bare geometry once the plan is applied."""
+        """Return the bare geometry once the plan is applied."""
         surface, sides = self.surface, self.sides_in_order
         triangle, side = surface.triangles_of(sides)
         triangles = np.where(
@@ -90,13 +92,13 @@ class Plan:
 
     @cached_property
     def sides_in_order(self) -> Int64s:
-        """The sides that become faces, in drawing order."""
+        """Return the sides that become faces, in drawing order."""
         sides = self.surface.sides if self.twins else 2 * int_range(self.surface.face_count)
         return sides[sort_with_order(self.ranks[sides]).order]
 
 
 def algorithm_for(settings: Settings, triangles: int) -> Algorithm:
-    """The chosen algorithm, or a refusal that comes before any work."""
+    """Return the chosen algorithm, or refuse before any work is done."""
     for name, known in (settings.algorithm, ALGORITHMS), (settings.quality, PRESETS):
         if not isinstance(name, str) or name not in known:
             raise SortError(f"'{name}' is unknown. Choose from: {', '.join(known)}.")
@@ -111,7 +113,7 @@ def algorithm_for(settings: Settings, triangles: int) -> Algorithm:
 
 @dataclass(frozen=True, eq=False)
 class _Draft:
-    """A plan in the making, with the rays that judge it."""
+    """A draft is a plan in the making, with the rays that judge it."""
 
     plan: Plan
     sample: RaySample
@@ -141,6 +143,7 @@ def plan_sort(
 def _with_best_calls(
     surface: Surface, settings: Settings, previous_ranks: Int64s | None
 ) -> Work[Plan]:
+    """Plan each allowed way of drawing several materials, and keep the best."""
     plain = replace(settings, draw_calls=0, twin_slots=False)
     slots = len(surface.slots)
     if slots < 2 or (settings == plain):
@@ -173,6 +176,7 @@ def _with_best_calls(
 
 
 def _plan(surface: Surface, settings: Settings, previous_ranks: Int64s | None) -> Work[Plan]:
+    """Plan a sort for one way of drawing the materials."""
     algorithm = algorithm_for(settings, len(surface.triangles))
     twins = not algorithm.for_one_eye
     measuring = _unchanged(surface, settings, twins)
@@ -199,7 +203,7 @@ def _plan(surface: Surface, settings: Settings, previous_ranks: Int64s | None) -
 
 
 def _may_interleave(surface: Surface, settings: Settings) -> bool:
-    """Also within the limit, if layers or priorities leave no other way."""
+    """Say whether calls may be split: if the limit allows, or layers or priorities require it."""
     return settings.draw_calls > len(surface.slots) or (
         settings.draw_calls > 0 and bool(tiers_of(surface).any())
     )
@@ -208,7 +212,7 @@ def _may_interleave(surface: Surface, settings: Settings) -> bool:
 def _interleaved(
     draft: _Draft, settings: Settings, others: list[Int64s]
 ) -> Work[tuple[_Draft, list[Int64s]]]:
-    """Returns the draft with its calls, and other orders that are worth a try within those."""
+    """Return the draft with its calls, and other orders that are worth a try within those."""
     plan = draft.plan
     ranks = draft.plan.ranks
     if settings.algorithm == "measured":
@@ -236,7 +240,7 @@ def _unchanged(surface: Surface, settings: Settings, twins: bool) -> Work[_Draft
 def _drafted(
     unchanged: _Draft, settings: Settings, call: Int64s, cut: Cut | None, order: Order
 ) -> Work[_Draft]:
-    """The algorithm's order, as draw calls and decals let it be."""
+    """Return the algorithm's order, as draw calls and decals let it be."""
     plan, sample = unchanged.plan, unchanged.sample
     if cut and len(cut.opened):
         plan = replace(plan, surface=cut.surface, cut=cut)
@@ -254,7 +258,7 @@ def _drafted(
 
 
 def _decals_to_keep(decals: Int64s, twins: bool) -> Int64s:
-    """Without twins, the two sides of a face stay together."""
+    """Return the decals to keep. Without twins, the two sides of a face stay together."""
     return decals if twins else np.vstack([decals & ~1, decals | 1])
 
 
@@ -265,6 +269,7 @@ def _best_or_unchanged(
     others: list[Int64s],
     previous_ranks: Int64s | None,
 ) -> Work[_Draft]:
+    """Return the draft with its best order, or the unchanged one if no order beats that."""
     plan = draft.plan
     to_beat = draft.plan.before.blend_error
     if (np.diff(tiers_of(unchanged.plan.surface)) < 0).any():  # then the present order will not do
@@ -318,7 +323,7 @@ def _best(
     candidates: list[Int64s],
     to_beat: float,
 ) -> Work[Int64s | None]:
-    """The candidate that looks best on rays it has not learned from, unless all are worse."""
+    """Return the candidate that looks best on unseen rays, unless all are worse than `to_beat`."""
     errors = [blend_error(sample, ranks) for ranks in candidates]
     allowed = [index for index, error in enumerate(errors) if error <= to_beat]
     real_errors = errors

@@ -100,7 +100,7 @@ def protective_runs(
 def _banded(
     step: Int64s, bands: int, unit: Int64s, links: Int64s, decals: Int64s
 ) -> tuple[Int64s, Int64s]:
-    """Cut the order into equal bands, whose connected parts are runs. Returns runs and places."""
+    """Cut the order into equal bands, whose connected parts are runs. Return runs and places."""
     band = step * bands // (step.max() + 1)
     while True:
         run = compact(components(len(unit), *links[:, band[links[0]] == band[links[1]]])[unit])
@@ -111,14 +111,14 @@ def _banded(
 
 
 def _at_risk(decals: Int64s, place: Int64s) -> Int64s:
-    """Both members of each pair whose decal is no longer sure to come after its base."""
+    """Return both members of each pair whose decal is no longer sure to come after its base."""
     return decals[place[decals[:, 0]] >= place[decals[:, 1]]].ravel()
 
 
 def _hosts(
     graph: Graph, place: Int64s, borders: Int64s, price: float, random: np.random.Generator
 ) -> Int64s:
-    """For each run, the neighbour that it joins, or itself. Hosts themselves stay put."""
+    """Return for each run the neighbour that it joins, or itself. Hosts themselves stay put."""
     count = graph.nodes
     pairs = np.sort((borders * count + borders[::-1]).ravel())
     starts, shared_edges = runs(pairs)

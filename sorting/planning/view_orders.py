@@ -54,7 +54,7 @@ _AXES = np.vstack([np.eye(3), -np.eye(3)])
 
 @dataclass(frozen=True, eq=False)
 class ViewOrders:
-    """In the mesh's own space."""
+    """These are the orders for a few directions, which are given in the mesh's own space."""
 
     centre: Floats
     directions: Floats  # (n, 3)
@@ -62,7 +62,10 @@ class ViewOrders:
 
 
 def plan_view_orders(plan: Plan, settings: Settings, to_world: Floats) -> Work[ViewOrders | None]:
-    """None if no direction gains anything. `to_world` leads from the mesh's own space."""
+    """Learn view orders, or return None if no direction gains anything.
+
+    `to_world` leads from the mesh's own space.
+    """
     surface = plan.surface
     views = settings.views
     preset = PRESETS[settings.quality]
@@ -95,7 +98,7 @@ def plan_view_orders(plan: Plan, settings: Settings, to_world: Floats) -> Work[V
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class _Learner:
-    """What the directions share."""
+    """A learner holds what all the directions share."""
 
     plan: Plan
     preset: _Preset
@@ -125,7 +128,7 @@ class _Learner:
         )
 
     def orders(self, sample: RaySample, axis: Floats) -> Work[list[Int64s]]:
-        """One from each start. Depth along `axis` grows toward the viewer."""
+        """Return one order from each start. Depth along `axis` grows toward the viewer."""
         random = np.random.default_rng(SEED)
         sweeps = self.preset.repair_sweeps
         fine = yield from without_progress(
@@ -157,7 +160,7 @@ def _in_own_space(sample: RaySample, to_world: Floats) -> Floats:
 
 
 def _directions(seen_from: Floats, all_round: bool) -> Floats:
-    """The six axes or, for fewer views, the middles of as many groups of them."""
+    """Return the six axes or, for fewer views, the middles of as many groups of them."""
     if all_round:
         return _AXES
     directions = seen_from[:1]
@@ -179,7 +182,7 @@ def _by_direction(sample: RaySample, directions: Floats, to_world: Floats) -> li
 def view_order_error(
     surface: Surface, views: Cone, orders: ViewOrders, to_world: Floats
 ) -> Work[float]:
-    """The blend error for a viewer that switches between them."""
+    """Return the blend error for a viewer that switches between them."""
     sample = yield from probe(surface, views, by_view=True)
     parts = _by_direction(sample, orders.directions, to_world)
     wrong = sum(

@@ -13,19 +13,26 @@ Wanted: TypeAlias = dict[str, tuple[int, np.dtype[Any], int]]
 
 
 class Draco(Protocol):
+    """A Draco codec compresses one primitive at a time."""
+
     def decode(self, data: bytes, wanted: Wanted) -> tuple[Int64s, dict[str, AnyArray]]:
-        """Triangles, and attributes by name. `wanted` gives each one's id, type and width."""
+        """Return the triangles, and the attributes by name.
+
+        `wanted` gives each one's id, type and width.
+        """
 
     def encode(
         self, triangles: Int64s, attributes: dict[str, AnyArray], bits: dict[str, int]
     ) -> tuple[bytes, dict[str, int]]:
-        """Keeps the order of triangles and of vertices. Returns the data and the attributes' ids.
+        """Return the data and the attributes' ids. Triangles and vertices keep their order.
 
-        `bits` quantizes POSITION, NORMAL and TEXCOORD_0; all else is kept exactly.
+        `bits` quantizes POSITION, NORMAL and TEXCOORD_0. All else is kept exactly.
         """
 
 
 class Meshopt(Protocol):
+    """A meshopt codec compresses one buffer view at a time."""
+
     def decode(self, data: bytes, mode: str, count: int, stride: int) -> bytes: ...
 
     def unfilter(self, data: bytes, name: str, stride: int) -> bytes: ...
@@ -35,7 +42,10 @@ class Meshopt(Protocol):
 
 @dataclass(frozen=True, kw_only=True)
 class Codecs:
-    """Mesh codecs raise ValueError for data that they cannot read."""
+    """These are a document's codecs.
+
+    The mesh codecs raise ValueError for data that they cannot read.
+    """
 
     image: ImageDecoder = lambda data: None
     draco: Draco | None = None

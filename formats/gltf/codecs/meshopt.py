@@ -6,6 +6,8 @@ from ....sorting.arrays import AnyArray
 
 
 class Package:
+    """This is the meshopt codec from the package `meshoptimizer`."""
+
     def decode(self, data: bytes, mode: str, count: int, stride: int) -> bytes:
         import meshoptimizer
 
@@ -52,7 +54,7 @@ class Package:
 
 
 def _colours(stored: AnyArray) -> AnyArray:
-    """From YCoCg, which the package does not decode. The highest bit of alpha marks the scale."""
+    """Decode YCoCg colours, which the package cannot. The highest bit of alpha marks the scale."""
     luma, alpha = stored[:, 0].astype(np.int64), stored[:, 3].astype(np.int64)
     orange, green = stored[:, 1:3].astype(stored.dtype.str.replace("u", "i")).astype(np.int64).T
     scale = (np.int64(1) << np.frexp(alpha.clip(1))[1].astype(np.int64)) - 1
