@@ -1,6 +1,7 @@
 # Functions that install what ./dev needs, once, outside the project. $project must be set.
 cache=${XDG_CACHE_HOME:-$HOME/.cache}/transparency-sort
 mkdir -p "$cache"
+export PYTHONPYCACHEPREFIX="$cache/bytecode" # keeps the project clean
 
 as_root() { if [ "$(id -u)" = 0 ]; then "$@"; else sudo "$@"; fi; }
 
@@ -36,24 +37,29 @@ need_venv() {
     echo "Setting up $folder"
     python=$(find_python "$version")
     "$python" -m venv "$folder"
-    "$folder/bin/pip" install --quiet "$@"
+    "$folder/bin/pip" install --quiet --no-compile "$@"
     echo "$*" >"$folder/installed"
 }
 
 codecs=('DracoPy>=2.2' 'meshoptimizer>=0.2.30a0')
+pytest=('pytest<10' pytest-xdist)
+wheel_packages=(libxi6 libxxf86vm1 libxfixes3 libxrender1 libxkbcommon0 libsm6 libgl1 libegl1)
 
 # Only 4.5 gets Pillow and the codecs, so the others test how Blender stands in for them.
 need_wheel() {
-    need_packages libxi6 libxxf86vm1 libxfixes3 libxrender1 libxkbcommon0 libsm6 libgl1 libegl1
+    need_packages "${wheel_packages[@]}"
     case $1 in
-    4.2) need_venv bpy-4.2 3.11 'bpy==4.2.*' 'numpy==1.24.*' 'pytest<10' hypothesis ;;
-    4.5) need_venv bpy-4.5 3.11 'bpy==4.5.*' 'numpy<2' 'pytest<10' pytest-blender pillow hypothesis "${codecs[@]}" ;;
-    newest) need_venv bpy-newest 3.13 bpy 'pytest<10' hypothesis ;;
+    4.2) need_venv bpy-4.2 3.11 'bpy==4.2.*' 'numpy==1.24.*' "${pytest[@]}" hypothesis ;;
+    4.5) need_venv bpy-4.5 3.11 'bpy==4.5.*' 'numpy<2' "${pytest[@]}" pytest-blender pillow hypothesis "${codecs[@]}" ;;
+    newest) need_venv bpy-newest 3.13 bpy "${pytest[@]}" hypothesis ;;
     esac
 }
 
 # What `pip install ".[compressed]"` gives, without Blender.
-need_plain_python() { need_venv plain 3.13 numpy pillow 'pytest<10' "${codecs[@]}"; }
+need_plain_python() { need_venv plain 3.13 numpy pillow "${pytest[@]}" "${codecs[@]}"; }
+
+# The oldest Python and numpy that a supported Blender has, without Blender.
+need_oldest_python() { need_venv oldest 3.11 'numpy==1.24.*' "${pytest[@]}"; }
 
 need_linters() { need_venv lint 3.11 ruff==0.17.8 mypy==2.5.0 numpy==2.4.6; }
 
@@ -128,4 +134,20 @@ need_godot() {
     printf '#!/usr/bin/env bash\nLIBGL_DRIVERS_PATH=%q exec %q --library-path %q %q "$@"\n' "$libraries/dri" \
         "$(echo "$libraries"/ld-linux*.so.?)" "$libraries:$libraries/pulseaudio" "$root/usr/bin/godot" >"$GODOT"
     chmod +x "$GODOT"
+}
+
+# Installs for all suites at once, as most of that time is spent waiting or on one core.
+need_everything() {
+    need_packages "${wheel_packages[@]}" debootstrap bubblewrap
+    command -v npm >/dev/null || need_packages npm
+    local jobs=() job
+    need_blender &
+    jobs+=($!)
+    (need_screen; need_browser) & # the only one that may still install system packages
+    jobs+=($!)
+    (need_engines; need_godot) &
+    jobs+=($!)
+    (need_plain_python; need_oldest_python; need_wheel 4.2; need_wheel 4.5; need_wheel newest) &
+    jobs+=($!)
+    for job in "${jobs[@]}"; do wait "$job"; done
 }

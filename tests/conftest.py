@@ -26,6 +26,12 @@ def scene(extension):
     return sys.modules["bpy"].context.scene
 
 
+def pytest_collection_modifyitems(items):
+    """TEST_SHARD=1/2 runs every second test, as pytest-xdist cannot start Blender's executable."""
+    number, count = map(int, os.environ.get("TEST_SHARD", "1/1").split("/"))
+    items[:] = items[number - 1 :: count]
+
+
 def pytest_sessionfinish(session, exitstatus):
     session.config.final_status = int(exitstatus)
 

@@ -2,13 +2,23 @@
 
 import ast
 import graphlib
+import re
+from itertools import pairwise
+
+import pytest
 
 from package import ROOT
 
+# Each may import only from those after it.
+LAYERS = ["ui", "cli", "operators", "pipeline", "formats", "sorting"]
+# These two files import nothing of ours, and any layer above sorting/ may import them.
+LEAVES = ["host", "version"]
 SOURCES = {
     path.relative_to(ROOT): ast.parse(path.read_bytes())
-    for folder in ("sorting", "formats", "pipeline", "operators", "cli", "ui")
-    for path in (ROOT / folder).rglob("*.py")
+    for path in (
+        *(path for folder in LAYERS for path in (ROOT / folder).rglob("*.py")),
+        *(ROOT / f"{name}.py" for name in LEAVES),
+    )
 }
 # How many arguments come before the type, in the functions that otherwise choose a width.
 NEED_A_TYPE = {"arange": 3, "array": 1, "cumsum": 2, "cumprod": 2, "full": 2, "indices": 1}
@@ -44,23 +54,66 @@ def imports():
                     yield own, base
 
 
-def test_imports_run_one_way():
-    """Within every folder, between its files and subfolders, each subfolder taken as a whole."""
+def test_imports_run_down_the_layers():
+    order = [*LAYERS[:-1], *LEAVES, LAYERS[-1]]
+    between_layers = {(module[0], other[0]) for module, other in imports()}
+    assert set(pairwise(LAYERS[1:])) <= between_layers
+    assert [pair for pair in between_layers if order.index(pair[0]) > order.index(pair[1])] == []
+    assert [pair for pair in between_layers if pair[0] in LEAVES] == []
+
+
+def test_the_manual_lists_the_layers_in_that_order():
+    manual = (ROOT / "docs" / "architecture.md").read_text("utf-8")
+    assert re.findall(r"(?m)^\| `(\w+)/` \|", manual) == LAYERS
+
+
+def test_no_folder_has_a_cycle_of_imports():
+    """Between its files and subfolders, each subfolder taken as a whole."""
     needs = {}
     for module, other in imports():
         depth = next(k for k, (a, b) in enumerate(zip(module, other, strict=False)) if a != b)
         needs.setdefault(module[: depth + 1], set()).add(other[: depth + 1])
-    assert ("sorting",) in needs[("operators",)]
+    assert ("sorting", "measuring") in needs[("sorting", "planning")]
     graphlib.TopologicalSorter(needs).prepare()  # raises, and names the cycle
 
 
-def test_sorting_never_imports_blender():
-    imported = {
-        name.partition(".")[0]
+def files_that_name(*words):
+    """In an import or as the start of a string. Docstrings and messages have spaces."""
+    found = set()
+    for path, tree in SOURCES.items():
+        for node in ast.walk(tree):
+            if isinstance(node, ast.Import | ast.ImportFrom) and not getattr(node, "level", 0):
+                names = [getattr(node, "module", None) or "", *(a.name for a in node.names)]
+            else:
+                names = [node.value] if isinstance(node, ast.Constant) else []
+            if any(isinstance(n, str) and n.startswith(words) and " " not in n for n in names):
+                found.add(path.as_posix())
+    return found
+
+
+def test_only_the_operators_and_the_interface_import_blender():
+    users = {path.split("/")[0] for path in files_that_name("bpy", "bmesh", "mathutils")}
+    assert users == {"ui", "operators", "host.py"}
+
+
+@pytest.mark.parametrize(
+    ("words", "files"),
+    [
+        (["subprocess", "multiprocessing"], {"pipeline/processes.py"}),
+        (["VRM"], {"formats/gltf/vrm.py"}),
+        ([".vrm", ".fbx", ".obj", ".gltf"], {"formats/registry.py"}),
+    ],
+)
+def test_one_module_knows_each_of_these(words, files):
+    assert files_that_name(*words) == files
+
+
+def test_every_public_class_has_a_docstring():
+    classes = [
+        (path.as_posix(), node)
         for path, tree in SOURCES.items()
         for node in ast.walk(tree)
-        if path.parts[0] == "sorting" and isinstance(node, ast.Import | ast.ImportFrom)
-        for name in [getattr(node, "module", None) or "", *(alias.name for alias in node.names)]
-    }
-    assert "numpy" in imported
-    assert not imported & {"bpy", "bmesh", "mathutils"}
+        if isinstance(node, ast.ClassDef) and not node.name.startswith("_")
+    ]
+    assert classes
+    assert [(path, node.name) for path, node in classes if not ast.get_docstring(node)] == []
