@@ -83,7 +83,7 @@ def parse(arguments: list[str]) -> argparse.Namespace:
     if not parsed.output and not parsed.check:
         parser.error("give -o OUTPUT, or --check to measure only")
     parsed.to_folder = bool(parsed.output) and parsed.output.endswith(("/", os.sep))
-    parsed.output = parsed.output and _path(parsed.output)
+    parsed.output = _path(parsed.output) if parsed.output else None
     given: dict[str, Any] = {
         name: tuple(value) if isinstance(value, list) else value
         for name, value in vars(parsed).items()

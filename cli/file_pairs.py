@@ -51,7 +51,7 @@ def pair_files(
             suffix = file.suffix.lower() if is_writable(file) else GLB.suffix
             name = file.relative_to(given if given.is_dir() else file.parent)
             name = name.with_suffix(f".{kind}" if kind else suffix)
-            pairs.append((file, output and output / name))
+            pairs.append((file, output / name if output else None))
     if not pairs:
         raise SortError(
             f"No {', '.join(INPUT_SUFFIXES)} file is in '{inputs[0]}'. Check the folder."

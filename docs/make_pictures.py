@@ -99,6 +99,10 @@ if __name__ == "__main__":
         view_orders(Path(scratch)).save(DOCS / "view-orders.png", optimize=True)
         blender = Window(scratch)
         try:
+            blender.run("""
+                bpy.context.preferences.system.viewport_aa = "8"
+                bpy.context.preferences.system.use_overlay_smooth_wire = True
+            """)
             before_and_after(blender, Path(scratch)).save(
                 DOCS / "before-and-after.png", optimize=True
             )

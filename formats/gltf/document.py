@@ -133,5 +133,5 @@ class Document:
         if filtered:
             packing["filter"] = filtered[0]
         self.json["bufferViews"][index]["extensions"] = {name: packing}
-        # The codec may turn a triangle's corners round, and both copies must agree.
-        view.plain = like.plain and Span.of(bytes(self.data(index)))
+        if like.plain:  # the codec may turn a triangle's corners round, and both copies must agree
+            view.plain = Span.of(bytes(self.data(index)))

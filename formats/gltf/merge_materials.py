@@ -312,7 +312,7 @@ def _concatenated(geometries: list[Geometry]) -> Geometry:
         if key == (0, "TANGENT") and None in own:  # then no normal map needs it
             continue
         if len({stream.format for stream in own if stream}) > 1:
-            own = [stream and _widest(stream, key) for stream in own]
+            own = [_widest(stream, key) if stream else None for stream in own]
         model = next(filter(None, own))
         table, name = key
         is_colour = table == 0 and name.startswith("COLOR")

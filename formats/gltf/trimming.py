@@ -55,7 +55,8 @@ def _trim(document: Document, index: int, parts: list[tuple[int, int, Json]]) ->
         if document.still_filtered(index) != rows:  # some triangle's corners were turned round
             packing["mode"] = "INDICES"
             view.packed = Span.of(document.meshopt.encode(rows, "INDICES", stride))
-    view.plain = view.plain and Span.of(cut(view.plain.data))
+    if view.plain:
+        view.plain = Span.of(cut(view.plain.data))
     view.decoded = None
     entry["byteLength"] = size
     for (_, _, place), offset in zip(parts, offsets, strict=True):

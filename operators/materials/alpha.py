@@ -38,7 +38,7 @@ def with_real_alpha(
 def _opacity(
     mesh: bpy.types.Mesh, material: bpy.types.Material | None, triangles: Int64s
 ) -> Opacity:
-    shader = material and surface_shader(material)
+    shader = surface_shader(material) if material else None
     source, inverted = alpha_source(shader) if shader else (None, False)
     product = _product(mesh, source, triangles) if source else None
     if product is None:

@@ -118,6 +118,9 @@ class Cutter:
         added = np.array(self.points[len(surface.points) :], float).reshape(-1, 3) * radius + centre
         points = np.vstack([surface.points, added])
         triangles = np.array([self.loops[p] for p in piece], np.int64).reshape(-1, 3)
+        alpha = None
+        if surface.alpha:
+            alpha = _carried_over(surface, surface.alpha, points[triangles], source)
         result = replace(
             surface,
             points=points,
@@ -125,8 +128,7 @@ class Cutter:
             face=running_count(is_new_face) - 1,
             two_sided=surface.two_sided[source_face],
             slot=surface.slot[source_face],
-            alpha=surface.alpha
-            and _carried_over(surface, surface.alpha, points[triangles], source),
+            alpha=alpha,
             face_alpha=None if surface.face_alpha is None else surface.face_alpha[source_face],
             unsorted_triangles=None,
             origin=per_side(2 * source_face, 2 * source_face + 1),

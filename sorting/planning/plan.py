@@ -79,14 +79,15 @@ class Plan:
         call = compact(self.call[sides])
         call_order = surface.call_order
         slot = surface.slot[sides[run_heads(call)] >> 1]
+        if call_order:
+            call_order = DrawCallOrder(call_order.centres[slot], call_order.priority[slot])
         return Surface(
             surface.points,
             triangles,
             running_count(run_heads(side)) - 1,
             surface.two_sided[sides >> 1] & (not self.twins),
             call,
-            call_order=call_order
-            and DrawCallOrder(call_order.centres[slot], call_order.priority[slot]),
+            call_order=call_order,
             layer=None if surface.layer is None else surface.layer[sides >> 1],
         )
 
@@ -158,7 +159,7 @@ def _with_best_calls(
     if settings.twin_slots and limit <= slots:
         limit = 2 * slots
     call_order = surface.call_order
-    level = call_order and replace(call_order, centres=0 * call_order.centres)
+    level = replace(call_order, centres=0 * call_order.centres) if call_order else None
     in_order = _plan(
         replace(surface, call_order=level), replace(plain, draw_calls=limit), previous_ranks
     )

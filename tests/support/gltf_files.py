@@ -92,7 +92,8 @@ class Builder:
         if primitives:
             rest["mesh"] = self.add("meshes", name=f"{name} mesh", primitives=list(primitives))
         index = self.add("nodes", name=name, **rest)
-        self.json["scenes"][0]["nodes"] += [index] * root
+        if root:
+            self.json["scenes"][0]["nodes"].append(index)
         return index
 
     def write(self, path, embedded=False):

@@ -30,10 +30,13 @@ def serve():
             reply = json.dumps({"error": traceback.format_exc()})
         (MAILBOX / "draft").write_text(reply)
         (MAILBOX / "draft").rename(MAILBOX / "reply.json")
-    return 0.02
+    return 0.005
 
 
 bpy.context.preferences.view.show_splash = False
 bpy.context.preferences.view.show_tooltips = False
 bpy.context.preferences.view.smooth_view = 0
+# Drawing is done in software, where anti-aliasing takes much of the time.
+bpy.context.preferences.system.viewport_aa = "OFF"
+bpy.context.preferences.system.use_overlay_smooth_wire = False
 bpy.app.timers.register(serve, first_interval=0.5, persistent=True)

@@ -20,6 +20,7 @@ class Window:
     def __init__(self, folder):
         self.folder, self.log = Path(folder), Path(folder) / "blender.log"
         self.pictures = None  # a folder for pictures of the side bar
+        self.last_seen = {}  # by label: where on the screen a button was found
         self.screen = subprocess.Popen(
             ["Xvfb", "-displayfd", "1", "-nolisten", "tcp", "-screen", "0", f"{WIDTH}x{HEIGHT}x24"],
             stdout=subprocess.PIPE,
@@ -80,12 +81,13 @@ class Window:
             assert time.monotonic() < deadline, (
                 f"Gave up waiting for {what}\n{self.log.read_text()}"
             )
-            time.sleep(0.02)
+            time.sleep(0.005)
 
-    def redraw(self):
-        """Blender draws between timer calls, so a frame lies between these."""
-        for _ in range(3):
-            self.run("area.tag_redraw()")
+    def redraw(self, tags=True):
+        """Blender draws between timer calls, so two frames lie between these."""
+        for _ in range(2):
+            self.run("area.tag_redraw()" if tags else "")
+        self.run("")
 
     def wait_until_measured(self):
         self.redraw()
@@ -119,8 +121,7 @@ class Window:
 
     def input(self, *arguments, redraws=True):
         subprocess.run(["xdotool", *map(str, arguments)], env=self.environment, check=True)
-        for _ in range(3):
-            self.run("area.tag_redraw()" if redraws else "")
+        self.redraw(redraws)
 
     def click(self, x, y):
         self.input("mousemove", x - 2, y)
@@ -148,12 +149,14 @@ class Window:
         return self.ask("words()")
 
     def click_button(self, label, rests=True):
-        """Move down the side bar until Blender says that the pointer is on that button."""
+        """Search the side bar until Blender says that the pointer is on that button."""
         self.rest()
         left, top, right, bottom = self.box("UI")
-        for y in range(top + 40, bottom, 17):
+        start = self.last_seen.get(label, top)
+        for y in sorted(range(top + 40, bottom, 17), key=lambda y: abs(y - start)):
             self.input("mousemove", (2 * left + right) // 3, y, redraws=False)
             if self.ask("button_under_pointer()") == label:
+                self.last_seen[label] = y
                 self.input("click", 1)
                 return self.rest() if rests else None
         raise AssertionError(f"There is no button '{label}'")

@@ -313,7 +313,7 @@ def test_disabling_leaves_nothing_behind(window):
          for f in fs if "transparency" in f.__module__],
         [name for holder in (bpy.types, bpy.types.Scene, bpy.types.WindowManager)
          for name in dir(holder) if "transparency_sort" in name],
-        any(bpy.app.timers.is_registered(part._tick) for part in (monitor, survey)),
+        any(bpy.app.timers.is_registered(part.WATCHER._timer) for part in (monitor, survey)),
         bpy.data.materials[0].surface_render_method,
     ]""".replace("\n", " ")
     )
