@@ -11,16 +11,15 @@ from contextlib import suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
-from transparency_sort.formats.gltf.file import GltfFile
-from transparency_sort.formats.model_file import Destination
-from transparency_sort.formats.paths import ProtectedFiles
-from transparency_sort.formats.registry import GLB, format_of
-
 HERE = Path(__file__).resolve().parent
 sys.path.insert(0, str(HERE.parent / "benchmarks"))
 
 import package  # noqa: F401
 from transparency_sort.cli.main import main
+from transparency_sort.formats.gltf.file import GltfFile
+from transparency_sort.formats.model_file import Destination
+from transparency_sort.formats.paths import ProtectedFiles
+from transparency_sort.formats.registry import GLB, format_of
 from transparency_sort.pipeline.stopping import Stopped, stoppable
 
 
