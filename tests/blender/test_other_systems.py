@@ -7,7 +7,7 @@ from pathlib import Path
 
 import bpy
 import pytest
-from test_job import write_obj
+from test_command import write_obj
 
 import models
 import narrow_numpy

@@ -65,7 +65,7 @@ def pictures(engine, tasks):
 
 
 def _in_godot(tasks):
-    """Through the editor's import, with the scripts that the job wrote beside each file."""
+    """Through the editor's import, with the scripts that the command wrote beside each file."""
     with tempfile.TemporaryDirectory() as folder:
         project = Path(folder, "project")
         for number, task in enumerate(tasks):

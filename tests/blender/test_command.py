@@ -1,4 +1,4 @@
-"""The headless job, called in this process. Its four spellings are tested in other suites."""
+"""The command, called in this process. Its four spellings are tested in other suites."""
 
 import json
 import struct
