@@ -1,5 +1,6 @@
 """Compare frame times in three.js: one order, view orders, and a triangle sort in JavaScript."""
 
+import argparse
 import sys
 import tempfile
 from pathlib import Path
@@ -13,8 +14,11 @@ sys.path.insert(0, str(ROOT / "tests" / "support"))
 from engine_tools import browse  # noqa: E402
 
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("model", nargs="?", type=Path, help="a glTF file; by default generated")
+    model = parser.parse_args().model
     with tempfile.TemporaryDirectory() as scratch:
-        source = Path(sys.argv[1]) if sys.argv[1:] else write_case("foliage", Path(scratch))
+        source = model or write_case("foliage", Path(scratch))
         output = Path(scratch, "out.glb")
         if status := main([str(source), "-o", str(output), "--view-orders"]):
             sys.exit(status)
