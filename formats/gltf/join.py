@@ -89,7 +89,7 @@ def join(
                     f"Joined {_listed(group)} into the mesh of '{host.mesh_node.name}'."
                 )
     emptied = {k for k, mesh in enumerate(document.all("meshes")) if not mesh["primitives"]}
-    renumbering.remove(document, "meshes", emptied)
+    renumbering.remove_unused(document, "meshes", emptied)
     return joined
 
 

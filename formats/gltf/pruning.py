@@ -8,7 +8,7 @@ stopped using is removed.
 from . import vrm
 from .accessors import blocks
 from .document import Document
-from .renumbering import Layout, is_understood, rearrange, remove, used
+from .renumbering import Layout, is_understood, rearrange, remove_unused, used
 from .trimming import trim_views
 
 
@@ -62,11 +62,10 @@ class Pruner:
 
 def prune_materials(document: Document, replaced: set[int]) -> None:
     """Remove the replaced materials that nothing uses, with their own textures and images."""
-    unused = replaced - used(document, "materials")
-    if not unused or not is_understood(document):
+    if not is_understood(document):
         return
     textures, images = used(document, "textures"), used(document, "images")
-    remove(document, "materials", unused)
+    remove_unused(document, "materials", replaced)
     if not vrm.is_avatar(document.json):  # that names textures and images in many more places
-        remove(document, "textures", textures - used(document, "textures"))
-        remove(document, "images", images - used(document, "images"))
+        remove_unused(document, "textures", textures)
+        remove_unused(document, "images", images)

@@ -39,13 +39,15 @@ def used(document: Document, kind: str) -> set[int]:
     return {index for _, _, index in _references(document, kind)}
 
 
-def remove(document: Document, kind: str, removed: set[int]) -> None:
-    """Take these entries out, and close the gaps."""
+def remove_unused(document: Document, kind: str, candidates: set[int]) -> None:
+    """Take out those of the candidates that nothing refers to, and close the gaps."""
+    if kind == "meshes":  # an avatar's bindings go with a mesh that no node shows
+        unshown = list(candidates - {node.get("mesh") for node in document.all("nodes")})
+        for entries in vrm.mesh_bindings(document.json):
+            entries[:] = [entry for entry in entries if entry.get("mesh") not in unshown]
+    removed = candidates - used(document, kind)
     if not removed:
         return
-    if kind == "meshes":
-        for entries in vrm.mesh_bindings(document.json):
-            entries[:] = [entry for entry in entries if entry.get("mesh") not in list(removed)]
     rearrange(document, kind, [k for k in range(len(document.all(kind))) if k not in removed])
     if not document.all(kind):
         del document.json[kind]

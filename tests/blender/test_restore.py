@@ -178,7 +178,7 @@ def test_a_quicker_sort_keeps_a_better_earlier_order():
 
 
 @pytest.mark.parametrize("options", [{}, {"triangulate": True}])
-def test_merge_by_distance_is_mended_by_sorting_again(tmp_path, options):
+def test_merge_by_distance_is_fixed_by_sorting_again(tmp_path, options):
     obj = blended()
     area, before = (
         sum(face.area for face in obj.data.polygons),

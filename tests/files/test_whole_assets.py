@@ -29,7 +29,7 @@ def materials_drawn(file):
     return [primitive.material["name"] for primitive in file.blended]
 
 
-def test_materials_take_turns_on_the_same_vertex_accessors(tmp_path):
+def test_materials_interleave_on_the_same_vertex_accessors(tmp_path):
     after, _, (entry,) = sorted_file(tmp_path, assets.nested)
     assert materials_drawn(after) == ["M0", "M1", "M2", "M1", "M0"] == entry["slot_order"]
     assert (entry["draw_calls"], entry["after"]["blend_error"], after.score().error) == (5, 0, 0)
@@ -99,6 +99,22 @@ def test_joined_objects_keep_their_nodes_and_their_shape(tmp_path):
         )
         assert facing.min() > 0.3
     assert_no_dead_data(after)
+
+
+@pytest.mark.parametrize("comes_first", [True, False])
+def test_a_node_with_an_empty_mesh_keeps_it_through_a_join(tmp_path, comes_first):
+    def add_empty(file):
+        file.node(name="Marker", mesh=file.add("meshes", name="Empty", primitives=[]))
+
+    def make(file):
+        steps = [add_empty, assets.nested_objects]
+        for step in steps if comes_first else reversed(steps):
+            step(file)
+
+    after, _, (entry,) = sorted_file(tmp_path, make, "--join")
+    (marker,) = (node for node in after.json["nodes"] if node["name"] == "Marker")
+    assert after.json["meshes"][marker["mesh"]] == {"name": "Empty", "primitives": []}
+    assert len(entry["joined"]) == len(after.json["meshes"]) == 2
 
 
 def test_objects_that_move_apart_are_named_and_stay_apart(tmp_path):
