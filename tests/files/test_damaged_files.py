@@ -6,7 +6,6 @@ import random
 import signal
 import subprocess
 import sys
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -17,6 +16,7 @@ import shapes
 from gltf_files import Builder, built, job, outward, write_binary
 from gltf_kinds import KINDS, uv
 from package import ROOT
+from transparency_sort.formats.gltf.reader import read_json
 from transparency_sort.pipeline.job import Job
 from transparency_sort.pipeline.options import Options
 from transparency_sort.pipeline.sort_file import sort_file
@@ -107,10 +107,13 @@ def fuzz(folder, make, rounds, choose_options):
     for _ in range(rounds):
         source = damaged(folder / "in.glb", make, chance)
         options = replace(Options(algorithm="center", quality="fast"), **choose_options(chance))
-        with suppress(SortError):
-            work = sort_file(source, Job(options=options, output=folder / "out.glb"))
+        work = sort_file(source, Job(options=options, output=folder / "out.glb"))
+        try:
             outcomes.append(run_to_end(work))
-            assert (folder / "out.glb").read_bytes()[:4] == b"glTF"
+        except SortError:
+            continue
+        # What was accepted must come out as a file that is accepted too: no index may dangle.
+        assert read_json(folder / "out.glb")[0]["meshes"]
     assert 0 < len(outcomes) < rounds
     return outcomes
 
