@@ -1,13 +1,13 @@
 """Put the textures of several materials side by side, with padding, and write them as PNG."""
 
-import struct
-import zlib
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
 from ..sorting.arrays import AnyArray, Floats, Int64s, int_range
+from ..sorting.picture.colour import to_linear, to_srgb
+from .images import as_png
 
 # Texels round each tile, so that neighbours do not bleed in down to the fourth mip level.
 PADDING = 16
@@ -75,7 +75,7 @@ class Layout:
                 margins[axis] = PADDING, int(cell[axis] - size[axis]) - PADDING
                 pixels = np.pad(pixels, margins, _PAD_MODES.get(wrap, "edge"))
             atlas[top : top + cell[0], left : left + cell[1]] = pixels
-        return _encoded(atlas)
+        return as_png(atlas)
 
 
 def _shelved(cells: Int64s, width: int) -> tuple[Int64s, tuple[int, int]]:
@@ -110,15 +110,6 @@ def _enlarged(tile: Tile, size: Int64s) -> AnyArray:
     return pixels
 
 
-def to_linear(values: Floats) -> Floats:
-    return np.where(values <= 0.04045, values / 12.92, ((values + 0.055) / 1.055) ** 2.4)
-
-
-def to_srgb(values: Floats) -> Floats:
-    values = values.clip(0, 1)
-    return np.where(values <= 0.0031308, 12.92 * values, 1.055 * values ** (1 / 2.4) - 0.055)
-
-
 def tinted(tile: Tile, factor: list[float], is_colour: bool) -> Tile:
     """Multiply a tile by an RGBA factor. Colours are stored as sRGB, and multiplied as light."""
     levels = np.tile(int_range(256)[:, None] / 255, 4)
@@ -127,17 +118,3 @@ def tinted(tile: Tile, factor: list[float], is_colour: bool) -> Tile:
         table[:, :3] = to_srgb(to_linear(levels[:, :3]) * factor[:3])
     stored = (table.clip(0, 1) * 255).round().astype(np.uint8)
     return Tile(stored[tile.pixels, int_range(4)], tile.wraps)
-
-
-def _encoded(pixels: AnyArray) -> bytes:
-    rows = pixels.reshape(len(pixels), -1)
-    # Filter 2 stores each row as its difference from the one above.
-    filtered = np.hstack(
-        [np.full((len(rows), 1), 2, np.uint8), rows - np.pad(rows[:-1], ((1, 0), (0, 0)))]
-    )
-    header = struct.pack(">IIBBBBB", pixels.shape[1], pixels.shape[0], 8, 6, 0, 0, 0)
-    chunks = (b"IHDR", header), (b"IDAT", zlib.compress(filtered.tobytes())), (b"IEND", b"")
-    return b"\x89PNG\r\n\x1a\n" + b"".join(
-        struct.pack(">I", len(data)) + kind + data + struct.pack(">I", zlib.crc32(kind + data))
-        for kind, data in chunks
-    )

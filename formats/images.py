@@ -1,9 +1,12 @@
-"""Decode the bytes of an image file to RGBA, top row first."""
+"""Convert between the bytes of an image file and RGBA pixels, top row first."""
 
 import io
+import struct
 import tempfile
 import warnings
+import zlib
 from collections.abc import Callable
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -13,11 +16,23 @@ from ..sorting.arrays import AnyArray
 
 # The bytes of an image file -> (rows, columns, RGBA) as uint8, top row first; None if unreadable.
 ImageDecoder = Callable[[bytes], AnyArray | None]
+_REMEMBERED = 3
 _FORMATS = "PNG", "JPEG", "WEBP", "TGA", "TIFF", "BMP", "DDS"
 
 
 def image_decoder() -> ImageDecoder:
-    return with_pillow if is_installed("PIL") else with_blender
+    """Return a decoder that remembers its last images, which the sort and the picture both need."""
+    return lru_cache(_REMEMBERED)(with_pillow if decodes_in_threads() else with_blender)
+
+
+def decodes_in_threads() -> bool:
+    """Say whether any thread may decode. Without Pillow, that takes Blender's main thread."""
+    return is_installed("PIL")
+
+
+def is_readable(data: bytes) -> bool:
+    """Say whether this is one of the kinds of glTF image that the decoders know."""
+    return data.startswith((b"\x89PNG", b"\xff\xd8\xff", b"RIFF", b"DDS "))
 
 
 def with_pillow(data: bytes) -> AnyArray | None:
@@ -50,3 +65,18 @@ def with_blender(data: bytes) -> AnyArray | None:
         finally:
             bpy.data.images.remove(image)
     return (pixels.clip(0, 1) * 255).round().astype(np.uint8).reshape(height, width, 4)[::-1]
+
+
+def as_png(pixels: AnyArray) -> bytes:
+    """Encode (rows, columns, RGBA) bytes."""
+    rows = pixels.reshape(len(pixels), -1)
+    # Filter 2 stores each row as its difference from the one above.
+    filtered = np.hstack(
+        [np.full((len(rows), 1), 2, np.uint8), rows - np.pad(rows[:-1], ((1, 0), (0, 0)))]
+    )
+    header = struct.pack(">IIBBBBB", pixels.shape[1], pixels.shape[0], 8, 6, 0, 0, 0)
+    chunks = (b"IHDR", header), (b"IDAT", zlib.compress(filtered.tobytes())), (b"IEND", b"")
+    return b"\x89PNG\r\n\x1a\n" + b"".join(
+        struct.pack(">I", len(data)) + kind + data + struct.pack(">I", zlib.crc32(kind + data))
+        for kind, data in chunks
+    )

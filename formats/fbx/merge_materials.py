@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...sorting.arrays import Floats, int_range
+from ...sorting.picture.colour import to_srgb
 from .. import atlas
 from ..atlas import Layout, Tile
 from ..messages import merge_notes
@@ -99,7 +100,7 @@ def _read(
         return "it has textures other than colour and alpha"
     colour, alpha = materials.texture(material, COLOUR), materials.texture(material, ALPHA)
     plain = (scene.template(b"Material") | material.properties).get(b"DiffuseColor", [0.8] * 3)
-    tile = Tile.plain((*atlas.to_srgb(np.array(plain, float)), materials.constant(material)))
+    tile = Tile.plain((*to_srgb(np.array(plain, float)), materials.constant(material)))
     if not (colour or alpha):
         return _Part(slot, material, tile, None)
     images = [materials.pixels(texture) for texture in (colour, alpha) if texture]

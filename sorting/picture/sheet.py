@@ -1,0 +1,106 @@
+"""Draw a labelled sheet of the worst views, with their wrong pixels marked."""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import AnyArray, Floats
+from ..work import Work
+from .cameras import PIXELS
+from .colour import to_srgb
+from .figures import GLARING_SPOT, PictureFigures, Shot
+from .layers import BACKDROP, layers_in
+from .lettering import lettered
+from .renderers import Renderer
+from .stacking import Stack
+from .view import GLARING, NOTICEABLE
+
+ROWS = 3
+_SCALE, _CAPTION, _MARGIN = 2, 26, 6
+_PAPER, _INK = 32, 255
+_WRONG, _GLARINGLY_WRONG = (1.0, 0.6, 0.0), (0.9, 0.0, 0.0)
+
+
+class Series(NamedTuple):
+    """A series is some shots in one renderer, with their figures at each stage."""
+
+    shots: list[Shot]
+    stages: list[PictureFigures]
+
+
+def draw_sheet(all_series: list[Series], title: str) -> Work[AnyArray]:
+    """Return (rows, columns, RGBA) bytes, top row first."""
+    worst = _worst_views(all_series)
+    rows = []
+    for series, number in worst:
+        rows.append(_row(series.shots[number], series.stages[0].renderer, number))
+        yield len(rows) / len(worst)
+    return _titled(np.vstack(rows), title)
+
+
+def blank_sheet(title: str) -> AnyArray:
+    """Return the sheet of a file that has nothing to show."""
+    return _titled(_as_bytes(np.full((PIXELS // 4, 2 * PIXELS, 3), BACKDROP, float)), title)
+
+
+def _worst_views(all_series: list[Series]) -> list[tuple[Series, int]]:
+    """Choose in turn the view that is worst now, and the one that was worst."""
+    views = [(series, k) for series in all_series for k in range(len(series.shots))]
+    chosen: list[tuple[Series, int]] = []
+
+    def badness(view: tuple[Series, int], stage: int) -> tuple[bool, int, int]:
+        (_, stages), number = view
+        figures = stages[stage]
+        return figures.spots[number] >= GLARING_SPOT, figures.wrong[number], stages[0].wrong[number]
+
+    while views and len(chosen) < ROWS:
+        stage = 0 if len(chosen) % 2 else -1
+        chosen.append(max(views, key=partial(badness, stage=stage)))
+        views = [view for view in views if view[1] != chosen[-1][1]]
+    return chosen
+
+
+def _row(shot: Shot, renderer: Renderer, number: int) -> AnyArray:
+    with np.errstate(all="ignore"):
+        drawn = []
+        for scene in shot.scenes:
+            layers = layers_in(scene, shot.camera, PIXELS, all_pixels=True)
+            background = layers.background(np.ones(PIXELS**2, bool))
+            stack = Stack(layers, renderer)
+            drawn.append(to_srgb(stack.as_drawn().over(background)))
+        due = to_srgb(stack.as_due().over(background))
+        (errors,) = shot.view(len(shot.scenes) - 1, PIXELS).errors([renderer])
+    faults = np.tile(0.75 + 0.25 * due.mean(axis=0), (3, 1))
+    for least, colour in (NOTICEABLE, _WRONG), (GLARING, _GLARINGLY_WRONG):
+        faults.T[errors.pixel[errors.error > least]] = colour
+    panels = [
+        _panel(drawn[-1], "As it is now"),
+        _panel(due, "As it should be"),
+        _panel(faults, f"Wrong now: {renderer.label}, view {number + 1}"),
+    ]
+    if len(drawn) > 1:
+        panels.insert(0, _panel(drawn[0], "As it was"))
+    return np.hstack(panels)
+
+
+def _panel(srgb: Floats, caption: str) -> AnyArray:
+    picture = _as_bytes(srgb.T.reshape(PIXELS, PIXELS, 3)[::-1])
+    captioned = np.vstack([_caption(caption, PIXELS), picture])
+    return np.pad(captioned, ((0, 0), (1, 1), (0, 0)), constant_values=_PAPER)
+
+
+def _as_bytes(srgb: Floats) -> AnyArray:
+    return (np.nan_to_num(srgb) * 255).round().astype(np.uint8)
+
+
+def _caption(text: str, width: int) -> AnyArray:
+    strip = np.full((_CAPTION, width, 3), _PAPER, np.uint8)
+    dots = lettered(text, _SCALE)[:, : width - _MARGIN]
+    strip[_MARGIN : _MARGIN + dots.shape[0], _MARGIN : _MARGIN + dots.shape[1]][dots] = _INK
+    return strip
+
+
+def _titled(pixels: AnyArray, title: str) -> AnyArray:
+    pixels = np.vstack([_caption(title, pixels.shape[1]), pixels])
+    return np.pad(pixels, ((0, 0), (0, 0), (0, 1)), constant_values=255)

@@ -1,0 +1,91 @@
+"""Stack a view's layers as an engine does, and as they should be."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, Int64s, Mask, int_range, run_heads, runs, sort_with_order, sum_by
+from .layers import Layers
+from .renderers import Renderer
+
+
+class Blend(NamedTuple):
+    """This is what the layers of each ray add up to."""
+
+    light: Floats  # (RGB, rays) of their own
+    through: Floats  # (rays,) the share of the background that still shows
+
+    def over(self, background: Floats) -> Floats:
+        return self.light + self.through * background
+
+
+@dataclass(frozen=True, eq=False)
+class Stack:
+    """A stack is the layers of a view as one renderer draws them. Orders begin at the top."""
+
+    layers: Layers
+    renderer: Renderer
+
+    @cached_property
+    def _ranks(self) -> Int64s:
+        layers = self.layers
+        return self.renderer.ranks(layers.scene, layers.camera, layers.triangle, layers.is_back)
+
+    def _last_drawn_first(self, group: Int64s) -> Int64s:
+        top = int(self._ranks.max(initial=0))
+        return sort_with_order(group * (top + 1) + top - self._ranks, nearly_sorted=True).order
+
+    @cached_property
+    def _drawn_order(self) -> Int64s:
+        return self._last_drawn_first(self.layers.ray)
+
+    def misordered_rays(self) -> Mask:
+        """Find the rays on which some layer is drawn over a nearer one."""
+        due = self.layers.due_rank.take(self._drawn_order)
+        return self.layers.rays_with(np.diff(due, prepend=due[:1]) < 0)
+
+    def as_drawn(self) -> Blend:
+        return self._blend(self._drawn_order, self.layers.lit[3] * ~self._fails_depth_test())
+
+    def as_due(self, facing_on_top: bool = False) -> Blend:
+        """Stack the layers by depth. Coincident ones keep the order in which they are drawn."""
+        group = 2 * self.layers.due_rank + (self.layers.is_back & facing_on_top)
+        return self._blend(self._last_drawn_first(group), self.layers.lit[3])
+
+    def _fails_depth_test(self) -> Mask:
+        """Find the fragments that come after a nearer one has written its depth."""
+        layers = self.layers
+        never = int(self._ranks.max(initial=0)) + 1
+        writes = layers.scene.of_materials("writes_depth").take(layers.scene.call[layers.triangle])
+        written_at = np.where(writes, self._ranks, never)
+        if self.renderer.depth_pass_alpha is not None:
+            written_at[layers.lit[3] >= self.renderer.depth_pass_alpha] = -1
+        if (written_at == never).all():
+            return np.zeros(len(writes), bool)
+        # Each ray's values lie below all those of the rays before, so one minimum runs through all.
+        shift = layers.ray * (never + 2)
+        earliest = np.minimum.accumulate(written_at - shift) + shift
+        starts, counts = runs(layers.depth_rank)
+        first_coincident = starts.repeat(counts)
+        has_nearer = ~run_heads(layers.ray)[first_coincident]
+        return has_nearer & (earliest[first_coincident - 1] < self._ranks)
+
+    def _blend(self, order: Int64s, alpha: Floats) -> Blend:
+        ray = self.layers.ray
+        rays = len(self.layers.pixel)
+        alpha = alpha.take(order)
+        absorbed = absorption(alpha)
+        total = sum_by(ray, absorbed, rays)
+        above = np.cumsum(absorbed, dtype=float) - absorbed
+        above -= (np.cumsum(total, dtype=float) - total).take(ray)
+        share = np.empty_like(alpha)
+        share[order] = alpha * np.exp(-above)
+        light = [sum_by(ray, self.layers.lit[channel] * share, rays) for channel in int_range(3)]
+        return Blend(np.stack(light), np.exp(-total))
+
+
+def absorption(alpha: Floats) -> Floats:
+    """Return a measure of opacity that adds up from layer to layer."""
+    return -np.log1p(-np.minimum(alpha, np.float32(0.9999))).astype(float)
