@@ -15,9 +15,9 @@ from ..pipeline.job import Job
 from ..pipeline.staging import check_writable, made_if_missing, staged
 from ..sorting.work import SortError
 from .console import Progress, say
-from .file_pairs import FilePair, pair_files, with_wildcards_expanded
+from .file_pairs import FilePair, pair_files, pictures_for, with_wildcards_expanded
+from .file_report import FileReport
 from .machine import processes_for
-from .one_file import FileReport
 from .scheduler import Scheduler
 
 # What any file takes, in bytes of a file, for showing progress.
@@ -26,7 +26,10 @@ _FIXED_COST = 500_000
 
 def run_batch(arguments: argparse.Namespace) -> list[FileReport]:
     """Return a report for each file. SortError means that the batch as a whole is refused."""
-    pairs = _pairs(arguments)
+    inputs = _inputs(arguments)
+    output = None if arguments.check else arguments.output
+    pairs = pair_files(inputs, output, arguments.format, arguments.to_folder)
+    pictures = pictures_for(pairs, inputs, arguments.picture)
     protected = ProtectedFiles()
     for source, _ in pairs:
         if (found := find_format(source)) and found.file_class and os.path.isfile(source):
@@ -34,7 +37,11 @@ def run_batch(arguments: argparse.Namespace) -> list[FileReport]:
                 protected.add(found.file_class.referenced_files(source))
     if arguments.report:
         _check_report(arguments, pairs, protected)
-    files = _run_all(arguments, pairs, protected)
+        if arguments.report in pictures:
+            raise SortError("The report would replace a picture. Give --report another name.")
+    for picture in filter(None, pictures):
+        protected.check(picture)
+    files = _run_all(arguments, pairs, pictures, protected)
     if len(files) > 1:
         say(f"{sum(not file.error for file in files)} of {len(files)} files done")
     if arguments.report:
@@ -44,17 +51,25 @@ def run_batch(arguments: argparse.Namespace) -> list[FileReport]:
 
 
 def _run_all(
-    arguments: argparse.Namespace, pairs: list[FilePair], protected: ProtectedFiles
+    arguments: argparse.Namespace,
+    pairs: list[FilePair],
+    pictures: list[Path | None],
+    protected: ProtectedFiles,
 ) -> list[FileReport]:
     job = Job(
         options=arguments.options,
         given=arguments.given,
         output=None,
+        gates_picture=arguments.max_visible is not None,
+        on_command_line=True,
         names=tuple(arguments.objects),
         settings=dict(arguments.export_setting),
         protected=protected,
     )
-    files = [(source, replace(job, output=output)) for source, output in pairs]
+    files = [
+        (source, replace(job, output=output, picture=picture))
+        for (source, output), picture in zip(pairs, pictures, strict=True)
+    ]
     sizes = [os.path.getsize(source) if os.path.isfile(source) else 0 for source, _ in pairs]
     processes = arguments.jobs or processes_for(max(sizes), job.options.quality)
     names = [source.name for source, _ in pairs]
@@ -62,14 +77,13 @@ def _run_all(
         return Scheduler(files, arguments, progress).run(min(processes, len(files)))
 
 
-def _pairs(arguments: argparse.Namespace) -> list[FilePair]:
+def _inputs(arguments: argparse.Namespace) -> list[Path]:
     inputs = with_wildcards_expanded(arguments.inputs)
     if not inputs and (bpy := running_blender()) and bpy.data.filepath:
         inputs = [Path(bpy.data.filepath)]
     if not inputs:
         raise SortError("There is no input. Name a file, or open a .blend before --python.")
-    output = None if arguments.check else arguments.output
-    return pair_files(inputs, output, arguments.format, arguments.to_folder)
+    return inputs
 
 
 def _check_report(

@@ -7,7 +7,9 @@ import unicodedata
 from operator import mul
 from typing import TextIO
 
-LOG_SECONDS, BAR_CELLS = 1.0, 20
+BAR_CELLS = 20
+# A log only has to show that a long job is alive.
+LOG_SECONDS = 30.0
 
 
 class _Bar:
@@ -44,7 +46,7 @@ def _cells(text: str) -> int:
 
 
 class Progress:
-    """Progress shows a whole batch: as one bar in a terminal, and as plain lines in a log."""
+    """Progress shows a whole batch: as one bar in a terminal, and now and then in a log."""
 
     def __init__(self, names: list[str], shares: list[int]) -> None:
         self._names = names
@@ -66,7 +68,7 @@ class Progress:
             self._draw(self._names[file], total, now - self._began)
         elif now - self._last_said > LOG_SECONDS:
             self._last_said = now
-            say(f"  {total:4.0%}")
+            say(f"  Still working on {self._names[file]}; {total:.0%} of the job is done.")
 
     def _draw(self, name: str, total: float, seconds: float) -> None:
         left = "-:--"

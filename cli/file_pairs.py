@@ -9,6 +9,7 @@ from ..formats.paths import folded, identity
 from ..formats.registry import GLB, INPUT_SUFFIXES, find_format, is_writable
 from ..sorting.work import SortError
 
+PICTURE = ".png"
 FilePair: TypeAlias = tuple[Path, Path | None]  # an input, and its output unless it is only checked
 
 
@@ -59,6 +60,24 @@ def pair_files(
     if {identity(file) for file, _ in pairs} & {identity(out) for _, out in pairs if out}:
         raise SortError("The outputs would replace the inputs. Give another folder to -o.")
     return _with_distinct_outputs(pairs)
+
+
+def pictures_for(
+    pairs: list[FilePair], inputs: list[Path], wanted: Path | None
+) -> list[Path | None]:
+    """Name each file's picture. Those of a batch go into a folder, or are named after `wanted`."""
+    is_one_file = len(inputs) == 1 and not inputs[0].is_dir()
+    if wanted is None or (is_one_file and wanted.suffix.lower() == PICTURE):
+        return [wanted] * len(pairs)
+    named: list[FilePair] = []
+    for source, _ in pairs:
+        home = next((given for given in inputs if given in source.parents), source.parent)
+        name = source.relative_to(home).with_suffix(PICTURE)
+        if wanted.suffix.lower() == PICTURE:
+            named.append((source, wanted.with_name(f"{wanted.stem}.{'.'.join(name.parts)}")))
+        else:
+            named.append((source, wanted / name))
+    return [picture for _, picture in _with_distinct_outputs(named)]
 
 
 def _models_in(folder: Path, output: Path | None) -> list[Path]:

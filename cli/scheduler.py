@@ -13,7 +13,8 @@ from ..pipeline.pool import LOST, POLL_SECONDS, Message, Pool
 from ..pipeline.staging import made_if_missing
 from ..sorting.work import Cores
 from .console import Progress, say
-from .one_file import FileReport, run_one
+from .file_report import FileReport
+from .one_file import run_one
 from .worker import LINE, PROGRESS, TURN, run_in_worker
 
 _CRASH = "The process that worked on it ended unexpectedly, perhaps out of memory. Try --jobs 1."
@@ -38,7 +39,8 @@ class Scheduler:
         tasks = [partial(run_in_worker, *file, self._arguments) for file in self._files]
         workers = processes if processes > 1 else 0
         # The folders are made here, or a worker that fails would remove another's.
-        folders = [job.output.parent for _, job in self._files if job.output and workers]
+        written = [path for _, job in self._files for path in (job.output, job.picture) if path]
+        folders = [path.parent for path in written if workers]
         cores = max(Cores.count // processes, 1)
         with made_if_missing(*folders), Pool(tasks, workers, cores, runs_files=True) as pool:
             for number, (source, job) in enumerate(self._files):
@@ -94,9 +96,9 @@ class Scheduler:
         """Let the next worker write, if none is writing. Outputs may share files."""
         for number in sorted(self._wanting_to_write):
             _, job = self._files[number]
-            assert job.output
             # The names of companion files depend on those that were written before.
-            earlier = range(number if format_of(job.output).has_companion_files else 0)
+            has_companions = job.output and format_of(job.output).has_companion_files
+            earlier = range(number if has_companions else 0)
             if self._writer is None and all(other in self._reports for other in earlier):
                 self._writer = number
                 self._wanting_to_write.remove(number)

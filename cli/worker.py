@@ -10,7 +10,8 @@ from pathlib import Path
 from ..formats.paths import ProtectedFiles
 from ..pipeline.job import Job
 from ..pipeline.processes import Parent
-from .one_file import FileReport, run_one
+from .file_report import FileReport
+from .one_file import run_one
 
 LINE, PROGRESS, TURN = "line", "progress", "turn"  # the kinds of message
 PROGRESS_SECONDS = 0.1

@@ -22,12 +22,7 @@ _FORMATS = "PNG", "JPEG", "WEBP", "TGA", "TIFF", "BMP", "DDS"
 
 def image_decoder() -> ImageDecoder:
     """Return a decoder that remembers its last images, which the sort and the picture both need."""
-    return lru_cache(_REMEMBERED)(with_pillow if decodes_in_threads() else with_blender)
-
-
-def decodes_in_threads() -> bool:
-    """Say whether any thread may decode. Without Pillow, that takes Blender's main thread."""
-    return is_installed("PIL")
+    return lru_cache(_REMEMBERED)(with_pillow if is_installed("PIL") else with_blender)
 
 
 def is_readable(data: bytes) -> bool:

@@ -16,6 +16,7 @@ class MaterialInfo:
     two_sided: bool = False
     may_twin: bool = True  # not if one of its variants is one-sided and another is not
     bare: bool = False  # there is no material
+    is_toon: bool = False  # it has a shader of its own, as in an avatar
     queue: int = 0  # a higher one is drawn later, whatever the order
     # The file cannot say whether it is culled. Faces that have their own backs are meant to be.
     culling_unknown: bool = False

@@ -8,9 +8,11 @@ from ..sorting.arrays import Floats, Int64s
 from ..sorting.measuring.views import Eye
 from ..sorting.opacity import Opacity
 from ..sorting.planning.view_orders import ViewOrders
+from ..sorting.work import Work
 from .draw_list import DrawList
 from .mesh_data import MeshData
 from .mesh_node import MeshNode
+from .scenery import Scenery
 
 
 @dataclass(kw_only=True)
@@ -52,6 +54,14 @@ class Model(ABC):
     @abstractmethod
     def opacity(self, node: MeshNode, slots: list[int]) -> dict[int, Opacity]:
         """Return each slot's real alpha. Its factors have the rows that `corners` names."""
+
+    @abstractmethod
+    def scenery(self, nodes: list[MeshNode], poses: str, reads_glossiness: bool) -> Work[Scenery]:
+        """Read these nodes for the picture. `poses` is the option of that name."""
+
+    def has_glossiness(self) -> bool:
+        """Say whether it has specular-glossiness materials, which not every engine reads."""
+        return False
 
     @abstractmethod
     def give_own_mesh(self, nodes: list[MeshNode]) -> bool:

@@ -76,6 +76,8 @@ def report_outcome(operator: bpy.types.Operator, outcome: Outcome) -> None:
                 {"INFO"}, f"{report.name}: material slots are now {', '.join(report.slot_order)}"
             )
         operator.report({"INFO"}, report.headline())
+    if verdict := outcome.verdict(was_sorted=True):
+        operator.report({"INFO"}, " ".join(verdict))
     for report in outcome.objects:
         for warning in report.warnings:
             operator.report({"WARNING"}, f"{report.name}: {warning}")

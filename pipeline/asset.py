@@ -8,7 +8,7 @@ from ..formats.mesh_node import MeshNode
 from ..formats.model import Model
 from ..formats.registry import Format
 from ..formats.surface_mapping import SurfaceMapping, backs_by_material, instanced, map_slots
-from ..sorting.arrays import Floats, Int64s, transformed
+from ..sorting.arrays import Floats, Int64s, Mask, transformed
 from ..sorting.measuring.figures import Figures, measure_surface
 from ..sorting.measuring.views import Views
 from ..sorting.surface import MAX_TRIANGLES, Surface
@@ -62,6 +62,7 @@ class Asset:
             self.eye = None
         self.occluders: dict[str, Floats] = {}  # triangles, by object
         self.outcome = Outcome(objects=[])
+        self.outcome.snapshots += job.earlier_snapshots
         self.records: dict[int, ObjectRecord] = {}  # by node
         self._refresh_records()
         records = list(self.records.values())
@@ -122,7 +123,13 @@ class Asset:
             centres = transformed(mesh.centres, node.matrix)
         order = self.job.options.target.call_order(centres, middle, surface.slots)
         priority = order.priority + _PRIORITIES * record.render_queues
-        return replace(surface, call_order=replace(order, priority=priority))
+        order = replace(order, priority=priority, backs_first=self.backs_first(record))
+        return replace(surface, call_order=order)
+
+    def backs_first(self, record: ObjectRecord) -> Mask | None:
+        """Say which of an object's slots the target engine draws backs first."""
+        is_toon = [material.is_toon for material in record.node.materials]
+        return self.job.options.target.backs_first(is_toon)
 
     def measure(self, record: ObjectRecord) -> Work[Figures]:
         """Measure an object as it is drawn right now."""

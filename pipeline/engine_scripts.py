@@ -23,7 +23,7 @@ def write_engine_scripts(destination: Destination, options: Options, outcome: Ou
             notes.append(f"To use the view orders, add {' or '.join(scripts)} to your page.")
     elif options.view_orders:
         notes.append(
-            "No view orders were written: they need glTF, and a mesh that gains from them."
+            "No view orders were written: they need glTF, twins, and a mesh that gains from them."
         )
     for name in scripts:
         destination.protected.check(destination.path.with_name(name))

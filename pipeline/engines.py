@@ -4,8 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..sorting.arrays import Floats, Int64s, int_range
+from ..sorting.arrays import Floats, Int64s, Mask, int_range
 from ..sorting.draw_call_order import DrawCallOrder
+from ..sorting.picture.renderers import BABYLON, GODOT, THREE, UNITY, UNREAL, Renderer
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -14,12 +15,27 @@ class Engine:
 
     label: str
     description: str
+    renderers: tuple[Renderer, ...]  # the picture is judged in the worst of them
     step: str = ""  # the one that is left to the user
     import_script: str = ""  # in runtime/, to be written beside an export
     view_order_scripts: tuple[str, ...] = ()  # likewise, if the export has view orders
     sorts_calls: bool = False  # by distance, even those of one mesh
     reorders: bool = False  # triangles on import, which only Protect Order stops
     joins_calls: bool = False  # that have one material, so that they cannot interleave
+
+    @property
+    def draws_backs_first(self) -> bool:
+        """Say whether its blend error counts on double-sided faces being drawn backs first."""
+        return all(renderer.backs_first for renderer in self.renderers)
+
+    @property
+    def also_backs_first(self) -> bool:
+        """Say whether only some of its viewers draw them so."""
+        return not self.draws_backs_first and any(r.backs_first for r in self.renderers)
+
+    def backs_first(self, is_toon: list[bool]) -> Mask | None:
+        """Say which of these slots it draws backs first. Toon shaders take a single pass."""
+        return ~np.array(is_toon, bool) if self.draws_backs_first else None
 
     def call_order(self, centres: Floats, middle: Floats, slots: Int64s) -> DrawCallOrder:
         """Say how it draws a mesh whose slots have these centres.
@@ -39,12 +55,14 @@ ENGINES = {
     "web": Engine(
         label="Web",
         description="three.js, Babylon.js, PlayCanvas and other glTF viewers",
+        renderers=(THREE, BABYLON),
         view_order_scripts=("view_orders_three.js", "view_orders_babylon.js"),
         sorts_calls=True,
     ),
     "godot": Engine(
         label="Godot",
         description="Godot 4, through its editor's import",
+        renderers=(GODOT,),
         step=f"In Godot's Import dock, choose '{_GODOT_IMPORT}' as the Import Script, and "
         "reimport.",
         import_script=_GODOT_IMPORT,
@@ -54,12 +72,21 @@ ENGINES = {
     "unity": Engine(
         label="Unity",
         description="Unity, which draws a mesh's materials in their order",
+        renderers=(UNITY,),
         step="In the model's import settings in Unity, set Optimize Mesh to Nothing.",
     ),
     "unreal": Engine(
         label="Unreal",
         description="Unreal Engine, which draws each material of a mesh once",
+        renderers=(UNREAL,),
         step="Before importing, set r.TriangleOrderOptimization=2 in Unreal's DefaultEngine.ini.",
         joins_calls=True,
+    ),
+    "three": Engine(
+        label="three.js",
+        description="three.js and what is built on it, such as three-vrm and model-viewer",
+        renderers=(THREE,),
+        view_order_scripts=("view_orders_three.js",),
+        sorts_calls=True,
     ),
 }

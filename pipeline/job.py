@@ -12,6 +12,7 @@ from ..formats.paths import ProtectedFiles
 from ..sorting.arrays import Floats
 from ..sorting.measuring.views import Eye
 from .options import Options, for_object
+from .picture import Snapshot
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,6 +21,10 @@ class Job:
 
     options: Options
     output: Path | None  # None: only measure
+    picture: Path | None = None  # where to write a sheet of its worst views
+    gates_picture: bool = False  # its visible error is needed, even where that takes an export
+    on_command_line: bool = False  # advice names flags, and not Blender's controls
+    earlier_snapshots: tuple[Snapshot | None, ...] = ()  # of the model, to show as it was
     given: frozenset[str] = frozenset()  # the options that count before what an object remembers
     names: tuple[str, ...] = ()  # the objects to sort; by default, those that blend
     settings: dict[str, Any] = field(default_factory=dict)  # for Blender's exporter

@@ -12,7 +12,7 @@ import numpy as np
 from ..sorting.algorithms import ALGORITHMS
 from ..sorting.arrays import Floats
 from ..sorting.measuring.views import ABOVE, ALL_ROUND, Cone, Eye, Views
-from ..sorting.planning.plan import algorithm_for
+from ..sorting.planning.planner import algorithm_for
 from ..sorting.settings import Settings
 from ..sorting.surface import Surface
 from ..sorting.work import SortError
@@ -114,6 +114,18 @@ class Options:
             "current": ("Current", "As the armature and the shape keys have it now"),
             "animation": ("Animation", "Frames from all of its actions"),
         },
+    )
+    twins: str = _option(
+        "auto",
+        "Twins",
+        "Whether double-sided faces become two one-sided ones, so that each side has its own place "
+        "in the order. That doubles their triangles",
+        choices={
+            "auto": ("Where They Help", "Only for the materials in which they lower the error"),
+            "always": ("Always", "For every double-sided face that is sorted"),
+            "never": ("Never", "Add no triangles. More error is left"),
+        },
+        applies=_for_all_views,
     )
     cut: bool = _option(
         False,
@@ -240,6 +252,10 @@ class Options:
         return ALGORITHMS[self.algorithm].for_one_eye
 
     @property
+    def may_twin(self) -> bool:
+        return self.twins != "never" and not self.for_one_eye
+
+    @property
     def target(self) -> Engine:
         return ENGINES[self.engine]
 
@@ -294,6 +310,8 @@ class Options:
             cut_budget=int(self.cut_budget / 100 * surface.face_count) if self.cut else 0,
             shuffles=self.shuffles,
             pair_samples=self.pair_samples,
+            twins=self.twins,
+            also_backs_first=self.target.also_backs_first,
             reorder_slots=self.reorder_slots,
             twin_slots=self.twin_slots,
             protect_order=self.protect_order,

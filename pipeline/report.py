@@ -8,13 +8,17 @@ import numpy as np
 
 from ..sorting.measuring.figures import Figures
 from ..sorting.measuring.scene import SceneFigures
+from ..sorting.picture.figures import GLARING_SPOT
 from ..sorting.planning.plan import Plan
 from ..sorting.surface import Surface
 from ..sorting.work import SortError
+from .picture import Picture, Snapshot
+from .wording import worded
 
 # Blend error, in percent, from which it is worth telling the user what would help.
 NOTICEABLE = 2.0
 NOTICEABLE_BETWEEN_OBJECTS = NOTICEABLE / 4
+HARD_TO_SEE = 0.5  # visible error, in percent
 POSE_WORDS = {"rest": "", "current": ", in the current pose", "animation": ", across its animation"}
 ALL_FACES_WARNING = (
     "It has no blended material, so all its faces were sorted. glTF will write them as opaque "
@@ -51,7 +55,7 @@ class ObjectReport:
         self.before = plan.before
         self.after = plan.after
         self.sorted_faces = unsorted.face_count
-        self.twins = int(np.count_nonzero(plan.surface.two_sided)) if plan.twins else 0
+        self.twins = int(np.count_nonzero(plan.twinned))
         self.error_between_materials = plan.between_calls
         self.draw_calls = plan.draw_calls
         self.triangles = plan.triangles
@@ -77,6 +81,46 @@ class Outcome:
     error_between_objects: float | None = None
     warnings: list[str] = field(default_factory=list)  # about no one sorted object
     notes: list[str] = field(default_factory=list)  # what was done, and what is left to do
+
+    snapshots: list[Snapshot | None] = field(default_factory=list)  # None: too large to draw
+    picture: Picture | None = None
+    left_alone: int = 0  # how many of the objects were best as they were
+    kept_input: bool = False  # the result looked worse
+    bytes_before: int | None = None  # with the files that belong to it
+    bytes: int | None = None
+
+    @property
+    def looks_right(self) -> bool:
+        """Say whether the picture is known to leave nothing worth advice."""
+        if self.picture is None or self.picture.doubts or not self.picture.series:
+            return False
+        return self.picture.visible_error(-1) < HARD_TO_SEE and not self._has_glaring_spot(-1)
+
+    def _has_glaring_spot(self, stage: int) -> bool:
+        return self.picture is not None and self.picture.worst_spot(stage) >= GLARING_SPOT
+
+    def verdict(self, was_sorted: bool, hint: str = "") -> list[str]:
+        """Say how much of the picture looks wrong. A glaring spot gets a line, with the hint."""
+        if self.picture is None:
+            return []
+        if not self.picture.series:
+            return ["Nothing in the picture is see-through."]
+        before, after = (
+            ("about " if self.picture.doubts else "") + percent(self.picture.visible_error(stage))
+            for stage in (0, -1)
+        )
+        where = " or ".join(series.stages[0].renderer.label for series in self.picture.series)
+        said = [f"In {where}, {after} of the see-through pixels look wrong."]
+        if was_sorted:
+            said = [
+                f"In {where}, {before} of the see-through pixels looked wrong, and {after} do now."
+            ]
+        if self._has_glaring_spot(-1):
+            share = f"{self.picture.worst_spot(-1):.0f}%"
+            said.append(
+                f"There is a glaring spot, in which {share} of the pixels are far off.{hint}"
+            )
+        return said
 
     def record_before(self, figures: SceneFigures | None) -> None:
         self.before = figures.whole if figures else None
@@ -115,7 +159,9 @@ def has_backs_warning(faces: int) -> str:
     )
 
 
-def worse_warnings(report: ObjectReport, is_pinned: bool = False) -> list[str]:
+def worse_warnings(
+    report: ObjectReport, on_command_line: bool, is_pinned: bool = False
+) -> list[str]:
     """Warn if the error has risen. `is_pinned` says that morph targets hold part of the order."""
     before = report.before.blend_error
     after = report.after.blend_error
@@ -124,10 +170,13 @@ def worse_warnings(report: ObjectReport, is_pinned: bool = False) -> list[str]:
     if is_pinned:
         way = "That is the price of keeping on top what a shape key reveals."
     elif report.joined:
-        way = "Leave the objects apart."
+        way = "Do without {join}."
     else:
-        way = "Undo, or choose the Measured method."
-    return [f"These options give {percent(after)} of error, where it had {percent(before)}. {way}"]
+        way = "With {algorithm=measured} it does not rise."
+    way = worded(way, on_command_line)
+    return [
+        f"These options give {percent(after)} of blend error, where it had {percent(before)}. {way}"
+    ]
 
 
 def variants_warning(material: str) -> str:

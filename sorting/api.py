@@ -10,7 +10,7 @@ from .arguments import Polygons, checked_budget
 from .arrays import Floats, Int64s, Mask, inverse
 from .measuring.figures import Figures, measure_surface
 from .measuring.views import ALL_ROUND, Cone, Eye, Views
-from .planning.plan import algorithm_for, plan_sort
+from .planning.planner import algorithm_for, plan_sort
 from .settings import Settings
 from .surface import Surface
 from .work import SortError, run_to_end

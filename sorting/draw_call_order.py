@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Floats, Int64s, compact, int_range, runs, sort_with_order
+from .arrays import Floats, Int64s, Mask, compact, int_range, runs, sort_with_order
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,11 +16,30 @@ class DrawCallOrder:
 
     centres: Floats  # (slots, 3) in world space
     priority: Int64s
+    backs_first: Mask | None = None  # (slots,) drawn twice if double-sided: backs, and then fronts
 
     @classmethod
     def in_order(cls, slots: int, centre: Floats | None = None) -> "DrawCallOrder":
         centres = np.tile(np.zeros(3) if centre is None else centre, (slots, 1))
         return cls(centres, np.zeros(slots, np.int64))
+
+    def of_slots(self, slots: Int64s) -> "DrawCallOrder":
+        backs_first = None if self.backs_first is None else self.backs_first[slots]
+        return DrawCallOrder(self.centres[slots], self.priority[slots], backs_first)
+
+    @classmethod
+    def joined(cls, parts: "list[DrawCallOrder]") -> "DrawCallOrder":
+        backs_first = np.concatenate(
+            [
+                np.zeros(len(part.priority), bool) if part.backs_first is None else part.backs_first
+                for part in parts
+            ]
+        )
+        return cls(
+            np.vstack([part.centres for part in parts]),
+            np.concatenate([part.priority for part in parts]),
+            backs_first if backs_first.any() else None,
+        )
 
     def depends_on_view(self, slots: Int64s) -> bool:
         return bool((self.centres[slots] != self.centres[slots[:1]]).any())

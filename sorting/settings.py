@@ -15,6 +15,9 @@ class Settings:
     cut_budget: int = 0  # faces that cutting may add, before twins
     shuffles: int = 8  # Austin's k
     pair_samples: int = 20_000  # Austin's j
+    twins: str = "always"  # or "never", or "auto": only where they lower the error
+    # Some of the target's viewers draw double-sided calls backs first, though its figures do not.
+    also_backs_first: bool = False
     reorder_slots: bool = True
     twin_slots: bool = False
     # Not 0 if the calls can be made to keep their order: how many the slots may be split into.

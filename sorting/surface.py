@@ -26,6 +26,7 @@ from .arrays import (
     expand,
     int_range,
     lengths,
+    ranks_of,
     running_count,
     runs,
     starts_of,
@@ -210,9 +211,18 @@ class Surface:
         """Return the surface with these faces culled."""
         return replace(self, two_sided=self.two_sided & ~faces)
 
+    @cached_property
+    def backs_first(self) -> Mask:
+        """Find the faces whose backs the engine draws before all the fronts of their draw call."""
+        if self.call_order is None or self.call_order.backs_first is None:
+            return np.zeros_like(self.two_sided)
+        return self.two_sided & self.call_order.backs_first[self.slot]
+
     def present_ranks(self) -> Int64s:
-        """Return the order as it stands: both sides of a face are drawn in its place."""
-        return int_range(2 * self.face_count)
+        """Return the order as it stands."""
+        return with_backs_first(
+            int_range(2 * self.face_count), self.slot.repeat(2), self.backs_first
+        )
 
     def are_coplanar(self, first: Int64s, second: Int64s) -> Mask:
         """Say for pairs of triangles whether the smaller lies in the plane of the larger."""
@@ -226,3 +236,18 @@ class Surface:
 def per_side(front: AnyArray, back: AnyArray) -> AnyArray:
     """Interleave per-face values into per-side values."""
     return np.stack([front, back], axis=1).reshape(-1, *front.shape[1:])
+
+
+def with_backs_first(ranks: Int64s, call: Int64s, faces: Mask) -> Int64s:
+    """Move the backs of these faces to the start of their calls. The others are per side."""
+    if not faces.any():
+        return ranks
+    return ranks_of(call, ~per_side(np.zeros_like(faces), faces), ranks)
+
+
+def tied(values: AnyArray, faces: Mask | bool = True, to_back: bool = False) -> AnyArray:
+    """Give both sides of these faces the value of their front, or of their back."""
+    front, back = values[0::2], values[1::2]
+    if to_back:
+        return per_side(np.where(faces, back, front), back)
+    return per_side(front, np.where(faces, front, back))

@@ -76,6 +76,16 @@ def modelled_backs(surface: Surface) -> Mask:
     return ~np.isin(island, island[~paired]) & (key != 0) & surface.two_sided
 
 
+def reversed_copies(surface: Surface) -> Int64s:
+    """Return (n, 2) faces of one draw call, of which the second is the first one reversed."""
+    outline = _outline_keys(surface, weld(surface.points))
+    key, wanted = (own ^ hash64(surface.slot) for own in (outline, np.uint64(0) - outline))
+    order = np.argsort(key, kind="stable")
+    copy = order.take(np.searchsorted(key[order], wanted), mode="clip")
+    face = np.flatnonzero((key[copy] == wanted) & (outline != 0))
+    return np.stack([face, copy[face]], axis=1)
+
+
 def _outline_keys(surface: Surface, vertex: Int64s) -> UInt64s:
     """Return a hash of each face's outline. Diagonals cancel, and reversing a face negates it."""
     start = vertex[surface.triangles]

@@ -1,12 +1,15 @@
 """What an FBX material says of alpha. It is read as Blender's importer reads it."""
 
 import os
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from ...sorting.arrays import AnyArray, Floats, Int64s
+from ...sorting.arrays import AnyArray, Floats, Int64s, int_range
 from ...sorting.opacity import UNKNOWN, Opacity, texture_factor, thinned
+from ...sorting.picture.draw_calls import TextureMap
+from ...sorting.picture.textures import Image, Texture
 from ..images import ImageDecoder
 from ..mesh_node import MaterialInfo
 from .elements import Element, Scene
@@ -14,6 +17,7 @@ from .polygons import Polygons
 
 ALPHA = b"TransparentColor", b"TransparencyFactor"
 COLOUR = b"DiffuseColor", b"3dsMax|maps|texmap_diffuse"
+_GREY = 0.8, 0.8, 0.8
 _NORMALS = b"NormalMap", b"Bump"
 
 
@@ -36,6 +40,7 @@ class Materials:
     def __init__(self, scene: Scene, folder: Path, decode: ImageDecoder) -> None:
         self._scene, self._folder, self._decode = scene, folder, decode
         self._texels: dict[Path | None, Floats | None] = {}
+        self._textures: dict[tuple[Element | None, Element | None], Texture] = {}
         # Only one of the videos that name a file holds its content.
         self.embedded = {
             texture_file(entry, folder): entry.value(b"Content")
@@ -72,6 +77,49 @@ class Materials:
             constant = self.constant(material)
             return Opacity(constant if 0 < constant < 1 else UNKNOWN)
         return Opacity(1.0, [texture_factor(texels, self.mapped(texture, uv), corners)])
+
+    def base_colour(
+        self, material: Element | None, uv: Floats | None
+    ) -> tuple[tuple[float, ...], TextureMap | None]:
+        """Return a material's RGBA factor for the picture, and its texture at these UVs."""
+        if material is None:
+            return (*_GREY, 1.0), None
+        colour, alpha = self.texture(material, COLOUR), self.texture(material, ALPHA)
+        known = self._scene.template(b"Material") | material.properties
+        red, green, blue = (1, 1, 1) if colour else known.get(b"DiffuseColor", _GREY)[:3]
+        factors = red, green, blue, 1 if alpha else self.constant(material) or 1
+        factor = tuple(np.nan_to_num(np.array(factors, float)).clip(0, 1).tolist())
+        if (first := alpha or colour) is None or uv is None:
+            return factor, None
+        if (colour, alpha) not in self._textures:
+            file = self._file(first)
+            decode = None
+            if self.embedded.get(file) or (file and os.path.isfile(file)):
+                decode = partial(self._combined, colour, alpha)
+            self._textures[colour, alpha] = Texture(
+                image=Image(file.name if file else first.label, decode)
+            )
+        return factor, TextureMap(
+            self._textures[colour, alpha], self.mapped(first, uv).clip(-1e9, 1e9)
+        )
+
+    def _combined(self, colour: Element | None, alpha: Element | None) -> AnyArray | None:
+        """Make an image, bottom row first, of one texture's colour and another's alpha."""
+        colours, alphas = (self.pixels(texture) if texture else None for texture in (colour, alpha))
+        if (colour and colours is None) or (alpha and alphas is None):
+            return None
+        if alphas is None:
+            return None if colours is None else colours[::-1]
+        pixels = np.full_like(alphas, 255)
+        if colours is not None:
+            rows, columns = (
+                int_range(size) * own // size
+                for size, own in zip(alphas.shape[:2], colours.shape[:2], strict=True)
+            )
+            pixels = colours[rows][:, columns]
+        # A map without alpha holds the opacity in its grey.
+        pixels[..., 3] = alphas[..., 3 if alphas[..., 3].min() < 255 else 1]
+        return pixels[::-1]
 
     def mapped(self, texture: Element, uv: Floats) -> Floats:
         moved = texture.properties

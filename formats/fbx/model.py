@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from copy import deepcopy
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,8 @@ import numpy as np
 from ...sorting.arrays import Floats, Int64s, int_range, inverse, run_heads
 from ...sorting.measuring.views import Eye
 from ...sorting.opacity import Opacity
-from ...sorting.work import SortError
+from ...sorting.picture.draw_calls import DrawCall
+from ...sorting.work import SortError, Work
 from ..draw_list import DrawList
 from ..images import ImageDecoder
 from ..mesh_data import MeshData
@@ -18,7 +20,9 @@ from ..mesh_node import MeshNode
 from ..messages import normal_map_warning
 from ..model import FaceLayers, Model, PatchResult
 from ..names import blender_names
+from ..scenery import Scenery, few_poses, read_scenery
 from . import deforming
+from .draw_calls import draw_calls_of
 from .elements import Element, Scene, damaged
 from .materials import Materials
 from .merge_materials import merge
@@ -120,6 +124,33 @@ class FbxModel(Model):
             for f in frames
         )
         return [points for points in poses if points is not None]
+
+    def scenery(self, nodes: list[MeshNode], poses: str, reads_glossiness: bool) -> Work[Scenery]:
+        with _checked():
+            frames = few_poses(deforming.frames(self.scene)) if poses == "animation" else []
+        frames = frames or [{}]
+
+        @_checked()
+        def read(node: MeshNode) -> list[list[DrawCall]]:
+            polygons = self._polygons_of(node)
+            model = self.scene.objects[node.index]
+            mesh = self.mesh_data(node)
+            found = []
+            for frame in frames:
+                points = None
+                if poses != "rest":
+                    points = deforming.deformed(
+                        self.scene, model, polygons.geometry, polygons.points, frame
+                    )
+                posed = mesh if points is None else replace(mesh, points=points)
+                found.append(
+                    draw_calls_of(node, posed, polygons, self._materials(model), self.materials)
+                )
+            return found
+
+        scenery = yield from read_scenery(nodes, len(frames), read)
+        scenery.doubts.append("FBX leaves it to the engine how a material is blended and culled.")
+        return scenery
 
     def morphs(self, node: MeshNode) -> Iterator[Floats]:
         polygons = self._polygons_of(node)

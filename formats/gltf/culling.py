@@ -32,8 +32,8 @@ def cull(document: Document, primitives: list[Json]) -> list[str]:
             for holder in users:
                 holder["material"] = index
             notes.append(
-                f"Material '{material.get('name', '')}' is also used by something that is not "
-                "sorted, which keeps it. The sorted faces use a copy with backface culling, "
+                f"Material '{material.get('name', '')}' is also used by faces without twins, "
+                "which keep it. Those with twins use a copy with backface culling, "
                 f"'{document.json['materials'][index]['name']}'."
             )
         document.json["materials"][index]["doubleSided"] = False

@@ -1,6 +1,7 @@
 """Read a glTF file, and write it with its buffer and its images."""
 
 import filecmp
+import json
 import os
 import re
 import shutil
@@ -12,7 +13,7 @@ from ..messages import missing_texture_warning
 from ..model_file import Destination, ExportInfo, ModelFile
 from ..paths import folded, identity, relative_or_absolute
 from . import codecs
-from .document import Document
+from .document import Document, View
 from .model import GltfModel
 from .reader import local_file, read_document, read_json
 from .writer import as_binary, as_text
@@ -41,6 +42,12 @@ class GltfFile(ModelFile):
             _remove_our_properties(self._document)
         self.model = model = GltfModel(self._document, export)
         self._model_warnings = model.warnings
+        self._path = path
+        self._as_read = None if export else self._state()
+
+    def _state(self) -> tuple[str, list[View]]:
+        """Return something that any patch changes. Patches add views, and never edit one alone."""
+        return json.dumps(self._document.json), [*self._document.views]
 
     @staticmethod
     def referenced_files(path: Path) -> list[Path]:
@@ -54,9 +61,17 @@ class GltfFile(ModelFile):
     def write(self, destination: Destination) -> None:
         if destination.has_companion_files:
             self._write_text(destination)
+        elif self._is_unchanged_binary():
+            shutil.copyfile(self._path, destination.draft)
         else:
             _embed_images(self._document)
             destination.draft.write_bytes(as_binary(self._document))
+
+    def _is_unchanged_binary(self) -> bool:
+        if self._state() != self._as_read or self.referenced_files(self._path):
+            return False
+        with self._path.open("rb") as opened:
+            return opened.read(4) == b"glTF"
 
     def _write_text(self, destination: Destination) -> None:
         document = self._document

@@ -40,6 +40,7 @@ def material_info(document: Document, primitive: Json) -> MaterialInfo:
         two_sided=sides[0],
         may_twin=len(set(sides)) == 1,
         bare=bare,
+        is_toon=not bare and vrm.has_own_shader(document.json, primitive["material"]),
         queue=0 if bare else vrm.render_queue(document.json, primitive["material"]),
     )
 
@@ -80,11 +81,17 @@ def image_data(document: Document, index: int) -> bytes | None:
     return data_of(image["uri"]) if image.get("uri", "").startswith("data:") else None
 
 
+def sources_of(document: Document, texture: int) -> list[int]:
+    """List the images that a texture offers: its own, and those of its extensions."""
+    entry = document.json["textures"][texture]
+    holders = entry, *entry.get("extensions", {}).values()
+    return [holder["source"] for holder in holders if "source" in holder]
+
+
 def pixels_of(document: Document, texture: int) -> AnyArray | None:
     """Decode the first of the texture's images that can be read."""
-    entry = document.json["textures"][texture]
-    for holder in entry, *entry.get("extensions", {}).values():
-        data = image_data(document, holder["source"]) if "source" in holder else None
+    for source in sources_of(document, texture):
+        data = image_data(document, source)
         if data and (pixels := document.codecs.image(data)) is not None:
             return pixels
     return None

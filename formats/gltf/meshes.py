@@ -1,5 +1,6 @@
 """A mesh's primitives as one numbering of vertices and triangles."""
 
+from collections.abc import Container
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -27,7 +28,8 @@ class Mesh:
     blocks: list[Geometry]
 
     @classmethod
-    def read(cls, document: Document, index: int) -> "Mesh":
+    def read(cls, document: Document, index: int, twinned: Container[int] | None = None) -> "Mesh":
+        """Read a mesh. The slots that are `twinned`, by default all, get the tangents they need."""
         primitives = document.json["meshes"][index]["primitives"]
         counts = [triangle_count(document, primitive) for primitive in primitives]
         check_size(sum(counts))
@@ -37,7 +39,7 @@ class Mesh:
             geometry = read_geometry(document, primitive)
             key: object = frozenset(accessors_of(primitive).items())
             for material in (material_of(document, h) for h in material_holders(primitive)):
-                if needs_tangents(geometry, material):
+                if needs_tangents(geometry, material) and (twinned is None or slot in twinned):
                     geometry = with_tangents(geometry, material)
                     key = slot
             key = slot if extension(primitive, DRACO) else key
@@ -76,7 +78,7 @@ class Mesh:
             centres[list(self.block_of)] = ((low + high) / 2)[list(self.block_of.values())]
         layer = None
         if any((0, LAYER) in geometry.streams for geometry in self.slots.values()):
-            layer = np.concatenate([_layers(geometry) for geometry in self.slots.values()])
+            layer = np.concatenate([layers_of(geometry) for geometry in self.slots.values()])
         return MeshData(
             points=points,
             triangles=self.triangles,
@@ -90,7 +92,8 @@ class Mesh:
         )
 
 
-def _layers(geometry: Geometry) -> Int64s:
+def layers_of(geometry: Geometry) -> Int64s:
+    """Return the artist's layer of each triangle."""
     if (0, LAYER) not in geometry.streams:
         return np.zeros(len(geometry.triangles), np.int64)
     values = geometry.streams[0, LAYER].floats()[geometry.triangles[:, 0], 0]

@@ -8,27 +8,32 @@ import numpy as np
 from ...sorting.arrays import Floats, Int64s, int_range, transformed
 from ...sorting.measuring.views import Eye
 from ...sorting.opacity import Opacity
+from ...sorting.picture.draw_calls import DrawCall
 from ...sorting.planning.view_orders import ViewOrders
 from ...sorting.surface import per_side
+from ...sorting.work import Work
 from ..draw_list import DrawList
 from ..mesh_data import MeshData
 from ..mesh_node import MaterialInfo, MeshNode
 from ..model import FaceLayers, JoinResult, Model, PatchResult
 from ..model_file import ExportInfo
 from ..names import blender_names
+from ..scenery import Scenery, few_poses, read_scenery
 from . import accessors, animation, nodes, view_orders
 from .culling import cull
 from .document import Document
+from .draw_calls import CallReader, Placement
 from .join import Part, join
 from .join_morphs import target_count
 from .materials import Opacities, material_info
 from .merge_materials import Merger
 from .meshes import Mesh, with_layers
 from .patch import patch_mesh
-from .primitives import triangle_count
+from .primitives import accessors_of, triangle_count
 from .pruning import Pruner
-from .schema import INSTANCING, LAYER, VIEW_ORDERS, Json, extension
+from .schema import INSTANCING, LAYER, SPECULAR_GLOSSINESS, VIEW_ORDERS, Json, extension
 from .storing import store_primitive
+from .textures import Textures
 
 
 class GltfModel(Model):
@@ -41,6 +46,7 @@ class GltfModel(Model):
         self.bone_moves = export.bone_moves if export else {}
         self.warnings: list[str] = []
         self._opacities = Opacities(document)
+        self._textures = Textures(document)
         self._pruner = Pruner(document)
         self._merger = Merger(document)
         self._to_cull: list[Json] = []
@@ -158,18 +164,53 @@ class GltfModel(Model):
         node = self._entry(mesh_node)
         if "skin" not in node and not target_count(self.document, node):
             return []
+        states = self._states(animated)
+        return [self._points(mesh_node, frame[mesh_node.index], world) for frame, world in states]
+
+    def _states(self, animated: bool) -> list[tuple[list[Json], Floats]]:
+        """Return the nodes and their world matrices in some frames, or else in the current pose."""
         if not animated:
             world = self.world.copy()
             for index, entry in enumerate(self.document.all("nodes")):
                 if (move := self.bone_moves.get(entry.get("name", ""))) is not None:
                     world[index] = np.linalg.inv(self.axes) @ move @ self.axes @ world[index]
-            return [self._points(mesh_node, node, world)]
+            return [(self.document.all("nodes"), world)]
         if self._frames is None:
             frames = animation.frames(self.document)
             self._frames = [(frame, nodes.world_matrices(frame, self.parents)) for frame in frames]
-        return [
-            self._points(mesh_node, frame[mesh_node.index], world) for frame, world in self._frames
-        ]
+        return self._frames
+
+    def scenery(
+        self, mesh_nodes: list[MeshNode], poses: str, reads_glossiness: bool
+    ) -> Work[Scenery]:
+        states = [] if poses == "rest" else few_poses(self._states(poses == "animation"))
+        states = states or [(self.document.all("nodes"), self.world)]
+        reader = CallReader(self.document, self._textures, reads_glossiness)
+
+        def read(mesh_node: MeshNode) -> list[list[DrawCall]]:
+            mesh = self._entry(mesh_node)["mesh"]
+            return [reader.calls(mesh, self._placement(mesh_node, *state)) for state in states]
+
+        return read_scenery(mesh_nodes, len(states), read)
+
+    def _placement(self, mesh_node: MeshNode, frame: list[Json], world: Floats) -> Placement:
+        node = frame[mesh_node.index]
+        with np.errstate(all="ignore"):
+            matrices = (
+                self.axes[None] if "skin" in node else self.axes @ world[None, mesh_node.index]
+            )
+        return Placement(
+            node=mesh_node.index,
+            matrices=matrices if mesh_node.instances is None else mesh_node.instances,
+            mirrored=mesh_node.mirrored,
+            weights=self._weights(node),
+            joints=self._joints(node, world),
+        )
+
+    def has_glossiness(self) -> bool:
+        return any(
+            extension(entry, SPECULAR_GLOSSINESS) for entry in self.document.all("materials")
+        )
 
     def morphs(self, mesh_node: MeshNode) -> Iterator[Floats]:
         node = self._entry(mesh_node)
@@ -255,6 +296,11 @@ class GltfModel(Model):
         primitives = self.primitives(mesh_node)
         index = self._entry(mesh_node)["mesh"]
         slots = np.flatnonzero(np.bincount(mesh.triangle_slot[draw_list.face])).tolist()
+        untwinned = set(slots) - draw_list.culled_slots
+        if any(
+            mesh.slots[s].streams.keys() != accessors_of(primitives[s]).keys() for s in untwinned
+        ):
+            mesh = Mesh.read(self.document, index, draw_list.culled_slots)
         is_skinned = "skin" in self._entry(mesh_node)
         header = (
             {"joint": self._main_joint(mesh_node)} if draw_list.view_orders and is_skinned else {}

@@ -7,7 +7,7 @@ import numpy as np
 from ...sorting.arrays import Floats, unit
 from . import accessors
 from .document import Document
-from .primitives import POSITION, Geometry
+from .primitives import Geometry
 from .schema import INSTANCING, Json, extension, invalid
 
 # From glTF's axes, with Y up, to Blender's.
@@ -105,12 +105,31 @@ def influence_sets(geometry: Geometry) -> list[tuple[str, str]]:
 
 def posed(geometry: Geometry, weights: Sequence[float], joints: Floats | None) -> Floats:
     """Return the vertices, morphed and then skinned."""
-    points = geometry.streams[POSITION].floats()
     with np.errstate(all="ignore"):
-        for target, weight in enumerate(weights, 1):
-            if weight and (target, "POSITION") in geometry.streams:
-                points += weight * geometry.streams[target, "POSITION"].floats()
+        points = _morphed(geometry, "POSITION", weights)
         return points if joints is None else _skinned(geometry, points, joints)
+
+
+def posed_with_normals(
+    geometry: Geometry, weights: Sequence[float], joints: Floats | None
+) -> tuple[Floats, Floats | None]:
+    """Return the posed vertices, and their normals if they have any, at any length."""
+    points = posed(geometry, weights, joints)
+    if (0, "NORMAL") not in geometry.streams:
+        return points, None
+    with np.errstate(all="ignore"):
+        normals = _morphed(geometry, "NORMAL", weights)
+        if joints is None:
+            return points, normals
+        return points, _skinned(geometry, normals, joints * [1, 1, 1, 0])
+
+
+def _morphed(geometry: Geometry, name: str, weights: Sequence[float]) -> Floats:
+    values = geometry.streams[0, name].floats()
+    for target, weight in enumerate(weights, 1):
+        if weight and (target, name) in geometry.streams:
+            values += weight * geometry.streams[target, name].floats()
+    return values
 
 
 def _skinned(geometry: Geometry, points: Floats, joints: Floats) -> Floats:
@@ -122,7 +141,7 @@ def _skinned(geometry: Geometry, points: Floats, joints: Floats) -> Floats:
         if not 0 <= numbers.min() <= numbers.max() < len(joints):
             raise invalid("a vertex names a joint that its skin does not have")
         for number, weight in zip(numbers.T, weights.T[..., None], strict=True):
-            matrix = joints[number, :3]
+            matrix = joints[:, :3].take(number, axis=0)
             moved += weight * (np.einsum("nij,nj->ni", matrix[..., :3], points) + matrix[..., 3])
             total += weight
     return np.where(total != 0, moved / total, points)

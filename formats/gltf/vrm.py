@@ -9,6 +9,7 @@ EXTENSION_PREFIX = "VRM"
 _EXPRESSION_GROUPS = "preset", "custom"
 _CULL_BACK = 2  # in VRM 0's _CullMode
 _BLENDED_QUEUE, _LAST_QUEUE = 3000, 5000
+_WRITING_QUEUE = -499  # of blended materials that write depth, counted from the others'
 
 # These are rules for validation.py.
 _MORPH_BIND = {"index!": int}
@@ -76,7 +77,7 @@ def render_queue(root: Json, material: int) -> int:
         return int(min(queue, _LAST_QUEUE)) - _BLENDED_QUEUE
     toon = extension(root["materials"][material], _MTOON)
     offset = int(min(max(toon.get("renderQueueOffsetNumber", 0), -9), 9))
-    return offset - 499 if toon.get("transparentWithZWrite") else offset
+    return offset + _WRITING_QUEUE if toon.get("transparentWithZWrite") else offset
 
 
 def has_own_shader(root: Json, material: int) -> bool:
@@ -85,6 +86,24 @@ def has_own_shader(root: Json, material: int) -> bool:
         return True
     has_properties = material < len(material_properties(root))
     return has_properties and _properties(root, material).get("shader") != "VRM_USE_GLTFSHADER"
+
+
+def writes_depth(root: Json, material: int) -> bool:
+    """Say whether a blended material with a shader of its own hides what is drawn after it."""
+    properties = _properties(root, material)
+    return bool(
+        extension(root["materials"][material], _MTOON).get("transparentWithZWrite")
+        or properties.get("floatProperties", {}).get("_ZWrite") == 1
+        or properties.get("shader") == "VRM/UnlitTransparentZWrite"
+    )
+
+
+def toon_order(root: Json, material: int) -> int:
+    """Return a number that orders such materials as three-vrm does. All others have 0 there."""
+    queue = render_queue(root, material)
+    if not writes_depth(root, material):
+        return queue + 2 * _LAST_QUEUE
+    return queue - _WRITING_QUEUE
 
 
 def shading(root: Json, material: int) -> Json:

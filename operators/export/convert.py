@@ -2,6 +2,7 @@
 
 import os
 import secrets
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,8 +12,10 @@ from ...formats.registry import BLEND, GLB, format_of
 from ...pipeline.choosing import Candidate, choose
 from ...pipeline.job import Job
 from ...pipeline.report import Outcome
+from ...pipeline.sort_file import sheet_of
+from ...pipeline.staging import staged
 from ...pipeline.stopping import check_stop
-from ...sorting.work import SortError, Work
+from ...sorting.work import SortError, Work, without_progress
 from ..in_place import preview, scene_warnings
 from ..in_place.remembering import remembered_by
 from ..in_place.sort import sort_targets
@@ -42,7 +45,9 @@ def convert(source: Path, job: Job, is_open: bool) -> Work[Outcome]:
     if output_format and output_format.exporter == GLB.exporter:
         job = replace(job, settings={**loaded.gltf_settings, **job.settings})
     if output_format is BLEND:
+        size = os.path.getsize(source) if os.path.isfile(source) else 0
         outcome = yield from _sort_and_save(bpy.context, job)
+        outcome.bytes_before = size
     else:
         outcome = yield from export_sorted(bpy.context, job)
     outcome.warnings[:0] = loaded.warnings
@@ -71,15 +76,30 @@ def _sort_and_save(context: bpy.types.Context, job: Job) -> Work[Outcome]:
     """Sort the scene in place and save it, so that it keeps its modifiers and can be restored."""
     assert job.output
     job.protected.check(job.output)
+    # Only a file can be drawn, so the picture takes two exports. They are made only on demand.
+    check = replace(job, output=None, picture=None, await_turn=None)
+    was = None
+    if job.picture or job.gates_picture:
+        was = yield from without_progress(export_sorted(context, check))
     with preview.paused(context), object_mode(context):
         objects = _mesh_objects(context)
         chosen = [objects[k] for k in choose(list(map(_candidate, objects)), job)]
         targets = [Target(obj, obj.name, job.options_for(remembered_by(obj))) for obj in chosen]
-        outcome = yield from sort_targets(context, targets, job.options)
+        outcome = yield from sort_targets(context, targets, job.options, job.on_command_line)
         for obj, report in zip(chosen, outcome.objects, strict=True):
             report.warnings += scene_warnings.all_threats(obj, obj.data, context.scene)
         outcome.warnings += missing_textures()
-        _save(job.output)
+        if was:
+            check = replace(check, earlier_snapshots=tuple(was.snapshots))
+            now = yield from without_progress(export_sorted(context, check))
+            outcome.snapshots, outcome.picture = now.snapshots, now.picture
+            outcome.notes += now.notes
+        with ExitStack() as stack:
+            if job.picture:
+                sheet = yield from without_progress(sheet_of(outcome))
+                stack.enter_context(staged(job.picture, job.protected)).write_bytes(sheet)
+            _save(job.output)
+    outcome.bytes = os.path.getsize(job.output)
     return outcome
 
 

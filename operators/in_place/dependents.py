@@ -42,7 +42,7 @@ class _Changes:
 def before_sorting(obj: bpy.types.Object, options: Options) -> list[str]:
     materials = materials_of(obj)
     twinned = np.array([is_double_sided(material) for material in materials], bool)
-    twinned &= (blended_slots(materials) | (options.faces == "all")) & (not options.for_one_eye)
+    twinned &= (blended_slots(materials) | (options.faces == "all")) & options.may_twin
     with bulk.readable(obj.data) as mesh:
         has_twin = twinned[bulk.face_slots(mesh, len(materials))]
         return _named(obj, mesh, has_twin, options.cuts, options.triangulate)

@@ -7,7 +7,7 @@ import bpy
 from ...formats.surface_mapping import SurfaceMapping
 from ...pipeline.engines import ENGINES, Engine
 from ...sorting.arrays import Floats, sum_by
-from ...sorting.measuring.figures import Figures, error_by_side, probe, score
+from ...sorting.measuring.figures import Figures, error_by_side, probe_as_it_stands, score
 from ...sorting.measuring.views import Views
 from ...sorting.surface import Surface
 from ...sorting.work import Phases, Work
@@ -39,7 +39,7 @@ def read_for_inspection(
 
 
 def inspect(surface: Surface, views: Views) -> Work[Inspection]:
-    sample = yield from _PHASES("cast", probe(surface, views))
+    sample = yield from _PHASES("cast", probe_as_it_stands(surface, views))
     figures = yield from _PHASES("score", score(sample, surface.present_ranks(), surface.origin))
     error = yield from _PHASES("by_face", error_by_side(sample, surface.present_ranks()))
     return Inspection(figures, error[0::2] + error[1::2])

@@ -39,7 +39,8 @@ class PreparedTarget:
     fingerprint: str  # of the mesh as it stood
     mapping: SurfaceMapping  # of the mesh without any earlier sort
     settings: Settings
-    role: Int64s  # per face of that mesh: the role to store
+    slot: Int64s  # per face of that mesh
+    role: Int64s  # likewise: the role to store if its slot gets twins
     previous_ranks: Int64s | None  # ranks from an earlier sort
     as_drawn: Surface | None  # the unsorted mesh, if that looks different from the reading
     options: Options
@@ -84,9 +85,10 @@ def prepare(context: bpy.types.Context, target: Target, options: Options) -> Pre
         views = options.views_for(surface.bounds.centre, scene_eye(context, options))
         settings = options.settings_for(surface, views)
         as_drawn = None
-        if not options.for_one_eye and (backed := modelled_backs(surface)).any():
+        if options.may_twin and (backed := modelled_backs(surface)).any():
             as_drawn = surface
             surface = surface.without_backs(backed)
+            settings = replace(settings, twins="always")  # as the material will be culled
             warnings.append(has_backs_warning(int(np.count_nonzero(backed))))
         opaque = _opaque(faces)
         if options.uses_real_alpha:
@@ -103,7 +105,8 @@ def prepare(context: bpy.types.Context, target: Target, options: Options) -> Pre
         fingerprint=fingerprint,
         mapping=replace(mapping, surface=surface),
         settings=settings,
-        role=_roles(faces, options),
+        slot=faces.slot,
+        role=_roles(faces),
         previous_ranks=previous_ranks,
         as_drawn=as_drawn,
         options=options,
@@ -138,8 +141,8 @@ def _without_earlier_sort(
     return faces, earlier.earlier_ranks
 
 
-def _roles(faces: _Faces, options: Options) -> Int64s:
-    culled = faces.chosen & faces.two_sided & (not options.for_one_eye)
+def _roles(faces: _Faces) -> Int64s:
+    culled = faces.chosen & faces.two_sided
     return value_where(culled, stored.NEEDS_CULLING) | value_where(
         culled & faces.bare, stored.HAD_NO_MATERIAL
     )

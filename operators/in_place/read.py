@@ -62,7 +62,8 @@ def _call_order(mesh: MeshData, surface: Surface, engine: Engine) -> DrawCallOrd
     centres = transformed(local, mesh.matrix)
     if len(surface.slots) > 1:
         centres = engine.call_order(centres, surface.bounds.centre, surface.slots).centres
-    return DrawCallOrder(centres, np.zeros(count, np.int64))  # the sort gives slots their order
+    priority = np.zeros(count, np.int64)  # the sort gives slots their order
+    return DrawCallOrder(centres, priority, engine.backs_first(is_toon=[False] * count))
 
 
 def read_as_drawn(

@@ -36,7 +36,10 @@ _PHASES = Phases(plan=90, between=2, rewrite=8)
 
 
 def sort_targets(
-    context: bpy.types.Context, targets: list[Target], options: Options
+    context: bpy.types.Context,
+    targets: list[Target],
+    options: Options,
+    on_command_line: bool = False,
 ) -> Work[Outcome]:
     """Sort in place. Nothing changes before the last slice, so any yield may be the last."""
     prepared = []
@@ -50,7 +53,10 @@ def sort_targets(
     meshes = [item.target.obj.data for item in prepared]
     with twin_sync.suspended(), object_mode(context):
         with keeping_vertices(meshes), all_or_nothing(meshes):
-            reports = [_apply(item, *plan) for item, plan in zip(prepared, plans, strict=True)]
+            reports = [
+                _apply(item, *plan, on_command_line)
+                for item, plan in zip(prepared, plans, strict=True)
+            ]
         reports[0].warnings += _settle(meshes)
         twin_sync.note_in_step(meshes)
     for target in targets:
@@ -98,7 +104,9 @@ def _totals(prepared: list[PreparedTarget], plans: list[Plan]) -> Work[list[Scen
     return (yield from run_serial([measure_scene(s, prepared[0].settings.views) for s in scenes]))
 
 
-def _apply(item: PreparedTarget, plan: Plan, exported: Figures | None) -> ObjectReport:
+def _apply(
+    item: PreparedTarget, plan: Plan, exported: Figures | None, on_command_line: bool
+) -> ObjectReport:
     """Rewrite the target's mesh, store the record on it, and return its report."""
     obj = item.target.obj
     options = item.options
@@ -109,29 +117,31 @@ def _apply(item: PreparedTarget, plan: Plan, exported: Figures | None) -> Object
     report = ObjectReport(
         name=item.target.name,
         warnings=_restore(mesh) + item.warnings + _layer_warnings(plan, options),
-        advice=[tip.text for tip in tips],
+        advice=[tip.text(on_command_line) for tip in tips],
         draw_calls_before=len(item.mapping.surface.slots),
         pose="rest" if plan.surface.poses is None else options.poses,
     )
     report.record_plan(plan, item.mapping.surface)
-    report.warnings += worse_warnings(report)
+    in_panel = report.warnings + worse_warnings(report, on_command_line=False)
+    report.warnings += worse_warnings(report, on_command_line)
     record = stored.Record(
         all_faces=options.faces == "all",
         views=asdict(item.settings.views),
         before=asdict(report.before),
         after=asdict(report.after),
         exported=asdict(exported) if exported else {},
-        advice=report.advice,
+        advice=[tip.text() for tip in tips],
         remedies=[tip.remedy for tip in tips],
         export_tips=[number for number, tip in enumerate(tips) if tip.needs_export],
-        warnings=report.warnings,
+        warnings=in_panel,
         pose=report.pose,
         engine=options.engine,
         triangles=[report.triangles_before, report.triangles],
         draw_calls=[report.draw_calls_before, report.draw_calls],
     )
     detach_repeats(mesh)
-    report.added_faces = rewrite(mesh, item.mapping, plan, item.role, options.triangulate, record)
+    role = item.role * np.isin(item.slot, list(plan.twinned_slots))
+    report.added_faces = rewrite(mesh, item.mapping, plan, role, options.triangulate, record)
     stored.write_record(mesh, record)
     if record.slots:
         report.slot_order = [slot.name for slot in obj.material_slots]

@@ -66,8 +66,8 @@ def _settle(source: bpy.types.Material) -> list[str]:
         for obj, index in culled:
             obj.material_slots[index].material = copy
         notes.append(
-            f"Material '{source.name}' is also used by something that is not sorted, which keeps "
-            f"it. The sorted faces use a copy with backface culling, '{copy.name}'."
+            f"Material '{source.name}' is also used by something without twins, which keeps "
+            f"it. The faces with twins use a copy with backface culling, '{copy.name}'."
         )
     return notes
 

@@ -10,12 +10,14 @@ from .check_objects import check_objects
 from .join_objects import join_objects
 from .measure_file import measure_input, measure_output
 from .measure_objects import measure_objects, measure_view_orders
+from .measure_picture import measure_picture
 from .merge_materials import merge_materials
 from .order_faces import order_faces
 from .order_instances import order_instances
 from .read_occluders import read_occluders
 from .remove_view_orders import remove_view_orders
 from .take_layers import take_layers
+from .take_snapshot import take_snapshot
 
 
 class Step(NamedTuple):
@@ -28,16 +30,19 @@ class Step(NamedTuple):
 
 SORT_STEPS = (
     Step(take_layers),
+    Step(take_snapshot),
     Step(measure_input, share=2),
     Step(read_occluders),
     Step(remove_view_orders),
     Step(join_objects, option="join"),
     Step(merge_materials, option="merge_materials"),
-    Step(order_faces, share=92),
+    Step(order_faces, share=80),
     Step(order_instances),
     Step(measure_objects, share=3),
     Step(measure_view_orders),
     Step(measure_output, share=3),
+    Step(take_snapshot),
+    Step(measure_picture, share=12),
     Step(add_warnings),
 )
 CHECK_STEPS = (
@@ -45,5 +50,7 @@ CHECK_STEPS = (
     Step(check_objects, share=3),
     Step(measure_view_orders),
     Step(measure_output, share=1),
+    Step(take_snapshot),
+    Step(measure_picture, share=3),
     Step(add_warnings),
 )

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...formats.draw_list import draw_list_of
 from ...formats.mesh_data import MeshData
-from ...formats.model import Model
+from ...formats.model import Model, PatchResult
 from ...formats.surface_mapping import SurfaceMapping, backs_by_material, map_slots
 from ...sorting.arrays import Floats, distinct, transformed
 from ...sorting.draw_call_order import DrawCallOrder, box_centres
@@ -19,7 +19,7 @@ from ...sorting.planning.plan import Plan
 from ...sorting.planning.view_orders import ViewOrders
 from ...sorting.poses import pinned_by_morphs
 from ...sorting.surface import Surface
-from ...sorting.work import Work
+from ...sorting.work import Work, without_progress
 from ..advice import tips_for
 from ..asset import Asset, ObjectRecord
 from ..occluders import gather_occluders
@@ -35,9 +35,12 @@ class _Source:
     """This is a mesh as the planner gets it."""
 
     mapping: SurfaceMapping
-    culled_slots: set[int] = field(default_factory=set)  # those that need culling afterwards
+    two_sided_slots: set[int] = field(default_factory=set)  # twins in these need culling
     lacks_backs: bool = False  # the file shows some back sides that the surface does not
     warnings: list[str] = field(default_factory=list)
+
+    def culled_slots(self, plan: Plan) -> set[int]:
+        return self.two_sided_slots & plan.twinned_slots
 
 
 def order_faces(asset: Asset) -> Work[None]:
@@ -49,9 +52,44 @@ def order_faces(asset: Asset) -> Work[None]:
             tasks.append((yield from _task(asset, record, source.mapping, len(groups))))
         yield 0.0
     plans = yield from run_tasks(tasks)
+    if not asset.format.marks_culling:
+        yield from without_progress(_twin_whole_materials(asset, groups, sources, plans))
     for group, source, planned in zip(groups, sources, plans, strict=True):
         yield from _patch(asset, group, source, planned)
     asset.commit()
+
+
+def _twin_whole_materials(
+    asset: Asset, groups: list[list[ObjectRecord]], sources: list[_Source], plans: list[FilePlan]
+) -> Work[None]:
+    """Plan again with all twins where only some users of a material have got them.
+
+    The user culls such a material in the engine, and faces without twins would lose their backs.
+    """
+
+    def materials(number: int, slots: set[int]) -> set[str]:
+        return {groups[number][0].node.materials[slot].name for slot in slots}
+
+    while True:
+        culled = [
+            source.culled_slots(plan) for source, (plan, _) in zip(sources, plans, strict=True)
+        ]
+        twinned = {name for k, slots in enumerate(culled) for name in materials(k, slots)}
+        again = [
+            k
+            for k, source in enumerate(sources)
+            if groups[k][0].options.twins == "auto"
+            and twinned & materials(k, source.two_sided_slots - culled[k])
+        ]
+        if not again:
+            return
+        tasks = []
+        for k in again:
+            record = groups[k][0]
+            record.options = replace(record.options, twins="always")
+            tasks.append((yield from _task(asset, record, sources[k].mapping, len(groups))))
+        for k, planned in zip(again, (yield from run_tasks(tasks)), strict=True):
+            plans[k] = planned
 
 
 def _with_own_meshes(model: Model, groups: list[list[ObjectRecord]]) -> list[list[ObjectRecord]]:
@@ -100,15 +138,17 @@ def _with_twinnable_backs(
             source.lacks_backs = True
             source.warnings.append(variants_warning(material.name))
         elif material.two_sided:
-            source.culled_slots.add(slot)
-    surface = surface.without_backs(~np.isin(surface.slot, list(source.culled_slots)))
+            source.two_sided_slots.add(slot)
+    surface = surface.without_backs(~np.isin(surface.slot, list(source.two_sided_slots)))
     # A glTF file that we did not export must show what it did, doubled faces included.
-    if asset.scene or materials[record.slots[0]].culling_unknown:
+    if (asset.scene and record.options.may_twin) or materials[record.slots[0]].culling_unknown:
         backed = backs_by_material(record.node, surface)
         if backed.any():
             source.lacks_backs = True
             source.warnings.append(has_backs_warning(int(backed.sum())))
             surface = surface.without_backs(backed)
+            if record.options.may_twin:  # the material will be culled
+                record.options = replace(record.options, twins="always")
     return surface
 
 
@@ -120,7 +160,7 @@ def _separate_call_order(asset: Asset, record: ObjectRecord, mesh: MeshData) -> 
     if count > 1 and has_own_bounds and asset.job.options.target.sorts_calls:
         local = box_centres(mesh.points, mesh.triangles, mesh.slot[mesh.face], count)
         centres = transformed(local, mesh.matrix)
-    return DrawCallOrder(centres, record.render_queues)
+    return DrawCallOrder(centres, record.render_queues, asset.backs_first(record))
 
 
 def _task(
@@ -136,7 +176,9 @@ def _task(
     surface = replace(mapping.surface, pinned=pinned)
     settings = options.settings_for(surface, asset.views(record, surface))
     protects = settings.protect_order or target.reorders
-    settings = replace(settings, protect_order=protects, meshes=meshes)
+    settings = replace(
+        settings, protect_order=protects, meshes=meshes, also_backs_first=target.also_backs_first
+    )
     if not asset.format.splits_draw_calls:
         settings = replace(settings, twin_slots=False)
     elif target.joins_calls:
@@ -161,8 +203,23 @@ def _patch(
         record.needs_measuring |= not plan_tells_all or record.node.instances is not None
         if record.needs_measuring:
             yield from asset.keep_before(record)
-    draw_list = draw_list_of(mapping, plan, source.culled_slots, view_orders)
-    result = asset.model.patch(first.node, draw_list)
+    # Several slots gain from a patch even in their old order, as it makes engines keep that.
+    is_as_good = all(
+        r.before is None or r.before.blend_error <= plan.after.blend_error for r in group
+    )
+    culled_slots = source.culled_slots(plan)
+    result = PatchResult()
+    if (
+        culled_slots
+        or view_orders
+        or first.options.triangulate
+        or not (plan.changes_nothing and is_as_good)
+    ):
+        result = asset.model.patch(
+            first.node, draw_list_of(mapping, plan, culled_slots, view_orders)
+        )
+    else:
+        asset.outcome.left_alone += len(group)
     if not first.node.blends:
         source.warnings.append(ALL_FACES_WARNING)
     for record in group:
@@ -171,7 +228,8 @@ def _patch(
         report.record_plan(plan, mapping.surface)
         report.before = record.before or plan.before
         report.warnings += source.warnings + result.warnings
-        report.advice = [tip.text for tip in tips_for(plan, first.options, in_place=False)]
+        tips = tips_for(plan, first.options, in_place=False)
+        report.advice = [tip.text(asset.job.on_command_line) for tip in tips]
         report.added_faces = plan.surface.face_count - len(distinct(mapping.face))
         report.split_vertices = result.split_vertices
         report.slot_order = result.slot_order

@@ -2,11 +2,12 @@
 
 from ...sorting.work import Work
 from ..asset import Asset
+from ..wording import worded
 
 
 def remove_view_orders(asset: Asset) -> Work[None]:
     had_orders = [asset.model.remove_view_orders(record.node) for record in asset.chosen]
     if any(had_orders) and not asset.job.options.view_orders:
-        note = "Its view orders were removed. Give --view-orders to make new ones."
-        asset.outcome.notes.append(note)
+        note = "Its view orders were removed. Use {view_orders} to make new ones."
+        asset.outcome.notes.append(worded(note, asset.job.on_command_line))
     yield 1.0

@@ -8,13 +8,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Floats, Int64s, ranks_of
+from ..arrays import Floats, Int64s, compact, ranks_of
 from ..learning.graph import Graph, groups_of, inherit
 from ..learning.patches import PatchTree, patch_tree
 from ..learning.search import MOST_EXTRA_EFFORT, Search
 from ..learning.votes import tally
 from ..measuring.figures import error_by_side
 from ..measuring.rays import RaySample, cast
+from ..surface import per_side, tied
 from ..work import Phases, Work, loop_phases, run_pair, run_serial, without_progress
 from . import topological
 from .center import outwardness
@@ -95,7 +96,26 @@ class _Learner:
         self._by_face: tuple[Graph, Int64s] | None = None
         # Within a patch, faces follow the tree, which keeps the vertex cache warm.
         self.walk = tree.walk().repeat(2)
+        self.has_twins = task.settings.twins != "never"
         self.outwardness = outwardness(task.surface)
+        if not self.has_twins:
+            self.outwardness = tied(self.outwardness)
+
+    def _nodes(self, node: Int64s) -> Int64s:
+        """Make one node of a patch's fronts and backs, unless twins will part them."""
+        return node if self.has_twins else compact(tied(node))
+
+    def _tally(self, sample: RaySample, node: Int64s) -> Work[Graph]:
+        """Count the votes that the order can decide, once for each of the target's viewers."""
+        if self.has_twins:
+            return (yield from tally(sample, node, self.task.draw_call))
+        surface = self.task.surface
+        call = np.zeros_like(node) if self.task.draw_call is None else self.task.draw_call
+        ways = [surface.backs_first]
+        if self.task.settings.also_backs_first:
+            ways.append(surface.two_sided)
+        passes = [2 * call + per_side(np.zeros_like(faces), faces) for faces in ways]
+        return Graph.sum_of((yield from run_serial([tally(sample, node, own) for own in passes])))
 
     def coarse(self) -> Work[Int64s]:
         """Order large patches, from several starts."""
@@ -103,11 +123,11 @@ class _Learner:
         preset = self.preset
         guess = self.outwardness
         step = 2 if len(batches) >= MANY_BATCHES and not self.tallies_once else 1
-        node = self.tree.level(preset.patches)
+        node = self._nodes(self.tree.level(preset.patches))
         some = replace(self.sample, batches=batches[::step])
-        graph = yield from _SEARCH_PHASES("tally", tally(some, node, self.task.draw_call))
+        graph = yield from _SEARCH_PHASES("tally", self._tally(some, node))
         self._by_face = (graph, node) if self.tallies_once else None
-        by_islands = _by_islands(graph, node, self.tree.level(0), guess)
+        by_islands = _by_islands(graph, node, self._nodes(self.tree.level(0)), guess)
         if not graph.cost(by_islands):
             return ranks_of(by_islands[node], self.walk)
         search = Search(graph, self.random)
@@ -128,8 +148,11 @@ class _Learner:
             error = yield from without_progress(self._error_by_side(ranks))
             if not error.any():
                 break
+            if not self.has_twins:
+                error = tied(error) + tied(error, to_back=True)
             mass = mass + error / error.sum()
-            ranks = yield from phase(self._search_on(self.tree.finest_where(mass, splits), ranks))
+            node = self._nodes(self.tree.finest_where(mass, splits))
+            ranks = yield from phase(self._search_on(node, ranks))
         return ranks
 
     def _error_by_side(self, ranks: Int64s) -> Work[Floats]:
@@ -142,8 +165,7 @@ class _Learner:
         if self._by_face:
             graph = self._by_face[0].grouped(groups_of(self._by_face[1], node))
         else:
-            tallying = tally(self.sample, node, self.task.draw_call)
-            graph = yield from _SEARCH_PHASES("tally", tallying)
+            graph = yield from _SEARCH_PHASES("tally", self._tally(self.sample, node))
         search = Search(graph, self.random, self.tree.borders(node))
         sweeps = self.preset.fine_sweeps
         annealing = search.anneal(inherit(node, ranks), sweeps, FINE_HEAT, self.effort)

@@ -44,9 +44,14 @@ class Figures:
 def probe(
     surface: Surface, views: Views, real: bool = False, by_view: bool = False, hits: int = 0
 ) -> Work[RaySample]:
-    """Cast the fixed rays that the figures come from."""
+    """Cast the fixed rays that the figures of a new order come from."""
     hits = hits or probe_hits(surface)
     return cast(surface, views, PROBE_CAMERAS, hits, PROBE_SEED, real, by_view=by_view)
+
+
+def probe_as_it_stands(surface: Surface, views: Views) -> Work[RaySample]:
+    """Cast the same rays for the present order, in which coincident faces lie as they should."""
+    return cast(surface, views, PROBE_CAMERAS, probe_hits(surface), PROBE_SEED, as_it_stands=True)
 
 
 def probe_hits(surface: Surface) -> int:
@@ -150,7 +155,7 @@ def score(sample: RaySample, ranks: Int64s, origin: Int64s | None = None) -> Wor
 
 def measure_surface(surface: Surface, views: Views) -> Work[Figures]:
     """Return both figures for a surface as it is drawn now."""
-    sample = yield from MEASURING("cast", probe(surface, views))
+    sample = yield from MEASURING("cast", probe_as_it_stands(surface, views))
     return (yield from MEASURING("score", score(sample, surface.present_ranks(), surface.origin)))
 
 

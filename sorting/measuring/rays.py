@@ -106,11 +106,13 @@ def cast(
     real: bool = False,
     locate: bool = False,
     by_view: bool = False,
+    as_it_stands: bool = False,
 ) -> Work[RaySample]:
     """Cast rays until they make about this many hits on sides that show.
 
     `real` also notes real alpha and occluders; `locate` notes where each hit is, and
-    `by_view` where it is seen from.
+    `by_view` where it is seen from. Of coincident faces in one draw call, one that faces the camera
+    belongs on top. With `as_it_stands`, the one that is drawn last does.
     """
     if not surface.face_count:
         return RaySample([], np.zeros((0, 2), np.int64))
@@ -126,6 +128,7 @@ def cast(
                 real,
                 locate,
                 by_view,
+                as_it_stands,
             )
             for k, pose in enumerate(surface.posed)
         ]
@@ -149,11 +152,12 @@ def cast(
     matrices[:, :2] += shifts * matrices[:, 3:]
     sampler = surface.alpha if real else None
     places = _places_of_calls(surface, views, rig)
+    backs_below = surface.backs_first if as_it_stands else surface.two_sided
 
     def shoot(start: int) -> tuple[RayHits, Int64s]:
         some = matrices[start : start + batch]
         fragments = rasterize(points, triangles, some, rig.nearness, size)
-        hits, source, decals = _ray_hits(surface, fragments, rig.reversible)
+        hits, source, decals = _ray_hits(surface, fragments, rig.reversible, backs_below)
         if places is not None or by_view:
             camera = start + fragments.pixel[source] // (size.width * size.height)
             from_other_end = (hits.side & 1) ^ fragments.is_back[source]
@@ -221,7 +225,7 @@ def _picture(surface: Surface, hit_count: float, magnification: float) -> tuple[
 
 
 def _ray_hits(
-    surface: Surface, fragments: Fragments, reversible: bool
+    surface: Surface, fragments: Fragments, reversible: bool, backs_below: Mask
 ) -> tuple[RayHits, Int64s, Int64s]:
     """Cull the hits, from the camera's end of each ray and, if it serves, from the other.
 
@@ -248,7 +252,7 @@ def _ray_hits(
         level = int_range(len(index)) - np.repeat(starts, counts)
         layered = np.repeat(counts > 1, counts)
         index, level = index[layered], level[layered]
-        decals.append(_stack_decals(surface, fragments, side, index, level))
+        decals.append(_stack_decals(surface, fragments, side, index, level, backs_below))
         if surface.layer is not None:  # what the artist put on top counts as the nearest
             index = index[np.lexsort((-surface.layer[face[index]], running_count(level == 0)))]
         sources.append(index)
@@ -275,11 +279,17 @@ def _is_behind(blocks: Mask, pixel: Int64s, reverse: bool) -> Mask:
 
 
 def _stack_decals(
-    surface: Surface, fragments: Fragments, side: Int64s, index: Int64s, level: Int64s
+    surface: Surface,
+    fragments: Fragments,
+    side: Int64s,
+    index: Int64s,
+    level: Int64s,
+    backs_below: Mask,
 ) -> Int64s:
     """Reorder `index` so that, of coincident hits, the one drawn last counts as the nearest.
 
-    Return those pairs of sides, as earlier * sides + later.
+    The faces in `backs_below` have their backs drawn before the fronts of their draw call. Return
+    the pairs of coincident sides, as earlier * sides + later.
     """
     close = np.flatnonzero(
         (level[1:] > 0) & (np.abs(np.diff(fragments.depth[index])) < MAYBE_COINCIDENT)
@@ -289,6 +299,8 @@ def _stack_decals(
     ]
     members = distinct(np.concatenate([tied, tied + 1]))
     stack = running_count(~np.isin(members - 1, tied))
-    index[members] = index[members][np.lexsort((-side[index[members]], stack))]
+    own = side[index[members]]
+    is_below = backs_below[own >> 1] & (own & 1 > 0)
+    index[members] = index[members][np.lexsort((-own, is_below, -surface.slot[own >> 1], stack))]
     later, earlier = side[index[tied]], side[index[tied + 1]]
     return (earlier * 2 * surface.face_count + later)[earlier >> 1 != later >> 1]

@@ -8,7 +8,7 @@ from ..arrays import compact, int_range, running_count
 from ..draw_call_order import DrawCallOrder
 from ..surface import MAX_TRIANGLES, Surface
 from ..work import Work, without_progress
-from .figures import MEASURING, Figures, error_between, probe, score
+from .figures import MEASURING, Figures, error_between, probe_as_it_stands, score
 from .views import Views
 
 
@@ -25,12 +25,12 @@ def measure_scene(surfaces: list[Surface], views: Views) -> Work[SceneFigures | 
     if sum(len(surface.triangles) for surface in surfaces) > MAX_TRIANGLES:
         return None
     scene = _as_one(surfaces)
-    sample = yield from MEASURING("cast", probe(scene, views))
+    sample = yield from MEASURING("cast", probe_as_it_stands(scene, views))
     whole = yield from MEASURING("score", score(sample, scene.present_ranks()))
     owner = int_range(len(surfaces)).repeat([2 * surface.face_count for surface in surfaces])
     if any(s.call_order and len(s.slots) > 1 for s in surfaces):  # each object is then one call
         sample = yield from without_progress(
-            probe(_as_one([_as_one_call(s) for s in surfaces]), views)
+            probe_as_it_stands(_as_one([_as_one_call(s) for s in surfaces]), views)
         )
     return SceneFigures(whole, error_between(sample, scene.present_ranks(), owner))
 
@@ -57,9 +57,8 @@ def _as_one(surfaces: list[Surface]) -> Surface:
         np.concatenate([surface.face + faces[k] for k, surface in enumerate(surfaces)]),
         np.concatenate([surface.two_sided for surface in surfaces]),
         np.concatenate([compact(surface.slot) + slots[k] for k, surface in enumerate(surfaces)]),
-        call_order=DrawCallOrder(
-            np.vstack([call_order.centres[surface.slots] for call_order, surface in parts]),
-            np.concatenate([call_order.priority[surface.slots] for call_order, surface in parts]),
+        call_order=DrawCallOrder.joined(
+            [order.of_slots(surface.slots) for order, surface in parts]
         ),
         layer=np.concatenate(layers) if any(layer.any() for layer in layers) else None,
     )

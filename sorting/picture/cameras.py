@@ -1,6 +1,7 @@
 """The cameras from which a picture is judged. They are upright, as a person would hold them."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -33,7 +34,7 @@ class Camera:
     middle: tuple[float, float] = (0.0, 0.0)
     half_width: float = 1.0
 
-    @property
+    @cached_property
     def matrix(self) -> Floats:
         """Return the (4, 4) matrix for the rasterizer, which then clips at the near plane."""
         right, up, back = np.column_stack([self.axes, -dot_rows(self.axes, self.eye)])

@@ -1,31 +1,34 @@
 """The figures of a picture: how much of it looks wrong, and its worst spot."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats
-from ..work import Item, Result, Work, map_parallel, without_progress
+from ..work import Phases, Work, map_parallel, run_serial, without_progress
 from .cameras import PIXELS, Camera
-from .layers import fragments_in
 from .renderers import Renderer
 from .scene import Scene
-from .view import GLARING, NOTICEABLE, Errors, View
+from .view import GLARING, NOTICEABLE, Allowance, Errors, View
 
 # The worst spot is one square of a grid with this many a side.
 TILES = 24
 # From this percentage of glaring pixels, a spot catches the eye however good the rest is.
 GLARING_SPOT = 25.0
-# The views get as many pixels as make about this many blended fragments in all.
-FRAGMENTS = 150_000
+# The views get as many pixels as make about this many blended fragments in all, by the number of
+# blended triangles. Few triangles make large faults, which few pixels can find.
+FRAGMENTS = (0, 500), (40_000, 110_000)
 _COST_OF_SOLID = 0.3
+_FEWEST_A_TILE = 2  # pixels a side
 # This many of the tiles that seem worst are drawn again, with all their pixels.
 _CLOSER_LOOKS = 4
+# At most this share of the pixels is judged without its true background.
+_ROUGHLY_JUDGED = 0.004
 # A rise of the visible error by less than this, in points, cannot be seen.
 LEAST_RISE = 0.05
+_PHASES = Phases(rasterize=1, shade=2)
 
 
 class Shot(NamedTuple):
@@ -34,9 +37,9 @@ class Shot(NamedTuple):
     camera: Camera
     scenes: Sequence[Scene]
 
-    def view(self, stage: int, size: int) -> View:
+    def views(self, size: int) -> list[View]:
         original = View(self.scenes[0], self.camera, size)
-        return View(self.scenes[stage], self.camera, size, original) if stage else original
+        return [original, *(View(scene, self.camera, size, original) for scene in self.scenes[1:])]
 
 
 @dataclass(kw_only=True)
@@ -70,73 +73,57 @@ class PictureFigures:
 
 
 def measure_picture(
-    shots: list[Shot], renderers: list[Renderer], in_threads: bool = True
+    shots: list[Shot], renderers: list[Renderer], effort: float = 1.0
 ) -> Work[list[list[PictureFigures]]]:
-    """Return the figures by stage and renderer. Without `in_threads`, images decode in this one."""
-    size = _size_for(shots)
-    looks = yield from _map(partial(_look, size=size, renderers=renderers), shots, in_threads)
-    covered = sum(look.covered for look in looks)
-    stages = []
-    for stage in range(len(shots[0].scenes)):
-        figures = []
-        for number, renderer in enumerate(renderers):
-            errors = [look.errors[stage][number] for look in looks]
-            seeming = np.stack([_glaring_by_tile(own, size) for own in errors])
-            spots = _spots(shots, stage, renderer, seeming, size)
-            figures.append(
-                PictureFigures(
-                    renderer=renderer,
-                    covered=covered,
-                    wrong=[int(np.count_nonzero(own.error > NOTICEABLE)) for own in errors],
-                    spots=(yield from without_progress(spots)),
-                    is_guess=renderer.optimizes and any(look.is_guess[stage] for look in looks),
-                )
-            )
-        stages.append(figures)
-    return stages
+    """Return the figures by stage and by renderer."""
+    size = _size_for(shots, effort)
+    by_stage = list(zip(*(shot.views(size) for shot in shots), strict=True))
+    everything = [view for views in by_stage for view in views]
+    yield from _PHASES("rasterize", map_parallel(View.rasterize, everything))
+    # The rest stays in this thread, which may be the only one that can decode an image.
+    covered = sum(view.covered() for view in by_stage[0])
+    stages = [
+        _figures(shots, stage, views, renderers, covered) for stage, views in enumerate(by_stage)
+    ]
+    return (yield from _PHASES("shade", run_serial(stages)))
 
 
-class _Look(NamedTuple):
-    covered: int
-    errors: list[list[Errors]]  # by stage and renderer
-    is_guess: list[bool]  # by stage
-
-
-def _look(shot: Shot, size: int, renderers: list[Renderer]) -> _Look:
-    original = shot.view(0, size)
-    views = [original, *(View(scene, shot.camera, size, original) for scene in shot.scenes[1:])]
-    optimizes = any(renderer.optimizes for renderer in renderers)
-    with np.errstate(all="ignore"):  # a file may hold any numbers
-        return _Look(
-            original.covered(),
-            [view.errors(renderers) for view in views],
-            [optimizes and view.depends_on_optimizer() for view in views],
+def _figures(
+    shots: list[Shot], stage: int, views: Sequence[View], renderers: list[Renderer], covered: int
+) -> Work[list[PictureFigures]]:
+    allowance = Allowance(_ROUGHLY_JUDGED * covered)
+    by_view = []
+    for view in views:
+        by_view.append(view.errors(renderers, allowance))
+        yield len(by_view) / len(views)
+    by_renderer = list(zip(*by_view, strict=True))
+    size = views[0].layers.size
+    seeming = np.array([[_glaring_by_tile(e, size) for e in own] for own in by_renderer], float)
+    spots = seeming.max(axis=2)
+    if size < PIXELS:
+        spots = yield from without_progress(_closer_looks(shots, stage, renderers, seeming))
+    return [
+        PictureFigures(
+            renderer=renderer,
+            covered=covered,
+            wrong=[int(np.count_nonzero(own.error > NOTICEABLE)) for own in errors],
+            spots=own_spots.tolist(),
+            is_guess=renderer.optimizes and any(view.depends_on_optimizer() for view in views),
         )
+        for renderer, errors, own_spots in zip(renderers, by_renderer, spots, strict=True)
+    ]
 
 
-def _map(
-    function: Callable[[Item], Result], items: list[Item], in_threads: bool
-) -> Work[list[Result]]:
-    if in_threads:
-        return (yield from map_parallel(function, items))
-    results = []
-    for item in items:
-        results.append(function(item))
-        yield len(results) / len(items)
-    return results
-
-
-def _size_for(shots: list[Shot]) -> int:
+def _size_for(shots: list[Shot], effort: float) -> int:
     """Choose how many pixels the views get, from a rough drawing of some of them."""
-    pixels_a_tile = 2
     costs = []
     for camera, (scene, *_) in shots[len(shots) // 6 :: 4]:
-        with np.errstate(all="ignore"):
-            triangle = fragments_in(scene, camera, pixels_a_tile * TILES).triangle
+        triangle = View(scene, camera, _FEWEST_A_TILE * TILES).rasterize().triangle
         blends = scene.of_materials("blends")[scene.call[triangle]]
         costs.append(np.where(blends, 1, _COST_OF_SOLID).sum())
-    affordable = pixels_a_tile * np.sqrt(FRAGMENTS / max(np.mean(costs) * len(shots), 1))
-    return TILES * int(np.clip(affordable.round(), pixels_a_tile, PIXELS // TILES))
+    fragments = effort * np.interp(scene.sizes[scene.of_materials("blends")].sum(), *FRAGMENTS)
+    affordable = _FEWEST_A_TILE * np.sqrt(fragments / max(np.mean(costs) * len(shots), 1))
+    return TILES * int(np.clip(affordable.round(), _FEWEST_A_TILE, PIXELS // TILES))
 
 
 def _glaring_by_tile(errors: Errors, size: int) -> Floats:
@@ -146,27 +133,24 @@ def _glaring_by_tile(errors: Errors, size: int) -> Floats:
     return 100 * counts / across**2
 
 
-def _spots(
-    shots: list[Shot], stage: int, renderer: Renderer, seeming: Floats, size: int
-) -> Work[list[float]]:
-    """Return each shot's worst spot. `seeming` has the (shots, tiles) figures at this size."""
-    if size == PIXELS:
-        return seeming.max(axis=1).tolist()
+def _closer_looks(
+    shots: list[Shot], stage: int, renderers: list[Renderer], seeming: Floats
+) -> Work[Floats]:
+    """Return (renderers, shots) worst spots. `seeming` also has the tiles, from fewer pixels."""
     # A tile's few pixels say little, so those of its neighbours help to tell the worst.
     grid = np.pad(seeming.reshape(-1, TILES, TILES), ((0, 0), (1, 1), (1, 1)))
     around = grid[:, :-2, 1:-1] + grid[:, 2:, 1:-1] + grid[:, 1:-1, :-2] + grid[:, 1:-1, 2:]
-    promise = seeming + around.reshape(seeming.shape) / 16
-    spots = [0.0] * len(shots)
-    for place in np.argsort(-promise.ravel(), kind="stable")[:_CLOSER_LOOKS].tolist():
+    promise = (seeming + around.reshape(seeming.shape) / 8).reshape(len(renderers), -1)
+    worst_first = np.argsort(-promise, axis=1, kind="stable")[:, :_CLOSER_LOOKS]
+    spots = np.zeros(seeming.shape[:2])
+    size = PIXELS // TILES
+    for place in dict.fromkeys(worst_first.T.ravel().tolist()):
         number, tile = divmod(place, TILES**2)
-        if seeming[number, tile] <= max(spots):
+        if (seeming[:, number, tile] <= spots.max(axis=1)).all():
             continue
         camera, scenes = shots[number]
-        view = Shot(camera.on_tile(tile, TILES), scenes).view(stage, PIXELS // TILES)
-        with np.errstate(all="ignore"):
-            (errors,) = view.errors([renderer])
-        spots[number] = max(
-            spots[number], 100 * np.count_nonzero(errors.error > GLARING) / view.size**2
-        )
+        view = Shot(camera.on_tile(tile, TILES), scenes).views(size)[stage]
+        found = [100 * (own.error > GLARING).sum() / size**2 for own in view.errors(renderers)]
+        spots[:, number] = np.maximum(spots[:, number], found)
         yield 0.0
     return spots

@@ -81,18 +81,16 @@ class Layers:
 
 
 def fragments_in(scene: Scene, camera: Camera, size: int) -> Fragments:
+    matrices = camera.matrix[None]
     return rasterize(
-        scene.points.T,
-        scene.triangles,
-        camera.matrix[None],
-        camera.nearness,
-        Resolution(size, size),
+        scene.points.T, scene.triangles, matrices, camera.nearness, Resolution(size, size)
     )
 
 
-def layers_in(scene: Scene, camera: Camera, size: int, all_pixels: bool = False) -> Layers:
+def layers_of(
+    fragments: Fragments, scene: Scene, camera: Camera, size: int, all_pixels: bool = False
+) -> Layers:
     """Find the layers of the pixels that have any or, with `all_pixels`, of the whole picture."""
-    fragments = fragments_in(scene, camera, size)
     pixel, depth = fragments.pixel, fragments.depth
     call = scene.call.take(fragments.triangle)
     shows = ~fragments.is_back | scene.of_materials("two_sided").take(call)

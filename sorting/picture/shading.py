@@ -15,6 +15,7 @@ SUN, SKY, GROUND = 2.2, 1.2, 0.11
 # There are no surroundings to mirror, so a pure metal would be black and hide every fault.
 MOST_METAL = 0.5
 _REFLECTANCE, _SMOOTHEST = 0.04, 0.05
+_BRIGHTEST = 60_000.0  # that a half float holds
 _TINY = np.float32(1e-20)
 
 
@@ -31,15 +32,17 @@ class Shader:
         self._triangle = triangle
 
     def alpha(self) -> Floats:
-        return self._base_colour(range(3, 4))[0]
+        with np.errstate(all="ignore"):  # a file may hold any numbers
+            return self._base_colour(range(3, 4))[0]
 
     def lit(self, is_back: Mask) -> Floats:
         """Return (RGBA, n) light, not multiplied by its alpha."""
-        values = self._base_colour(range(4))
-        shaded = self._reflected(values[:3], is_back)
-        if self._scene.of_materials("emission").any():
-            shaded += self._material("emission") * self._sampled(EMISSION, range(3))
-        values[:3] = np.where(self._material("unlit"), values[:3], np.nan_to_num(shaded))
+        with np.errstate(all="ignore"):
+            values = self._base_colour(range(4))
+            shaded = self._reflected(values[:3], is_back)
+            if self._scene.of_materials("emission").any():
+                shaded += self._material("emission") * self._sampled(EMISSION, range(3))
+        values[:3] = np.where(self._material("unlit"), values[:3], _within(shaded, _BRIGHTEST))
         return values
 
     def _material(self, name: str) -> AnyArray:
@@ -50,7 +53,7 @@ class Shader:
         values = self._scene.of_materials("colour")[rows].take(self._call, axis=1)
         if self._scene.colours is not None:
             values *= self._interpolated(self._scene.colours[rows])
-        return (values * self._sampled(BASE_COLOUR, channels)).clip(0, 1)
+        return _within(values * self._sampled(BASE_COLOUR, channels), 1)
 
     @cached_property
     def _corners(self) -> Int64s:
@@ -128,6 +131,11 @@ class Shader:
         light = SUN * to_sun + GROUND + (SKY - GROUND) * (normal[2] + 1) / 2
         diffuse = light * (1 - metalness) * ((1 - _REFLECTANCE) / np.pi)
         return colour * diffuse + reflectance * highlight
+
+
+def _within(values: Floats, limit: float) -> Floats:
+    """Keep values from 0 to the limit. NaN becomes 0."""
+    return np.fmin(np.fmax(values, 0), limit)
 
 
 def _cross(first: Floats, second: Floats) -> Floats:

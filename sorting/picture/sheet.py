@@ -10,7 +10,7 @@ from ..work import Work
 from .cameras import PIXELS
 from .colour import to_srgb
 from .figures import GLARING_SPOT, PictureFigures, Shot
-from .layers import BACKDROP, layers_in
+from .layers import BACKDROP, fragments_in, layers_of
 from .lettering import lettered
 from .renderers import Renderer
 from .stacking import Stack
@@ -65,12 +65,13 @@ def _row(shot: Shot, renderer: Renderer, number: int) -> AnyArray:
     with np.errstate(all="ignore"):
         drawn = []
         for scene in shot.scenes:
-            layers = layers_in(scene, shot.camera, PIXELS, all_pixels=True)
+            fragments = fragments_in(scene, shot.camera, PIXELS)
+            layers = layers_of(fragments, scene, shot.camera, PIXELS, all_pixels=True)
             background = layers.background(np.ones(PIXELS**2, bool))
             stack = Stack(layers, renderer)
             drawn.append(to_srgb(stack.as_drawn().over(background)))
         due = to_srgb(stack.as_due().over(background))
-        (errors,) = shot.view(len(shot.scenes) - 1, PIXELS).errors([renderer])
+        (errors,) = shot.views(PIXELS)[-1].errors([renderer])
     faults = np.tile(0.75 + 0.25 * due.mean(axis=0), (3, 1))
     for least, colour in (NOTICEABLE, _WRONG), (GLARING, _GLARINGLY_WRONG):
         faults.T[errors.pixel[errors.error > least]] = colour

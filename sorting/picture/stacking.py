@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Int64s, Mask, int_range, run_heads, runs, sort_with_order, sum_by
+from ..arrays import Floats, Int64s, Mask, run_heads, runs, sort_with_order, sum_by
 from .layers import Layers
 from .renderers import Renderer
 
@@ -16,6 +16,9 @@ class Blend(NamedTuple):
 
     light: Floats  # (RGB, rays) of their own
     through: Floats  # (rays,) the share of the background that still shows
+
+    def of_rays(self, rays: Mask) -> "Blend":
+        return Blend(self.light[:, rays], self.through[rays])
 
     def over(self, background: Floats) -> Floats:
         return self.light + self.through * background
@@ -40,6 +43,11 @@ class Stack:
     @cached_property
     def _drawn_order(self) -> Int64s:
         return self._last_drawn_first(self.layers.ray)
+
+    def is_like(self, other: "Stack") -> bool:
+        """Say whether another renderer's stack of the same layers must look the same."""
+        same_pass = self.renderer.depth_pass_alpha == other.renderer.depth_pass_alpha
+        return same_pass and np.array_equal(self._drawn_order, other._drawn_order)
 
     def misordered_rays(self) -> Mask:
         """Find the rays on which some layer is drawn over a nearer one."""
@@ -81,9 +89,9 @@ class Stack:
         above = np.cumsum(absorbed, dtype=float) - absorbed
         above -= (np.cumsum(total, dtype=float) - total).take(ray)
         share = np.empty_like(alpha)
-        share[order] = alpha * np.exp(-above)
-        light = [sum_by(ray, self.layers.lit[channel] * share, rays) for channel in int_range(3)]
-        return Blend(np.stack(light), np.exp(-total))
+        share[order] = alpha * np.exp(-above.astype(np.float32))
+        light = [sum_by(ray, channel * share, rays) for channel in self.layers.lit[:3]]
+        return Blend(np.array(light, np.float32), np.exp(-total.astype(np.float32)))
 
 
 def absorption(alpha: Floats) -> Floats:

@@ -1,19 +1,20 @@
 """Sample textures as a GPU does, with wrapping, filtering and mipmaps."""
 
-import threading
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import AnyArray, Floats, Int64s, int_range, starts_of
+from ..arrays import AnyArray, Floats, Int64s, Mask, int_range, starts_of
 from .colour import to_linear
 
-# Mipmaps with more texels a side than this are dropped. No picture here is fine enough for them.
+# Images are thinned to this many texels a side. No picture here is fine enough to show more.
 LARGEST = 2048
 # An image that cannot be read is light grey and half transparent.
 _STAND_IN = np.array([[[200, 200, 200, 128]]], np.uint8)
+_FARTHEST_UV = np.float32(1e4)
 _AS_NUMBERS: Floats = (int_range(256) / 255).astype(np.float32)
 _AS_LIGHT: Floats = to_linear(_AS_NUMBERS).astype(np.float32)
 
@@ -36,23 +37,18 @@ class Image:
         self.name = name
         self.is_unreadable = decode is None
         self._decode = decode
-        self._mipmaps: Mipmaps | None = None
-        self._lock = threading.Lock()
 
-    @property
+    @cached_property
     def mipmaps(self) -> Mipmaps:
-        with self._lock:
-            if self._mipmaps is None:
-                pixels = self._decode() if self._decode else None
-                self.is_unreadable = pixels is None
-                self._mipmaps = _mipmaps_of(_STAND_IN if pixels is None else pixels)
-            return self._mipmaps
+        pixels = self._decode() if self._decode else None
+        self.is_unreadable = pixels is None
+        return _mipmaps_of(_STAND_IN if pixels is None else pixels)
 
 
 def _mipmaps_of(pixels: AnyArray) -> Mipmaps:
-    while max(pixels.shape[:2]) > LARGEST:
-        pixels = _halved(pixels)
-    levels = [np.ascontiguousarray(pixels)]
+    rows, columns = (-(-size // LARGEST) for size in pixels.shape[:2])
+    thinned = np.ascontiguousarray(pixels).view("<u4")[::rows, ::columns]
+    levels = [np.ascontiguousarray(thinned).view(np.uint8)]
     while max(levels[-1].shape[:2]) > 1:
         levels.append(_halved(levels[-1]))
     heights, widths = np.array([level.shape[:2] for level in levels], np.int64).T
@@ -71,7 +67,9 @@ def _halved(pixels: AnyArray) -> AnyArray:
     # As one number, the four channels of a texel are added in one step.
     pairs = np.ascontiguousarray(pairs).view(np.uint64)
     sums = (pairs[:, 0::2] + pairs[:, 1::2]).view(np.uint16)
-    return ((sums + 2) >> 2).astype(np.uint8)
+    sums += 2
+    sums >>= 2
+    return sums.astype(np.uint8)
 
 
 class Footprints(NamedTuple):
@@ -103,46 +101,37 @@ class Texture:
         detail = np.minimum(detail, len(mipmaps.starts) - 1 if self.has_mipmaps else 0)
         if not self.blends_mipmaps:
             detail = detail.round()
-        level = detail.astype(np.int64)
-        tables = {k: _AS_LIGHT if is_colour and k < 3 else _AS_NUMBERS for k in channels}
-        uv = np.nan_to_num(at.uv).clip(-1e4, 1e4)
-        values = self._bilinear(uv, level, is_smooth, tables)
-        between = np.flatnonzero(detail > level)
-        if len(between):
-            coarser = self._bilinear(uv[:, between], level[between] + 1, is_smooth[between], tables)
-            values[:, between] += (coarser - values[:, between]) * (detail[between] % 1)
-        return values
-
-    def _bilinear(
-        self, uv: Floats, level: Int64s, is_smooth: AnyArray, tables: dict[int, Floats]
-    ) -> Floats:
-        mipmaps = self.image.mipmaps
+        finer = np.floor(detail)
+        # The arrays from here on are (level, row, column, n), for up to two of each.
+        level, weight = finer.astype(np.int64)[None], np.ones((1, len(finer)), np.float32)
+        if (detail > finer).any():
+            level = np.stack([finer, np.ceil(detail)]).astype(np.int64)
+            weight = np.stack([1 - (detail - finer), detail - finer])
+        u, v = np.fmin(np.fmax(at.uv, -_FARTHEST_UV), _FARTHEST_UV)
         width = mipmaps.widths.take(level)
-        columns = _neighbours(uv[0], width, self.wraps[0], is_smooth)
-        rows = _neighbours(uv[1], mipmaps.heights.take(level), self.wraps[1], is_smooth)
-        start = mipmaps.starts.take(level)
-        values = np.zeros((len(tables), len(level)), np.float32)
-        for row, row_weight in rows:
-            first = start + row * width
-            for column, column_weight in columns:
-                texels = mipmaps.texels.take(first + column).view(np.uint8)
-                weight = row_weight * column_weight
-                for total, (channel, table) in zip(values, tables.items(), strict=True):
-                    total += table.take(texels[channel::4]) * weight
-        return values
+        column, column_weight = _neighbours(u, width, self.wraps[0], is_smooth)
+        row, row_weight = _neighbours(v, mipmaps.heights.take(level), self.wraps[1], is_smooth)
+        first = mipmaps.starts.take(level)[:, None] + row * width[:, None]
+        texels = mipmaps.texels.take(first[:, :, None] + column[:, None]).view(np.uint8)
+        weight = (weight[:, None] * row_weight)[:, :, None] * column_weight[:, None]
+        values = []
+        for channel in channels:
+            table = _AS_LIGHT if is_colour and channel < 3 else _AS_NUMBERS
+            values.append(np.einsum("lrcn,lrcn->n", table.take(texels[..., channel::4]), weight))
+        return np.stack(values)
 
 
-def _neighbours(
-    at: Floats, size: Int64s, wrap: str, is_smooth: AnyArray
-) -> list[tuple[Int64s, Floats]]:
-    """Return the two nearest texels along one axis, each with its weight."""
+def _neighbours(at: Floats, size: Int64s, wrap: str, is_smooth: Mask) -> tuple[Int64s, Floats]:
+    """Return the nearest texels along one axis, and their weights, as (level, neighbour, n)."""
     if wrap == "REPEAT":
         at = at - np.floor(at)
     elif wrap == "MIRROR":
         at = 1 - np.abs(at % 2 - 1)
-    place = at.clip(0, 1) * size.astype(np.float32) - np.float32(0.5)
-    below = np.floor(place)
-    share = place - below
+    place = at.clip(0, 1) * size.astype(np.float32)
+    if not is_smooth.any():
+        return np.minimum(place.astype(np.int64), size - 1)[:, None], np.ones_like(place)[:, None]
+    below = np.floor(place - np.float32(0.5))
+    share = place - np.float32(0.5) - below
     if not is_smooth.all():
         share = np.where(is_smooth, share, share.round())
     low = below.astype(np.int64)
@@ -151,4 +140,4 @@ def _neighbours(
         low, high = low + size * (low < 0), high * (high < size)
     else:
         low, high = np.maximum(low, 0), np.minimum(high, size - 1)
-    return [(low, 1 - share), (high, share)]
+    return np.stack([low, high], axis=1), np.stack([1 - share, share], axis=1)

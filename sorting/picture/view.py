@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Int64s, Mask, run_heads, sum_by
+from ..measuring.raster import Fragments
 from .cameras import Camera
 from .colour import to_srgb
-from .layers import Layers, layers_in
+from .layers import Layers, fragments_in, layers_of
 from .renderers import Renderer
 from .scene import Scene
 from .stacking import Blend, Stack, absorption
@@ -18,8 +19,11 @@ from .stacking import Blend, Stack, absorption
 NOTICEABLE, GLARING = 8 / 255, 32 / 255
 # A pixel is see-through if its layers hold back this much of the background.
 LEAST_COVER = 0.02
+# A background of which less than this shows cannot be seen.
+_LEAST_THROUGH = 0.002
 # Faces that cross are coincident along a line. Only a larger share of the rays means a decal.
 _COINCIDENT_SHARE = 0.01
+_GREY = 0.2
 
 
 class Errors(NamedTuple):
@@ -29,19 +33,42 @@ class Errors(NamedTuple):
     error: Floats
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass
+class Allowance:
+    """This many faint faults may still be judged on plain grey, which saves decoding textures."""
+
+    pixels: float = 0
+
+    def take(self, pixels: int) -> bool:
+        if pixels > self.pixels:
+            return False
+        self.pixels -= pixels
+        return True
+
+
 class View:
     """A view is a scene as one camera sees it."""
 
-    scene: Scene
-    camera: Camera
-    size: int  # pixels a side
-    # The same view before any change. It says how coincident faces are meant to look.
-    original: "View | None" = None
+    def __init__(
+        self, scene: Scene, camera: Camera, size: int, original: "View | None" = None
+    ) -> None:
+        """`original` is this view before any change. It says how coincident faces should look."""
+        self._scene = scene
+        self._camera = camera
+        self._size = size
+        self._original = original
+        self._fragments: Fragments | None = None
+
+    def rasterize(self) -> Fragments:
+        """Do the part of the work that needs no image, and that any thread may therefore do."""
+        if self._fragments is None:
+            with np.errstate(all="ignore"):
+                self._fragments = fragments_in(self._scene, self._camera, self._size)
+        return self._fragments
 
     @cached_property
     def layers(self) -> Layers:
-        return layers_in(self.scene, self.camera, self.size)
+        return layers_of(self.rasterize(), self._scene, self._camera, self._size)
 
     def covered(self) -> int:
         """Count the see-through pixels."""
@@ -49,7 +76,7 @@ class View:
         absorbed = sum_by(layers.ray, absorption(layers.shader.alpha()), len(layers.pixel))
         return int(np.count_nonzero(absorbed > -np.log1p(-LEAST_COVER)))
 
-    def errors(self, renderers: list[Renderer]) -> list[Errors]:
+    def errors(self, renderers: list[Renderer], allowance: Allowance | None = None) -> list[Errors]:
         """Return the errors in each renderer. A ray that is drawn in the right order has none."""
         suspect = self._on_decals.copy()
         for renderer in renderers:
@@ -57,21 +84,23 @@ class View:
         layers = self.layers.only(suspect)
         if not suspect.any():
             return [Errors(layers.pixel, np.zeros(0))] * len(renderers)
-        found = []
-        for renderer in renderers:
-            stack = Stack(layers, renderer)
-            drawn = stack.as_drawn()
-            error = _error(layers, drawn, stack.as_due())
-            if len(on_decals := np.flatnonzero(self._on_decals[suspect])):
-                shown = Blend(drawn.light[:, on_decals], drawn.through[on_decals])
-                error[on_decals] = self._error_on_decals(shown, renderer)
-            found.append(Errors(layers.pixel, error))
-        return found
+        stacks = [Stack(layers, renderer) for renderer in renderers]
+        on_decals = self._on_decals[suspect]
+        are_alike = not on_decals.any() and all(stack.is_like(stacks[0]) for stack in stacks[1:])
+        pairs = []
+        for stack in stacks[:1] if are_alike else stacks:
+            drawn, due = stack.as_drawn(), stack.as_due()
+            if on_decals.any():
+                meant = self._as_meant(drawn.of_rays(on_decals), stack.renderer)
+                due.light[:, on_decals], due.through[on_decals] = meant
+            pairs.append((drawn, due))
+        errors = _compare(pairs, layers, allowance or Allowance())
+        return [Errors(layers.pixel, errors[0 if are_alike else k]) for k in range(len(stacks))]
 
     def depends_on_optimizer(self) -> bool:
         """Say whether a connected piece hides part of itself, so that the order in it matters."""
         layers = self.layers
-        pieces = np.sort(layers.ray * len(self.scene.call) + self.scene.piece[layers.triangle])
+        pieces = np.sort(layers.ray * len(self._scene.call) + self._scene.piece[layers.triangle])
         return bool(np.count_nonzero(~run_heads(pieces)) > _COINCIDENT_SHARE * len(layers.pixel))
 
     @cached_property
@@ -79,22 +108,26 @@ class View:
         """Find the rays on which the order of coincident faces is to be checked."""
         layers = self.layers
         rays = layers.rays_with(~run_heads(layers.depth_rank))
-        if self.original is None or rays.sum() <= _COINCIDENT_SHARE * len(rays):
+        if self._original is None or rays.sum() <= _COINCIDENT_SHARE * len(rays):
             return np.zeros_like(rays)
         # Where faces with backs of their own were culled on purpose, there is nothing to compare.
-        return rays & (_depths(layers) == _depths(self.original.layers))[layers.pixel]
+        return rays & (_depths(layers) == _depths(self._original.layers))[layers.pixel]
 
     @cached_property
     def _original_decals(self) -> Layers:
-        assert self.original
-        layers = self.original.layers
-        return layers.only(np.isin(layers.pixel, self.layers.pixel[self._on_decals]))
+        assert self._original
+        on_decals = np.zeros(self._size**2, bool)
+        on_decals[self.layers.pixel[self._on_decals]] = True
+        return self._original.layers.only(on_decals[self._original.layers.pixel])
 
-    def _error_on_decals(self, drawn: Blend, renderer: Renderer) -> Floats:
+    def _as_meant(self, drawn: Blend, renderer: Renderer) -> Blend:
         """Coincident faces may lie as they did, or with the one that faces the camera on top."""
         stack = Stack(self._original_decals, renderer)
-        as_they_did = _error(stack.layers, drawn, stack.as_due())
-        return np.minimum(as_they_did, _error(stack.layers, drawn, stack.as_due(True)))
+        as_they_did, facing = stack.as_due(), stack.as_due(facing_on_top=True)
+        is_facing = difference(drawn.light, facing.light) < difference(
+            drawn.light, as_they_did.light
+        )
+        return Blend(np.where(is_facing, facing.light, as_they_did.light), facing.through)
 
 
 def difference(first: Floats, second: Floats) -> Floats:
@@ -102,16 +135,25 @@ def difference(first: Floats, second: Floats) -> Floats:
     return np.abs(to_srgb(first) - to_srgb(second)).max(axis=0)
 
 
-def _error(layers: Layers, drawn: Blend, due: Blend) -> Floats:
-    """Compare two blends over their background, which is shaded only where it can matter."""
-    error = difference(drawn.light, due.light)
-    # The eye is keenest in the dark, so light that is added to both only hides their difference.
-    matters = (error > NOTICEABLE) & (due.through > 0.002)
-    matters |= np.abs(drawn.through - due.through) > 0.002
-    if matters.any():
-        background = layers.background(matters)
-        error[matters] = difference(*(b.over(background)[:, matters] for b in (drawn, due)))
-    return error
+def _compare(
+    pairs: list[tuple[Blend, Blend]], layers: Layers, allowance: Allowance
+) -> list[Floats]:
+    """Compare each two blends over their background, which is shaded only where it can matter."""
+    errors = [difference(drawn.light, due.light) for drawn, due in pairs]
+    matters = np.zeros(len(layers.pixel), bool)
+    is_faint = True
+    for error, (drawn, due) in zip(errors, pairs, strict=True):
+        # The eye is keenest in the dark, so light that is added to both only hides a difference.
+        matters |= (error > NOTICEABLE) & (due.through > _LEAST_THROUGH)
+        matters |= (hides_more := np.abs(drawn.through - due.through) > _LEAST_THROUGH)
+        is_faint &= not hides_more.any() and error.max() <= GLARING
+    if is_faint and allowance.take(np.count_nonzero(matters)):
+        background = np.full((3, 1), _GREY, np.float32)
+    else:
+        background = layers.background(matters)[:, matters]
+    for error, pair in zip(errors, pairs, strict=True):
+        error[matters] = difference(*(blend.of_rays(matters).over(background) for blend in pair))
+    return errors
 
 
 def _depths(layers: Layers) -> Int64s:

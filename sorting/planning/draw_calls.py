@@ -15,6 +15,8 @@ SLOT_SEED = 100
 CAMERAS, HITS = 48, 300_000
 # Up to this many calls, every order is in effect tried.
 EXHAUSTIVE = 12
+# Decals that contradict each other would otherwise lift one another for ever.
+MOST_LIFTS = 16
 
 
 def order_calls(surface: Surface, settings: Settings, twins: bool) -> Work[Int64s]:
@@ -85,4 +87,10 @@ def within_calls(ranks: Int64s, call: Int64s, decals: Int64s) -> Int64s:
     earlier, later = earlier[same_call], later[same_call]
     while len(wrong := np.flatnonzero(key[later] < key[earlier])):
         np.maximum.at(key, later[wrong], key[earlier[wrong]])
-    return ranks_of(call, key)
+    # Equal keys keep the order of their sides, unless a decal has a lower number than its base.
+    lift = np.zeros_like(key)
+    level = key[later] == key[earlier]
+    earlier, later = earlier[level], later[level]
+    for _ in range(MOST_LIFTS if (later < earlier).any() else 0):
+        np.maximum.at(lift, later, lift[earlier] + (later < earlier))
+    return ranks_of(call, key, lift)

@@ -6,8 +6,9 @@ from ..arrays import Floats, Int64s, int_range
 from ..measuring.figures import Figures
 from ..settings import Settings
 from ..surface import Surface
-from ..work import Phases, Work
-from .plan import Plan, plan_sort
+from ..work import Phases, Work, without_progress
+from .plan import Plan
+from .planner import plan_sort
 from .view_orders import ViewOrders, plan_view_orders
 
 # Error between materials, in percent, from which an export's figure is worked out as well.
@@ -23,6 +24,9 @@ def plan_for_file(
     if own_space is None:
         return (yield from plan_sort(surface, settings)), None
     plan = yield from _FOR_FILE("plan", plan_sort(surface, settings))
+    if settings.twins == "auto" and plan.after.blend_error and not plan.has_all_twins:
+        # A view order needs a place for each side.
+        plan = yield from without_progress(plan_sort(surface, replace(settings, twins="always")))
     return plan, (yield from _FOR_FILE("views", plan_view_orders(plan, settings, own_space)))
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..arrays import (
     Int64s,
+    Mask,
     compact,
     components,
     int_range,
@@ -39,7 +40,7 @@ MOST_ROUNDS, MOST_FAILURES = 100, 2
 
 
 def protective_runs(
-    surface: Surface, views: Views, ranks: Int64s, call: Int64s, twins: bool, decals: Int64s
+    surface: Surface, views: Views, ranks: Int64s, call: Int64s, twinned: Mask, decals: Int64s
 ) -> Work[tuple[Int64s, Int64s]]:
     """Return each side's run, and ranks in which each run is in one piece."""
     random = np.random.default_rng(SEED)
@@ -54,9 +55,9 @@ def protective_runs(
 
     # Without a twin, the two sides of a face are one.
     unit = int_range(len(ranks))
-    unit[1::2] -= ~(surface.two_sided & twins)
+    unit[1::2] -= ~twinned
     faces = np.stack(neighbours(surface, int_range(len(surface.points))))
-    links = np.hstack([2 * faces, 2 * faces[:, twins & surface.two_sided[faces].all(axis=0)] + 1])
+    links = np.hstack([2 * faces, 2 * faces[:, twinned[faces].all(axis=0)] + 1])
     links = links[:, call[links[0]] == call[links[1]]]
     step = compact(ranks[unit])
     bands = 1

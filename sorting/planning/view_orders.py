@@ -69,7 +69,7 @@ def plan_view_orders(plan: Plan, settings: Settings, to_world: Floats) -> Work[V
     surface = plan.surface
     views = settings.views
     preset = PRESETS[settings.quality]
-    if not isinstance(views, Cone) or not plan.twins or not plan.after.blend_error:
+    if not isinstance(views, Cone) or not plan.has_all_twins or not plan.after.blend_error:
         return None
     hits = int(preset.hits * np.interp(len(surface.triangles), *HITS_BY_SIZE))
     rays = cast(surface, views, preset.cameras, hits, SEED, real=True, by_view=True)

@@ -7,8 +7,8 @@ import pytest
 
 from package import ROOT
 from transparency_sort import sorting
+from transparency_sort.cli.file_report import FileReport
 from transparency_sort.cli.main import main
-from transparency_sort.cli.one_file import FileReport
 from transparency_sort.pipeline.options import SPECS
 from transparency_sort.pipeline.report import ObjectReport
 

@@ -1,0 +1,97 @@
+"""Tell a person in a few lines how a file looked, what was done, and what that cost."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+
+from ..pipeline.report import POSE_WORDS, ObjectReport, Outcome, percent
+from .file_report import FileReport
+
+MOST_NAMES, MOST_TIPS = 3, 3
+
+
+def summary(file: FileReport, outcome: Outcome) -> Iterator[str]:
+    """Yield the lines for a file. An object gets one only if there is something to tell of it."""
+    was_sorted = file.output is not None
+    yield from outcome.verdict(was_sorted, hint="" if file.picture else " --picture shows it.")
+    work = _work(file, outcome) if was_sorted else f"Measured {_names(file.objects)}"
+    if file.before and file.after:
+        figures = [file.before, file.after] if was_sorted else [file.after]
+        work += f": blend error {' to '.join(percent(own.blend_error) for own in figures)}"
+        work += POSE_WORDS[file.objects[0].pose] if len(file.objects) == 1 else ""
+    yield f"{work}."
+    if was_sorted:
+        yield _cost(file)
+    for report in file.objects:
+        if report.view_order_error is not None:
+            added = f", for {_size(report.view_order_bytes)}" if report.view_order_bytes else ""
+            error = percent(report.view_order_error)
+            yield f"{report.name}: blend error {error} with view orders{added}."
+    yield from _grouped("Warning", ((r, text) for r in file.objects for text in r.warnings))
+    yield from (f"Warning: {text}" for text in file.warnings)
+    if not outcome.looks_right:
+        worst_first = sorted(file.objects, key=lambda report: -report.after.blend_error)
+        yield from _grouped("Tip", ((r, text) for r in worst_first for text in r.advice))[
+            :MOST_TIPS
+        ]
+        yield from (f"Tip: {text}" for text in file.advice)
+    yield from file.notes
+
+
+def _work(file: FileReport, outcome: Outcome) -> str:
+    reports = file.objects
+    if file.kept_input:
+        return "Kept the input"
+    is_one = len(reports) == 1
+    done = [f"Sorted {_names(reports)}"]
+    if outcome.left_alone == len(reports):
+        done = [f"Left {_names(reports)} in {'its' if is_one else 'their'} order"]
+    if twins := sum(report.twins for report in reports):
+        done.append(f"added {_counted(twins, 'twin')}")
+    if cuts := sum(report.added_faces for report in reports):
+        done.append(f"cut {_counted(cuts, 'new face')}")
+    if joined := sum(len(report.joined) for report in reports):
+        done.append(f"joined {_counted(joined, 'more object')} to {'it' if is_one else 'them'}")
+    if any(report.slot_order for report in reports):
+        done.append("reordered materials")
+    return ", ".join(done)
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def _cost(file: FileReport) -> str:
+    def change(before: int, after: int, noun: str) -> str:
+        now = _counted(after, noun)
+        return f"still {now}" if before == after else f"{before:,} to {now}"
+
+    reports = file.objects
+    triangles = sum(r.triangles_before for r in reports), sum(r.triangles for r in reports)
+    calls = sum(r.draw_calls_before for r in reports), sum(r.draw_calls for r in reports)
+    sizes = _size(file.bytes_before or 0), _size(file.bytes or 0)
+    size = f"still {sizes[0]}" if sizes[0] == sizes[1] else " to ".join(sizes)
+    return f"Cost: {change(*triangles, 'sorted triangle')}, {change(*calls, 'draw call')}, {size}."
+
+
+def _size(count: int) -> str:
+    if count < 1_000:
+        return f"{count} bytes"
+    return f"{count / 1e3:.0f} kB" if count < 999_500 else f"{count / 1e6:,.1f} MB"
+
+
+def _names(reports: list[ObjectReport]) -> str:
+    if len(reports) > MOST_NAMES:
+        return f"{len(reports):,} objects"
+    return ", ".join(report.name for report in reports)
+
+
+def _grouped(kind: str, notes: Iterable[tuple[ObjectReport, str]]) -> list[str]:
+    """Return one line for each text, however many objects it is about."""
+    by_text: defaultdict[str, list[str]] = defaultdict(list)
+    for report, text in notes:
+        by_text[text].append(report.name)
+    lines = []
+    for text, names in by_text.items():
+        more = f" and {len(names) - MOST_NAMES:,} more" if len(names) > MOST_NAMES else ""
+        lines.append(f"{kind} for {', '.join(names[:MOST_NAMES])}{more}: {text}")
+    return lines

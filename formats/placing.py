@@ -1,0 +1,37 @@
+"""Put a draw call's vertices into the world, whatever format they came from."""
+
+import numpy as np
+
+from ..sorting.arrays import Floats, Int64s, running_count, unit
+from ..sorting.work import SortError
+
+_FARTHEST = 1e100  # beyond this, squares overflow
+
+
+def in_world(
+    points: Floats, normals: Floats | None, matrices: Floats
+) -> tuple[Floats, Floats | None]:
+    """Return (instances, vertices, 3) points and normals. Each instance has a (4, 4) matrix."""
+    with np.errstate(all="ignore"):
+        points = _turned(points, matrices[:, :3, :3]) + matrices[:, None, :3, 3]
+        if not (np.abs(points) < _FARTHEST).all():
+            raise SortError("Its vertices or its transform hold NaN or infinite values.")
+        if normals is None:
+            return points, None
+        # Cofactors turn normals as the inverse transpose does, also where there is no inverse.
+        rows = matrices[:, :3, :3] / np.abs(matrices[:, :3, :3]).max(axis=(1, 2), keepdims=True)
+        cofactors = np.cross(rows[:, [1, 2, 0]], rows[:, [2, 0, 1]])
+        cofactors[(rows[:, 0] * cofactors[:, 0]).sum(axis=1) < 0] *= -1
+        return points, np.nan_to_num(unit(_turned(normals, cofactors)), posinf=0, neginf=0)
+
+
+def _turned(vectors: Floats, matrices: Floats) -> Floats:
+    columns = np.ascontiguousarray(vectors.T)
+    return np.einsum("kij,jn->kin", matrices, columns).transpose(0, 2, 1)
+
+
+def used_vertices(triangles: Int64s, count: int) -> tuple[Int64s, Int64s]:
+    """Return the vertices that the triangles use, and the triangles as indices into those."""
+    is_used = np.zeros(count, bool)
+    is_used[triangles] = True
+    return np.flatnonzero(is_used), (running_count(is_used) - 1).take(triangles)

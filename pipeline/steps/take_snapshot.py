@@ -1,0 +1,38 @@
+"""Keep what the target engine would draw of the model right now, for the picture."""
+
+from ...sorting.measuring.views import ALL_ROUND
+from ...sorting.picture.renderers import Renderer
+from ...sorting.picture.scene import framing
+from ...sorting.surface import MAX_TRIANGLES
+from ...sorting.work import Work
+from ..asset import Asset
+from ..picture import Snapshot
+
+
+def take_snapshot(asset: Asset) -> Work[None]:
+    """Add a snapshot to the outcome, or None if the scene is too large to draw."""
+    snapshots = asset.outcome.snapshots
+    nodes = [r.node for r in asset.records.values() if r.node.shown and r.node.used_slots]
+    if not any(node.blends for node in nodes):
+        nodes = []
+    if sum(node.drawn_faces for node in nodes) > MAX_TRIANGLES:
+        snapshots.append(None)
+        return
+    options = asset.chosen[0].options
+    sceneries = {}
+    for renderers in _seeing_the_same(asset):
+        reading = asset.model.scenery(nodes, options.poses, renderers[0].reads_glossiness)
+        sceneries[renderers] = scenery = yield from reading
+    frame = framing([call for calls in scenery.poses for call in calls])
+    views = options.views_for(frame.centre, asset.eye) if frame else ALL_ROUND
+    snapshots.append(Snapshot(sceneries=sceneries, frame=frame, views=views))
+
+
+def _seeing_the_same(asset: Asset) -> list[tuple[Renderer, ...]]:
+    """Group the target's renderers by what they make of the model's materials."""
+    if asset.outcome.snapshots and (first := asset.outcome.snapshots[0]):
+        return list(first.sceneries)
+    renderers = asset.job.options.target.renderers
+    if asset.model.has_glossiness():
+        return [(renderer,) for renderer in renderers]
+    return [renderers]

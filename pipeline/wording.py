@@ -1,0 +1,22 @@
+"""Name an option as its user knows it: by its flag in the command, and by its label in Blender."""
+
+import re
+
+from .options import SPECS
+
+
+def flag_of(option: str) -> str:
+    return f"--{option.replace('_', '-')}"
+
+
+def worded(template: str, on_command_line: bool) -> str:
+    """Fill in each {option} and {option=choice}. No user's text may be part of the template."""
+
+    def name(match: re.Match[str]) -> str:
+        option, choice = match.groups()
+        spec = SPECS[option]
+        if on_command_line:
+            return f"{flag_of(option)} {choice}" if choice else flag_of(option)
+        return f"{spec.label}: {spec.choices[choice][0]}" if spec.choices and choice else spec.label
+
+    return re.sub(r"\{(\w+)(?:=(\w+))?\}", name, template)
