@@ -9,7 +9,7 @@ from typing import TextIO
 
 BAR_CELLS = 20
 # A log only has to show that a long job is alive.
-LOG_SECONDS = 30.0
+LOG_SECONDS = 60.0
 
 
 class _Bar:

@@ -102,4 +102,6 @@ def _doubts(sceneries: list[Scenery]) -> list[str]:
         )
     if any(call.material.transmits for call in calls):
         doubts.append("Materials with transmission are drawn as if they had none.")
+    if any(call.material.blends and call.material.toon_order is not None for call in calls):
+        doubts.append("Toon materials are drawn under a plain light, and without outlines.")
     return doubts

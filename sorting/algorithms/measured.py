@@ -58,7 +58,9 @@ PRESETS = {
 }
 
 
-_PHASES = Phases(cast=35, coarse=30, fine=35)
+_PHASES = Phases(cast=35, learn=65)
+_STAGES = Phases(coarse=30, fine=35)
+_TIED_PHASES = Phases(free=2, tied=3)
 _SEARCH_PHASES = Phases(tally=1, search=1)
 
 
@@ -71,14 +73,28 @@ def order(task: Task, preset: Preset | None = None) -> Work[Order]:
     hits = int(preset.hits * share * more**0.7)
     rays = cast(surface, views, preset.cameras * more, hits, LEARNING_SEED, real=True)
     tree, sample = yield from _PHASES("cast", run_pair(patch_tree(surface), rays, 0.2))
-    learner = _Learner(task, preset, sample, tree)
-    coarse = yield from _PHASES("coarse", learner.coarse())
-    ranks = yield from _PHASES("fine", learner.refined(coarse))
+    if task.settings.twins == "never" and surface.two_sided.any():
+        return (yield from _PHASES("learn", _without_twins(task, preset, sample, tree)))
+    return (yield from _PHASES("learn", _learn(_Learner(task, preset, sample, tree))))
+
+
+def _without_twins(task: Task, preset: Preset, sample: RaySample, tree: PatchTree) -> Work[Order]:
+    """Give both sides of each face one place. The order that twins would have is a good start."""
+    free = yield from _TIED_PHASES("free", _learn(_Learner(task, preset, sample, tree)))
+    by_front, by_back = (tied(free.ranks, to_back=to_back) for to_back in (False, True))
+    learner = _TiedLearner(replace(task, start=by_front), preset, sample, tree)
+    found = yield from _TIED_PHASES("tied", _learn(learner))
+    return replace(found, alternatives=[*found.alternatives, by_front, by_back])
+
+
+def _learn(learner: "_Learner") -> Work[Order]:
+    coarse = yield from _STAGES("coarse", learner.coarse())
+    ranks = yield from _STAGES("fine", learner.refined(coarse))
     alternatives = yield from without_progress(learner.alternatives(ranks))
     # Then the fine stage has no new detail to offer, and only trades a little error for calm.
     if learner.tallies_once and ranks is not coarse:
         alternatives.append(coarse)
-    return Order(ranks, decals=sample.decals, alternatives=alternatives)
+    return Order(ranks, decals=learner.sample.decals, alternatives=alternatives)
 
 
 def _effort_share(task: Task) -> float:
@@ -96,26 +112,14 @@ class _Learner:
         self._by_face: tuple[Graph, Int64s] | None = None
         # Within a patch, faces follow the tree, which keeps the vertex cache warm.
         self.walk = tree.walk().repeat(2)
-        self.has_twins = task.settings.twins != "never"
         self.outwardness = outwardness(task.surface)
-        if not self.has_twins:
-            self.outwardness = tied(self.outwardness)
 
     def _nodes(self, node: Int64s) -> Int64s:
-        """Make one node of a patch's fronts and backs, unless twins will part them."""
-        return node if self.has_twins else compact(tied(node))
+        """Return each side's node in the search, given its node in the tree."""
+        return node
 
-    def _tally(self, sample: RaySample, node: Int64s) -> Work[Graph]:
-        """Count the votes that the order can decide, once for each of the target's viewers."""
-        if self.has_twins:
-            return (yield from tally(sample, node, self.task.draw_call))
-        surface = self.task.surface
-        call = np.zeros_like(node) if self.task.draw_call is None else self.task.draw_call
-        ways = [surface.backs_first]
-        if self.task.settings.also_backs_first:
-            ways.append(surface.two_sided)
-        passes = [2 * call + per_side(np.zeros_like(faces), faces) for faces in ways]
-        return Graph.sum_of((yield from run_serial([tally(sample, node, own) for own in passes])))
+    def _tally(self, sample: RaySample, node: Int64s, so_far: Int64s) -> Work[Graph]:
+        return tally(sample, node, self.task.draw_call)
 
     def coarse(self) -> Work[Int64s]:
         """Order large patches, from several starts."""
@@ -125,13 +129,13 @@ class _Learner:
         step = 2 if len(batches) >= MANY_BATCHES and not self.tallies_once else 1
         node = self._nodes(self.tree.level(preset.patches))
         some = replace(self.sample, batches=batches[::step])
-        graph = yield from _SEARCH_PHASES("tally", self._tally(some, node))
+        start = inherit(node, guess if self.task.start is None else self.task.start)
+        graph = yield from _SEARCH_PHASES("tally", self._tally(some, node, start[node]))
         self._by_face = (graph, node) if self.tallies_once else None
         by_islands = _by_islands(graph, node, self._nodes(self.tree.level(0)), guess)
         if not graph.cost(by_islands):
             return ranks_of(by_islands[node], self.walk)
         search = Search(graph, self.random)
-        start = inherit(node, guess if self.task.start is None else self.task.start)
         heats = [COARSE_HEAT * (1, 3, 10)[index % 3] for index in range(preset.starts)]
         searches = [search.anneal(start, preset.sweeps, heat, self.effort) for heat in heats]
         found = yield from _SEARCH_PHASES("search", run_serial(searches))
@@ -148,8 +152,6 @@ class _Learner:
             error = yield from without_progress(self._error_by_side(ranks))
             if not error.any():
                 break
-            if not self.has_twins:
-                error = tied(error) + tied(error, to_back=True)
             mass = mass + error / error.sum()
             node = self._nodes(self.tree.finest_where(mass, splits))
             ranks = yield from phase(self._search_on(node, ranks))
@@ -165,7 +167,7 @@ class _Learner:
         if self._by_face:
             graph = self._by_face[0].grouped(groups_of(self._by_face[1], node))
         else:
-            graph = yield from _SEARCH_PHASES("tally", self._tally(self.sample, node))
+            graph = yield from _SEARCH_PHASES("tally", self._tally(self.sample, node, ranks))
         search = Search(graph, self.random, self.tree.borders(node))
         sweeps = self.preset.fine_sweeps
         annealing = search.anneal(inherit(node, ranks), sweeps, FINE_HEAT, self.effort)
@@ -181,6 +183,30 @@ class _Learner:
             if error.sum() < NEARLY_PERFECT:
                 found.append((yield from topological.order(self.task)).ranks)
         return found
+
+
+class _TiedLearner(_Learner):
+    """This learner orders faces that stay double-sided, as the target draws them."""
+
+    def _nodes(self, node: Int64s) -> Int64s:
+        return compact(tied(node))
+
+    def _tally(self, sample: RaySample, node: Int64s, so_far: Int64s) -> Work[Graph]:
+        """Count the votes that the order can decide, once for each of the target's viewers."""
+        surface = self.task.surface
+        call = np.zeros_like(node) if self.task.draw_call is None else self.task.draw_call
+        ways = [surface.backs_first]
+        if self.task.settings.also_backs_first:
+            ways.append(surface.two_sided)
+        tallies = []
+        for backs_first in ways:
+            passes = 2 * call + per_side(np.ones_like(backs_first), ~backs_first)
+            tallies.append(tally(sample, node, passes, drawn=ranks_of(passes, so_far)))
+        return Graph.sum_of((yield from run_serial(tallies)))
+
+    def _error_by_side(self, ranks: Int64s) -> Work[Floats]:
+        error = yield from super()._error_by_side(ranks)
+        return (tied(error) + tied(error, to_back=True)) / 2
 
 
 def _by_islands(graph: Graph, node: Int64s, island: Int64s, guess: Floats) -> Int64s:

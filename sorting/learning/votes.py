@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Floats, Int64s, int_range
-from ..measuring.figures import SHARES, light, opacity
+from ..measuring.figures import SHARES, as_drawn, light, opacity
 from ..measuring.rays import RayHits, RaySample
 from ..work import Work, map_parallel, without_progress
 from .graph import Graph
@@ -17,15 +17,20 @@ FLOOR = 2e-4
 PLAIN_SHARE = 0.1
 
 
-def tally(sample: RaySample, node: Int64s, draw_call: Int64s | None = None) -> Work[Graph]:
+def tally(
+    sample: RaySample, node: Int64s, draw_call: Int64s | None = None, drawn: Int64s | None = None
+) -> Work[Graph]:
     """Add up the votes between nodes. `node` and `draw_call` give a number for each side.
 
-    Votes between draw calls are dropped: no order of faces can change their outcome.
+    Votes between draw calls are dropped: no order of faces can change their outcome. Where much
+    must stay out of order, `drawn` holds ranks like the final ones, which say what ends up buried.
     """
     nodes = int(node.max()) + 1
 
     def one_batch(hits: RayHits) -> Graph:
         near, far, weight = votes_of(hits, draw_call)
+        if drawn is not None:
+            weight = weight * _exposure(hits, drawn, near, far)
         voter = node[hits.side]
         return Graph.from_votes(nodes, voter[far], voter[near], weight)
 
@@ -34,6 +39,15 @@ def tally(sample: RaySample, node: Int64s, draw_call: Int64s | None = None) -> W
         groups = [graphs[start : start + 8] for start in range(0, len(graphs), 8)]
         graphs = yield from without_progress(map_parallel(Graph.sum_of, groups))
     return graphs[0]
+
+
+def _exposure(hits: RayHits, drawn: Int64s, near: Int64s, far: Int64s) -> Floats:
+    """Say how much it would show to swap each pair of hits, under all that is drawn over them."""
+    stacked = as_drawn(hits, drawn)
+    shows = np.empty(len(stacked), np.float32)
+    shows[stacked] = light(hits, opacity(hits)[stacked])
+    apart = 1 - SHARES.take(far - near - 1, mode="clip")
+    return apart * np.maximum(shows[near], shows[far])
 
 
 def votes_of(hits: RayHits, draw_call: Int64s | None) -> tuple[Int64s, Int64s, Floats]:

@@ -18,12 +18,12 @@ TILES = 24
 # From this percentage of glaring pixels, a spot catches the eye however good the rest is.
 GLARING_SPOT = 25.0
 # The views get as many pixels as make about this many blended fragments in all, by the number of
-# blended triangles. Few triangles make large faults, which few pixels can find.
-FRAGMENTS = (0, 500), (40_000, 110_000)
+# blended sides. Few triangles make large faults, which few pixels can find.
+FRAGMENTS = (0, 1_000), (40_000, 110_000)
 _COST_OF_SOLID = 0.3
 _FEWEST_A_TILE = 2  # pixels a side
 # This many of the tiles that seem worst are drawn again, with all their pixels.
-_CLOSER_LOOKS = 4
+_CLOSER_LOOKS = 6
 # At most this share of the pixels is judged without its true background.
 _ROUGHLY_JUDGED = 0.004
 # A rise of the visible error by less than this, in points, cannot be seen.
@@ -115,14 +115,19 @@ def _figures(
 
 
 def _size_for(shots: list[Shot], effort: float) -> int:
-    """Choose how many pixels the views get, from a rough drawing of some of them."""
+    """Choose how many pixels the views get, from a rough drawing of some of them.
+
+    Only sides that show count, so that twins change nothing and a check of a result agrees.
+    """
     costs = []
     for camera, (scene, *_) in shots[len(shots) // 6 :: 4]:
-        triangle = View(scene, camera, _FEWEST_A_TILE * TILES).rasterize().triangle
-        blends = scene.of_materials("blends")[scene.call[triangle]]
-        costs.append(np.where(blends, 1, _COST_OF_SOLID).sum())
-    fragments = effort * np.interp(scene.sizes[scene.of_materials("blends")].sum(), *FRAGMENTS)
-    affordable = _FEWEST_A_TILE * np.sqrt(fragments / max(np.mean(costs) * len(shots), 1))
+        fragments = View(scene, camera, _FEWEST_A_TILE * TILES).rasterize()
+        call = scene.call[fragments.triangle]
+        call = call[~fragments.is_back | scene.of_materials("two_sided")[call]]
+        costs.append(np.where(scene.of_materials("blends")[call], 1, _COST_OF_SOLID).sum())
+    sides = scene.sizes * (1 + scene.of_materials("two_sided").astype(np.int64))
+    wanted = effort * np.interp(sides[scene.of_materials("blends")].sum(), *FRAGMENTS)
+    affordable = _FEWEST_A_TILE * np.sqrt(wanted / max(np.mean(costs) * len(shots), 1))
     return TILES * int(np.clip(affordable.round(), _FEWEST_A_TILE, PIXELS // TILES))
 
 

@@ -136,14 +136,14 @@ class SideBySide(RuleBasedStateMachine):
             bpy.context.scene.collection.objects.unlink(obj)
             bpy.context.scene.collection.children.link(collection := bpy.data.collections.new(line))
             collection.objects.link(obj)
-        self.sort(cut=False)
+        self.sort(cut=False, twins="ALWAYS")
 
     def faces(self):
         return sum(len(obj.data.polygons) for obj in objects_of("Plain"))
 
     @precondition(lambda self: self.faces())
-    @rule(cut=st.booleans())
-    def sort(self, cut):
+    @rule(cut=st.booleans(), twins=st.sampled_from(["ALWAYS", "ALWAYS", "AUTO", "NEVER"]))
+    def sort(self, cut, twins):
         models.select(*objects_of("Sorted"))
         glass = [
             o
@@ -154,7 +154,7 @@ class SideBySide(RuleBasedStateMachine):
         ]
         if glass:
             models.select(*glass)
-            sort(**({"triangulate": True} if cut else {}), algorithm="CENTER")
+            sort(**({"triangulate": True} if cut else {}), algorithm="CENTER", twins=twins)
             self.is_cut, self.has_followed = cut, True
 
     @precondition(lambda self: 0 < self.faces() < MOST_FACES)
@@ -298,7 +298,7 @@ class SideBySide(RuleBasedStateMachine):
         assert counts[0] == counts[1]
         assert_same_rows(*([row for _, rows in result for row in rows] for result in results))
         if self.faces():
-            self.sort(cut=False)
+            self.sort(cut=False, twins="ALWAYS")
 
     def teardown(self):
         if bpy.context.mode == "OBJECT" and sys.exc_info()[0] is None:

@@ -11,6 +11,7 @@ func _initialize() -> void:
 
 
 func _run(task: Dictionary) -> Array:
+	RenderingServer.set_default_clear_color(Color(task.backdrop, task.backdrop, task.backdrop))
 	var viewport := SubViewport.new()
 	viewport.size = Vector2i(task.size, task.size)
 	viewport.own_world_3d = true

@@ -78,7 +78,7 @@ def test_three_js_draws_the_sorted_file_right_and_every_surface_once(scene, tmp_
     scenes.plain_export(tmp_path / "doubled.glb")
     files = [tmp_path / f"{name}.glb" for name in ("before", "after", "doubled")]
     views = [view(eye) for eye in ((3, 1, 2), (-2, 3, 2), (1, -2, -3))]
-    tasks = [{"file": file, "views": views, "white": on} for file in files for on in (False, True)]
+    tasks = [{"file": file, "views": views, "backdrop": grey} for file in files for grey in (0, 1)]
     drawn = pictures("three", tasks)
     before, after, doubled = (255 - drawn[k + 1] + drawn[k] for k in (0, 2, 4))  # their alpha
     expected = depth_sorted.pictures(files[0], views)

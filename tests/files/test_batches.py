@@ -41,7 +41,7 @@ def test_several_processes_give_the_files_report_and_log_of_one(tmp_path, folder
         assert job(*folders, "-o", output, *options) == 2
         files = {p.relative_to(output): p.is_file() and p.read_bytes() for p in output.rglob("*")}
         log, complaints = capsys.readouterr()
-        log = re.sub(r"(?m)^ +\d+%\n| in [\d.]+ s$", "", log)
+        log = re.sub(r"(?m)^  Still working.*\n| in [\d.]+ s$", "", log)
         results.append((files, report.read_text(), log, complaints))
         output.rename(tmp_path / f"out{jobs}")
     assert results[0] == results[1]
@@ -67,7 +67,7 @@ def test_a_terminal_gets_one_bar(tmp_path, folders, jobs):
     text = terminal.getvalue()
     assert re.search(r"\r\[#+-*\] +\d+%  \d+:\d\d left  a\.gltf", text)
     left_on_screen = [line.rpartition("\r")[2] for line in text.split("\n")]
-    assert not [line for line in left_on_screen if re.search(r"left  |^ +\d+%", line)]
+    assert not [line for line in left_on_screen if re.search(r"left  |Still working", line)]
 
 
 def test_equal_meshes_are_planned_once_and_stretched_ones_again(tmp_path, monkeypatch):

@@ -120,7 +120,8 @@ def test_made_tangents_follow_the_uvs_and_turn_round_on_twins(tmp_path):
         )
         file.node(file.primitive(shapes.sheets(1, 2), material, NORMAL=up, TEXCOORD_0=mirrored))
 
-    assert job(built(tmp_path / "in.glb", make), "-o", tmp_path / "out.glb") == 0
+    source = built(tmp_path / "in.glb", make)
+    assert job(source, "-o", tmp_path / "out.glb", "--twins", "always") == 0
     after = written.Gltf(tmp_path / "out.glb")
     at, normal, tangent = (
         after.attribute(after.blended[0], n) for n in ("POSITION", "NORMAL", "TANGENT")

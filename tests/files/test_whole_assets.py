@@ -90,7 +90,7 @@ def test_joined_objects_keep_their_nodes_and_their_shape(tmp_path):
     before = written.Gltf(tmp_path / "in.glb")
     assert [n["name"] for n in after.json["nodes"]] == [n["name"] for n in before.json["nodes"]]
     assert entry["joined"] == ["Shell 1", "Shell 2"] and "Joined" in file["notes"][0]
-    assert entry["before"] == file["before"] and file["before"]["blend_error"] > 10
+    assert entry["before"].items() <= file["before"].items() and file["before"]["blend_error"] > 10
     assert after.score().error < 0.5 and after.score().coverage == before.score().coverage
     for primitive in after.blended:
         a, b, c = after.attribute(primitive, "POSITION").transpose(1, 0, 2)

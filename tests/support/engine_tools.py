@@ -16,7 +16,6 @@ SIZE, DEGREES, REACH = 80, 36, 2.2
 GODOT_PROJECT = """
 [rendering]
 renderer/rendering_method="gl_compatibility"
-environment/defaults/default_clear_color=Color(0, 0, 0, 1)
 """
 
 
@@ -55,13 +54,17 @@ def pictures(engine, tasks):
     """For each task, (views, rows, columns, RGB) with the bottom row first.
 
     A task has a `file` and `views`. With `script`, ours from runtime/ is used; with `copy`, a copy
-    of the model is drawn in its place. Godot also takes `import` settings, and three.js `white`.
+    of the model is drawn in its place. `backdrop` is a grey from 0 to 1. Godot also takes `import`
+    settings, and three.js a `sun` in place of its even light.
     """
     common = {"size": SIZE, "degrees": DEGREES, "reach": REACH, "script": False, "copy": False}
-    tasks = [{**common, **task} for task in tasks]
+    tasks = [{**common, "backdrop": 0, **task} for task in tasks]
     results = _in_godot(tasks) if engine == "godot" else browse(f"{engine}.html", tasks)
     decoded = (np.frombuffer(b"".join(map(base64.b64decode, views)), np.uint8) for views in results)
-    return [pixels.reshape(-1, SIZE, SIZE, 4)[..., :3].astype(float) for pixels in decoded]
+    return [
+        pixels.reshape(-1, task["size"], task["size"], 4)[..., :3].astype(float)
+        for pixels, task in zip(decoded, tasks, strict=True)
+    ]
 
 
 def _in_godot(tasks):

@@ -23,7 +23,9 @@ def blended(shape=None, **named):
 
 
 def sort(**options):
-    assert bpy.ops.object.sort_for_transparency(**{"quality": "FAST", **options}) == {"FINISHED"}
+    """With twins on every face, since most tests use flat cards and are about their twins."""
+    options = {"quality": "FAST", "twins": "ALWAYS", **options}
+    assert bpy.ops.object.sort_for_transparency(**options) == {"FINISHED"}
 
 
 def restore():
@@ -32,7 +34,9 @@ def restore():
 
 def sort_and_report(obj, **options):
     work = sort_targets(
-        bpy.context, [Target(obj, obj.name)], Options(**{"quality": "fast", **options})
+        bpy.context,
+        [Target(obj, obj.name)],
+        Options(**{"quality": "fast", "twins": "always", **options}),
     )
     return run_to_end(work).objects[0]
 
