@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from ..formats.mesh_node import MeshNode
 from ..sorting.work import SortError
 from .job import Job
+from .wording import worded
 
 _MOST_NAMES = 50
 
@@ -51,10 +52,11 @@ def choose(candidates: list[Candidate], job: Job) -> list[int]:
     # A lone mesh, or one with no material to go by, is plainly what the user means.
     chosen = chosen or [k for k, c in usable.items() if len(usable) == 1 or c.is_bare]
     if not chosen:
+        naming = " name the meshes with --objects," if job.on_command_line else ""
         raise SortError(
             "There is nothing to sort: no mesh has a blended material. Lower or link a "
-            "material's Alpha, name the meshes with --objects, or sort every face with --faces "
-            "all."
+            f"material's Alpha,{naming} or sort every face with "
+            + worded("{faces=all}.", job.on_command_line)
         )
     return chosen
 

@@ -121,7 +121,7 @@ class Options:
         "Whether double-sided faces become two one-sided ones, so that each side has its own place "
         "in the order. That doubles their triangles",
         choices={
-            "auto": ("Where They Help", "Only for the materials in which they lower the error"),
+            "auto": ("Auto", "Only for the materials in which they lower the error"),
             "always": ("Always", "For every double-sided face that is sorted"),
             "never": ("Never", "Add no triangles. More error is left"),
         },

@@ -21,7 +21,7 @@ from ..measuring.figures import (
 )
 from ..measuring.rays import RaySample, cast
 from ..settings import Settings
-from ..surface import Surface, tied
+from ..surface import Surface, tied, with_backs_first
 from ..work import Phases, SortError, Work, run_during_end_of, run_serial, without_progress
 from .costly_cuts import cut_costly, inherited, task_after
 from .draw_calls import order_calls, within_calls
@@ -231,6 +231,13 @@ def _best_or_unchanged(
     if not plan.cut and previous_ranks is not None:
         candidates.append(within_calls(previous_ranks, plan.bands, draft.decals))
         to_beat = min(to_beat, blend_error(draft.sample, candidates[-1]))
+    if settings.also_backs_first and not plan.cut and plan.twinned.any():
+        # Twins must not lose what drawing backs first gave for nothing.
+        stored = int_range(len(plan.ranks))
+        free = with_backs_first(stored, plan.surface.slot.repeat(2), plan.twinned)
+        free = within_calls(free, plan.bands, draft.decals)
+        if blend_error(draft.sample, free) < blend_error(draft.sample, plan.ranks):
+            candidates.append(free)
     best = yield from _best(plan.surface, settings, draft.sample, candidates, to_beat)
     return unchanged if best is None else replace(draft, plan=replace(plan, ranks=best))
 
