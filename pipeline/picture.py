@@ -6,7 +6,7 @@ from ..formats.scenery import Scenery
 from ..sorting.arrays import AnyArray
 from ..sorting.measuring.views import Views
 from ..sorting.picture.cameras import cameras_round
-from ..sorting.picture.figures import LEAST_RISE, PictureFigures, Shot, measure_picture
+from ..sorting.picture.figures import LEAST_RISE, PictureFigures, Shot, is_too_deep, measure_picture
 from ..sorting.picture.renderers import Renderer
 from ..sorting.picture.scene import Scene
 from ..sorting.picture.sheet import Series, blank_sheet, draw_sheet
@@ -61,20 +61,25 @@ class Picture:
         return (yield from draw_sheet(self.series, title))
 
 
-def judge(stages: list[Snapshot]) -> Work[Picture]:
-    """Measure a model's snapshots, the input's first. All are seen from the same cameras."""
+def judge(stages: list[Snapshot]) -> Work[Picture | None]:
+    """Measure a model's snapshots, the input's first, from the same cameras.
+
+    Return None if there is too much to draw.
+    """
     picture = Picture()
     first = stages[0]
     if first.frame is None:
-        return picture
+        return Picture(doubts=next(iter(first.sceneries.values())).doubts)
     cameras = cameras_round(first.frame, first.views)
     for renderers, phase in zip(first.sceneries, loop_phases(len(first.sceneries)), strict=True):
         sceneries = [stage.sceneries[renderers] for stage in stages]
         by_pose = [
             [Scene(calls, first.frame) for calls in in_one_pose]
-            for in_one_pose in zip(*(scenery.poses for scenery in sceneries), strict=True)
+            for in_one_pose in zip(*(scenery.poses for scenery in sceneries), strict=False)
         ]
         shots = [Shot(camera, by_pose[k % len(by_pose)]) for k, camera in enumerate(cameras)]
+        if is_too_deep(shots[len(shots) // 2]):
+            return None
         figures = yield from phase(
             measure_picture(shots, list(renderers), 1 / len(first.sceneries))
         )

@@ -4,16 +4,17 @@ from ...sorting.work import Work
 from ..asset import Asset
 from ..picture import judge
 
-_TOO_LARGE = "The scene has too many triangles to be drawn, so its picture was not measured."
+_TOO_LARGE = "The scene has too many triangles or layers, so its picture was not measured."
 
 
 def measure_picture(asset: Asset) -> Work[None]:
     outcome = asset.outcome
     stages = [snapshot for snapshot in outcome.snapshots if snapshot]
-    if len(stages) < len(outcome.snapshots):
+    if len(stages) == len(outcome.snapshots):
+        outcome.picture = yield from judge(stages)
+    if outcome.picture is None:
         outcome.notes.append(_TOO_LARGE)
         return
-    outcome.picture = yield from judge(stages)
     if outcome.picture.doubts:
         outcome.notes.append(
             f"The visible error is an estimate. {' '.join(outcome.picture.doubts)}"

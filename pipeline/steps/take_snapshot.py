@@ -1,10 +1,12 @@
 """Keep what the target engine would draw of the model right now, for the picture."""
 
-from ...sorting.measuring.views import ALL_ROUND
+from contextlib import suppress
+
+from ...sorting.measuring.views import ALL_ROUND, Views
 from ...sorting.picture.renderers import Renderer
 from ...sorting.picture.scene import framing
 from ...sorting.surface import MAX_TRIANGLES
-from ...sorting.work import Work
+from ...sorting.work import SortError, Work
 from ..asset import Asset
 from ..picture import Snapshot
 
@@ -24,7 +26,10 @@ def take_snapshot(asset: Asset) -> Work[None]:
         reading = asset.model.scenery(nodes, options.poses, renderers[0].reads_glossiness)
         sceneries[renderers] = scenery = yield from reading
     frame = framing([call for calls in scenery.poses for call in calls])
-    views = options.views_for(frame.centre, asset.eye) if frame else ALL_ROUND
+    views: Views = ALL_ROUND
+    if frame:
+        with suppress(SortError):  # a viewpoint in the middle of several objects suits each of them
+            views = options.views_for(frame.centre, asset.eye)
     snapshots.append(Snapshot(sceneries=sceneries, frame=frame, views=views))
 
 

@@ -22,6 +22,8 @@ GLARING_SPOT = 25.0
 FRAGMENTS = (0, 1_000), (40_000, 110_000)
 _COST_OF_SOLID = 0.3
 _FEWEST_A_TILE = 2  # pixels a side
+# A picture may have this many layers a pixel on average, as a glance at a few pixels finds them.
+MOST_LAYERS, _GLANCE = 500, 6
 # This many of the tiles that seem worst are drawn again, with all their pixels.
 _CLOSER_LOOKS = 6
 # At most this share of the pixels is judged without its true background.
@@ -70,6 +72,11 @@ class PictureFigures:
             return True
         has_new_spot = self.worst_spot >= other.worst_spot + GLARING_SPOT
         return bool(has_new_spot and rise >= -chance)
+
+
+def is_too_deep(shot: Shot) -> bool:
+    """Say whether so many layers lie behind each other that even a small picture is too much."""
+    return len(shot.views(_GLANCE)[0].rasterize().pixel) > MOST_LAYERS * _GLANCE**2
 
 
 def measure_picture(

@@ -6,17 +6,18 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import AnyArray, Floats
-from ..work import Work
+from ..work import Work, without_progress
 from .cameras import PIXELS
 from .colour import to_srgb
-from .figures import GLARING_SPOT, PictureFigures, Shot
-from .layers import BACKDROP, fragments_in, layers_of
+from .figures import GLARING_SPOT, TILES, PictureFigures, Shot
+from .layers import BACKDROP, layers_of
 from .lettering import lettered
 from .renderers import Renderer
 from .stacking import Stack
 from .view import GLARING, NOTICEABLE
 
 ROWS = 3
+_FRAGMENTS_A_TILE = 100_000
 _SCALE, _CAPTION, _MARGIN = 2, 26, 6
 _PAPER, _INK = 32, 255
 _WRONG, _GLARINGLY_WRONG = (1.0, 0.6, 0.0), (0.9, 0.0, 0.0)
@@ -34,7 +35,8 @@ def draw_sheet(all_series: list[Series], title: str) -> Work[AnyArray]:
     worst = _worst_views(all_series)
     rows = []
     for series, number in worst:
-        rows.append(_row(series.shots[number], series.stages[0].renderer, number))
+        row = _row(series.shots[number], series.stages[0].renderer, number)
+        rows.append((yield from without_progress(row)))
         yield len(rows) / len(worst)
     return _titled(np.vstack(rows), title)
 
@@ -61,33 +63,41 @@ def _worst_views(all_series: list[Series]) -> list[tuple[Series, int]]:
     return chosen
 
 
-def _row(shot: Shot, renderer: Renderer, number: int) -> AnyArray:
-    with np.errstate(all="ignore"):
-        drawn = []
-        for scene in shot.scenes:
-            fragments = fragments_in(scene, shot.camera, PIXELS)
-            layers = layers_of(fragments, scene, shot.camera, PIXELS, all_pixels=True)
-            background = layers.background(np.ones(PIXELS**2, bool))
-            stack = Stack(layers, renderer)
-            drawn.append(to_srgb(stack.as_drawn().over(background)))
-        due = to_srgb(stack.as_due().over(background))
-        (errors,) = shot.views(PIXELS)[-1].errors([renderer])
+def _row(shot: Shot, renderer: Renderer, number: int) -> Work[AnyArray]:
+    """Draw one view's panels, in as many tiles as keep the memory low."""
+    fragments = len(shot.views(TILES)[0].rasterize().pixel) * (PIXELS // TILES) ** 2
+    tiles = next((n for n in (1, 2, 4, 8) if fragments <= _FRAGMENTS_A_TILE * n * n), 16)
+    size = PIXELS // tiles
+    parts = []
+    for tile in range(tiles**2):
+        parts.append(_pictures(Shot(shot.camera.on_tile(tile, tiles), shot.scenes), renderer, size))
+        yield 0.0
+    grid = np.array(parts, float).reshape(tiles, tiles, -1, 3, size, size)
+    pictures = grid.transpose(2, 0, 4, 1, 5, 3).reshape(-1, PIXELS, PIXELS, 3)[:, ::-1]
+    wrong = f"Wrong now: {renderer.label}, view {number + 1}"
+    captions = ["As it was", "As it is now", "As it should be", wrong][-len(pictures) :]
+    return np.hstack(list(map(_panel, pictures, captions)))
+
+
+def _pictures(shot: Shot, renderer: Renderer, size: int) -> list[Floats]:
+    """Return (RGB, pixels) sRGB of each stage, of the right picture, and of the faults."""
+    views = shot.views(size)
+    drawn = []
+    for scene, view in zip(shot.scenes, views, strict=True):
+        layers = layers_of(view.rasterize(), scene, shot.camera, size, all_pixels=True)
+        background = layers.background(np.ones(size**2, bool))
+        stack = Stack(layers, renderer)
+        drawn.append(to_srgb(stack.as_drawn().over(background)))
+    due = to_srgb(stack.as_due().over(background))
+    (errors,) = views[-1].errors([renderer])
     faults = np.tile(0.75 + 0.25 * due.mean(axis=0), (3, 1))
     for least, colour in (NOTICEABLE, _WRONG), (GLARING, _GLARINGLY_WRONG):
         faults.T[errors.pixel[errors.error > least]] = colour
-    panels = [
-        _panel(drawn[-1], "As it is now"),
-        _panel(due, "As it should be"),
-        _panel(faults, f"Wrong now: {renderer.label}, view {number + 1}"),
-    ]
-    if len(drawn) > 1:
-        panels.insert(0, _panel(drawn[0], "As it was"))
-    return np.hstack(panels)
+    return [*drawn, due, faults]
 
 
 def _panel(srgb: Floats, caption: str) -> AnyArray:
-    picture = _as_bytes(srgb.T.reshape(PIXELS, PIXELS, 3)[::-1])
-    captioned = np.vstack([_caption(caption, PIXELS), picture])
+    captioned = np.vstack([_caption(caption, PIXELS), _as_bytes(srgb)])
     return np.pad(captioned, ((0, 0), (1, 1), (0, 0)), constant_values=_PAPER)
 
 

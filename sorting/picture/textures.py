@@ -103,7 +103,7 @@ class Texture:
             detail = detail.round()
         finer = np.floor(detail)
         # The arrays from here on are (level, row, column, n), for up to two of each.
-        level, weight = finer.astype(np.int64)[None], np.ones((1, len(finer)), np.float32)
+        level, weight = finer.astype(np.int64)[None], np.ones_like(finer)[None]
         if (detail > finer).any():
             level = np.stack([finer, np.ceil(detail)]).astype(np.int64)
             weight = np.stack([1 - (detail - finer), detail - finer])

@@ -123,7 +123,10 @@ class View:
     def _as_meant(self, drawn: Blend, renderer: Renderer) -> Blend:
         """Coincident faces may lie as they did, or with the one that faces the camera on top."""
         stack = Stack(self._original_decals, renderer)
-        as_they_did, facing = stack.as_due(), stack.as_due(facing_on_top=True)
+        as_they_did = stack.as_due()
+        if not stack.layers.is_back.any():
+            return as_they_did
+        facing = stack.as_due(facing_on_top=True)
         is_facing = difference(drawn.light, facing.light) < difference(
             drawn.light, as_they_did.light
         )
@@ -147,7 +150,7 @@ def _compare(
         matters |= (error > NOTICEABLE) & (due.through > _LEAST_THROUGH)
         matters |= (hides_more := np.abs(drawn.through - due.through) > _LEAST_THROUGH)
         is_faint &= not hides_more.any() and error.max() <= GLARING
-    if is_faint and allowance.take(np.count_nonzero(matters)):
+    if is_faint and allowance.take(int(matters.sum())):
         background = np.full((3, 1), _GREY, np.float32)
     else:
         background = layers.background(matters)[:, matters]

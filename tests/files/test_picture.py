@@ -117,6 +117,17 @@ def test_a_damaged_opaque_mesh_does_not_stop_the_sort(tmp_path):
     assert file["is_estimate"] and "'Wall' is left out" in file["notes"][0]
 
 
+def test_a_picture_that_is_too_deep_to_draw_passes_no_limit(tmp_path):
+    def make(file):
+        assets.nested(file)
+        layers = shapes.moved(shapes.sheets(3000), scale=[3, 3, 0.1], turn_seed=1)
+        file.node(file.primitive(layers, file.material(alphaMode="OPAQUE")), name="Book")
+
+    file = file_report(tmp_path, make, "--picture", tmp_path / "sheet.png")
+    assert file["after"]["visible_error"] is None and "not measured" in file["notes"][0]
+    assert job(tmp_path / "out.glb", "--check", "--max-visible", 100) == 1
+
+
 def test_godots_figure_is_an_estimate_until_the_order_is_protected(tmp_path):
     assert file_report(tmp_path, assets.nested, "--engine", "godot", check=True)["is_estimate"]
     assert not file_report(tmp_path, assets.nested, "--engine", "godot")["is_estimate"]
