@@ -8,12 +8,16 @@ import sys
 import tempfile
 from pathlib import Path
 
+import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
 DOCS = Path(__file__).resolve().parent
-sys.path.insert(0, str(DOCS.parent / "tests" / "support"))
+sys.path[:0] = [str(DOCS.parent / "tests" / "support"), str(DOCS.parent / "benchmarks")]
 
+import package  # noqa: E402, F401
+import shapes  # noqa: E402
 from engine_tools import node  # noqa: E402
+from gltf_files import Builder, built, job  # noqa: E402
 from window import Window  # noqa: E402
 
 TILE = 330, 400
@@ -94,8 +98,27 @@ def view_orders(folder: Path) -> Image.Image:
     return Image.open(folder / "first.png").crop((0, 50, 1200, 480))
 
 
+def bush(file: Builder) -> None:
+    y, x = np.mgrid[:64, :64] / 31.5 - 1
+    alpha = ((1 - y**2 - 1.6 * np.abs(x)) * 6).clip(0, 0.95)
+    leaf = file.texture(255 * np.dstack([0.5 + 0.3 * y, 0.75 + 0.1 * y, 0.2 + 0 * y, alpha]))
+    material = file.material(
+        colour=(1, 1, 1, 1), pbr={"baseColorTexture": leaf, "metallicFactor": 0}
+    )
+    corners = file.accessor(np.tile([(0, 0), (1, 0), (0, 1), (1, 1)], (150, 1)))
+    file.node(file.primitive(shapes.cards(150, 0.3), material, TEXCOORD_0=corners), name="Bush")
+
+
+def sheet_of_a_bush(folder: Path) -> Image.Image:
+    source = built(folder / "bush.glb", bush)
+    job(source, "-o", folder / "sorted.glb", "--picture", folder / "sheet.png")
+    sheet = Image.open(folder / "sheet.png").convert("RGB")
+    return sheet.crop((0, 0, sheet.width, 436))
+
+
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
+        sheet_of_a_bush(Path(scratch)).save(DOCS / "sheet.png", optimize=True)
         view_orders(Path(scratch)).save(DOCS / "view-orders.png", optimize=True)
         blender = Window(scratch)
         try:
