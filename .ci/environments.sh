@@ -2,6 +2,7 @@
 cache=${XDG_CACHE_HOME:-$HOME/.cache}/transparency-sort
 mkdir -p "$cache"
 export PYTHONPYCACHEPREFIX="$cache/bytecode" # keeps the project clean
+unset PYTHONDONTWRITEBYTECODE # or, with that folder empty, each start would compile numpy again
 
 as_root() { if [ "$(id -u)" = 0 ]; then "$@"; else sudo "$@"; fi; }
 
