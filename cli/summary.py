@@ -62,8 +62,9 @@ def _counted(count: int, noun: str) -> str:
 
 def _cost(file: FileReport) -> str:
     def change(before: int, after: int, noun: str) -> str:
-        now = _counted(after, noun)
-        return f"still {now}" if before == after else f"{before:,} to {now}"
+        if before == after:
+            return f"still {_counted(after, noun)}"
+        return f"{before:,} to {after:,} {noun}s"
 
     reports = file.objects
     triangles = sum(r.triangles_before for r in reports), sum(r.triangles for r in reports)
