@@ -191,6 +191,13 @@ def _task(
     return task_for(asset, record, surface, partial(plan_for_file, surface, settings, own_space))
 
 
+def _needs_patch(group: list[ObjectRecord], plan: Plan) -> bool:
+    if not plan.changes_nothing or group[0].options.triangulate:
+        return True
+    # Several slots can gain even in their old order, as the patch makes engines keep that.
+    return any(r.before and r.before.blend_error > plan.after.blend_error for r in group)
+
+
 def _patch(
     asset: Asset, group: list[ObjectRecord], source: _Source, planned: FilePlan
 ) -> Work[None]:
@@ -203,22 +210,12 @@ def _patch(
         record.needs_measuring |= not plan_tells_all or record.node.instances is not None
         if record.needs_measuring:
             yield from asset.keep_before(record)
-    # Several slots gain from a patch even in their old order, as it makes engines keep that.
-    is_as_good = all(
-        r.before is None or r.before.blend_error <= plan.after.blend_error for r in group
-    )
     culled_slots = source.culled_slots(plan)
-    result = PatchResult()
-    if (
-        culled_slots
-        or view_orders
-        or first.options.triangulate
-        or not (plan.changes_nothing and is_as_good)
-    ):
-        result = asset.model.patch(
-            first.node, draw_list_of(mapping, plan, culled_slots, view_orders)
-        )
+    if culled_slots or view_orders or _needs_patch(group, plan):
+        draw_list = draw_list_of(mapping, plan, culled_slots, view_orders)
+        result = asset.model.patch(first.node, draw_list)
     else:
+        result = PatchResult()
         asset.outcome.left_alone += len(group)
     if not first.node.blends:
         source.warnings.append(ALL_FACES_WARNING)
