@@ -19,13 +19,14 @@ TILES = 24
 GLARING_SPOT = 25.0
 # The views get as many pixels as make about this many blended fragments in all, by the number of
 # blended sides. Few triangles make large faults, which few pixels can find.
-FRAGMENTS = (0, 1_000), (40_000, 110_000)
+FRAGMENTS = (0, 1_000), (40_000, 85_000)
 _COST_OF_SOLID = 0.3
 _FEWEST_A_TILE = 2  # pixels a side
 # A picture may have this many layers a pixel on average, as a glance at a few pixels finds them.
 MOST_LAYERS, _GLANCE = 500, 6
 # This many of the tiles that seem worst are drawn again, with all their pixels.
 _CLOSER_LOOKS = 6
+_WORTH_A_LOOK = 1.2  # times the worst spot that is known so far
 # At most this share of the pixels is judged without its true background.
 _ROUGHLY_JUDGED = 0.004
 # A rise of the visible error by less than this, in points, cannot be seen.
@@ -158,7 +159,7 @@ def _closer_looks(
     size = PIXELS // TILES
     for place in dict.fromkeys(worst_first.T.ravel().tolist()):
         number, tile = divmod(place, TILES**2)
-        if (seeming[:, number, tile] <= spots.max(axis=1)).all():
+        if (seeming[:, number, tile] <= _WORTH_A_LOOK * spots.max(axis=1)).all():
             continue
         camera, scenes = shots[number]
         view = Shot(camera.on_tile(tile, TILES), scenes).views(size)[stage]

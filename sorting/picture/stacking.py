@@ -1,6 +1,5 @@
 """Stack a view's layers as an engine does, and as they should be."""
 
-from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -24,17 +23,19 @@ class Blend(NamedTuple):
         return self.light + self.through * background
 
 
-@dataclass(frozen=True, eq=False)
 class Stack:
     """A stack is the layers of a view as one renderer draws them. Orders begin at the top."""
 
-    layers: Layers
-    renderer: Renderer
+    def __init__(self, layers: Layers, renderer: Renderer, ranks: Int64s | None = None) -> None:
+        self.layers = layers
+        self.renderer = renderer
+        if ranks is None:
+            ranks = renderer.ranks(layers.scene, layers.camera, layers.triangle, layers.is_back)
+        self._ranks = ranks
 
-    @cached_property
-    def _ranks(self) -> Int64s:
-        layers = self.layers
-        return self.renderer.ranks(layers.scene, layers.camera, layers.triangle, layers.is_back)
+    def only(self, rays: Mask, layers: Layers) -> "Stack":
+        """Narrow it to some rays. `layers` has just those, and other stacks may share it."""
+        return Stack(layers, self.renderer, self._ranks[rays.take(self.layers.ray)])
 
     def _last_drawn_first(self, group: Int64s) -> Int64s:
         top = int(self._ranks.max(initial=0))
@@ -65,13 +66,13 @@ class Stack:
     def _fails_depth_test(self) -> Mask:
         """Find the fragments that come after a nearer one has written its depth."""
         layers = self.layers
-        never = int(self._ranks.max(initial=0)) + 1
         writes = layers.scene.of_materials("writes_depth").take(layers.scene.call[layers.triangle])
+        if self.renderer.depth_pass_alpha is None and not writes.any():
+            return writes
+        never = int(self._ranks.max(initial=0)) + 1
         written_at = np.where(writes, self._ranks, never)
         if self.renderer.depth_pass_alpha is not None:
             written_at[layers.lit[3] >= self.renderer.depth_pass_alpha] = -1
-        if (written_at == never).all():
-            return np.zeros(len(writes), bool)
         # Each ray's values lie below all those of the rays before, so one minimum runs through all.
         shift = layers.ray * (never + 2)
         earliest = np.minimum.accumulate(written_at - shift) + shift

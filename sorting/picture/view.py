@@ -79,12 +79,13 @@ class View:
     def errors(self, renderers: list[Renderer], allowance: Allowance | None = None) -> list[Errors]:
         """Return the errors in each renderer. A ray that is drawn in the right order has none."""
         suspect = self._on_decals.copy()
-        for renderer in renderers:
-            suspect |= Stack(self.layers, renderer).misordered_rays()
+        stacks = [Stack(self.layers, renderer) for renderer in renderers]
+        for stack in stacks:
+            suspect |= stack.misordered_rays()
         layers = self.layers.only(suspect)
         if not suspect.any():
             return [Errors(layers.pixel, np.zeros(0))] * len(renderers)
-        stacks = [Stack(layers, renderer) for renderer in renderers]
+        stacks = [stack.only(suspect, layers) for stack in stacks]
         on_decals = self._on_decals[suspect]
         are_alike = not on_decals.any() and all(stack.is_like(stacks[0]) for stack in stacks[1:])
         pairs = []
@@ -150,6 +151,8 @@ def _compare(
         matters |= (error > NOTICEABLE) & (due.through > _LEAST_THROUGH)
         matters |= (hides_more := np.abs(drawn.through - due.through) > _LEAST_THROUGH)
         is_faint &= not hides_more.any() and error.max() <= GLARING
+    if not matters.any():
+        return errors
     if is_faint and allowance.take(int(matters.sum())):
         background = np.full((3, 1), _GREY, np.float32)
     else:
