@@ -21,6 +21,7 @@ from transparency_sort.pipeline.job import Job
 from transparency_sort.pipeline.options import Options
 from transparency_sort.pipeline.sort_file import sort_file
 from transparency_sort.sorting.measuring import rays
+from transparency_sort.sorting.picture import cameras, figures
 from transparency_sort.sorting.work import SortError, run_to_end
 
 ODD_VALUES = [None, -1, 0, 1, 2, 7, 2**31, 10**30, 0.5, 1e300, True, "", "VEC2", 5121, [], [0], {}]
@@ -121,6 +122,8 @@ def fuzz(folder, make, rounds, choose_options):
 @pytest.fixture
 def few_rays(monkeypatch):
     monkeypatch.setattr(rays, "MOST_PIXELS", rays.FEWEST_PIXELS)
+    monkeypatch.setattr(cameras, "VIEWS", 2)
+    monkeypatch.setattr(figures, "FRAGMENTS", ([0], [1]))
 
 
 @pytest.mark.parametrize("name", KINDS)
