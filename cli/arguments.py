@@ -18,8 +18,11 @@ from .file_pairs import PICTURE
 _EVERYDAY, _LIMITS, _BATCHES, _ADVANCED = "Everyday", "Limits and reports", "Files", "Advanced"
 # The groups of --help, with their options. Those that are not named here are advanced.
 _GROUPS = {
-    _EVERYDAY: ("engine", "twins", "quality"),
-    "When error is left": (
+    _EVERYDAY: ("auto", "engine", "max_triangles", "quality"),
+    "Single remedies (--auto chooses among them, and --no-... forbids one)": (
+        "solid",
+        "twins",
+        "depth_pass",
         "join",
         "merge_materials",
         "draw_calls",
@@ -67,7 +70,7 @@ def _parser() -> argparse.ArgumentParser:
     _add_limits(groups[_LIMITS].add_argument)
     _add_batches(groups[_BATCHES].add_argument)
     titles = {name: title for title, names in _GROUPS.items() for name in names}
-    for name in SPECS:
+    for name in dict.fromkeys([*titles, *SPECS]):
         groups[titles.get(name, _ADVANCED)].add_argument(flag_of(name), **_declaration(name))
     groups[_EVERYDAY].add_argument("-h", "--help", action="help", help="show this help")
     version = f"Transparency Sort {VERSION}"

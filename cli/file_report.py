@@ -3,7 +3,6 @@
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
-from ..pipeline.advice import between_objects_advice
 from ..pipeline.job import Job
 from ..pipeline.picture import Picture
 from ..pipeline.report import ObjectReport, Outcome
@@ -43,6 +42,7 @@ class FileReport:
     warnings: list[str] = field(default_factory=list)
     advice: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    remedies: list[str] = field(default_factory=list)
     before: FileFigures | None = None
     after: FileFigures | None = None
     is_estimate: bool = False
@@ -60,8 +60,9 @@ class FileReport:
             input=str(source),
             output=str(job.output) if job.output else None,
             warnings=outcome.warnings,
-            advice=between_objects_advice(between, job.options.join, on_command_line=True),
-            notes=outcome.notes,
+            advice=outcome.advice,
+            notes=outcome.notes + outcome.findings(),
+            remedies=outcome.remedies,
             before=FileFigures.of(outcome.before, outcome.picture, 0),
             after=FileFigures.of(outcome.after, outcome.picture, -1),
             is_estimate=bool(outcome.picture and outcome.picture.doubts),

@@ -4,9 +4,10 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
 from ..pipeline.report import POSE_WORDS, ObjectReport, Outcome, percent
+from ..pipeline.wording import counted, size
 from .file_report import FileReport
 
-MOST_NAMES, MOST_TIPS = 3, 3
+MOST_NAMES = 3
 
 
 def summary(file: FileReport, outcome: Outcome) -> Iterator[str]:
@@ -18,23 +19,23 @@ def summary(file: FileReport, outcome: Outcome) -> Iterator[str]:
         figures = [file.before, file.after] if was_sorted else [file.after]
         work += f": blend error {' to '.join(percent(own.blend_error) for own in figures)}"
         work += POSE_WORDS[file.objects[0].pose] if len(file.objects) == 1 else ""
+    if not file.objects:
+        yield "No mesh has a blended material, so there was nothing to do."
+        return
     yield f"{work}."
     if was_sorted:
         yield _cost(file)
     for report in file.objects:
         if report.view_order_error is not None:
-            added = f", for {_size(report.view_order_bytes)}" if report.view_order_bytes else ""
+            added = f", for {size(report.view_order_bytes)}" if report.view_order_bytes else ""
             error = percent(report.view_order_error)
             yield f"{report.name}: blend error {error} with view orders{added}."
     yield from _grouped("Warning", ((r, text) for r in file.objects for text in r.warnings))
     yield from (f"Warning: {text}" for text in file.warnings)
-    if not outcome.looks_right:
-        worst_first = sorted(file.objects, key=lambda report: -report.after.blend_error)
-        yield from _grouped("Tip", ((r, text) for r in worst_first for text in r.advice))[
-            :MOST_TIPS
-        ]
-        yield from (f"Tip: {text}" for text in file.advice)
     yield from file.notes
+    yield from (f"Tip: {text}" for text in file.advice)
+    own_tips = ((r, text) for r in file.objects for text in r.advice if text not in file.advice)
+    yield from _grouped("Tip", own_tips)[:MOST_NAMES]
 
 
 def _work(file: FileReport, outcome: Outcome) -> str:
@@ -45,39 +46,33 @@ def _work(file: FileReport, outcome: Outcome) -> str:
     done = [f"Sorted {_names(reports)}"]
     if outcome.left_alone == len(reports):
         done = [f"Left {_names(reports)} in {'its' if is_one else 'their'} order"]
+    if solid := sum(report.solid_faces for report in reports):
+        done.append(f"made {counted(solid, 'solid face')} opaque")
+    if "depth_pass" in file.remedies:
+        done.append("added a depth pass")
     if twins := sum(report.twins for report in reports):
-        done.append(f"added {_counted(twins, 'twin')}")
+        done.append(f"added {counted(twins, 'twin')}")
     if cuts := sum(report.added_faces for report in reports):
-        done.append(f"cut {_counted(cuts, 'new face')}")
+        done.append(f"cut {counted(cuts, 'new face')}")
     if joined := sum(len(report.joined) for report in reports):
-        done.append(f"joined {_counted(joined, 'more object')} to {'it' if is_one else 'them'}")
+        done.append(f"joined {counted(joined, 'more object')} to {'it' if is_one else 'them'}")
     if any(report.slot_order for report in reports):
         done.append("reordered materials")
     return ", ".join(done)
 
 
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def _cost(file: FileReport) -> str:
     def change(before: int, after: int, noun: str) -> str:
         if before == after:
-            return f"still {_counted(after, noun)}"
+            return f"still {counted(after, noun)}"
         return f"{before:,} to {after:,} {noun}s"
 
     reports = file.objects
     triangles = sum(r.triangles_before for r in reports), sum(r.triangles for r in reports)
     calls = sum(r.draw_calls_before for r in reports), sum(r.draw_calls for r in reports)
-    sizes = _size(file.bytes_before or 0), _size(file.bytes or 0)
-    size = f"still {sizes[0]}" if sizes[0] == sizes[1] else " to ".join(sizes)
-    return f"Cost: {change(*triangles, 'sorted triangle')}, {change(*calls, 'draw call')}, {size}."
-
-
-def _size(count: int) -> str:
-    if count < 1_000:
-        return f"{count} bytes"
-    return f"{count / 1e3:.0f} kB" if count < 999_500 else f"{count / 1e6:,.1f} MB"
+    sizes = size(file.bytes_before or 0), size(file.bytes or 0)
+    stored = f"still {sizes[0]}" if sizes[0] == sizes[1] else " to ".join(sizes)
+    return f"Cost: {change(*triangles, 'triangle')}, {change(*calls, 'draw call')}, {stored}."
 
 
 def _names(reports: list[ObjectReport]) -> str:

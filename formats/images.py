@@ -5,7 +5,7 @@ import struct
 import tempfile
 import warnings
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from functools import lru_cache
 from pathlib import Path
 
@@ -13,6 +13,7 @@ import numpy as np
 
 from ..host import is_installed, running_blender
 from ..sorting.arrays import AnyArray
+from ..sorting.picture.textures import Image
 
 # The bytes of an image file -> (rows, columns, RGBA) as uint8, top row first; None if unreadable.
 ImageDecoder = Callable[[bytes], AnyArray | None]
@@ -20,9 +21,20 @@ _REMEMBERED = 3
 _FORMATS = "PNG", "JPEG", "WEBP", "TGA", "TIFF", "BMP", "DDS"
 
 
-def image_decoder() -> ImageDecoder:
-    """Return a decoder that remembers its last images, which the sort and the picture both need."""
-    return lru_cache(_REMEMBERED)(with_pillow if is_installed("PIL") else with_blender)
+class ImageStore:
+    """A store keeps what has been decoded, for every reading of one file."""
+
+    def __init__(self) -> None:
+        # The sort and the picture both need the last few.
+        decode = with_pillow if is_installed("PIL") else with_blender
+        self.decode: ImageDecoder = lru_cache(_REMEMBERED)(decode)
+        self._images: dict[Hashable, Image] = {}
+
+    def image(
+        self, key: Hashable, name: str, decode: Callable[[], AnyArray | None] | None
+    ) -> Image:
+        """Return the image that has this key. The other arguments are for making it."""
+        return self._images.setdefault(key, Image(name, decode))
 
 
 def is_readable(data: bytes) -> bool:
@@ -31,13 +43,13 @@ def is_readable(data: bytes) -> bool:
 
 
 def with_pillow(data: bytes) -> AnyArray | None:
-    from PIL import Image
+    from PIL import Image as Pillow
 
     try:
         with warnings.catch_warnings(action="ignore"):
-            image = Image.open(io.BytesIO(data), formats=_FORMATS)
+            image = Pillow.open(io.BytesIO(data), formats=_FORMATS)
             if image.mode.startswith("I"):  # Pillow would clip 16 bits of grey, not scale them
-                image = Image.fromarray((np.asarray(image) >> 8).astype(np.uint8))
+                image = Pillow.fromarray((np.asarray(image) >> 8).astype(np.uint8))
             return np.asarray(image.convert("RGBA"))
     except Exception:  # Pillow has no one error for a damaged image
         return None

@@ -20,6 +20,8 @@ class MaterialInfo:
     queue: int = 0  # a higher one is drawn later, whatever the order
     # The file cannot say whether it is culled. Faces that have their own backs are meant to be.
     culling_unknown: bool = False
+    is_made_opaque: bool = False  # as all its faces are solid, whatever Blender says of it
+    origins: frozenset[int] = frozenset()  # numbers for the input's materials that it is made of
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -34,6 +36,7 @@ class MeshNode:
     mirrored: bool  # engines turn its winding round
     materials: tuple[MaterialInfo, ...]  # per slot
     face_counts: tuple[int, ...]  # per slot
+    triangle_counts: tuple[int, ...]  # per slot
     shown: bool = True  # in the scene that a viewer opens
     instances: Floats | None = None  # (n, 4, 4), each in place of `matrix`, in one draw call
 
@@ -50,6 +53,10 @@ class MeshNode:
         return any(material.blends for material in self.used_materials)
 
     @property
+    def copies(self) -> int:
+        return 1 if self.instances is None else len(self.instances)
+
+    @property
     def drawn_faces(self) -> int:
         """Count the faces of all its instances together."""
-        return sum(self.face_counts) * (1 if self.instances is None else len(self.instances))
+        return sum(self.face_counts) * self.copies

@@ -1,5 +1,26 @@
 """The messages that several formats share."""
 
+# These say why a remedy has left a material alone.
+SHARED_UNLIKE = "its mesh has other materials elsewhere"
+ANIMATED_ALPHA = "an animation or an expression can change its alpha"
+UNREADABLE_TEXTURE = "its texture cannot be read"
+
+
+def solid_note(material: str, opaque: str) -> str:
+    if material == opaque:
+        return f"Material '{material}' is now opaque, so an application can no longer fade it."
+    return (
+        f"The solid faces of '{material}' now have the opaque material '{opaque}'. They do not "
+        f"follow what an application does to '{material}'."
+    )
+
+
+def depth_pass_note(material: str, masked: str) -> str:
+    return (
+        f"The faces of '{material}' are also drawn with the masked material '{masked}'. An "
+        "application that changes, fades or hides one must do so to both."
+    )
+
 
 def normal_map_warning(material: str) -> str:
     return (

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from ..sorting.arrays import Floats, Int64s
+from ..sorting.arrays import Floats, Int64s, Mask
 from ..sorting.measuring.views import Eye
 from ..sorting.opacity import Opacity
 from ..sorting.planning.view_orders import ViewOrders
@@ -40,6 +40,14 @@ class JoinResult:
 
     members: dict[int, list[int]] = field(default_factory=dict)  # by the host, which is among them
     notes: list[str] = field(default_factory=list)
+
+
+@dataclass(kw_only=True)
+class SolidFaces:
+    """These are the blended faces of a mesh that are opaque wherever they are sampled."""
+
+    faces: Mask
+    obstacles: dict[int, str] = field(default_factory=dict)  # why a slot's could not be told
 
 
 class Model(ABC):
@@ -79,6 +87,34 @@ class Model(ABC):
     @abstractmethod
     def merge_materials(self, node: MeshNode, slots: list[int]) -> list[str]:
         """Merge as many of these slots' materials as look the same that way, and return notes."""
+
+    @abstractmethod
+    def solid_faces(self, node: MeshNode, slots: list[int], pixel: float) -> SolidFaces:
+        """Find the solid faces of these slots, from close up to where a pixel is this wide."""
+
+    @abstractmethod
+    def make_opaque(self, faces: list[tuple[MeshNode, Mask]]) -> list[str]:
+        """Give these faces opaque materials, and return notes. Each mesh may be listed once."""
+
+    def lift_depth_passes(self, node: MeshNode) -> set[int]:
+        """Take out the passes of an earlier run. Return the origins of their blended materials."""
+        return set()
+
+    def depth_pass_obstacle(self, node: MeshNode, slot: int) -> str | None:
+        """Say why a depth pass cannot help a slot, or return None if it can."""
+        return "only glTF and VRM can hold one"
+
+    def add_depth_passes(self, slots: list[tuple[MeshNode, int]]) -> list[str]:
+        """Add a depth pass under each of these slots, and return notes."""
+        return []
+
+    @abstractmethod
+    def data_bytes(self) -> int:
+        """Count the bytes of its geometry, and of the images that it holds."""
+
+    def morph_bytes(self) -> int:
+        """Count the bytes that its morph targets take in an engine, where each call has its own."""
+        return 0
 
     def own_space(self, node: MeshNode) -> Floats:
         """Return the (4, 4) matrix from the space of its stored positions to the world."""

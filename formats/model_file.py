@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..sorting.arrays import Floats
+from .images import ImageStore
 from .model import Model
 from .paths import ProtectedFiles
 
@@ -35,7 +36,10 @@ class ModelFile(ABC):
     textures: set[Path]  # the files outside it that `referenced_files` cannot list
 
     @abstractmethod
-    def __init__(self, path: Path, export: ExportInfo | None = None) -> None: ...
+    def __init__(
+        self, path: Path, export: ExportInfo | None = None, images: ImageStore | None = None
+    ) -> None:
+        """Read a file. `images` may hold what an earlier reading of it has decoded."""
 
     @staticmethod
     def referenced_files(path: Path) -> list[Path]:

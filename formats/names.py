@@ -6,6 +6,15 @@ from collections.abc import Iterable
 _LONGEST_NAME = 63
 
 
+# These end the names of the materials that are made from another.
+CULLED_SUFFIX, SOLID_SUFFIX, DEPTH_SUFFIX = ".sorted", ".solid", ".depth"
+
+
+def source_name(material: str) -> str:
+    """Return the name of the material that a culled or an opaque copy was made from."""
+    return material.removesuffix(CULLED_SUFFIX).removesuffix(SOLID_SUFFIX)
+
+
 def blender_names(wanted: Iterable[str]) -> list[str]:
     """Return names as Blender gives them to new objects: short enough, and numbered where they
     repeat.

@@ -6,7 +6,6 @@ from typing import Any
 
 import bpy
 
-from ..pipeline.advice import between_objects_advice
 from ..pipeline.options import Options, for_object
 from ..pipeline.report import Outcome
 from ..sorting.work import SortError, Work
@@ -66,9 +65,7 @@ def report_outcome(operator: bpy.types.Operator, outcome: Outcome) -> None:
 
     The status bar shows the last message, so the figures come last unless something is wrong.
     """
-    for advice in between_objects_advice(outcome.error_between_objects):
-        operator.report({"INFO"}, advice)
-    for note in outcome.notes:
+    for note in *outcome.notes, *outcome.findings(), *outcome.advice:
         operator.report({"INFO"}, note)
     for report in outcome.objects:
         if report.slot_order:

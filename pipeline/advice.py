@@ -1,73 +1,152 @@
-"""Tips on what would remove the error that a sort has left."""
+"""Give tips that have been tried: each states what it gains in the picture, and what it costs."""
 
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
-from ..sorting.planning.plan import Plan
-from .options import Options
-from .report import NOTICEABLE, NOTICEABLE_BETWEEN_OBJECTS, percent
-from .wording import worded
+from ..sorting.picture.figures import GLARING_SPOT
+from ..sorting.work import Work, without_progress
+from .asset import Asset
+from .auto import MANY_CALLS
+from .cost import Cost
+from .report import NOTICEABLE, percent
+from .source import Source
+from .steps import VIEW_ORDER_STEPS
+from .trials import Trial, Trials
+from .wording import counted, size, worded
 
-# Cutting is advised if this much error, in percent, lies between faces that cross.
-_WORTH_CUTTING = NOTICEABLE / 2
-
-
-@dataclass(frozen=True)
-class Tip:
-    """A tip is one piece of advice, with what a button needs to follow it."""
-
-    template: str  # with options as `worded` takes them
-    remedy: dict[str, Any] = field(default_factory=dict)  # the options to sort again with
-    needs_export: bool = False  # only Export Sorted can follow it
-
-    def text(self, on_command_line: bool = False) -> str:
-        return worded(self.template, on_command_line)
-
-
-def tips_for(plan: Plan, options: Options, in_place: bool) -> list[Tip]:
-    """Say what would remove the error that is left, where that would show."""
-    tips = []
-    if options.cut and not plan.cut and not options.for_one_eye:
-        tips.append(Tip("No face was cut: within {cut_budget}, that would gain almost nothing."))
-    if plan.surface.pinned is not None and plan.after.blend_error > plan.before.blend_error:
-        return tips  # that is for the sake of a shape key, and no option changes it
-    if plan.between_calls >= NOTICEABLE / 2 and (in_place or not options.merge_materials):
-        way = "Use {merge_materials} to remove that"
-        if in_place:
-            way = "Export Sorted interleaves them, or merges them"
-        text = f"{percent(plan.between_calls)} of error lies between materials. {way}."
-        tips.append(Tip(text, needs_export=in_place))
-    if plan.after.blend_error - plan.between_calls >= NOTICEABLE:
-        tips.append(_for_the_shape(plan, options))
-    return tips
+# Each trial takes up to as long as the sort, so only a picture with this visible error, or with a
+# glaring spot, gets any. A file with more blended triangles than this gets none.
+_WORTH_A_TIP, _MOST_TRIANGLES = 1.0, 250_000
+# A remedy is tried if its kind of fault has this share of the error.
+_LEAST_SHARE = 1 / 3
+# A tip must gain this much more than its price, which is about a fifth of the error.
+_CLEAR_GAIN = 0.2
+_MOST_NEW_ERROR = 0.75  # times the blend error, that view orders may leave
 
 
-def _for_the_shape(plan: Plan, options: Options) -> Tip:
-    """Give the tip for error that lies within one material."""
-    if options.algorithm != "measured":
-        name = "newell" if options.algorithm == "depth" else "measured"
-        return Tip(f"Choose {{algorithm={name}}} to leave less error.", {"algorithm": name})
-    if options.twins == "never" and not plan.has_all_twins:
-        text = "Without twins, a face has one place for both its sides. Choose {twins=auto}."
-        return Tip(text, {"twins": "auto"})
-    text = "No one order suits every view of this shape. "
-    if plan.crossings < _WORTH_CUTTING or (options.cut and not plan.cut):
-        limit = "Limit {views}, or use" if options.views == "all" else "Use"
-        return Tip(f"{text}{limit} alpha clip for the solid parts.")
-    if options.cut:
-        more = {"cut_budget": min(2 * options.cut_budget, 10_000)}
-        return Tip(text + "Raising {cut_budget} would help.", more)
-    return Tip(text + "Many faces cross, which {cut} helps with.", {"cut": True})
+def advise(source: Source, asset: Asset) -> Work[None]:
+    """Add to the outcome the tip that pays best, if there is one that clearly does."""
+    outcome = asset.outcome
+    picture = outcome.picture
+    if picture is None or not outcome.after or _is_good(Trial.of(asset, picture)):
+        return
+    if asset.cost_before.blended_triangles > _MOST_TRIANGLES:
+        note = "No other remedies were tried, as the file is large. {auto} tries them."
+        if not asset.job.options.auto:
+            outcome.notes.append(worded(note, asset.job.on_command_line))
+        return
+    finding = _for_view_orders if asset.job.options.auto else _for_remedies
+    if tip := (yield from without_progress(finding(source, asset))):
+        outcome.advice.append(worded(tip, asset.job.on_command_line))
+        worst = max(outcome.objects, key=lambda report: report.after.blend_error)
+        worst.advice += outcome.advice
 
 
-def between_objects_advice(
-    error: float | None, joined: bool = False, on_command_line: bool = False
-) -> list[str]:
-    if error is None or error < NOTICEABLE_BETWEEN_OBJECTS:
-        return []
-    way = worded("In glTF, {join} fixes that.", on_command_line)
-    if joined:
-        way = "Fix their order in the engine, with renderOrder or a render priority."
-    return [
-        f"{percent(error)} of error lies between objects, which engines order by distance. {way}"
+def _is_good(trial: Trial) -> bool:
+    picture = trial.picture
+    return bool(
+        picture
+        and picture.visible_error(-1) < _WORTH_A_TIP
+        and picture.worst_spot(-1) < GLARING_SPOT
+    )
+
+
+def _for_remedies(source: Source, asset: Asset) -> Work[str | None]:
+    job = asset.job
+    outcome = asset.outcome
+    original, result = outcome.snapshots
+    assert original and result and outcome.picture and asset.judge
+    budget = job.options.max_triangles or float("inf")
+    trials = Trials(source, original, asset.judge, budget)
+    trials.note(result, outcome.picture)
+    now = Trial.of(asset, outcome.picture)
+    tried: list[tuple[dict[str, Any], Trial]] = []
+    for changes in _candidates(asset, now, tried):
+        options = replace(job.options, **changes)
+        tried.append((changes, (yield from trials.run(replace(job, options=options)))))
+        if _is_good(tried[-1][1]):
+            break
+    changes, best = min(tried, key=lambda pair: pair[1].score, default=({}, now))
+    if not best.picture or best.score > now.score - _CLEAR_GAIN:
+        return None
+    flags = " and ".join(
+        f"{{{name}}}" if value is True else f"{{{name}}} {value}" for name, value in changes.items()
+    )
+    gain = f"{percent(best.picture.visible_error(-1))} of the pixels would look wrong"
+    if outcome.picture.worst_spot(-1) >= GLARING_SPOT > best.picture.worst_spot(-1):
+        gain += ", with no glaring spot"
+    return (
+        f"With {flags}, {gain}. That takes {_cost_between(now.cost, best.cost)}. "
+        "{auto} finds and applies such remedies."
+    )
+
+
+def _candidates(
+    asset: Asset, now: Trial, tried: list[tuple[dict[str, Any], Trial]]
+) -> Iterator[dict[str, Any]]:
+    """Yield options that may help. The caller adds each to `tried` before it takes the next."""
+    job = asset.job
+    outcome = asset.outcome
+    assert asset.judge and now.picture and outcome.after
+
+    def is_open(name: str) -> bool:
+        return not getattr(job.options, name) and name not in job.given
+
+    if asset.judge.share_with_solid_layers(now.picture) >= _LEAST_SHARE:
+        if is_open("solid"):
+            yield {"solid": True}
+        if is_open("depth_pass") and asset.format.masks and not job.options.target.writes_depth:
+            yield {"depth_pass": True}
+    least = max(_LEAST_SHARE * outcome.after.blend_error, 1e-9)
+    joined: dict[str, Any] = {}
+    if is_open("join") and (outcome.error_between_objects or 0) >= least:
+        joined = {"join": True}
+        yield joined
+        now = tried[-1][1]
+    if now.between_materials >= least:
+        if asset.format.splits_draw_calls and job.options.draw_calls < MANY_CALLS:
+            yield {**joined, "draw_calls": MANY_CALLS}
+        if is_open("merge_materials"):
+            yield {**joined, "merge_materials": True}
+
+
+def _cost_between(now: Cost, then: Cost) -> str:
+    changes = [
+        counted(abs(change), f"{'more' if change > 0 else 'fewer'} {noun}")
+        if change
+        else f"no more {noun}s"
+        for change, noun in (
+            (then.triangles - now.triangles, "triangle"),
+            (then.calls - now.calls, "draw call"),
+        )
     ]
+    if then.bytes > 1.1 * now.bytes:
+        return f"{', '.join(changes)} and {size(then.bytes - now.bytes)} more data"
+    return " and ".join(changes)
+
+
+def _for_view_orders(source: Source, asset: Asset) -> Work[str | None]:
+    """The picture does not use view orders, so this tip goes by the blend error."""
+    job = asset.job
+    is_possible = asset.format.stores_view_orders and job.options.target.view_order_scripts
+    if not is_possible or job.options.view_orders or "view_orders" in job.given:
+        return None
+    if all(report.after.blend_error < NOTICEABLE for report in asset.outcome.objects):
+        return None
+    job = replace(job, options=replace(job.options, view_orders=True))
+    _, then = yield from source.run(VIEW_ORDER_STEPS, job, asset.recipe)
+    now = {report.name: report.after.blend_error for report in asset.outcome.objects}
+    gains = [
+        (now[report.name], report.view_order_error)
+        for report in then.outcome.objects
+        if report.view_order_error is not None and report.name in now
+    ]
+    before, after = max(gains, key=lambda pair: pair[0] - pair[1], default=(0.0, 0.0))
+    if before < NOTICEABLE or after > _MOST_NEW_ERROR * before:
+        return None
+    return (
+        f"With {{view_orders}}, the blend error where it helps most would fall from "
+        f"{percent(before)} to {percent(after)}. That takes a script in the engine, "
+        f"{_cost_between(asset.cost(), then.cost())}."
+    )

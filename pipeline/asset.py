@@ -1,59 +1,47 @@
 """What the steps work on: a model, with one record for each of its objects."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Hashable
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from ..formats.mesh_node import MeshNode
 from ..formats.model import Model
 from ..formats.registry import Format
 from ..formats.surface_mapping import SurfaceMapping, backs_by_material, instanced, map_slots
-from ..sorting.arrays import Floats, Int64s, Mask, transformed
+from ..sorting.arrays import Floats, Mask, transformed
 from ..sorting.measuring.figures import Figures, measure_surface
 from ..sorting.measuring.views import Views
 from ..sorting.surface import MAX_TRIANGLES, Surface
 from ..sorting.work import Work, without_progress
 from .choosing import Candidate, choose
+from .cost import Cost
 from .job import Job, SceneInfo
-from .options import Options
+from .picture import Judge
+from .recipe import Recipe
+from .records import ObjectRecord
 from .report import ObjectReport, Outcome, prefix_errors
 
 # A VRM's render queue counts for more than any priority that a script gives.
 _PRIORITIES = 1_000
 
 
-@dataclass(eq=False)
-class ObjectRecord:
-    """A record holds all that the steps find out about one object."""
-
-    node: MeshNode  # as of the last commit
-    options: Options
-    report: ObjectReport
-    views: Views | None = None  # fixed by the first surface that is read of it
-    pose: str = "rest"  # that its surface is read in
-    before: Figures | None = None  # what it showed at first, if its plan cannot tell
-    needs_measuring: bool = False  # its plan cannot tell what it shows in the end
-    is_pinned: bool = False  # its morph targets hold part of its order
-
-    @property
-    def slots(self) -> list[int]:
-        """List the slots to sort: the blended ones or, if it has none, all that have faces."""
-        used = self.node.used_slots
-        blended = [slot for slot in used if self.node.materials[slot].blends]
-        return blended if blended and self.options.faces != "all" else used
-
-    @property
-    def render_queues(self) -> Int64s:
-        return np.array([material.queue for material in self.node.materials], np.int64)
-
-
 class Asset:
     """An asset is a model on its way through the steps, with the outcome so far."""
 
     def __init__(
-        self, model: Model, file_format: Format, job: Job, scene: SceneInfo | None
+        self,
+        model: Model,
+        file_format: Format,
+        job: Job,
+        scene: SceneInfo | None,
+        recipe: Recipe,
+        plans: dict[Hashable, Any],
     ) -> None:
+        """`plans` holds those that other runs on the same input have made, and gets this one's."""
         self.model = model
+        self.recipe = recipe
+        self.plans = plans
         self.format = file_format
         self.job = job
         self.scene = scene
@@ -63,6 +51,7 @@ class Asset:
         self.occluders: dict[str, Floats] = {}  # triangles, by object
         self.outcome = Outcome(objects=[])
         self.outcome.snapshots += job.earlier_snapshots
+        self.judge: Judge | None = None  # once the picture has been measured
         self.records: dict[int, ObjectRecord] = {}  # by node
         self._refresh_records()
         records = list(self.records.values())
@@ -70,7 +59,21 @@ class Asset:
         if not job.names:
             self.chosen.sort(key=lambda record: record.node.name)
         for record in self.chosen:
-            record.report.draw_calls_before = len(record.slots)
+            record.report.triangles_before, record.report.draw_calls_before = record.count
+        self.lone_input: ObjectRecord | None = None  # the only blended object that showed at first
+        self.cost_before = self.cost()
+
+    def cost(self) -> Cost:
+        return Cost.of(self.model, [record.node for record in self.records.values()])
+
+    @property
+    def to_order(self) -> list[ObjectRecord]:
+        """List the chosen objects whose faces are to be put in order."""
+        return [record for record in self.chosen if record.gets_order]
+
+    def note_remedy(self, remedy: str) -> None:
+        if remedy not in self.outcome.remedies:
+            self.outcome.remedies.append(remedy)
 
     def commit(self) -> None:
         """Finish a step's changes to the model. Until then, the records' nodes are out of date."""
@@ -85,7 +88,7 @@ class Asset:
                 node = replace(node, materials=tuple(map(self.scene.completed, node.materials)))
             remembered = self.scene.remembered.get(node.name) if self.scene else None
             record = old.get(node.index) or ObjectRecord(
-                node, self.job.options_for(remembered), ObjectReport(name=node.name)
+                node, self.job.options_for(remembered), self.recipe, ObjectReport(name=node.name)
             )
             record.node = node
             record.report.name = node.name
@@ -131,13 +134,15 @@ class Asset:
         is_toon = [material.is_toon for material in record.node.materials]
         return self.job.options.target.backs_first(is_toon)
 
-    def measure(self, record: ObjectRecord) -> Work[Figures]:
-        """Measure an object as it is drawn right now."""
-        surface = self.as_drawn(record)
+    def measure(self, record: ObjectRecord, surface: Surface | None = None) -> Work[Figures]:
+        """Measure an object as it is drawn right now, or a surface that it once had."""
+        if surface is None and not record.slots:
+            return Figures()
+        surface = surface or self.as_drawn(record)
         with prefix_errors(record.node.name):
             return (yield from measure_surface(surface, self.views(record, surface)))
 
     def keep_before(self, record: ObjectRecord) -> Work[None]:
         """Measure an object ahead of a change, unless an earlier step has done so."""
         if record.before is None:
-            record.before = yield from without_progress(self.measure(record))
+            record.before = yield from without_progress(self.measure(record, record.input_surface))

@@ -49,6 +49,8 @@ def choose(candidates: list[Candidate], job: Job) -> list[int]:
     if not usable:
         raise SortError("There is nothing to sort: no mesh has any faces. Check the file.")
     chosen = [k for k, c in usable.items() if c.blends or job.options.faces == "all"]
+    if job.options.may_stop_blending:
+        return chosen
     # A lone mesh, or one with no material to go by, is plainly what the user means.
     chosen = chosen or [k for k, c in usable.items() if len(usable) == 1 or c.is_bare]
     if not chosen:

@@ -29,6 +29,11 @@ class Engine:
         return all(renderer.backs_first for renderer in self.renderers)
 
     @property
+    def writes_depth(self) -> bool:
+        """Say whether it gives blended materials a depth pass by itself."""
+        return all(renderer.depth_pass_alpha is not None for renderer in self.renderers)
+
+    @property
     def also_backs_first(self) -> bool:
         """Say whether only some of its viewers draw them so."""
         return not self.draws_backs_first and any(r.backs_first for r in self.renderers)

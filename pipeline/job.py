@@ -51,6 +51,8 @@ class SceneInfo:
 
     def completed(self, material: MaterialInfo) -> MaterialInfo:
         """Add to a material of the file what the exporter has left out."""
+        if material.is_made_opaque:
+            return material
         if material.bare:  # Blender shows both sides of faces without a material
             return replace(material, two_sided=True, culling_unknown=True)
         merged_from = (m for n, m in self.materials.items() if material.name.startswith(f"{n}+"))

@@ -208,6 +208,35 @@ class Options:
         "Where the model will be drawn. Decides how the order is kept, and what the figures mean",
         choices={name: (engine.label, engine.description) for name, engine in ENGINES.items()},
     )
+    auto: bool = _option(
+        False,
+        "Automatic Remedies",
+        "Try the remedies, cheapest first, and keep those whose gain in the picture is worth their "
+        "cost. They can change materials and join objects",
+        export_only=True,
+    )
+    solid: bool = _option(
+        False,
+        "Solid Faces Opaque",
+        "Give an opaque material to the faces of a see-through one that are solid all over",
+        export_only=True,
+    )
+    depth_pass: bool = _option(
+        False,
+        "Depth Pass",
+        "Draw cut-outs such as hair and leaves once more, masked, so that their solid parts hide "
+        "what is behind them. For glTF",
+        export_only=True,
+    )
+    max_triangles: int = _option(
+        0,
+        "Most Triangles",
+        "How many triangles the whole file may have. Remedies that would add more are left out. "
+        "0 sets no limit",
+        limits=(0, 2_000_000_000),
+        rare=True,
+        export_only=True,
+    )
     draw_calls: int = _option(
         16,
         "Most Draw Calls",
@@ -250,6 +279,11 @@ class Options:
     @property
     def for_one_eye(self) -> bool:
         return ALGORITHMS[self.algorithm].for_one_eye
+
+    @property
+    def may_stop_blending(self) -> bool:
+        """Say whether a remedy is on whose own result may have nothing left that blends."""
+        return self.auto or self.solid or self.depth_pass
 
     @property
     def may_twin(self) -> bool:

@@ -1,12 +1,15 @@
 """Judge a model by what the target engine shows of it, before and after the work."""
 
-from dataclasses import dataclass, field
+from collections import defaultdict
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 from ..formats.scenery import Scenery
 from ..sorting.arrays import AnyArray
 from ..sorting.measuring.views import Views
-from ..sorting.picture.cameras import cameras_round
-from ..sorting.picture.figures import LEAST_RISE, PictureFigures, Shot, is_too_deep, measure_picture
+from ..sorting.picture.blame import blame_by_call, share_with_solid_layers
+from ..sorting.picture.cameras import VIEWS, cameras_round
+from ..sorting.picture.figures import LEAST_RISE, PictureFigures, Reference, Shot, is_too_deep
 from ..sorting.picture.renderers import Renderer
 from ..sorting.picture.scene import Scene
 from ..sorting.picture.sheet import Series, blank_sheet, draw_sheet
@@ -55,44 +58,101 @@ class Picture:
         worse = (s for s in self.series if s.stages[-1].is_worse_than(s.stages[0], allowance))
         return next(worse, None)
 
+    def without_scenes(self) -> "Picture":
+        """Return the figures alone, which take little memory but cannot be drawn."""
+        return replace(self, series=[Series([], series.stages) for series in self.series])
+
     def sheet(self, title: str) -> Work[AnyArray]:
         if not self.series:
             return blank_sheet(title)
         return (yield from draw_sheet(self.series, title))
 
 
-def judge(stages: list[Snapshot]) -> Work[Picture | None]:
-    """Measure a model's snapshots, the input's first, from the same cameras.
+class Judge:
+    """A judge measures any number of results from the same cameras, and draws the input once."""
 
-    Return None if there is too much to draw.
-    """
-    picture = Picture()
-    first = stages[0]
-    if first.frame is None:
-        return Picture(doubts=next(iter(first.sceneries.values())).doubts)
-    cameras = cameras_round(first.frame, first.views)
-    for renderers, phase in zip(first.sceneries, loop_phases(len(first.sceneries)), strict=True):
-        sceneries = [stage.sceneries[renderers] for stage in stages]
-        by_pose = [
-            [Scene(calls, first.frame) for calls in in_one_pose]
-            for in_one_pose in zip(*(scenery.poses for scenery in sceneries), strict=False)
-        ]
-        shots = [Shot(camera, by_pose[k % len(by_pose)]) for k, camera in enumerate(cameras)]
-        if is_too_deep(shots[len(shots) // 2]):
-            return None
-        figures = yield from phase(
-            measure_picture(shots, list(renderers), 1 / len(first.sceneries))
-        )
-        picture.series += [Series(shots, list(own)) for own in zip(*figures, strict=True)]
-        picture.doubts += _doubts(sceneries)
-    for series in picture.series:
-        if series.stages[-1].is_guess:
-            picture.doubts.append(
-                f"{series.stages[-1].renderer.label} reorders connected triangles on import, and "
-                "this file does not protect their order."
-            )
-    picture.doubts = list(dict.fromkeys(picture.doubts))
-    return picture
+    def __init__(self, original: Snapshot, more_views: int = 0) -> None:
+        self._original = original
+        self._effort = (1 + more_views / VIEWS) / len(original.sceneries)
+        self._cameras = []
+        if original.frame:
+            self._cameras = cameras_round(original.frame, original.views, more_views)
+        self._inputs: dict[tuple[Renderer, ...], _Input] = {}
+
+    def picture(self, result: Snapshot | None = None) -> Work[Picture | None]:
+        """Measure the input and, if there is one, a result. Return None if it is too much."""
+        stages = [self._original, result] if result else [self._original]
+        groups = self._original.sceneries
+        if not self._cameras:
+            return Picture(doubts=next(iter(groups.values())).doubts)
+        picture = Picture()
+        for renderers, phase in zip(groups, loop_phases(len(groups)), strict=True):
+            series = yield from phase(self._series(renderers, result))
+            if series is None:
+                return None
+            picture.series += series
+            picture.doubts += _doubts([stage.sceneries[renderers] for stage in stages])
+        for own in picture.series:
+            if own.stages[-1].is_guess:
+                picture.doubts.append(
+                    f"{own.stages[-1].renderer.label} reorders connected triangles on import, and "
+                    "this file does not protect their order."
+                )
+        picture.doubts = list(dict.fromkeys(picture.doubts))
+        return picture
+
+    def _series(
+        self, renderers: tuple[Renderer, ...], result: Snapshot | None
+    ) -> Work[list[Series] | None]:
+        of_input, of_result = loop_phases([1, 1 if result else 0])
+        if renderers not in self._inputs:
+            scenes = self._scenes(self._original.sceneries[renderers])
+            shots = [Shot(c, [scene]) for c, scene in zip(self._cameras, scenes, strict=True)]
+            if is_too_deep(shots[min(len(shots), VIEWS) // 2]):
+                return None
+            reference = Reference(shots, list(renderers), self._effort)
+            figures = yield from of_input(reference.measure(shots))
+            self._inputs[renderers] = _Input(shots, reference, figures)
+        shots, reference, figures = self._inputs[renderers]
+        stages = [figures]
+        if result:
+            scenes = self._scenes(result.sceneries[renderers])
+            shots = [
+                Shot(shot.camera, [*shot.scenes, scene])
+                for shot, scene in zip(shots, scenes, strict=True)
+            ]
+            stages.append((yield from of_result(reference.measure(shots))))
+        return [Series(shots, list(own)) for own in zip(*stages, strict=True)]
+
+    def _scenes(self, scenery: Scenery) -> list[Scene]:
+        """Return the scene that each camera sees. The poses are shared among them."""
+        assert self._original.frame
+        by_pose = [Scene(calls, self._original.frame) for calls in scenery.poses]
+        return [by_pose[k % len(by_pose)] for k in range(len(self._cameras))]
+
+    def blame(self, picture: Picture) -> dict[tuple[int, int], float]:
+        """Say how much of what is still wrong each node and slot of the input has a part in."""
+        blame: defaultdict[tuple[int, int], float] = defaultdict(float)
+        for reference, series in self._with_references(picture):
+            shares = blame_by_call(reference, series.stages[-1]).tolist()
+            for call, share in zip(reference.views[0].layers.scene.calls, shares, strict=True):
+                blame[call.node, call.slot] += share
+        return blame
+
+    def share_with_solid_layers(self, picture: Picture) -> float:
+        """Return the share of what is still wrong in which some layer is solid."""
+        pairs = self._with_references(picture)
+        return max((share_with_solid_layers(r, own.stages[-1]) for r, own in pairs), default=0.0)
+
+    def _with_references(self, picture: Picture) -> list[tuple[Reference, Series]]:
+        references = [own.reference for renderers, own in self._inputs.items() for _ in renderers]
+        return list(zip(references, picture.series, strict=True))
+
+
+class _Input(NamedTuple):
+    shots: list[Shot]
+    reference: Reference
+    figures: list[PictureFigures]  # by renderer
 
 
 def _doubts(sceneries: list[Scenery]) -> list[str]:

@@ -32,9 +32,13 @@ def plan_cache_key(
         arrays.append(surface.alpha(int_range(count), np.tile([0.5, 0.3, 0.2], (count, 1))))
     stretch = mesh.matrix[:3, :3].T @ mesh.matrix[:3, :3]
     arrays.append((stretch / max(np.trace(stretch), 1e-300)).round(4) + 0.0)
+    return digest_of(arrays), options
+
+
+def digest_of(arrays: Iterable[AnyArray | None]) -> bytes:
     digest = hashlib.sha256()
     for array in arrays:
         if array is not None:
             digest.update(repr(array.shape).encode())
             digest.update(np.ascontiguousarray(array).tobytes())
-    return digest.digest(), options
+    return digest.digest()

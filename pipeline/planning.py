@@ -31,12 +31,29 @@ class MeshTask(Generic[Result]):
     begin: Callable[[], Work[Result]]  # must be fit for pickle
     cache_key: Hashable  # tasks in which it is equal share one result
     triangles: int
+    lasting_key: Hashable = None  # equal for the same task in another run on the same input
 
 
 def run_tasks(
-    tasks: Sequence[MeshTask[Result]], on_begin: Callable[[str], None] = lambda name: None
+    tasks: Sequence[MeshTask[Result]],
+    on_begin: Callable[[str], None] = lambda name: None,
+    known: dict[Hashable, Result] | None = None,
 ) -> Work[list[Result]]:
-    """Return each task's result. `on_begin` hears the name of each that this process takes."""
+    """Return each task's result. `on_begin` hears the name of each that this process takes.
+
+    `known` holds the results of other runs by their lasting keys, and gets the new ones.
+    """
+    if known is None:
+        return (yield from _run_all(tasks, on_begin))
+    new = [task for task in tasks if task.lasting_key not in known]
+    results = yield from _run_all(new, on_begin)
+    known.update(zip((task.lasting_key for task in new), results, strict=True))
+    return [known[task.lasting_key] for task in tasks]
+
+
+def _run_all(
+    tasks: Sequence[MeshTask[Result]], on_begin: Callable[[str], None]
+) -> Work[list[Result]]:
     results: dict[Hashable, Result] = {}
 
     def run_here(task: MeshTask[Result]) -> Work[None]:

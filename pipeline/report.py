@@ -20,6 +20,7 @@ NOTICEABLE = 2.0
 NOTICEABLE_BETWEEN_OBJECTS = NOTICEABLE / 4
 HARD_TO_SEE = 0.5  # visible error, in percent
 POSE_WORDS = {"rest": "", "current": ", in the current pose", "animation": ", across its animation"}
+NOTHING_CUT = "Some shapes were not cut, as that would gain almost nothing within {cut_budget}."
 ALL_FACES_WARNING = (
     "It has no blended material, so all its faces were sorted. glTF will write them as opaque "
     "unless you lower or link the Alpha of its material."
@@ -38,12 +39,15 @@ class ObjectReport:
     sorted_faces: int = 0
     twins: int = 0
     added_faces: int = 0
+    solid_faces: int = 0  # that now have an opaque material
+    depth_pass_triangles: int = 0
     split_vertices: int = 0
     slot_order: list[str] | None = None  # if it changed
     error_between_materials: float = 0.0
-    draw_calls: int = 1  # blended ones, afterwards
+    # These count the faces that blended, and what was added for them.
+    draw_calls: int = 1
     draw_calls_before: int = 1
-    triangles: int = 0  # of the sorted faces, afterwards
+    triangles: int = 0
     triangles_before: int = 0
     pose: str = "rest"  # that the figures are for
     view_order_error: float | None = None
@@ -59,7 +63,6 @@ class ObjectReport:
         self.error_between_materials = plan.between_calls
         self.draw_calls = plan.draw_calls
         self.triangles = plan.triangles
-        self.triangles_before = len(unsorted.triangles)
 
     def headline(self) -> str:
         return (
@@ -81,6 +84,8 @@ class Outcome:
     error_between_objects: float | None = None
     warnings: list[str] = field(default_factory=list)  # about no one sorted object
     notes: list[str] = field(default_factory=list)  # what was done, and what is left to do
+    advice: list[str] = field(default_factory=list)
+    remedies: list[str] = field(default_factory=list)  # that have changed anything
 
     snapshots: list[Snapshot | None] = field(default_factory=list)  # None: too large to draw
     picture: Picture | None = None
@@ -121,6 +126,13 @@ class Outcome:
                 f"There is a glaring spot, in which {share} of the pixels are far off.{hint}"
             )
         return said
+
+    def findings(self) -> list[str]:
+        """Say what is known of where the error lies that is left."""
+        error = self.error_between_objects or 0
+        if error < NOTICEABLE_BETWEEN_OBJECTS or self.looks_right or self.advice:
+            return []
+        return [f"{percent(error)} of error lies between objects, which engines order by distance."]
 
     def record_before(self, figures: SceneFigures | None) -> None:
         self.before = figures.whole if figures else None

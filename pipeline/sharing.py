@@ -10,17 +10,18 @@ from ..sorting.arrays import unit
 from ..sorting.measuring.views import Eye
 from ..sorting.surface import Surface
 from ..sorting.work import Result, Work
-from .asset import Asset, ObjectRecord
+from .asset import Asset
 from .options import Options
 from .plan_cache import plan_cache_key
 from .planning import MeshTask
+from .records import ObjectRecord
 
 
-def groups_sharing_an_order(asset: Asset) -> list[list[ObjectRecord]]:
+def groups_sharing_an_order(asset: Asset, records: list[ObjectRecord]) -> list[list[ObjectRecord]]:
     """Group the objects that share a mesh, unless it is seen differently at their places."""
-    users = Counter(record.node.mesh for record in asset.chosen)
+    users = Counter(record.node.mesh for record in records)
     groups: dict[Hashable, list[ObjectRecord]] = {}
-    for record in asset.chosen:
+    for record in records:
         node = record.node
         sides = tuple((material.blends, material.two_sided) for material in node.materials)
         place = _place_key(node, record.options, asset.eye) if users[node.mesh] > 1 else ()

@@ -9,27 +9,40 @@ from ..formats.images import as_png
 from ..formats.model_file import Destination, ModelFile
 from ..formats.registry import format_of
 from ..sorting.picture.sheet import Series, blank_sheet
-from ..sorting.work import Work, run_serial, without_progress
-from .asset import Asset
+from ..sorting.work import Phases, Work, without_progress
+from .advice import advise
+from .auto import best_recipe
 from .engine_scripts import write_engine_scripts
 from .job import Job, SceneInfo
 from .report import Outcome, percent
+from .source import Run, Source
 from .staging import staged
-from .steps import CHECK_STEPS, SORT_STEPS, Step
+from .steps import CHECK_STEPS, INPUT_STEPS, SORT_STEPS
+from .wording import worded
+
+_PHASES = Phases(search=6, sort=1)
 
 
-def sort_file(source: Path, job: Job, scene: SceneInfo | None = None) -> Work[Outcome]:
+def sort_file(path: Path, job: Job, scene: SceneInfo | None = None) -> Work[Outcome]:
     """Sort a file or, if the job has no output, only measure it.
 
-    With `scene`, the source is what Blender has just exported into a scratch folder.
+    With `scene`, the file is what Blender has just exported into a scratch folder.
     """
-    file, outcome = yield from _run(SORT_STEPS if job.output else CHECK_STEPS, source, job, scene)
+    source = Source(path, scene)
+    file, asset = yield from (_sorted(source, job) if job.output else source.run(CHECK_STEPS, job))
+    outcome = asset.outcome
     if job.output and outcome.picture and (worse := outcome.picture.worsened()):
         # Nothing has been written yet, so the input only has to be read again.
-        check = replace(job, output=None)
-        file, outcome = yield from without_progress(_run(CHECK_STEPS, source, check, scene))
+        file, asset = yield from without_progress(
+            source.run(CHECK_STEPS, replace(job, output=None))
+        )
+        outcome = asset.outcome
         outcome.kept_input = True
         outcome.warnings.insert(0, _kept_warning(worse))
+    elif job.output:
+        yield from advise(source, asset)
+    if 0 < job.options.max_triangles < (triangles := asset.cost().triangles):
+        outcome.warnings.append(_budget_warning(job, triangles))
     sheet = (yield from without_progress(sheet_of(outcome))) if job.picture else b""
     if job.await_turn and (job.output or job.picture):
         job.await_turn()
@@ -37,26 +50,29 @@ def sort_file(source: Path, job: Job, scene: SceneInfo | None = None) -> Work[Ou
         if job.picture:
             stack.enter_context(staged(job.picture, job.protected)).write_bytes(sheet)
         if job.output:
-            outcome.bytes_before = _size_of(source, file)
+            outcome.bytes_before = _size_of(path, file)
             _write(file, job.output, job, outcome)
             outcome.bytes = _size_of(job.output, file)
     return outcome
 
 
-def _run(
-    steps: tuple[Step, ...], source: Path, job: Job, scene: SceneInfo | None
-) -> Work[tuple[ModelFile, Outcome]]:
-    file_format = format_of(source)
-    assert file_format.file_class
-    file = file_format.file_class(source, scene.export if scene else None)
-    job.protected.add(file.textures)
-    asset = Asset(file.model, file_format, job, scene)
-    wanted = [step for step in steps if not step.option or getattr(job.options, step.option)]
-    yield from run_serial([step.run(asset) for step in wanted], [step.share for step in wanted])
-    outcome = asset.outcome
-    outcome.objects = [record.report for record in asset.chosen]
-    outcome.warnings += file.warnings()
-    return file, outcome
+def _sorted(source: Source, job: Job) -> Work[Run]:
+    """Apply the remedies that the options name or, where they leave a choice, the best ones."""
+    if not job.options.auto:
+        run = yield from source.run(SORT_STEPS, job)
+        if not 0 < job.options.max_triangles < run.asset.cost().triangles:
+            return run
+    _, asset = yield from without_progress(source.run(INPUT_STEPS, job))
+    recipe = yield from _PHASES("search", best_recipe(source, job, asset))
+    return (yield from _PHASES("sort", source.run(SORT_STEPS, job, recipe)))
+
+
+def _budget_warning(job: Job, triangles: int) -> str:
+    return worded(
+        f"The file has {triangles:,} triangles, which is more than {{max_triangles}} allows. "
+        "No remedy removes any. Simplify the model, or ask for no remedy that adds some.",
+        job.on_command_line,
+    )
 
 
 def _kept_warning(worse: Series) -> str:

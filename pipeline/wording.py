@@ -20,3 +20,14 @@ def worded(template: str, on_command_line: bool) -> str:
         return f"{spec.label}: {spec.choices[choice][0]}" if spec.choices and choice else spec.label
 
     return re.sub(r"\{(\w+)(?:=(\w+))?\}", name, template)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def size(count: int) -> str:
+    """Put a number of bytes into words."""
+    if count < 1_000:
+        return f"{count} bytes"
+    return f"{count / 1e3:.0f} kB" if count < 999_500 else f"{count / 1e6:,.1f} MB"

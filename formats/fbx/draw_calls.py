@@ -50,6 +50,7 @@ def draw_calls_of(
                 maps={BASE_COLOUR: texture} if texture else {},
                 layer=None if mesh.layer is None else mesh.layer[mesh.face[own]],
                 node=node.index,
+                slot=slot,
                 box=box,
             )
         )

@@ -24,6 +24,10 @@ class Element:
     types: bytes = b""  # one letter for each value
     children: list["Element"] = field(default_factory=list)
 
+    @classmethod
+    def text(cls, name: bytes, value: bytes) -> "Element":
+        return cls(name, [value], b"S")
+
     def all(self, name: bytes) -> list["Element"]:
         return [child for child in self.children if child.name == name]
 

@@ -4,7 +4,7 @@ import os
 import shutil
 from pathlib import Path
 
-from ..images import image_decoder
+from ..images import ImageStore
 from ..messages import missing_texture_warning
 from ..model_file import Destination, ExportInfo, ModelFile
 from ..paths import identity, relative_or_absolute
@@ -17,12 +17,14 @@ from .model import FbxModel
 class FbxFile(ModelFile):
     """This is a binary FBX file. Its textures stay where they are, unless it was just exported."""
 
-    def __init__(self, path: Path, export: ExportInfo | None = None) -> None:
+    def __init__(
+        self, path: Path, export: ExportInfo | None = None, images: ImageStore | None = None
+    ) -> None:
         self._home = path.parent
         self._is_export = export is not None
         self._root, self._version = read_tree(path)
         scale = export.scale if export else 1
-        self.model = model = FbxModel(self._root, self._home, image_decoder(), scale)
+        self.model = model = FbxModel(self._root, self._home, images or ImageStore(), scale)
         self._files = {
             entry: file
             for entry in self._root.find(b"Objects").children

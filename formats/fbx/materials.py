@@ -9,14 +9,16 @@ import numpy as np
 from ...sorting.arrays import AnyArray, Floats, Int64s, int_range
 from ...sorting.opacity import UNKNOWN, Opacity, texture_factor, thinned
 from ...sorting.picture.draw_calls import TextureMap
-from ...sorting.picture.textures import Image, Texture
-from ..images import ImageDecoder
+from ...sorting.picture.textures import Texture
+from ..images import ImageStore
 from ..mesh_node import MaterialInfo
 from .elements import Element, Scene
 from .polygons import Polygons
 
 ALPHA = b"TransparentColor", b"TransparencyFactor"
 COLOUR = b"DiffuseColor", b"3dsMax|maps|texmap_diffuse"
+# A material has this property, whose value is a format version, once it has been made opaque.
+MADE_OPAQUE = b"transparency_sort_opaque"
 _GREY = 0.8, 0.8, 0.8
 _NORMALS = b"NormalMap", b"Bump"
 
@@ -37,8 +39,10 @@ def texture_file(entry: Element, folder: Path) -> Path | None:
 class Materials:
     """This reads the materials of a scene, and decodes each texture's alpha only once."""
 
-    def __init__(self, scene: Scene, folder: Path, decode: ImageDecoder) -> None:
-        self._scene, self._folder, self._decode = scene, folder, decode
+    def __init__(self, scene: Scene, folder: Path, images: ImageStore) -> None:
+        self._scene = scene
+        self._folder = folder
+        self._images = images
         self._texels: dict[Path | None, Floats | None] = {}
         self._textures: dict[tuple[Element | None, Element | None], Texture] = {}
         # Only one of the videos that name a file holds its content.
@@ -51,17 +55,17 @@ class Materials:
     def info(self, material: Element | None) -> MaterialInfo:
         if material is None:
             return MaterialInfo(two_sided=True, bare=True, culling_unknown=True)
-        blends = (
-            self.texture(material, ALPHA) is not None
-            or 0 < self.constant(material) < 1
-            or self._alpha(self.texture(material, COLOUR)) is not None
-        )
+        blends = self.texture(material, ALPHA) is not None or 0 < self.constant(material) < 1
+        is_made_opaque = not blends and MADE_OPAQUE in material.properties
+        if not (blends or is_made_opaque):
+            blends = self._alpha(self.texture(material, COLOUR)) is not None
         return MaterialInfo(
             name=material.label,
             blends=blends,
             hides=not blends and self.constant(material) >= 1,
             two_sided=True,
             culling_unknown=True,
+            is_made_opaque=is_made_opaque,
         )
 
     def has_normal_map(self, material: Element) -> bool:
@@ -91,17 +95,22 @@ class Materials:
         factor = tuple(np.nan_to_num(np.array(factors, float)).clip(0, 1).tolist())
         if (first := alpha or colour) is None or uv is None:
             return factor, None
+        uv = self.mapped(first, uv).clip(-1e9, 1e9)
+        return factor, TextureMap(self.combined(colour, alpha), uv)
+
+    def combined(self, colour: Element | None, alpha: Element | None) -> Texture:
+        """Return a texture with the colour of one and the alpha of another. One may be missing."""
         if (colour, alpha) not in self._textures:
+            first = alpha or colour
+            assert first
             file = self._file(first)
             decode = None
             if self.embedded.get(file) or (file and os.path.isfile(file)):
                 decode = partial(self._combined, colour, alpha)
-            self._textures[colour, alpha] = Texture(
-                image=Image(file.name if file else first.label, decode)
-            )
-        return factor, TextureMap(
-            self._textures[colour, alpha], self.mapped(first, uv).clip(-1e9, 1e9)
-        )
+            files = tuple(own and (self._file(own) or own.label) for own in (colour, alpha))
+            image = self._images.image(files, file.name if file else first.label, decode)
+            self._textures[colour, alpha] = Texture(image=image)
+        return self._textures[colour, alpha]
 
     def _combined(self, colour: Element | None, alpha: Element | None) -> AnyArray | None:
         """Make an image, bottom row first, of one texture's colour and another's alpha."""
@@ -147,7 +156,7 @@ class Materials:
         data = self.embedded.get(file)
         if not data and file and os.path.isfile(file):
             data = file.read_bytes()
-        return self._decode(data) if data else None
+        return self._images.decode(data) if data else None
 
     def _alpha(self, texture: Element | None) -> Floats | None:
         """Return the texture's alpha, or None unless it has an image with some transparency."""

@@ -14,7 +14,7 @@ from ...sorting.arrays import Floats, int_range
 from ...sorting.picture.colour import to_srgb
 from .. import atlas
 from ..atlas import Layout, Tile
-from ..messages import merge_notes
+from ..messages import SHARED_UNLIKE, UNREADABLE_TEXTURE, merge_notes
 from .elements import Element, Scene
 from .materials import ALPHA, COLOUR, Materials
 from .polygons import Polygons
@@ -57,9 +57,7 @@ def merge(
             scene, materials, slot, owned[slot], None if uv is None else uv[corner_slot == slot]
         )
         if is_shared_unlike or isinstance(part, str):
-            reasons[owned[slot].label] = (
-                part if isinstance(part, str) else "its mesh has other materials elsewhere"
-            )
+            reasons[owned[slot].label] = part if isinstance(part, str) else SHARED_UNLIKE
         else:
             shading = {k: v for k, v in owned[slot].properties.items() if k not in _IN_THE_TEXTURE}
             alike[repr([slots[slot], sorted(shading.items())])].append(part)
@@ -82,7 +80,7 @@ def merge(
                 scene.links_into(user, b"Material")[parts[0].slot].values[1] = merged
             replaced |= {part.slot: parts[0].slot for part in parts[1:]}
     if replaced and uv is not None:
-        _set_uvs(polygons.geometry, uv)
+        _set_uvs(polygons, uv)
         _drop_slots(scene, polygons, users, len(owned), replaced)
     return merge_notes(groups, reasons)
 
@@ -105,7 +103,7 @@ def _read(
         return _Part(slot, material, tile, None)
     images = [materials.pixels(texture) for texture in (colour, alpha) if texture]
     if any(image is None for image in images) or uv is None:
-        return "its texture cannot be read"
+        return UNREADABLE_TEXTURE
     first, last = images[0], images[-1]
     assert first is not None and last is not None
     places = [materials.mapped(texture, uv) for texture in (colour, alpha) if texture]
@@ -117,10 +115,6 @@ def _read(
     pixels = first.copy() if colour else np.broadcast_to(tile.pixels, first.shape).copy()
     pixels[..., 3] = last[..., 3] if alpha or last[..., 3].min() < 255 else tile.pixels[0, 0, 3]
     return _Part(slot, material, Tile(pixels, ("REPEAT", "REPEAT")), within)
-
-
-def _text(name: bytes, value: bytes) -> Element:
-    return Element(name, [value], b"S")
 
 
 def _add_material(scene: Scene, parts: list[_Part], layout: Layout) -> int:
@@ -137,15 +131,21 @@ def _add_material(scene: Scene, parts: list[_Part], layout: Layout) -> int:
     file = f"atlas_{zlib.crc32(content):08x}.png".encode()
     video = Element(b"Video", [0, file + b"\0\1Video", b"Clip"], b"LSS")
     video.children = [
-        _text(b"Type", b"Clip"),
-        _text(b"Filename", file),
-        _text(b"RelativeFilename", file),
+        Element.text(b"Type", b"Clip"),
+        Element.text(b"Filename", file),
+        Element.text(b"RelativeFilename", file),
     ]
     video.children.append(Element(b"Content", [content], b"R"))
     texture = Element(b"Texture", [0, file + b"\0\1Texture", b""], b"LSS")
-    texture.children = [_text(b"Type", b"TextureVideoClip"), Element(b"Version", [202], b"I")]
-    texture.children += [_text(b"TextureName", texture.values[1]), _text(b"Media", video.values[1])]
-    texture.children += [_text(b"FileName", file), _text(b"RelativeFilename", file)]
+    texture.children = [
+        Element.text(b"Type", b"TextureVideoClip"),
+        Element(b"Version", [202], b"I"),
+    ]
+    texture.children += [
+        Element.text(b"TextureName", texture.values[1]),
+        Element.text(b"Media", video.values[1]),
+    ]
+    texture.children += [Element.text(b"FileName", file), Element.text(b"RelativeFilename", file)]
     number, texture_number, video_number = map(scene.add, (material, texture, video))
     links = scene.root.find(b"Connections").children
     links.append(Element(b"C", [b"OO", video_number, texture_number], b"SLL"))
@@ -154,23 +154,12 @@ def _add_material(scene: Scene, parts: list[_Part], layout: Layout) -> int:
     return number
 
 
-def _set_uvs(geometry: Element, uv: Floats) -> None:
+def _set_uvs(polygons: Polygons, uv: Floats) -> None:
     """Replace the first UV layer by these UVs, which are per corner."""
-    old = geometry.find(b"LayerElementUV")
-    if not old.values:
-        old = Element(
-            b"LayerElementUV",
-            [0],
-            b"I",
-            [Element(b"Version", [101], b"I"), _text(b"Name", b"UVMap")],
-        )
-        layer = geometry.find(b"Layer")
-        geometry.children.insert(geometry.children.index(layer) if layer.values else 0, old)
-        listed = [_text(b"Type", b"LayerElementUV"), Element(b"TypedIndex", [0], b"I")]
-        layer.children.append(Element(b"LayerElement", children=listed))
+    old = polygons.own_layer(b"LayerElementUV", b"UVMap")
     old.children = [child for child in old.children if child.name in (b"Version", b"Name")] + [
-        _text(b"MappingInformationType", b"ByPolygonVertex"),
-        _text(b"ReferenceInformationType", b"IndexToDirect"),
+        Element.text(b"MappingInformationType", b"ByPolygonVertex"),
+        Element.text(b"ReferenceInformationType", b"IndexToDirect"),
         Element(b"UV", [uv.ravel()], b"d"),
         Element(b"UVIndex", [int_range(len(uv)).astype(np.int32)], b"i"),
     ]

@@ -8,20 +8,20 @@ from pathlib import Path
 
 import numpy as np
 
-from ...sorting.arrays import Floats, Int64s, int_range, inverse, run_heads
+from ...sorting.arrays import Floats, Int64s, Mask, int_range, inverse, run_heads
 from ...sorting.measuring.views import Eye
 from ...sorting.opacity import Opacity
 from ...sorting.picture.draw_calls import DrawCall
 from ...sorting.work import SortError, Work
 from ..draw_list import DrawList
-from ..images import ImageDecoder
-from ..mesh_data import MeshData
+from ..images import ImageStore
+from ..mesh_data import MeshData, to_world
 from ..mesh_node import MeshNode
-from ..messages import normal_map_warning
-from ..model import FaceLayers, Model, PatchResult
+from ..messages import SHARED_UNLIKE, normal_map_warning
+from ..model import FaceLayers, Model, PatchResult, SolidFaces
 from ..names import blender_names
 from ..scenery import Scenery, few_poses, read_scenery
-from . import deforming
+from . import deforming, solid
 from .draw_calls import draw_calls_of
 from .elements import Element, Scene, damaged
 from .materials import Materials
@@ -49,7 +49,7 @@ class FbxModel(Model):
     """This gives the elements of an FBX file the interface that the pipeline works with."""
 
     @_checked()
-    def __init__(self, root: Element, folder: Path, decode: ImageDecoder, scale: float = 1) -> None:
+    def __init__(self, root: Element, folder: Path, images: ImageStore, scale: float = 1) -> None:
         """Read the scene.
 
         Textures are looked for in `folder`, and an exporter has scaled it by `scale`.
@@ -58,8 +58,8 @@ class FbxModel(Model):
         self._scale = np.diag([1 / scale] * 3 + [1.0])
         self.scene = Scene(root)
         self._folder = folder
-        self._decode = decode
-        self.materials = Materials(self.scene, folder, decode)
+        self._images = images
+        self.materials = Materials(self.scene, folder, images)
         self._layers: dict[int, Int64s] = {}  # by geometry; the file has no place for them
         self.commit()
 
@@ -80,9 +80,9 @@ class FbxModel(Model):
             materials = tuple(map(self.materials.info, self._materials(model)))
             polygons = self._read(geometry)
             matrix = axes @ world_matrix(scene, model)
-            counts = np.bincount(
-                polygons.slots(len(materials))[polygons.sizes > 2], None, len(materials)
-            )
+            slot = polygons.slots(len(materials))
+            counts = np.bincount(slot[polygons.sizes > 2], None, len(materials))
+            triangles = np.bincount(slot.repeat((polygons.sizes - 2).clip(0)), None, len(materials))
             node = MeshNode(
                 index=model.values[0],
                 name=name,
@@ -91,6 +91,7 @@ class FbxModel(Model):
                 mirrored=bool(np.linalg.det(matrix) < 0),
                 materials=materials,
                 face_counts=tuple(counts.tolist()),
+                triangle_counts=tuple(triangles.tolist()),
             )
             self.nodes.append(node)
 
@@ -199,9 +200,52 @@ class FbxModel(Model):
         notes = merge(self.scene, self.materials, self._polygons_of(node), model, sides)
         for material in old:
             self.scene.remove_if_unused(material)
-        self.scene = Scene(self.root)
-        self.materials = Materials(self.scene, self._folder, self._decode)
+        self._read_scene()
         return notes
+
+    def _read_scene(self) -> None:
+        self.scene = Scene(self.root)
+        self.materials = Materials(self.scene, self._folder, self._images)
+
+    @_checked()
+    def solid_faces(self, node: MeshNode, slots: list[int], pixel: float) -> SolidFaces:
+        polygons = self._polygons_of(node)
+        data = self.mesh_data(node)
+        owned = self._materials(self.scene.objects[node.index])
+        users = self.scene.owners(polygons.geometry, b"Model")
+        is_shared_unlike = any(self._materials(user) != owned for user in users)
+        points = to_world(data.points, data.matrix) / pixel
+        is_solid = np.zeros(len(data.face), bool)
+        obstacles = {}
+        for slot in slots:
+            if not ((material := owned[slot]) and self.materials.info(material).blends):
+                continue
+            own = data.slot[data.face] == slot
+            found = solid.solid_triangles_of(
+                self.scene,
+                self.materials,
+                material,
+                polygons,
+                data.corners[own],
+                points[data.triangles[own]],
+            )
+            if isinstance(found, str) or is_shared_unlike:
+                obstacles[slot] = found if isinstance(found, str) else SHARED_UNLIKE
+            else:
+                is_solid[own] = found
+        faces = polygons.sizes > 2
+        faces[data.face[~is_solid]] = False
+        return SolidFaces(faces=faces, obstacles=obstacles)
+
+    @_checked()
+    def make_opaque(self, faces: list[tuple[MeshNode, Mask]]) -> list[str]:
+        notes = solid.make_opaque(self.scene, [(self._polygons_of(n), own) for n, own in faces])
+        self._read_scene()
+        return notes
+
+    def data_bytes(self) -> int:
+        images = sum(map(len, self.materials.embedded.values()))
+        return images + sum(entry.array.nbytes for entry in self.root.arrays())
 
     @_checked()
     def patch(self, node: MeshNode, draw_list: DrawList) -> PatchResult:

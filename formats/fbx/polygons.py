@@ -73,6 +73,19 @@ class Polygons:
             return slot[: len(self.sizes)]
         return np.full(len(self.sizes), slot[0] if len(slot) else 0, np.int64)
 
+    def own_layer(self, kind: bytes, name: bytes = b"") -> Element:
+        """Return the first layer of a kind. If there is none, add one without any values."""
+        geometry = self.geometry
+        if geometry.all(kind):
+            return geometry.find(kind)
+        added = Element(kind, [0], b"I", [Element(b"Version", [101], b"I")])
+        added.children.append(Element.text(b"Name", name))
+        layer = geometry.find(b"Layer")
+        geometry.children.insert(geometry.children.index(layer) if layer.values else 0, added)
+        listed = [Element.text(b"Type", kind), Element(b"TypedIndex", [0], b"I")]
+        layer.children.append(Element(b"LayerElement", children=listed))
+        return added
+
     def at_corners(self, layer: Element, name: bytes) -> AnyArray | None:
         """Return a layer's values for each corner."""
         if domain_of(layer) not in (CORNER, POINT) or not len(values := layer.value(name, ())):

@@ -50,6 +50,10 @@ class Document:
     other_chunks: bytes = b""  # of a .glb
     successors: dict[int, int] = field(default_factory=dict)  # new accessor -> the one it replaces
 
+    def __post_init__(self) -> None:
+        # For each material: the indices that those which it is made of had in the input.
+        self.origins = [frozenset([index]) for index in range(len(self.all("materials")))]
+
     def all(self, kind: str) -> list[Json]:
         return self.json.get(kind, [])
 

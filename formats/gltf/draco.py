@@ -6,7 +6,7 @@ from ...sorting.arrays import AnyArray, Int64s, distinct, int_range
 from . import accessors
 from .codecs.interface import Draco
 from .document import Document
-from .primitives import Geometry
+from .primitives import Geometry, Key
 from .schema import DRACO, DRACO_QUANTIZED, Json
 
 FEWEST_BITS, MOST_BITS, SAMPLE = 6, 20, 256
@@ -37,6 +37,12 @@ def storable(stream: accessors.Stream) -> accessors.Stream:
 def extremes(values: AnyArray) -> Int64s:
     """Return the rows that fix the range, and with it the grid that Draco rounds to."""
     return distinct(np.append(values.argmin(axis=0), values.argmax(axis=0)))
+
+
+def grid_rows(streams: dict[Key, accessors.Stream]) -> Int64s:
+    """Return the vertices that a part of these streams must keep, to lie on the same grids."""
+    quantized = [streams[0, name].values for name in DRACO_QUANTIZED if (0, name) in streams]
+    return distinct(np.concatenate(list(map(extremes, quantized))))
 
 
 def _bits_that_lose_nothing(codec: Draco, values: dict[str, AnyArray]) -> dict[str, int]:

@@ -62,36 +62,36 @@ class CallReader:
         self._document = document
         self._textures = textures
         self._reads_glossiness = reads_glossiness
-        self._geometries: dict[object, list[tuple[Json, Geometry]]] = {}
+        self._geometries: dict[object, list[tuple[int, Json, Geometry]]] = {}
         self._shadings: dict[int | None, tuple[Material, dict[str, Json]]] = {}
         textures.forget_numbers()
 
     def calls(self, mesh: int, placement: Placement) -> list[DrawCall]:
         shared: dict[object, _Vertices] = {}
         calls = []
-        for slot, (primitive, geometry) in enumerate(self._primitives(mesh, placement.weights)):
+        for slot, primitive, geometry in self._primitives(mesh, placement.weights):
             key = (
                 slot if extension(primitive, DRACO) else frozenset(accessors_of(primitive).items())
             )
             if key not in shared:
                 shared[key] = _posed(geometry, placement)
             call = self._call(primitive, geometry, shared[key], placement)
-            if placement.joints is None and "targets" not in primitive:
-                call = replace(call, batch=(mesh, slot, placement.mirrored))
-            calls.append(call)
+            is_rigid = placement.joints is None and "targets" not in primitive
+            batch = (mesh, slot, placement.mirrored) if is_rigid else None
+            calls.append(replace(call, slot=slot, batch=batch))
         return calls
 
-    def _primitives(self, mesh: int, weights: list[float]) -> list[tuple[Json, Geometry]]:
+    def _primitives(self, mesh: int, weights: list[float]) -> list[tuple[int, Json, Geometry]]:
         """Decode a mesh's primitives, with only those morph targets that have any weight."""
         document = self._document
         in_use = frozenset(target for target, weight in enumerate(weights) if weight)
         if (mesh, in_use) not in self._geometries:
             found = []
-            for primitive in document.json["meshes"][mesh]["primitives"]:
+            for slot, primitive in enumerate(document.json["meshes"][mesh]["primitives"]):
                 if triangle_count(document, primitive):
                     targets = enumerate(primitive.get("targets", ()))
                     lean = {**primitive, "targets": [t if k in in_use else {} for k, t in targets]}
-                    found.append((primitive, read_geometry(document, lean)))
+                    found.append((slot, primitive, read_geometry(document, lean)))
             self._geometries[mesh, in_use] = found
         return self._geometries[mesh, in_use]
 

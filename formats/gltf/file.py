@@ -9,6 +9,7 @@ from itertools import count
 from pathlib import Path
 from urllib.parse import quote
 
+from ..images import ImageStore
 from ..messages import missing_texture_warning
 from ..model_file import Destination, ExportInfo, ModelFile
 from ..paths import folded, identity, relative_or_absolute
@@ -33,10 +34,12 @@ _IMAGE_TYPES = {
 class GltfFile(ModelFile):
     """This is a .glb, .gltf or .vrm file. Each can be written as any of the three."""
 
-    def __init__(self, path: Path, export: ExportInfo | None = None) -> None:
+    def __init__(
+        self, path: Path, export: ExportInfo | None = None, images: ImageStore | None = None
+    ) -> None:
         self._home = path.parent
         self._is_export = export is not None
-        self._document = read_document(path, codecs.available())
+        self._document = read_document(path, codecs.available(images))
         self.textures = set()
         if export:
             _remove_our_properties(self._document)

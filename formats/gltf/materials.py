@@ -42,6 +42,7 @@ def material_info(document: Document, primitive: Json) -> MaterialInfo:
         bare=bare,
         is_toon=not bare and vrm.has_own_shader(document.json, primitive["material"]),
         queue=0 if bare else vrm.render_queue(document.json, primitive["material"]),
+        origins=frozenset() if bare else document.origins[primitive["material"]],
     )
 
 
@@ -92,7 +93,7 @@ def pixels_of(document: Document, texture: int) -> AnyArray | None:
     """Decode the first of the texture's images that can be read."""
     for source in sources_of(document, texture):
         data = image_data(document, source)
-        if data and (pixels := document.codecs.image(data)) is not None:
+        if data and (pixels := document.codecs.images.decode(data)) is not None:
             return pixels
     return None
 

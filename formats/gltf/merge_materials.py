@@ -11,11 +11,11 @@ from ...sorting.arrays import Floats, int_range, starts_of
 from .. import atlas
 from ..atlas import Layout, Tile
 from ..barycentric_map import BarycentricMap
-from ..messages import merge_notes
-from . import motion, vrm
+from ..messages import UNREADABLE_TEXTURE, merge_notes
+from . import vrm
 from .accessors import Stream
-from .culling import copy_material
 from .document import Document
+from .material_copies import copy_material, is_animated
 from .materials import (
     material_holders,
     material_of,
@@ -158,9 +158,7 @@ class Merger:
             return "it is no material at all"
         if len(material_holders(part.primitive)) > 1:
             return "it has variants"
-        channels = motion.channels(self.document)
-        animated = {motion.index_pointed_at(channel, "materials") for _, channel in channels}
-        if index in animated or vrm.is_driven(self.document.json, index):
+        if is_animated(self.document, index):
             return "its values are animated"
         return None
 
@@ -203,7 +201,7 @@ class Merger:
             if sampler_of(self.document, info["index"]).get("magFilter") == _NEAREST:
                 return "its texture is not filtered"
             if (pixels := pixels_of(self.document, info["index"])) is None:
-                return "its texture cannot be read"
+                return UNREADABLE_TEXTURE
             part.tiles[name] = Tile(pixels, wraps)
             part.uv = uv
         return None
@@ -238,6 +236,8 @@ class Merger:
         merged_name = "+".join(dict.fromkeys(part.name for part in parts))
         index = copy_material(self.document, parts[0].primitive["material"], merged_name)
         material = self.document.json["materials"][index]
+        origins = self.document.origins
+        origins[index] = origins[index].union(*(origins[own] for own in indices))
         material["doubleSided"] = double_sided
         material.setdefault(_PBR, {}).pop("baseColorFactor", None)
         if len({part.texturing for part in parts}) == 1:

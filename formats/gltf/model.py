@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator
 from copy import deepcopy
+from dataclasses import replace
 
 import numpy as np
 
-from ...sorting.arrays import Floats, Int64s, int_range, transformed
+from ...sorting.arrays import Floats, Int64s, Mask, int_range, transformed
 from ...sorting.measuring.views import Eye
 from ...sorting.opacity import Opacity
 from ...sorting.picture.draw_calls import DrawCall
@@ -13,14 +14,16 @@ from ...sorting.planning.view_orders import ViewOrders
 from ...sorting.surface import per_side
 from ...sorting.work import Work
 from ..draw_list import DrawList
-from ..mesh_data import MeshData
+from ..mesh_data import MeshData, to_world
 from ..mesh_node import MaterialInfo, MeshNode
-from ..model import FaceLayers, JoinResult, Model, PatchResult
+from ..model import FaceLayers, JoinResult, Model, PatchResult, SolidFaces
 from ..model_file import ExportInfo
 from ..names import blender_names
 from ..scenery import Scenery, few_poses, read_scenery
-from . import accessors, animation, nodes, view_orders
+from . import accessors, animation, nodes, sizes, solid, view_orders
+from .alpha import Alphas, blended_materials
 from .culling import cull
+from .depth_passes import DepthPasses
 from .document import Document
 from .draw_calls import CallReader, Placement
 from .join import Part, join
@@ -49,7 +52,9 @@ class GltfModel(Model):
         self._textures = Textures(document)
         self._pruner = Pruner(document)
         self._merger = Merger(document)
+        self._depth_passes = DepthPasses(document)
         self._to_cull: list[Json] = []
+        self._made_opaque: set[frozenset[int]] = set()  # the origins of those materials
         self._read_nodes()
 
     def _read_nodes(self) -> None:
@@ -90,7 +95,10 @@ class GltfModel(Model):
     def _slots(self, mesh: Json) -> tuple[tuple[MaterialInfo, ...], tuple[int, ...]]:
         primitives = mesh["primitives"]
         document = self.document
-        materials = tuple(material_info(document, primitive) for primitive in primitives)
+        materials = tuple(
+            replace(info, is_made_opaque=info.hides and info.origins in self._made_opaque)
+            for info in (material_info(document, primitive) for primitive in primitives)
+        )
         return materials, tuple(triangle_count(document, primitive) for primitive in primitives)
 
     def _mesh_node(
@@ -119,6 +127,7 @@ class GltfModel(Model):
             mirrored=mirrored,
             materials=materials,
             face_counts=counts,
+            triangle_counts=counts,
             shown=shown,
             instances=instances,
         )
@@ -343,6 +352,56 @@ class GltfModel(Model):
         geometries = self.mesh(mesh_node).slots
         del self._meshes[self._entry(mesh_node)["mesh"]]
         return self._merger.merge(primitives, {slot: geometries[slot] for slot in slots})
+
+    def solid_faces(self, mesh_node: MeshNode, slots: list[int], pixel: float) -> SolidFaces:
+        data = self.mesh_data(mesh_node)
+        mesh = self.mesh(mesh_node)
+        primitives = self.primitives(mesh_node)
+        alphas = Alphas(self.document, self._textures)
+        points = to_world(data.points, data.matrix) / pixel
+        found = SolidFaces(faces=np.zeros(len(data.slot), bool))
+        for slot in (slot for slot in slots if blended_materials(self.document, primitives[slot])):
+            own = data.slot == slot
+            corners = points[data.triangles[own]]
+            is_solid = alphas.solid_triangles(primitives[slot], mesh.slots[slot], corners)
+            if isinstance(is_solid, str):
+                found.obstacles[slot] = is_solid
+            else:
+                found.faces[own] = is_solid
+        return found
+
+    def make_opaque(self, faces: list[tuple[MeshNode, Mask]]) -> list[str]:
+        made = []
+        for mesh_node, is_solid in faces:
+            slot_of = self.mesh(mesh_node).triangle_slot
+            for slot in np.unique(slot_of[is_solid]).tolist():
+                self._made_opaque.add(mesh_node.materials[slot].origins)
+                own = is_solid[slot_of == slot]
+                made.append(solid.split_off(self.document, self.primitives(mesh_node), slot, own))
+        return solid.make_opaque(self.document, made)
+
+    def lift_depth_passes(self, mesh_node: MeshNode) -> set[int]:
+        return self._depth_passes.lift(self.primitives(mesh_node))
+
+    def depth_pass_obstacle(self, mesh_node: MeshNode, slot: int) -> str | None:
+        primitives = self.primitives(mesh_node)
+        if slot in self._depth_passes.existing(primitives):
+            return "it has one already"
+        alphas = Alphas(self.document, self._textures)
+        geometry = self.mesh(mesh_node).slots[slot]
+        blended = blended_materials(self.document, primitives[slot])
+        if not any(alphas.may_be_solid(index, geometry) for index in blended):
+            return "it is nowhere solid"
+        return self._depth_passes.obstacle(primitives[slot])
+
+    def add_depth_passes(self, slots: list[tuple[MeshNode, int]]) -> list[str]:
+        return self._depth_passes.add([(self.primitives(node), slot) for node, slot in slots])
+
+    def data_bytes(self) -> int:
+        return sizes.data_bytes(self.document)
+
+    def morph_bytes(self) -> int:
+        return sizes.morph_bytes(self.document)
 
     def order_instances(self, mesh_node: MeshNode, order: Int64s) -> None:
         if np.array_equal(order, int_range(len(order))):

@@ -23,6 +23,11 @@ def index_pointed_at(channel: Json, kind: str) -> int | None:
     return int(number) if own_kind == kind and number.isdecimal() and len(number) < 10 else None
 
 
+def path_pointed_at(channel: Json) -> list[str]:
+    """Return the keys that lead to the animated property, within the entry that is pointed at."""
+    return _pointer_parts(channel)[3:]
+
+
 def point_at(channel: Json, index: int) -> None:
     """Make the channel's pointer animate the same property of another entry."""
     root, kind, _, *path = _pointer_parts(channel)

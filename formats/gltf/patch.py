@@ -13,7 +13,7 @@ from .accessors import Stream
 from .document import Document
 from .meshes import Mesh
 from .primitives import POSITION, Geometry, Key, accessors_of
-from .schema import DRACO, DRACO_QUANTIZED, Json, extension
+from .schema import DRACO, Json, extension
 from .storing import compression_of, drop_draco, reindexed, store_primitive, table_of
 from .vertices import new_vertices
 
@@ -196,8 +196,7 @@ def _with_own_vertices(
         source = old[call.slot]
         used = distinct(call.triangles.ravel())
         if extension(source, DRACO):
-            quantized = [streams[0, n].values for n in DRACO_QUANTIZED if (0, n) in streams]
-            used = distinct(np.concatenate([used, *map(draco.extremes, quantized)]))
+            used = distinct(np.append(used, draco.grid_rows(streams)))
         rows = np.append(used, used[:1].repeat(len(bounding)))
         own = {key: stream.with_values(stream.values[rows]) for key, stream in streams.items()}
         if common_bounds:

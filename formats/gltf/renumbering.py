@@ -69,6 +69,7 @@ def rearrange(document: Document, kind: str, layout: Layout) -> None:
         files = document.image_files
         document.image_files = {place_of[old]: files[old] for old in files if old in place_of}
     elif kind == "materials":
+        document.origins = [document.origins[old] for old in place_of]
         properties = vrm.material_properties(document.json)
         properties[: len(entries)] = [properties[k] for k in place_of if k < len(properties)]
     entries[:] = [dict(_FILLERS[kind]) if old is None else entries[old] for old in layout]

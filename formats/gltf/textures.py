@@ -16,7 +16,6 @@ class Textures:
 
     def __init__(self, document: Document) -> None:
         self._document = document
-        self._images: dict[bytes | str, Image] = {}  # by content or, without any, by name
         self._textures: dict[int, Texture] = {}
 
     def forget_numbers(self) -> None:
@@ -40,13 +39,13 @@ class Textures:
     def _image(self, texture: int) -> Image:
         """Return the first of the texture's images that is of a kind that can be read."""
         document = self._document
+        images = document.codecs.images
         name = f"Texture_{texture}"
         for source in sources_of(document, texture):
             name = self._name(source)
             if (data := image_data(document, source)) and is_readable(data):
-                image = Image(name, partial(document.codecs.image, data))
-                return self._images.setdefault(data, image)
-        return self._images.setdefault(name, Image(name, None))
+                return images.image(data, name, partial(images.decode, data))
+        return images.image(name, name, None)
 
     def _name(self, image: int) -> str:
         entry = self._document.json["images"][image]

@@ -2,6 +2,7 @@
 
 from copy import deepcopy
 
+from ...sorting.picture.solid import SOLID
 from .schema import Json, extension, is_number
 
 _VRM_0, _VRM_1, _MTOON = "VRM", "VRMC_vrm", "VRMC_materials_mtoon"
@@ -10,6 +11,11 @@ _EXPRESSION_GROUPS = "preset", "custom"
 _CULL_BACK = 2  # in VRM 0's _CullMode
 _BLENDED_QUEUE, _LAST_QUEUE = 3000, 5000
 _WRITING_QUEUE = -499  # of blended materials that write depth, counted from the others'
+_OPAQUE_QUEUE, _CUTOUT_QUEUE = 2000, 2450
+_SCROLLING_IN_0 = "_UvAnimScrollX", "_UvAnimScrollY", "_UvAnimRotation"
+_SCROLLING_IN_1 = tuple(
+    f"uvAnimation{kind}SpeedFactor" for kind in ("ScrollX", "ScrollY", "Rotation")
+)
 
 # These are rules for validation.py.
 _MORPH_BIND = {"index!": int}
@@ -111,14 +117,98 @@ def shading(root: Json, material: int) -> Json:
     return {**_properties(root, material), "name": ""}
 
 
-def is_driven(root: Json, material: int) -> bool:
-    """Say whether an expression changes the material."""
+def _binds_of(root: Json, material: int) -> list[Json]:
     name = root["materials"][material].get("name")
-    return any(
-        bind.get("material") == material or bind.get("materialName", 0) == name
+    return [
+        bind
         for binds in material_binds(root)
         for bind in binds
+        if bind.get("material") == material or bind.get("materialName", 0) == name
+    ]
+
+
+def is_driven(root: Json, material: int) -> bool:
+    """Say whether an expression changes the material."""
+    return bool(_binds_of(root, material))
+
+
+def _table(properties: Json, key: str) -> Json:
+    """Return one of a VRM 0 material's tables, or nothing if it is missing or of another type."""
+    return table if isinstance(table := properties.get(key), dict) else {}
+
+
+def changes_alpha(root: Json, material: int) -> bool:
+    """Say whether an expression, or the toon shader's own values, can lower glTF's alpha."""
+    properties = _properties(root, material) if has_own_shader(root, material) else {}
+    colours = [
+        bind.get("targetValue")
+        for bind in _binds_of(root, material)
+        if bind.get("type") == "color" or bind.get("propertyName") == "_Color"
+    ]
+    colours.append(_table(properties, "vectorProperties").get("_Color", [1] * 4))
+    plain = root["materials"][material].get("pbrMetallicRoughness", {})
+    texture = plain.get("baseColorTexture", {}).get("index")
+    has_other_texture = _table(properties, "textureProperties").get("_MainTex", texture) != texture
+    return has_other_texture or not all(map(_is_opaque, colours))
+
+
+def _is_opaque(colour: object) -> bool:
+    alpha = colour[3] if isinstance(colour, list) and len(colour) == 4 else 0
+    return is_number(alpha, {}) and alpha >= SOLID
+
+
+def moves_texture(root: Json, material: int) -> bool:
+    """Say whether an expression or the toon shader shifts the texture from where glTF has it."""
+    properties = _properties(root, material)
+    toon = extension(root["materials"][material], _MTOON)
+    return (
+        any(map(toon.get, _SCROLLING_IN_1))
+        or any(map(_table(properties, "floatProperties").get, _SCROLLING_IN_0))
+        or _table(properties, "vectorProperties").get("_MainTex", [0, 0, 1, 1]) != [0, 0, 1, 1]
+        or any(map(_is_texture_bind, _binds_of(root, material)))
     )
+
+
+def _is_texture_bind(bind: Json) -> bool:
+    if "propertyName" in bind:
+        return str(bind["propertyName"]).startswith("_MainTex")
+    return "type" not in bind  # in VRM 1, only the binds of colours have a type
+
+
+def stop_blending(root: Json, material: int, cutoff: float | None) -> None:
+    """Make a toon material opaque or, with a cutoff, masked."""
+    toon = extension(root["materials"][material], _MTOON)
+    toon.pop("transparentWithZWrite", None)
+    toon.pop("renderQueueOffsetNumber", None)
+    if not (properties := _properties(root, material)):
+        return
+    is_masked = cutoff is not None
+    if properties.get("renderQueue", -1) >= 0:
+        properties["renderQueue"] = _CUTOUT_QUEUE if is_masked else _OPAQUE_QUEUE
+    if not has_own_shader(root, material):
+        return
+    if str(properties.get("shader")).startswith("VRM/Unlit"):
+        properties["shader"] = "VRM/UnlitCutout" if is_masked else "VRM/UnlitTexture"
+    values = properties.setdefault("floatProperties", {})
+    values.update(_BlendMode=int(is_masked), _SrcBlend=1, _DstBlend=0, _ZWrite=1)
+    keywords = properties["keywordMap"] = _table(properties, "keywordMap")
+    for keyword in "_ALPHABLEND_ON", "_ALPHAPREMULTIPLY_ON":
+        keywords.pop(keyword, None)
+    if is_masked:
+        values["_Cutoff"] = cutoff
+        keywords["_ALPHATEST_ON"] = True
+    kind = "TransparentCutout" if is_masked else "Opaque"
+    properties["tagMap"] = {**_table(properties, "tagMap"), "RenderType": kind}
+
+
+def remove_outline(root: Json, material: int) -> None:
+    extension(root["materials"][material], _MTOON).pop("outlineWidthMode", None)
+    properties = _properties(root, material)
+    if "_OutlineWidthMode" in properties.get("floatProperties", {}):
+        properties["floatProperties"]["_OutlineWidthMode"] = 0
+    keywords = _table(properties, "keywordMap")
+    for keyword in [name for name in keywords if name.startswith("MTOON_OUTLINE")]:
+        del keywords[keyword]
 
 
 def cull_backs(root: Json, material: int) -> None:

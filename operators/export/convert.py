@@ -15,6 +15,7 @@ from ...pipeline.report import Outcome
 from ...pipeline.sort_file import sheet_of
 from ...pipeline.staging import staged
 from ...pipeline.stopping import check_stop
+from ...pipeline.wording import flag_of
 from ...sorting.work import SortError, Work, without_progress
 from ..in_place import preview, scene_warnings
 from ..in_place.remembering import remembered_by
@@ -31,6 +32,10 @@ from .export_sorted import (
     missing_textures,
 )
 from .importing import ImportResult, load
+
+_FOR_EXPORTS = (
+    "auto", "solid", "depth_pass", "max_triangles", "join", "merge_materials", "view_orders",
+)  # fmt: skip
 
 
 def convert(source: Path, job: Job, is_open: bool) -> Work[Outcome]:
@@ -61,11 +66,12 @@ def _check_for_saving(job: Job) -> None:
             "Protecting the order is for exports, as Restore cannot undo it. Write .glb, .gltf "
             "or .fbx."
         )
-    if job.options.join or job.options.merge_materials or job.options.view_orders:
-        raise SortError(
-            "Joining objects, merging materials and view orders are for exports, as a .blend must "
-            "stay fit to restore. Write .glb or .gltf."
-        )
+    for name in _FOR_EXPORTS:
+        if getattr(job.options, name):
+            raise SortError(
+                f"{flag_of(name)} is for exports, as a .blend must stay fit to restore. "
+                "Write .glb or .gltf."
+            )
     if job.settings:
         raise SortError(
             "A .blend is saved, not exported, so it takes no exporter settings. Leave them out."

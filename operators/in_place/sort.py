@@ -6,13 +6,12 @@ from functools import partial
 import bpy
 import numpy as np
 
-from ...pipeline.advice import tips_for
 from ...pipeline.options import Options
 from ...pipeline.planning import MeshTask, run_tasks
 from ...pipeline.report import ObjectReport, Outcome, prefix_errors, worse_warnings
-from ...sorting.measuring.figures import Figures, measure_surface
+from ...sorting.measuring.figures import measure_surface
 from ...sorting.measuring.scene import SceneFigures, measure_scene
-from ...sorting.planning.outputs import plan_for_mesh
+from ...sorting.planning.outputs import Exported, plan_for_mesh
 from ...sorting.planning.plan import Plan
 from ...sorting.poses import pinned_by_morphs
 from ...sorting.work import Phases, SortError, Work, run_serial, without_progress
@@ -30,6 +29,7 @@ from .display import Display
 from .prepare import PreparedTarget, prepare
 from .remembering import remember
 from .rewrite import rewrite
+from .tips import export_tip, findings
 from .unsort import unsort
 
 _PHASES = Phases(plan=90, between=2, rewrite=8)
@@ -66,12 +66,20 @@ def sort_targets(
     outcome = Outcome(
         objects=[replace(report, name=name, warnings=[*report.warnings]) for name, report in shared]
     )
+    item, (plan, _) = max(zip(prepared, plans, strict=True), key=_error_left)
+    found = findings(plan, item.options, on_command_line)
+    outcome.notes += [f"'{item.target.name}': {text}" for text in found]
     outcome.record_before(before)
     outcome.record_after(after)
     return outcome
 
 
-def _plans(prepared: list[PreparedTarget]) -> Work[list[tuple[Plan, Figures | None]]]:
+def _error_left(planned: tuple[PreparedTarget, tuple[Plan, Exported | None]]) -> float:
+    _, (plan, _) = planned
+    return plan.after.blend_error
+
+
+def _plans(prepared: list[PreparedTarget]) -> Work[list[tuple[Plan, Exported | None]]]:
     """Return each target's plan, with the error that Export Sorted would reach if that is less."""
     tasks = []
     for item in prepared:
@@ -105,7 +113,7 @@ def _totals(prepared: list[PreparedTarget], plans: list[Plan]) -> Work[list[Scen
 
 
 def _apply(
-    item: PreparedTarget, plan: Plan, exported: Figures | None, on_command_line: bool
+    item: PreparedTarget, plan: Plan, exported: Exported | None, on_command_line: bool
 ) -> ObjectReport:
     """Rewrite the target's mesh, store the record on it, and return its report."""
     obj = item.target.obj
@@ -113,11 +121,13 @@ def _apply(
     mesh = obj.data
     if bulk.geometry_fingerprint(mesh) != item.fingerprint:
         raise SortError(f"'{item.target.name}' changed while it was being sorted. Sort again.")
-    tips = tips_for(plan, options, in_place=True)
+    tips = [tip] if (tip := export_tip(plan, exported)) else []
+    in_tip_boxes = tips + findings(plan, options)
     report = ObjectReport(
         name=item.target.name,
         warnings=_restore(mesh) + item.warnings + _layer_warnings(plan, options),
-        advice=[tip.text(on_command_line) for tip in tips],
+        advice=tips,
+        triangles_before=len(item.mapping.surface.triangles),
         draw_calls_before=len(item.mapping.surface.slots),
         pose="rest" if plan.surface.poses is None else options.poses,
     )
@@ -129,10 +139,10 @@ def _apply(
         views=asdict(item.settings.views),
         before=asdict(report.before),
         after=asdict(report.after),
-        exported=asdict(exported) if exported else {},
-        advice=[tip.text() for tip in tips],
-        remedies=[tip.remedy for tip in tips],
-        export_tips=[number for number, tip in enumerate(tips) if tip.needs_export],
+        exported=asdict(exported.figures) if exported else {},
+        advice=in_tip_boxes,
+        remedies=[{} for _ in in_tip_boxes],
+        export_tips=list(range(len(tips))),
         warnings=in_panel,
         pose=report.pose,
         engine=options.engine,

@@ -10,7 +10,8 @@ def add_warnings(asset: Asset) -> Work[None]:
     by_object = dict(asset.scene.object_warnings) if asset.scene else {}
     for record in asset.chosen:
         report = record.report
-        report.warnings += worse_warnings(report, asset.job.on_command_line, record.is_pinned)
+        if not report.solid_faces:  # or its two blend errors would be of different faces
+            report.warnings += worse_warnings(report, asset.job.on_command_line, record.is_pinned)
         names = dict.fromkeys(material.name for material in record.node.used_materials)
         report.warnings += [by_material[name] for name in names if name in by_material]
         if report.name in by_object:

@@ -2,7 +2,6 @@
 
 from functools import partial
 
-from ...formats.surface_mapping import map_slots
 from ...sorting.measuring.figures import measure_surface
 from ...sorting.work import Work, without_progress
 from ..asset import Asset
@@ -12,7 +11,7 @@ from ..sharing import groups_sharing_an_order, task_for
 
 
 def check_objects(asset: Asset) -> Work[None]:
-    groups = groups_sharing_an_order(asset)
+    groups = groups_sharing_an_order(asset, asset.chosen)
     tasks = []
     for record, *_ in groups:
         surface = asset.as_drawn(record)
@@ -26,8 +25,6 @@ def check_objects(asset: Asset) -> Work[None]:
             report.before = figures
             if record.node.instances is not None or group[0].node.instances is not None:
                 report.before = yield from without_progress(asset.measure(record))
-            mesh = asset.model.mesh_data(record.node)
-            report.triangles_before = len(map_slots(record.node, mesh, record.slots).triangle)
             report.after = report.before
             report.triangles = report.triangles_before
             report.draw_calls = report.draw_calls_before

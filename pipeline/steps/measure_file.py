@@ -4,19 +4,22 @@ from ...sorting.measuring.figures import Figures
 from ...sorting.measuring.scene import SceneFigures, measure_scene
 from ...sorting.surface import MAX_TRIANGLES
 from ...sorting.work import Work
-from ..asset import Asset, ObjectRecord
+from ..asset import Asset
+from ..records import ObjectRecord
 
 
 def measure_input(asset: Asset) -> Work[None]:
-    if not _lone_object(asset):
+    asset.lone_input = _lone_object(asset)
+    if not asset.lone_input:
         asset.outcome.record_before((yield from _measure_scene(asset)))
 
 
 def measure_output(asset: Asset) -> Work[None]:
     """Measure the file as the steps have left it. A check has changed nothing, so it sets both."""
     outcome = asset.outcome
+    if asset.lone_input:
+        outcome.before = asset.lone_input.report.before
     if lone := _lone_object(asset):
-        outcome.before = outcome.before or lone.report.before
         outcome.record_after(SceneFigures(lone.report.after, 0.0))
     else:
         outcome.record_after((yield from _measure_scene(asset)))
@@ -26,7 +29,8 @@ def measure_output(asset: Asset) -> Work[None]:
 
 def _shown(asset: Asset) -> list[ObjectRecord]:
     chosen = set(asset.chosen)
-    return [r for r in asset.records.values() if r.node.shown and (r in chosen or r.node.blends)]
+    shown = (r for r in asset.records.values() if r.node.shown and r.slots)
+    return [record for record in shown if record in chosen or record.node.blends]
 
 
 def _lone_object(asset: Asset) -> ObjectRecord | None:

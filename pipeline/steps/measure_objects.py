@@ -8,15 +8,25 @@ from ..report import prefix_errors
 
 
 def measure_objects(asset: Asset) -> Work[None]:
-    records = [record for record in asset.chosen if record.needs_measuring]
+    """Complete each object's report."""
+    records = [r for r in asset.chosen if r.needs_measuring or not r.gets_order]
     figures = yield from run_serial(list(map(asset.measure, records)))
     for record, after in zip(records, figures, strict=True):
         record.report.after = after
+        if not record.gets_order:
+            record.report.before = after
+            record.report.pose = record.pose
+    for record in asset.chosen:
+        if record.input_surface:
+            yield from asset.keep_before(record)
+        record.report.before = record.before or record.report.before
+        record.report.triangles, record.report.draw_calls = record.count
+    asset.outcome.left_alone += sum(not record.gets_order for record in asset.chosen)
 
 
 def measure_view_orders(asset: Asset) -> Work[None]:
     """Measure what a viewer shows that uses the file's view orders."""
-    for record in asset.chosen:
+    for record in (record for record in asset.chosen if record.slots):
         with prefix_errors(record.node.name):
             orders = asset.model.view_orders(record.node, record.slots)
         if not orders or record.node.instances is not None:

@@ -2,7 +2,7 @@
 
 from ...sorting.work import Work
 from ..asset import Asset
-from ..picture import judge
+from ..picture import Judge
 
 _TOO_LARGE = "The scene has too many triangles or layers, so its picture was not measured."
 
@@ -11,7 +11,8 @@ def measure_picture(asset: Asset) -> Work[None]:
     outcome = asset.outcome
     stages = [snapshot for snapshot in outcome.snapshots if snapshot]
     if len(stages) == len(outcome.snapshots):
-        outcome.picture = yield from judge(stages)
+        asset.judge = Judge(stages[0])
+        outcome.picture = yield from asset.judge.picture(stages[-1] if len(stages) > 1 else None)
     if outcome.picture is None:
         outcome.notes.append(_TOO_LARGE)
         return

@@ -6,7 +6,10 @@ from ..report import prefix_errors
 
 
 def merge_materials(asset: Asset) -> Work[None]:
-    several = [record for record in asset.chosen if len(record.slots) > 1]
+    several = [r for r in asset.to_order if r.options.merge_materials and len(r.slots) > 1]
+    if not several:
+        return
+    calls = asset.cost().calls
     for record in several:
         yield from asset.keep_before(record)
     for record in {record.node.mesh: record for record in several}.values():
@@ -14,3 +17,5 @@ def merge_materials(asset: Asset) -> Work[None]:
             notes = asset.model.merge_materials(record.node, record.slots)
         asset.outcome.notes += [f"'{record.node.name}': {note}" for note in notes]
     asset.commit()
+    if asset.cost().calls < calls:
+        asset.note_remedy("merge_materials")

@@ -20,12 +20,21 @@ from ...sorting.planning.view_orders import ViewOrders
 from ...sorting.poses import pinned_by_morphs
 from ...sorting.surface import Surface
 from ...sorting.work import Work, without_progress
-from ..advice import tips_for
-from ..asset import Asset, ObjectRecord
+from ..asset import Asset
 from ..occluders import gather_occluders
+from ..plan_cache import digest_of
 from ..planning import MeshTask, run_tasks
-from ..report import ALL_FACES_WARNING, has_backs_warning, prefix_errors, variants_warning
+from ..recipe import ORDER
+from ..records import ObjectRecord
+from ..report import (
+    ALL_FACES_WARNING,
+    NOTHING_CUT,
+    has_backs_warning,
+    prefix_errors,
+    variants_warning,
+)
 from ..sharing import groups_sharing_an_order, task_for
+from ..wording import worded
 
 FilePlan: TypeAlias = tuple[Plan, ViewOrders | None]
 
@@ -44,14 +53,17 @@ class _Source:
 
 
 def order_faces(asset: Asset) -> Work[None]:
-    groups = _with_own_meshes(asset.model, groups_sharing_an_order(asset))
+    groups = groups_sharing_an_order(asset, [record for record in asset.chosen if record.slots])
+    groups = _with_own_meshes(asset.model, [group for group in groups if group[0].gets_order])
+    # This count sets each mesh's share of the effort, which must not depend on the recipe.
+    meshes = len(groups) + sum(bool(r.slots) and not r.gets_order for r in asset.chosen)
     sources, tasks = [], []
     for record, *_ in groups:
         with prefix_errors(record.node.name):
             sources.append(source := _read(asset, record))
-            tasks.append((yield from _task(asset, record, source.mapping, len(groups))))
+            tasks.append((yield from _task(asset, record, source.mapping, meshes)))
         yield 0.0
-    plans = yield from run_tasks(tasks)
+    plans = yield from run_tasks(tasks, known=asset.plans)
     if not asset.format.marks_culling:
         yield from without_progress(_twin_whole_materials(asset, groups, sources, plans))
     for group, source, planned in zip(groups, sources, plans, strict=True):
@@ -188,7 +200,11 @@ def _task(
     own_space = None
     if options.view_orders and asset.format.stores_view_orders and node.instances is None:
         own_space = asset.model.own_space(node)
-    return task_for(asset, record, surface, partial(plan_for_file, surface, settings, own_space))
+    task = task_for(asset, record, surface, partial(plan_for_file, surface, settings, own_space))
+    if len(surface.slots) < 2:
+        settings = replace(settings, draw_calls=0)
+    drawn = surface.points, surface.triangles, surface.two_sided, surface.slot
+    return replace(task, lasting_key=(node.index, digest_of(drawn), settings, own_space is None))
 
 
 def _needs_patch(group: list[ObjectRecord], plan: Plan) -> bool:
@@ -214,21 +230,36 @@ def _patch(
     if culled_slots or view_orders or _needs_patch(group, plan):
         draw_list = draw_list_of(mapping, plan, culled_slots, view_orders)
         result = asset.model.patch(first.node, draw_list)
+        _note_remedies(asset, plan, len(mapping.surface.slots), bool(view_orders))
     else:
         result = PatchResult()
         asset.outcome.left_alone += len(group)
+    if first.wishes.cut and not plan.cut and not first.options.for_one_eye:
+        note = worded(NOTHING_CUT, asset.job.on_command_line)
+        if note not in asset.outcome.notes:
+            asset.outcome.notes.append(note)
     if not first.node.blends:
         source.warnings.append(ALL_FACES_WARNING)
     for record in group:
         record.is_pinned = plan.surface.pinned is not None
         report = record.report
+        record.crossings = plan.crossings
         report.record_plan(plan, mapping.surface)
-        report.before = record.before or plan.before
         report.warnings += source.warnings + result.warnings
-        tips = tips_for(plan, first.options, in_place=False)
-        report.advice = [tip.text(asset.job.on_command_line) for tip in tips]
         report.added_faces = plan.surface.face_count - len(distinct(mapping.face))
         report.split_vertices = result.split_vertices
         report.slot_order = result.slot_order
         report.view_order_bytes = result.view_order_bytes
         report.pose = first.pose
+
+
+def _note_remedies(asset: Asset, plan: Plan, slots: int, has_view_orders: bool) -> None:
+    used = {
+        ORDER: True,
+        "twins": plan.twinned.any(),
+        "draw_calls": plan.draw_calls > slots,
+        "cut": plan.cut,
+        "view_orders": has_view_orders,
+    }
+    for remedy in (remedy for remedy, is_used in used.items() if is_used):
+        asset.note_remedy(remedy)

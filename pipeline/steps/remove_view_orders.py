@@ -6,7 +6,8 @@ from ..wording import worded
 
 
 def remove_view_orders(asset: Asset) -> Work[None]:
-    had_orders = [asset.model.remove_view_orders(record.node) for record in asset.chosen]
+    changing = [r for r in asset.chosen if r.gets_order or r.options.solid]
+    had_orders = [asset.model.remove_view_orders(record.node) for record in changing]
     if any(had_orders) and not asset.job.options.view_orders:
         note = "Its view orders were removed. Use {view_orders} to make new ones."
         asset.outcome.notes.append(worded(note, asset.job.on_command_line))

@@ -15,12 +15,13 @@ def take_snapshot(asset: Asset) -> Work[None]:
     """Add a snapshot to the outcome, or None if the scene is too large to draw."""
     snapshots = asset.outcome.snapshots
     nodes = [r.node for r in asset.records.values() if r.node.shown and r.node.used_slots]
-    if not any(node.blends for node in nodes):
+    first = snapshots[0] if snapshots else None
+    if not any(node.blends for node in nodes) and not (first and first.frame):
         nodes = []
     if sum(node.drawn_faces for node in nodes) > MAX_TRIANGLES:
         snapshots.append(None)
         return
-    options = asset.chosen[0].options
+    options = asset.chosen[0].options if asset.chosen else asset.job.options
     sceneries = {}
     for renderers in _seeing_the_same(asset):
         reading = asset.model.scenery(nodes, options.poses, renderers[0].reads_glossiness)

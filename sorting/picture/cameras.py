@@ -70,11 +70,15 @@ def places_of(pixel: Int64s, size: int) -> Floats:
     return ((2 * np.stack([column, row]) + 1) / size - 1).astype(np.float32)
 
 
-def cameras_round(frame: Sphere, views: Views) -> list[Camera]:
-    """Return the cameras for these views of what lies in the frame."""
+def cameras_round(frame: Sphere, views: Views, more: int = 0) -> list[Camera]:
+    """Return the cameras for these views of what lies in the frame.
+
+    A cone gets `more` of them between its usual ones.
+    """
     if isinstance(views, Cone):
         spread = float(np.tan(FIELD_OF_VIEW / 2))
-        return [_facing_centre(back, CAMERA_DISTANCE, spread) for back in _spiral(views)]
+        backs = np.vstack([_spiral(views, VIEWS), _spiral(views, more, np.pi / 2)])
+        return [_facing_centre(back, CAMERA_DISTANCE, spread) for back in backs]
     vector = np.array(views.vector, float)
     if views.orthographic:
         return [replace(_facing_centre(vector, CAMERA_DISTANCE, 1.0), orthographic=True)]
@@ -87,12 +91,12 @@ def cameras_round(frame: Sphere, views: Views) -> list[Camera]:
     ]
 
 
-def _spiral(views: Cone) -> Floats:
-    """Return directions that cover the cone evenly. All round, the first is in front."""
-    step = int_range(VIEWS)
-    height = 1 - (1 - np.cos(views.half_angle)) * (step + 0.5) / VIEWS
+def _spiral(views: Cone, count: int, first_turn: float = 0.0) -> Floats:
+    """Return directions that cover the cone evenly. All round, turn 0 is in front."""
+    step = int_range(count)
+    height = 1 - (1 - np.cos(views.half_angle)) * (step + 0.5) / count
     ring = np.sqrt(1 - height**2)
-    turn = step * GOLDEN_ANGLE
+    turn = first_turn + step * GOLDEN_ANGLE
     spiral = np.stack([ring * np.sin(turn), -ring * np.cos(turn), height], axis=1)
     return dot_rows(spiral[:, None], _upright(np.array(views.axis, float)).T)
 

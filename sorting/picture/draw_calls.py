@@ -50,6 +50,7 @@ class DrawCall:
     maps: dict[str, TextureMap] = field(default_factory=dict)  # by what they are for
     layer: Int64s | None = None  # (triangles,) the artist's
     node: int = 0  # equal for the calls of one object
+    slot: int = 0  # of its material, in that object
     # Equal for calls that Babylon.js draws together as instances. None: it is drawn by itself.
     batch: Hashable = None
     box: Floats  # (2, 3) two opposite corners of the bounds that an engine keeps for it

@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats
-from ..work import Phases, Work, map_parallel, run_serial, without_progress
+from ..work import Phases, Work, map_parallel, without_progress
 from .cameras import PIXELS, Camera
 from .renderers import Renderer
 from .scene import Scene
@@ -26,7 +27,6 @@ _FEWEST_A_TILE = 2  # pixels a side
 MOST_LAYERS, _GLANCE = 500, 6
 # This many of the tiles that seem worst are drawn again, with all their pixels.
 _CLOSER_LOOKS = 6
-_WORTH_A_LOOK = 1.2  # times the worst spot that is known so far
 # At most this share of the pixels is judged without its true background.
 _ROUGHLY_JUDGED = 0.004
 # A rise of the visible error by less than this, in points, cannot be seen.
@@ -53,6 +53,7 @@ class PictureFigures:
     covered: int  # see-through pixels, in all shots
     wrong: list[int]  # pixels, by shot
     spots: list[float] = field(default_factory=list)  # by shot; 0 unless it has one of the worst
+    errors: Sequence[Errors] = ()  # by shot
     is_guess: bool = False  # it depends on an order that the engine's import decides
 
     @property
@@ -80,24 +81,34 @@ def is_too_deep(shot: Shot) -> bool:
     return len(shot.views(_GLANCE)[0].rasterize().pixel) > MOST_LAYERS * _GLANCE**2
 
 
-def measure_picture(
-    shots: list[Shot], renderers: list[Renderer], effort: float = 1.0
-) -> Work[list[list[PictureFigures]]]:
-    """Return the figures by stage and by renderer."""
-    size = _size_for(shots, effort)
-    by_stage = list(zip(*(shot.views(size) for shot in shots), strict=True))
-    everything = [view for views in by_stage for view in views]
-    yield from _PHASES("rasterize", map_parallel(View.rasterize, everything))
-    # The rest stays in this thread, which may be the only one that can decode an image.
-    covered = sum(view.covered() for view in by_stage[0])
-    stages = [
-        _figures(shots, stage, views, renderers, covered) for stage, views in enumerate(by_stage)
-    ]
-    return (yield from _PHASES("shade", run_serial(stages)))
+class Reference:
+    """A reference is the input as some cameras see it. Each result is measured against that."""
+
+    def __init__(self, shots: list[Shot], renderers: list[Renderer], effort: float = 1.0) -> None:
+        """The first scene of each shot is the input."""
+        self._renderers = renderers
+        self._size = _size_for(shots, effort)
+        self.views = [View(shot.scenes[0], shot.camera, self._size) for shot in shots]
+
+    def measure(self, shots: list[Shot]) -> Work[list[PictureFigures]]:
+        """Return the figures of these shots' last stage, by renderer."""
+        views = self.views
+        if len(shots[0].scenes) > 1:
+            views = [
+                View(shot.scenes[-1], shot.camera, self._size, original)
+                for shot, original in zip(shots, views, strict=True)
+            ]
+        yield from _PHASES("rasterize", map_parallel(View.rasterize, views))
+        # The rest stays in this thread, which may be the only one that can decode an image.
+        return (yield from _PHASES("shade", _figures(shots, views, self._renderers, self._covered)))
+
+    @cached_property
+    def _covered(self) -> int:
+        return sum(view.covered() for view in self.views)
 
 
 def _figures(
-    shots: list[Shot], stage: int, views: Sequence[View], renderers: list[Renderer], covered: int
+    shots: list[Shot], views: Sequence[View], renderers: list[Renderer], covered: int
 ) -> Work[list[PictureFigures]]:
     allowance = Allowance(_ROUGHLY_JUDGED * covered)
     by_view = []
@@ -109,13 +120,14 @@ def _figures(
     seeming = np.array([[_glaring_by_tile(e, size) for e in own] for own in by_renderer], float)
     spots = seeming.max(axis=2)
     if size < PIXELS:
-        spots = yield from without_progress(_closer_looks(shots, stage, renderers, seeming))
+        spots = yield from without_progress(_closer_looks(shots, renderers, seeming))
     return [
         PictureFigures(
             renderer=renderer,
             covered=covered,
             wrong=[int(np.count_nonzero(own.error > NOTICEABLE)) for own in errors],
             spots=own_spots.tolist(),
+            errors=errors,
             is_guess=renderer.optimizes and any(view.depends_on_optimizer() for view in views),
         )
         for renderer, errors, own_spots in zip(renderers, by_renderer, spots, strict=True)
@@ -146,9 +158,7 @@ def _glaring_by_tile(errors: Errors, size: int) -> Floats:
     return 100 * counts / across**2
 
 
-def _closer_looks(
-    shots: list[Shot], stage: int, renderers: list[Renderer], seeming: Floats
-) -> Work[Floats]:
+def _closer_looks(shots: list[Shot], renderers: list[Renderer], seeming: Floats) -> Work[Floats]:
     """Return (renderers, shots) worst spots. `seeming` also has the tiles, from fewer pixels."""
     # A tile's few pixels say little, so those of its neighbours help to tell the worst.
     grid = np.pad(seeming.reshape(-1, TILES, TILES), ((0, 0), (1, 1), (1, 1)))
@@ -159,10 +169,10 @@ def _closer_looks(
     size = PIXELS // TILES
     for place in dict.fromkeys(worst_first.T.ravel().tolist()):
         number, tile = divmod(place, TILES**2)
-        if (seeming[:, number, tile] <= _WORTH_A_LOOK * spots.max(axis=1)).all():
+        if (seeming[:, number, tile] <= spots.max(axis=1)).all():
             continue
         camera, scenes = shots[number]
-        view = Shot(camera.on_tile(tile, TILES), scenes).views(size)[stage]
+        view = Shot(camera.on_tile(tile, TILES), scenes).views(size)[-1]
         found = [100 * (own.error > GLARING).sum() / size**2 for own in view.errors(renderers)]
         spots[:, number] = np.maximum(spots[:, number], found)
         yield 0.0

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Floats, Int64s, Mask, int_range, ranks_of, run_heads, running_count
+from ..arrays import Floats, Int64s, Mask, ranks_of, run_heads, running_count
 from ..measuring.raster import Fragments, Resolution, rasterize
 from .cameras import Camera
 from .scene import Scene
@@ -13,6 +13,8 @@ from .shading import Shader
 
 # Fragments that are this close in the depth buffer's range are coincident.
 COINCIDENT = 1e-5
+# At this distance, rounding decides which of two fragments passes the depth test.
+_FIGHTING = 5e-7
 BACKDROP = 0.6
 
 
@@ -26,6 +28,7 @@ class Layers:
     # Per ray:
     pixel: Int64s
     wall: Int64s  # the side that ends it, as 2 * triangle + 1 for a back; -1 if nothing does
+    wall_depth: Floats
     # Per fragment:
     ray: Int64s
     triangle: Int64s
@@ -38,6 +41,7 @@ class Layers:
             self,
             pixel=self.pixel[rays],
             wall=self.wall[rays],
+            wall_depth=self.wall_depth[rays],
             ray=(running_count(rays) - 1).take(self.ray.take(kept)),
             triangle=self.triangle.take(kept),
             is_back=self.is_back.take(kept),
@@ -88,42 +92,83 @@ def fragments_in(scene: Scene, camera: Camera, size: int) -> Fragments:
 
 
 def layers_of(
-    fragments: Fragments, scene: Scene, camera: Camera, size: int, all_pixels: bool = False
+    fragments: Fragments,
+    scene: Scene,
+    camera: Camera,
+    size: int,
+    pixels: Int64s | None = None,
+    old_wall_depth: Floats | None = None,
 ) -> Layers:
-    """Find the layers of the pixels that have any or, with `all_pixels`, of the whole picture."""
+    """Find the layers of these ascending pixels, or else of the pixels that have any.
+
+    `old_wall_depth` is for each of those pixels, from before any faces were made to write depth.
+    """
     pixel, depth = fragments.pixel, fragments.depth
     call = scene.call.take(fragments.triangle)
     shows = ~fragments.is_back | scene.of_materials("two_sided").take(call)
     shows &= (depth > 0) & (depth < 1)
     blends = scene.of_materials("blends").take(call)
-    if not all_pixels:
-        has_layers = np.zeros(size * size, bool)
-        has_layers[pixel[shows & blends]] = True
-        shows &= has_layers.take(pixel)
+    has_ray = np.zeros(size * size, bool)
+    has_ray[pixel[shows & blends] if pixels is None else pixels] = True
+    shows &= has_ray.take(pixel)
 
     solid = _solid(scene, camera, size, fragments, np.flatnonzero(shows & ~blends))
     nearest = solid[run_heads(pixel[solid])]
-    wall = np.full(size * size, -1, np.int64)
-    wall[pixel[nearest]] = 2 * fragments.triangle[nearest] + fragments.is_back[nearest]
     wall_depth = np.ones(size * size, np.float32)
     wall_depth[pixel[nearest]] = depth[nearest]
+    behind_wall = depth - wall_depth.take(pixel)
+    walls = solid[behind_wall[solid] <= _FIGHTING]
+    if old_wall_depth is not None:
+        is_new = np.zeros(size * size, bool)
+        is_new[pixels] = wall_depth[pixels] < old_wall_depth - COINCIDENT
+        at_wall = shows & is_new.take(pixel) & (np.abs(behind_wall) <= _FIGHTING)
+        shows &= ~_loses_z_fight(scene, fragments, size, walls, at_wall)
+        walls = walls[shows[walls]]
+    # Of coincident faces, the one that is drawn last stays.
+    wall = np.full(size * size, -1, np.int64)
+    np.maximum.at(wall, pixel[walls], 2 * fragments.triangle[walls] + fragments.is_back[walls])
 
-    kept = np.flatnonzero(shows & blends & (depth <= wall_depth.take(pixel) + COINCIDENT))
+    kept = np.flatnonzero(shows & blends & (behind_wall <= COINCIDENT))
     pixel = pixel.take(kept)
     begins_ray = run_heads(pixel)
     is_deeper = np.diff(depth.take(kept), prepend=np.float32(0)) > COINCIDENT
-    pixels = int_range(size * size) if all_pixels else pixel[begins_ray]
+    if pixels is None:
+        pixels = pixel[begins_ray]
+        ray = running_count(begins_ray) - 1
+    else:
+        ray = np.searchsorted(pixels, pixel)
     return Layers(
         scene=scene,
         camera=camera,
         size=size,
         pixel=pixels,
         wall=wall[pixels],
-        ray=pixel if all_pixels else running_count(begins_ray) - 1,
+        wall_depth=wall_depth[pixels],
+        ray=ray,
         triangle=fragments.triangle.take(kept),
         is_back=fragments.is_back.take(kept),
         depth_rank=running_count(begins_ray | is_deeper),
     )
+
+
+def _loses_z_fight(
+    scene: Scene, fragments: Fragments, size: int, walls: Int64s, at_wall: Mask
+) -> Mask:
+    """Find what flickers in the plane of a wall, and is therefore missing in every other pixel.
+
+    A triangle with the same corners as the wall's gets the same depth, and always passes.
+    """
+    first = np.full(size * size, len(scene.call), np.int64)
+    np.minimum.at(first, fragments.pixel[walls], fragments.triangle[walls])
+    row, column = np.divmod(fragments.pixel, size)
+    rivals = np.flatnonzero(at_wall & ((row + column) % 2 == 0))
+    own, other = (
+        np.sort(scene.points[:, scene.triangles[triangle]], axis=2)
+        for triangle in (fragments.triangle[rivals], first[fragments.pixel[rivals]])
+    )
+    loses = np.zeros(len(at_wall), bool)
+    loses[rivals] = (own != other).any(axis=(0, 2))
+    return loses
 
 
 def _solid(scene: Scene, camera: Camera, size: int, fragments: Fragments, index: Int64s) -> Int64s:

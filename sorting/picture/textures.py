@@ -37,24 +37,43 @@ class Image:
         self.name = name
         self.is_unreadable = decode is None
         self._decode = decode
+        self._is_thinned = False
 
     @cached_property
     def mipmaps(self) -> Mipmaps:
         pixels = self._decode() if self._decode else None
         self.is_unreadable = pixels is None
+        self._is_thinned = pixels is not None and max(pixels.shape[:2]) > LARGEST
         return _mipmaps_of(_STAND_IN if pixels is None else pixels)
+
+    @cached_property
+    def alpha_levels(self) -> list[AnyArray]:
+        """Return the (rows, columns) alpha bytes of each mipmap, with no texel left out."""
+        mipmaps = self.mipmaps
+        if self._is_thinned and self._decode and (pixels := self._decode()) is not None:
+            return [level[..., 3].copy() for level in _levels_of(pixels)]
+        alpha = mipmaps.texels.view(np.uint8)[3::4]
+        places = zip(mipmaps.starts, mipmaps.heights, mipmaps.widths, strict=True)
+        return [
+            alpha[start:][: rows * columns].reshape(rows, -1) for start, rows, columns in places
+        ]
 
 
 def _mipmaps_of(pixels: AnyArray) -> Mipmaps:
     rows, columns = (-(-size // LARGEST) for size in pixels.shape[:2])
     thinned = np.ascontiguousarray(pixels).view("<u4")[::rows, ::columns]
-    levels = [np.ascontiguousarray(thinned).view(np.uint8)]
-    while max(levels[-1].shape[:2]) > 1:
-        levels.append(_halved(levels[-1]))
+    levels = _levels_of(np.ascontiguousarray(thinned).view(np.uint8))
     heights, widths = np.array([level.shape[:2] for level in levels], np.int64).T
     texels = np.concatenate([level.ravel() for level in levels]).view("<u4")
     is_opaque = bool(texels.min() >> 24 == 255)
     return Mipmaps(texels, starts_of(widths * heights), widths, heights, is_opaque)
+
+
+def _levels_of(pixels: AnyArray) -> list[AnyArray]:
+    levels = [pixels]
+    while max(levels[-1].shape[:2]) > 1:
+        levels.append(_halved(levels[-1]))
+    return levels
 
 
 def _halved(pixels: AnyArray) -> AnyArray:

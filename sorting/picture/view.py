@@ -58,6 +58,7 @@ class View:
         self._size = size
         self._original = original
         self._fragments: Fragments | None = None
+        self._right: dict[Renderer, list[Floats]] = {}
 
     def rasterize(self) -> Fragments:
         """Do the part of the work that needs no image, and that any thread may therefore do."""
@@ -70,14 +71,51 @@ class View:
     def layers(self) -> Layers:
         return layers_of(self.rasterize(), self._scene, self._camera, self._size)
 
+    @cached_property
+    def alpha(self) -> Floats:
+        """Return the alpha of each fragment of the layers."""
+        return self.layers.shader.alpha()
+
     def covered(self) -> int:
         """Count the see-through pixels."""
-        layers = self.layers
-        absorbed = sum_by(layers.ray, absorption(layers.shader.alpha()), len(layers.pixel))
+        absorbed = sum_by(self.layers.ray, absorption(self.alpha), len(self.layers.pixel))
         return int(np.count_nonzero(absorbed > -np.log1p(-LEAST_COVER)))
 
     def errors(self, renderers: list[Renderer], allowance: Allowance | None = None) -> list[Errors]:
-        """Return the errors in each renderer. A ray that is drawn in the right order has none."""
+        """Return the errors in each renderer."""
+        original = self._original
+        if original and original._scene.unblended_triangles != self._scene.unblended_triangles:
+            return self._errors_against(original, renderers)
+        return self._errors_of_order(renderers, allowance or Allowance())
+
+    def _errors_against(self, original: "View", renderers: list[Renderer]) -> list[Errors]:
+        """Compare every pixel, as faces that no longer blend can look wrong in any order."""
+        old = original.layers
+        layers = layers_of(
+            self.rasterize(), self._scene, self._camera, self._size, old.pixel, old.wall_depth
+        )
+        background = layers.background(np.ones(len(old.pixel), bool))
+        errors = []
+        for renderer in renderers:
+            drawn = Stack(layers, renderer).as_drawn().over(background)
+            differences = [difference(drawn, right) for right in original._right_light(renderer)]
+            errors.append(Errors(old.pixel, np.min(differences, axis=0)))
+        return errors
+
+    @cached_property
+    def _background(self) -> Floats:
+        return self.layers.background(np.ones(len(self.layers.pixel), bool))
+
+    def _right_light(self, renderer: Renderer) -> list[Floats]:
+        """Return the (RGB, rays) light that is due, for each way that coincident faces may lie."""
+        if renderer not in self._right:
+            stack = Stack(self.layers, renderer)
+            ways = [False] if run_heads(self.layers.depth_rank).all() else [False, True]
+            self._right[renderer] = [stack.as_due(way).over(self._background) for way in ways]
+        return self._right[renderer]
+
+    def _errors_of_order(self, renderers: list[Renderer], allowance: Allowance) -> list[Errors]:
+        """Compare only the rays that are drawn out of order."""
         suspect = self._on_decals.copy()
         stacks = [Stack(self.layers, renderer) for renderer in renderers]
         for stack in stacks:
@@ -95,7 +133,7 @@ class View:
                 meant = self._as_meant(drawn.of_rays(on_decals), stack.renderer)
                 due.light[:, on_decals], due.through[on_decals] = meant
             pairs.append((drawn, due))
-        errors = _compare(pairs, layers, allowance or Allowance())
+        errors = _compare(pairs, layers, allowance)
         return [Errors(layers.pixel, errors[0 if are_alike else k]) for k in range(len(stacks))]
 
     def depends_on_optimizer(self) -> bool:

@@ -1,6 +1,7 @@
 """All that is planned for one surface, for each of the two ways to apply a plan."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 from ..arrays import Floats, Int64s, int_range
 from ..measuring.figures import Figures
@@ -15,6 +16,13 @@ from .view_orders import ViewOrders, plan_view_orders
 _WORTH_A_TRY = 0.1
 _FOR_MESH = Phases(in_place=4, exported=1)
 _FOR_FILE = Phases(plan=2, views=3)
+
+
+class Exported(NamedTuple):
+    """This is what an export to glTF would reach, and with how many draw calls."""
+
+    figures: Figures
+    draw_calls: int
 
 
 def plan_for_file(
@@ -32,7 +40,7 @@ def plan_for_file(
 
 def plan_for_mesh(
     surface: Surface, settings: Settings, previous_ranks: Int64s | None, export_calls: int
-) -> Work[tuple[Plan, Figures | None]]:
+) -> Work[tuple[Plan, Exported | None]]:
     """Plan a sort in place.
 
     Also return what an export with this many calls reaches, if that is less.
@@ -41,8 +49,10 @@ def plan_for_mesh(
     if plan.between_calls <= _WORTH_A_TRY or not export_calls:
         return plan, None
     exporting = plan_sort(_as_triangles(surface), replace(settings, draw_calls=export_calls))
-    exported = (yield from _FOR_MESH("exported", exporting)).after
-    return plan, exported if exported.blend_error < plan.after.blend_error - _WORTH_A_TRY else None
+    exported = yield from _FOR_MESH("exported", exporting)
+    if exported.after.blend_error >= plan.after.blend_error - _WORTH_A_TRY:
+        return plan, None
+    return plan, Exported(exported.after, exported.draw_calls)
 
 
 def _as_triangles(surface: Surface) -> Surface:

@@ -16,7 +16,7 @@ from transparency_sort.sorting.picture.draw_calls import (
     TextureMap,
     box_of,
 )
-from transparency_sort.sorting.picture.figures import Shot, measure_picture
+from transparency_sort.sorting.picture.figures import Reference, Shot
 from transparency_sort.sorting.picture.scene import Scene, framing
 from transparency_sort.sorting.picture.textures import Footprints, Image, Texture
 from transparency_sort.sorting.picture.view import NOTICEABLE, View
@@ -45,7 +45,7 @@ def figures(*stages, renderer=renderers.BABYLON, views=ALL_ROUND):
     frame = framing(stages[0])
     scenes = [Scene(calls, frame) for calls in stages]
     shots = [Shot(camera, scenes) for camera in cameras_round(frame, views)]
-    return run_to_end(measure_picture(shots, [renderer]))[-1][0]
+    return run_to_end(Reference(shots, [renderer]).measure(shots))[0]
 
 
 def level(*calls):
@@ -226,3 +226,21 @@ def test_fine_stripes_turn_grey_in_the_distance(shape):
     ]
     assert values == pytest.approx([1, 0.75, 0.5, 0.5], abs=0.01)
     assert sampled(texture_of(stripes, has_mipmaps=False), on_a_stripe, 0.5) == pytest.approx(1)
+
+
+def test_faces_that_no_longer_blend_are_held_against_the_input():
+    def error(alpha):
+        calls = level(call(sheet(0.2), (1, 0, 0, alpha)), call(sheet(0), GREEN))
+        opaque = replace(calls[0], material=replace(calls[0].material, blends=False))
+        return figures(calls, [opaque, calls[1]], views=FROM_ABOVE).visible_error
+
+    assert error(1) == 0 and error(0.8) == 100
+
+
+def test_a_decal_flickers_on_a_face_that_now_writes_depth():
+    def error(decal):
+        calls = level(call(sheet(0), (1, 0, 0, 1)), call(decal, BLUE))
+        opaque = replace(calls[0], material=replace(calls[0].material, blends=False))
+        return figures(calls, [opaque, calls[1]]).visible_error
+
+    assert error(sheet(0)) < 0.5 and error(sheet(0, 0.9)) > 25

@@ -1,14 +1,14 @@
 """The codecs that this Python has: from pip's packages, or from Blender."""
 
 from ....host import has_blender, is_installed
-from ...images import image_decoder
+from ...images import ImageStore
 from . import draco, meshopt
 from .interface import Codecs, Draco
 
 
-def available() -> Codecs:
+def available(images: ImageStore | None = None) -> Codecs:
     return Codecs(
-        image=image_decoder(),
+        images=images or ImageStore(),
         draco=_draco(),
         meshopt=meshopt.Package() if is_installed("meshoptimizer") else None,
     )

@@ -1,13 +1,13 @@
 """What a document needs of its codecs, whichever library provides them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
 from ....sorting.arrays import AnyArray, Int64s
 from ....sorting.work import SortError
-from ...images import ImageDecoder
+from ...images import ImageStore
 
 Wanted: TypeAlias = dict[str, tuple[int, np.dtype[Any], int]]
 
@@ -47,7 +47,7 @@ class Codecs:
     The mesh codecs raise ValueError for data that they cannot read.
     """
 
-    image: ImageDecoder = lambda data: None
+    images: ImageStore = field(default_factory=ImageStore)
     draco: Draco | None = None
     meshopt: Meshopt | None = None
 

@@ -1,0 +1,64 @@
+"""Copy materials, so that a change to some primitives leaves the others as they are."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from copy import deepcopy
+
+from . import motion, vrm
+from .document import Document
+from .materials import material_holders, material_name
+from .schema import Json
+
+
+def copy_material(document: Document, index: int, name: str) -> int:
+    """Add a copy of a material. Whatever animates the material animates its copy too."""
+    copy = document.add("materials", {**deepcopy(document.json["materials"][index]), "name": name})
+    document.origins.append(document.origins[index])
+    vrm.copy_material(document.json, index, copy)
+    for animation, channel in channels_of(document, index):
+        animation["channels"].append(added := deepcopy(channel))
+        motion.point_at(added, copy)
+    return copy
+
+
+def channels_of(document: Document, material: int) -> list[tuple[Json, Json]]:
+    """Return each animation channel that drives a material, with its animation."""
+    return [
+        (animation, channel)
+        for animation, channel in motion.channels(document)
+        if motion.index_pointed_at(channel, "materials") == material
+    ]
+
+
+def is_animated(document: Document, material: int) -> bool:
+    """Say whether an animation or an expression changes anything in a material."""
+    return bool(channels_of(document, material)) or vrm.is_driven(document.json, material)
+
+
+def own_materials(
+    document: Document, primitives: list[Json], needs_change: Callable[[Json], bool], suffix: str
+) -> Iterator[tuple[int, int]]:
+    """Give these primitives their materials to themselves, where those need a change.
+
+    Yield each one's old index and its new one. They differ where others keep the old material.
+    """
+    own = set(map(id, primitives))
+    holders: defaultdict[int, list[Json]] = defaultdict(list)
+    shared = set()
+    for primitive in document.primitives():
+        for holder in material_holders(primitive):
+            if "material" not in holder:
+                continue
+            if id(primitive) in own:
+                holders[holder["material"]].append(holder)
+            else:
+                shared.add(holder["material"])
+    for index, users in sorted(holders.items()):
+        if not needs_change(document.json["materials"][index]):
+            continue
+        new = index
+        if index in shared:
+            new = copy_material(document, index, material_name(document, index) + suffix)
+        for holder in users:
+            holder["material"] = new
+        yield index, new

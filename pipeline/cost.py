@@ -1,0 +1,77 @@
+"""What a model costs to load and to draw, and how that is weighed against a better picture."""
+
+import math
+from dataclasses import dataclass
+
+from ..formats.mesh_node import MeshNode
+from ..formats.model import Model
+from .picture import Picture
+
+# A price is in the same unit as a gain: the natural logarithm of the factor by which the error
+# falls. So a price of 0.1 asks for about a tenth of the error to go.
+_AS_MANY_TRIANGLES_AGAIN = 0.12  # as there were blended ones
+_DOUBLE_THE_CALLS = 0.06
+_DOUBLE_THE_BYTES = 0.08
+_DOUBLE_THE_MORPH_MEMORY = 0.08
+_NOTICEABLE_CHANGE = 0.04  # for each remedy that an application could notice
+# Up to about these amounts, growth costs little however large its factor is.
+_FEW_CALLS, _FEW_BYTES, _LITTLE_MEMORY = 4, 500_000, 8_000_000
+# Below about this visible error, in percent, a further fall counts for little.
+ERROR_FLOOR = 0.4
+_POINTS_A_SPOT = 0.02  # of visible error, for each percent of the worst spot
+
+
+@dataclass(frozen=True, kw_only=True)
+class Cost:
+    """This is the cost of a whole file. A mesh counts each time that it is drawn."""
+
+    triangles: int
+    blended_triangles: int
+    calls: int
+    bytes: int
+    morph_bytes: int
+
+    @classmethod
+    def of(cls, model: Model, nodes: list[MeshNode]) -> "Cost":
+        slots = [(node, slot) for node in nodes for slot in node.used_slots]
+        triangles = [node.triangle_counts[slot] * node.copies for node, slot in slots]
+        blends = [node.materials[slot].blends for node, slot in slots]
+        return cls(
+            triangles=sum(triangles),
+            blended_triangles=sum(n for n, own in zip(triangles, blends, strict=True) if own),
+            calls=len(slots),
+            bytes=model.data_bytes(),
+            morph_bytes=model.morph_bytes(),
+        )
+
+    def price(self, original: "Cost", noticeable_changes: int = 0) -> float:
+        """Return the gain that would make up for all that has grown since the input."""
+        added = (self.triangles - original.triangles) / max(original.blended_triangles, 1)
+        return (
+            _AS_MANY_TRIANGLES_AGAIN * added
+            + _DOUBLE_THE_CALLS * _doublings(self.calls, original.calls, _FEW_CALLS)
+            + _DOUBLE_THE_BYTES * _doublings(self.bytes, original.bytes, _FEW_BYTES)
+            + _DOUBLE_THE_MORPH_MEMORY
+            * _growth(self.morph_bytes, original.morph_bytes, _LITTLE_MEMORY)
+            + _NOTICEABLE_CHANGE * noticeable_changes
+        )
+
+
+def _growth(now: int, before: int, little: int) -> float:
+    return max(now - before, 0) / (before + little)
+
+
+def _doublings(now: int, before: int, little: int) -> float:
+    return math.log2(1 + _growth(now, before, little))
+
+
+def error_of(picture: Picture) -> float:
+    """Return one figure for all that looks wrong in the last stage, over all its renderers."""
+    stages = [series.stages[-1] for series in picture.series]
+    errors = [own.visible_error + _POINTS_A_SPOT * own.worst_spot for own in stages]
+    return sum(errors) / max(len(errors), 1)
+
+
+def badness(picture: Picture) -> float:
+    """Return the error on the scale that prices are on."""
+    return math.log(error_of(picture) + ERROR_FLOOR)

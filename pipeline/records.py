@@ -1,0 +1,92 @@
+"""What the steps keep for each object of a model."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from ..formats.mesh_node import MeshNode
+from ..sorting.arrays import Int64s
+from ..sorting.measuring.figures import Figures
+from ..sorting.measuring.views import Views
+from ..sorting.surface import Surface
+from .options import Options
+from .recipe import ORDER, Part, Recipe
+from .report import ObjectReport
+
+
+class Count(NamedTuple):
+    """This counts the triangles and the draw calls of some slots."""
+
+    triangles: int = 0
+    calls: int = 0
+
+    @classmethod
+    def of(cls, node: MeshNode, slots: list[int]) -> "Count":
+        return cls(sum(node.triangle_counts[slot] for slot in slots), len(slots))
+
+    def plus(self, other: "Count", sign: int = 1) -> "Count":
+        return Count(self.triangles + sign * other.triangles, self.calls + sign * other.calls)
+
+
+@dataclass(eq=False)
+class ObjectRecord:
+    """A record holds all that the steps find out about one object."""
+
+    node: MeshNode  # as of the last commit
+    wishes: Options  # the user's, which the recipe may narrow
+    recipe: Recipe
+    report: ObjectReport
+    views: Views | None = None  # fixed by the first surface that is read of it
+    pose: str = "rest"  # that its surface is read in
+    input_surface: Surface | None = None  # if faces have left it since
+    before: Figures | None = None  # what it showed at first, if its plan cannot tell
+    needs_measuring: bool = False  # its plan cannot tell what it shows in the end
+    is_pinned: bool = False  # its morph targets hold part of its order
+    crossings: float = 0.0  # the blend error that its plan leaves between faces which cross
+    # The origins of the materials that are to get a depth pass.
+    depth_passes: set[int] = field(default_factory=set)
+
+    def __post_init__(self) -> None:
+        node = self.node
+        self._sorts_all = self.wishes.faces == "all" or not node.blends
+        self.take_parts(frozenset(map(self.part, self.slots)))
+        # What its report leaves out of its mesh: the slots that did not blend in the input.
+        self.uncounted = Count.of(node, sorted(set(node.used_slots) - set(self.slots)))
+
+    def part(self, slot: int) -> Part:
+        """Name the part that a slot holds. That is only right until meshes are joined."""
+        return Part(self.node.mesh, self.node.materials[slot].name)
+
+    def take_parts(self, parts: frozenset[Part]) -> None:
+        """Note the parts that it is made of, and take the options that the recipe gives them."""
+        self.parts = parts
+        self.options = self.recipe.options_for(parts, self.wishes)
+
+    def slots_for(self, remedy: str) -> list[int]:
+        """List the blended slots that are to get a remedy whose option has this name."""
+        return [
+            slot
+            for slot in (self.slots if getattr(self.options, remedy) else ())
+            if self.node.materials[slot].blends
+            and self.recipe.allows(remedy, frozenset([self.part(slot)]))
+        ]
+
+    @property
+    def slots(self) -> list[int]:
+        """List the slots to sort: the blended ones or, if the input had none, all with faces."""
+        used = self.node.used_slots
+        return used if self._sorts_all else [s for s in used if self.node.materials[s].blends]
+
+    @property
+    def gets_order(self) -> bool:
+        return bool(self.slots) and self.recipe.allows(ORDER, self.parts)
+
+    @property
+    def count(self) -> Count:
+        """Count what has become of the faces that blended, with all that was added for them."""
+        return Count.of(self.node, self.node.used_slots).plus(self.uncounted, -1)
+
+    @property
+    def render_queues(self) -> Int64s:
+        return np.array([material.queue for material in self.node.materials], np.int64)

@@ -1,0 +1,71 @@
+"""Put a masked copy under blended draw calls, so that their solid texels hide what is behind."""
+
+from ...formats.mesh_node import MeshNode
+from ...sorting.work import Work
+from ..asset import Asset
+from ..records import Count, ObjectRecord
+from ..report import prefix_errors
+from .split_solid_faces import HAS_LAYERS
+
+
+def lift_depth_passes(asset: Asset) -> Work[None]:
+    """Take out the passes of an earlier run, which are added again once the order is known."""
+    model = asset.model
+    by_mesh = {record.node.mesh: record.node for record in asset.chosen}
+    lifted = {mesh: model.lift_depth_passes(node) for mesh, node in by_mesh.items()}
+    if any(lifted.values()):
+        asset.commit()
+    for record in asset.chosen:
+        record.depth_passes |= lifted[record.node.mesh]
+    yield 1.0
+
+
+def choose_depth_passes(asset: Asset) -> Work[None]:
+    """Note the materials that are to get a new pass, before joins and merges mix them."""
+    obstacles = {}
+    verdicts: dict[object, str | None] = {}
+    for record in asset.chosen:
+        for slot in record.slots_for("depth_pass"):
+            material = record.node.materials[slot]
+            if material.origins and material.origins <= record.depth_passes:
+                continue
+            if (key := (record.node.mesh, slot)) not in verdicts:
+                verdicts[key] = _obstacle(asset, record, slot)
+            if why := verdicts[key]:
+                obstacles[material.name] = why
+            else:
+                record.depth_passes |= material.origins
+                asset.note_remedy("depth_pass")
+        yield 0.0
+    if "depth_pass" not in asset.recipe.uses:  # it was asked for by name
+        asset.outcome.notes += [
+            f"Material '{name}' gets no depth pass, as {why}." for name, why in obstacles.items()
+        ]
+
+
+def _obstacle(asset: Asset, record: ObjectRecord, slot: int) -> str | None:
+    target = asset.job.options.target
+    if target.writes_depth:
+        return f"{target.label} makes one by itself"
+    with prefix_errors(record.node.name):
+        layer = asset.model.mesh_data(record.node).layer
+        if layer is not None and layer.any():
+            return HAS_LAYERS
+        return asset.model.depth_pass_obstacle(record.node, slot)
+
+
+def add_depth_passes(asset: Asset) -> Work[None]:
+    wanted: dict[object, tuple[MeshNode, int]] = {}
+    for record in (record for record in asset.chosen if record.depth_passes):
+        node = record.node
+        slots = [
+            slot
+            for slot in record.slots
+            if node.materials[slot].blends and node.materials[slot].origins & record.depth_passes
+        ]
+        wanted |= {(node.mesh, slot): (node, slot) for slot in slots}
+        record.report.depth_pass_triangles = Count.of(node, slots).triangles
+    if any(record.depth_passes for record in asset.chosen):
+        asset.outcome.notes += asset.model.add_depth_passes(list(wanted.values()))
+        asset.commit()
+    yield 1.0

@@ -1,0 +1,89 @@
+"""Give opaque materials to the faces that are solid all over, so that they need no order."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from ...formats.mesh_data import to_world
+from ...formats.names import source_name
+from ...sorting.arrays import Floats, lengths
+from ...sorting.picture.cameras import PIXELS
+from ...sorting.picture.draw_calls import box_of
+from ...sorting.work import SortError, Work
+from ..asset import Asset
+from ..records import ObjectRecord
+from ..report import prefix_errors
+
+HAS_LAYERS = "its layers would no longer decide what is on top"
+# A face must stay solid until all that has its material is this many pixels across.
+_PIXELS_ACROSS = PIXELS
+# An object that is one of many is still taken to be seen at no less than this share of that.
+_LEAST_SHARE = 0.25
+
+
+def split_solid_faces(asset: Asset) -> Work[None]:
+    users = defaultdict(list)
+    for record in asset.chosen:
+        users[record.node.mesh].append(record)
+    sizes = _Sizes(asset)
+    faces = []
+    obstacles: dict[str, str] = {}
+    for records in users.values():
+        record = min(records, key=lambda own: float(np.abs(own.node.matrix[:3, :3]).sum()))
+        node, slots = record.node, record.slots_for("solid")
+        if not slots:
+            continue
+        with prefix_errors(node.name):
+            layer = asset.model.mesh_data(node).layer
+            if layer is not None and layer.any():
+                obstacles |= {node.materials[slot].name: HAS_LAYERS for slot in slots}
+                continue
+            found = asset.model.solid_faces(node, slots, sizes.pixel(record))
+        obstacles |= {node.materials[slot].name: why for slot, why in found.obstacles.items()}
+        if count := int(np.count_nonzero(found.faces)):
+            faces.append((node, found.faces))
+            for user in records:
+                user.input_surface = asset.as_drawn(user)
+                user.report.solid_faces = count
+        yield 0.0
+    if "solid" not in asset.recipe.uses:  # it was asked for by name
+        notes = [f"Material '{name}' stays blended, as {why}." for name, why in obstacles.items()]
+        asset.outcome.notes += notes or ([] if faces else ["No blended face is solid all over."])
+    if faces:
+        asset.outcome.notes += asset.model.make_opaque(faces)
+        asset.note_remedy("solid")
+        asset.commit()
+
+
+class _Sizes:
+    """This measures objects in a way that the split does not change, so a second run agrees."""
+
+    def __init__(self, asset: Asset) -> None:
+        self._asset = asset
+        self._boxes: dict[ObjectRecord, Floats] = {}
+        self._by_material: dict[str, float] = {}
+        self._users: defaultdict[str, list[ObjectRecord]] = defaultdict(list)
+        for record in asset.records.values():
+            for material in record.node.used_materials:
+                self._users[source_name(material.name)].append(record)
+
+    def pixel(self, record: ObjectRecord) -> float:
+        """Return the width of a pixel in the furthest view of an object."""
+        names = (source_name(material.name) for material in record.node.used_materials)
+        size = min(max(map(self._of_material, names)), self._size([record]) / _LEAST_SHARE)
+        return size / _PIXELS_ACROSS or 1.0
+
+    def _of_material(self, name: str) -> float:
+        if name not in self._by_material:
+            self._by_material[name] = self._size(self._users[name])
+        return self._by_material[name]
+
+    def _size(self, records: list[ObjectRecord]) -> float:
+        for record in (record for record in records if record not in self._boxes):
+            try:
+                mesh = self._asset.model.mesh_data(record.node)
+                self._boxes[record] = box_of(to_world(mesh.points, mesh.matrix))
+            except SortError:  # an object that is not sorted need not be readable
+                self._boxes[record] = np.zeros((0, 3))
+        corners = np.vstack([self._boxes[record] for record in records])
+        return float(lengths(np.ptp(corners, axis=0))) if len(corners) else 0.0
