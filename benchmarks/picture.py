@@ -1,4 +1,4 @@
-"""Time the command from process start, with its picture and without. See docs/benchmark.md."""
+"""Time what the picture and the tips add to the command, from process start. See the manual."""
 
 import argparse
 import json
@@ -15,13 +15,15 @@ from transparency_sort.host import exit_at_once
 from transparency_sort.pipeline import sort_file
 from transparency_sort.pipeline.steps import measure_picture, take_snapshot
 
-HEADINGS = "File", "Visible before %", "Visible after %", "Without, s", "With, s", "Added"
+HEADINGS = "File", "Visible before %", "After %", "Sort, s", "Picture adds", "Tips add"
 GENERATED = "knot_100k", "foliage", "hair_4_materials", "glass_and_liquid"
-WITH, WITHOUT = "--child-with", "--child-without"
+MODES = SORT, PICTURE, TIPS = "--child-sort", "--child-picture", "--child-tips"
 
 
 def as_child(mode: str, arguments: list[str]) -> None:
-    if mode == WITHOUT:
+    if mode == PICTURE:
+        sort_file.advise = lambda source, asset: iter(())
+    if mode == SORT:
         left_out = take_snapshot, measure_picture
         sort_file.SORT_STEPS = tuple(s for s in sort_file.SORT_STEPS if s.run not in left_out)
     exit_at_once(command(arguments))
@@ -35,13 +37,13 @@ def seconds(mode: str, source: Path, folder: Path) -> float:
 
 
 def row(source: Path, folder: Path, rounds: int) -> list[str]:
-    # Turn by turn, so that a machine that slows down does so for both.
-    pairs = [[seconds(mode, source, folder) for mode in (WITHOUT, WITH)] for _ in range(rounds)]
-    without, with_it = map(statistics.median, zip(*pairs, strict=True))
+    # Turn by turn, so that a machine that slows down does so for all.
+    times = [[seconds(mode, source, folder) for mode in MODES] for _ in range(rounds)]
     (file,) = json.loads((folder / "report.json").read_text())["files"]
     errors = (f"{file[stage]['visible_error']:.1f}" for stage in ("before", "after"))
-    added = statistics.median(second / first - 1 for first, second in pairs)
-    return [source.stem, *errors, f"{without:.2f}", f"{with_it:.2f}", f"{added:.0%}"]
+    figures = [(sort, drawn / sort - 1, (tips - drawn) / sort) for sort, drawn, tips in times]
+    sort, picture, tips = map(statistics.median, zip(*figures, strict=True))
+    return [source.stem, *errors, f"{sort:.2f}", f"{picture:.0%}", f"{tips:.0%}"]
 
 
 def main() -> None:
@@ -59,6 +61,6 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    if sys.argv[1:2] in ([WITH], [WITHOUT]):
+    if sys.argv[1:] and sys.argv[1] in MODES:
         as_child(sys.argv[1], sys.argv[2:])
     main()

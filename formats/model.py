@@ -104,8 +104,13 @@ class Model(ABC):
         """Say why a depth pass cannot help a slot, or return None if it can."""
         return "only glTF and VRM can hold one"
 
-    def add_depth_passes(self, slots: list[tuple[MeshNode, int]]) -> list[str]:
-        """Add a depth pass under each of these slots, and return notes."""
+    def add_depth_passes(
+        self, slots: list[tuple[MeshNode, list[int]]], saves_triangles: bool
+    ) -> list[str]:
+        """Add a depth pass under these slots, and return notes. Each mesh may be listed once.
+
+        With `saves_triangles`, a face and its twin share one double-sided triangle in the pass.
+        """
         return []
 
     @abstractmethod

@@ -7,8 +7,9 @@ from typing import Any
 from ..sorting.picture.figures import GLARING_SPOT
 from ..sorting.work import Work, without_progress
 from .asset import Asset
-from .auto import MANY_CALLS
+from .auto import many_calls
 from .cost import Cost
+from .picture import Picture
 from .report import NOTICEABLE, percent
 from .source import Source
 from .steps import VIEW_ORDER_STEPS
@@ -22,6 +23,7 @@ _WORTH_A_TIP, _MOST_TRIANGLES = 1.0, 250_000
 _LEAST_SHARE = 1 / 3
 # A tip must gain this much more than its price, which is about a fifth of the error.
 _CLEAR_GAIN = 0.2
+_FEW_BYTES = 1_000
 _MOST_NEW_ERROR = 0.75  # times the blend error, that view orders may leave
 
 
@@ -29,7 +31,7 @@ def advise(source: Source, asset: Asset) -> Work[None]:
     """Add to the outcome the tip that pays best, if there is one that clearly does."""
     outcome = asset.outcome
     picture = outcome.picture
-    if picture is None or not outcome.after or _is_good(Trial.of(asset, picture)):
+    if picture is None or not outcome.after or _is_good(picture):
         return
     if asset.cost_before.blended_triangles > _MOST_TRIANGLES:
         note = "No other remedies were tried, as the file is large. {auto} tries them."
@@ -43,8 +45,7 @@ def advise(source: Source, asset: Asset) -> Work[None]:
         worst.advice += outcome.advice
 
 
-def _is_good(trial: Trial) -> bool:
-    picture = trial.picture
+def _is_good(picture: Picture | None) -> bool:
     return bool(
         picture
         and picture.visible_error(-1) < _WORTH_A_TIP
@@ -65,7 +66,7 @@ def _for_remedies(source: Source, asset: Asset) -> Work[str | None]:
     for changes in _candidates(asset, now, tried):
         options = replace(job.options, **changes)
         tried.append((changes, (yield from trials.run(replace(job, options=options)))))
-        if _is_good(tried[-1][1]):
+        if _is_good(tried[-1][1].picture):
             break
     changes, best = min(tried, key=lambda pair: pair[1].score, default=({}, now))
     if not best.picture or best.score > now.score - _CLEAR_GAIN:
@@ -76,10 +77,10 @@ def _for_remedies(source: Source, asset: Asset) -> Work[str | None]:
     gain = f"{percent(best.picture.visible_error(-1))} of the pixels would look wrong"
     if outcome.picture.worst_spot(-1) >= GLARING_SPOT > best.picture.worst_spot(-1):
         gain += ", with no glaring spot"
-    return (
-        f"With {flags}, {gain}. That takes {_cost_between(now.cost, best.cost)}. "
-        "{auto} finds and applies such remedies."
-    )
+    tip = f"With {flags}, {gain}. Cost: {_cost_between(now.cost, best.cost)}."
+    if "draw_calls" in changes.keys() & job.given:  # the search would keep to the user's limit
+        return tip
+    return tip + " {auto} finds and applies such remedies."
 
 
 def _candidates(
@@ -89,10 +90,7 @@ def _candidates(
     job = asset.job
     outcome = asset.outcome
     assert asset.judge and now.picture and outcome.after
-
-    def is_open(name: str) -> bool:
-        return not getattr(job.options, name) and name not in job.given
-
+    is_open = job.leaves_open
     if asset.judge.share_with_solid_layers(now.picture) >= _LEAST_SHARE:
         if is_open("solid"):
             yield {"solid": True}
@@ -105,8 +103,9 @@ def _candidates(
         yield joined
         now = tried[-1][1]
     if now.between_materials >= least:
-        if asset.format.splits_draw_calls and job.options.draw_calls < MANY_CALLS:
-            yield {**joined, "draw_calls": MANY_CALLS}
+        calls = many_calls(asset.cost_before)
+        if asset.format.splits_draw_calls and job.options.draw_calls < calls:
+            yield {**joined, "draw_calls": calls}
         if is_open("merge_materials"):
             yield {**joined, "merge_materials": True}
 
@@ -114,23 +113,22 @@ def _candidates(
 def _cost_between(now: Cost, then: Cost) -> str:
     changes = [
         counted(abs(change), f"{'more' if change > 0 else 'fewer'} {noun}")
-        if change
-        else f"no more {noun}s"
         for change, noun in (
             (then.triangles - now.triangles, "triangle"),
             (then.calls - now.calls, "draw call"),
         )
+        if change
     ]
-    if then.bytes > 1.1 * now.bytes:
-        return f"{', '.join(changes)} and {size(then.bytes - now.bytes)} more data"
-    return " and ".join(changes)
+    if then.bytes > now.bytes + _FEW_BYTES:
+        changes.append(f"{size(then.bytes - now.bytes)} more data")
+    return ", ".join(changes) or "no more triangles or draw calls"
 
 
 def _for_view_orders(source: Source, asset: Asset) -> Work[str | None]:
     """The picture does not use view orders, so this tip goes by the blend error."""
     job = asset.job
     is_possible = asset.format.stores_view_orders and job.options.target.view_order_scripts
-    if not is_possible or job.options.view_orders or "view_orders" in job.given:
+    if not (is_possible and job.leaves_open("view_orders")):
         return None
     if all(report.after.blend_error < NOTICEABLE for report in asset.outcome.objects):
         return None
@@ -147,6 +145,6 @@ def _for_view_orders(source: Source, asset: Asset) -> Work[str | None]:
         return None
     return (
         f"With {{view_orders}}, the blend error where it helps most would fall from "
-        f"{percent(before)} to {percent(after)}. That takes a script in the engine, "
+        f"{percent(before)} to {percent(after)}. Cost: a script in the engine, "
         f"{_cost_between(asset.cost(), then.cost())}."
     )

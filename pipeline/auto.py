@@ -3,9 +3,9 @@
 from collections import Counter
 from collections.abc import Hashable, Iterator
 
-from ..sorting.work import Work, loop_phases
+from ..sorting.work import Phases, Work, loop_phases, without_progress
 from .asset import Asset
-from .cost import ERROR_FLOOR, error_of
+from .cost import ERROR_FLOOR, FAINT_SPOT, Cost, error_of
 from .job import Job
 from .options import SPECS
 from .picture import Judge, Snapshot
@@ -13,16 +13,8 @@ from .recipe import ORDER, Part, Recipe, Use
 from .source import Source
 from .trials import Trial, Trials
 
-CHEAPEST_FIRST = (
-    ORDER,
-    "solid",
-    "twins",
-    "depth_pass",
-    "draw_calls",
-    "join",
-    "merge_materials",
-    "cut",
-)
+# Cuts take far longer to plan than the others, so they are tried once, when the rest is settled.
+_CHEAPEST_FIRST = ORDER, "solid", "twins", "depth_pass", "draw_calls", "join", "merge_materials"
 # These are tried a second time, as a later remedy may have made them worth their cost.
 _AGAIN = "twins", "depth_pass", "draw_calls"
 _NEED_NO_ORDER = "solid", "depth_pass"
@@ -31,16 +23,18 @@ _ADD_TRIANGLES = "twins", "depth_pass", "cut"
 _COMPANIONS = {"join": ("twins", "draw_calls"), "merge_materials": ("twins", "join")}
 # Without a budget from the user, the blended triangles may grow by this factor.
 MOST_GROWTH = 3
-MANY_CALLS = 64
 # The choice is judged from this many views besides those of the report, so as not to suit a few.
 _MORE_VIEWS = 20
-# Below this visible error and this worst spot, in percent, the search ends.
-_RIGHT_ERROR, _RIGHT_SPOT = 0.2, 12.0
+# Below this visible error, in percent, the search ends unless there is a spot.
+_RIGHT_ERROR = 0.25
 # A remedy is not tried unless its kind of fault has this much blend error, or this share of the
 # wrong pixels.
-_LEAST_ERROR, _LEAST_CROSSINGS, _LEAST_SHARE = 0.1, 2.0, 0.05
-_LEAST_CUT_BUDGET = 10.0
+_LEAST_ERROR, _LEAST_SHARE = 0.1, 0.05
+# Cuts are tried from this visible error, and from this much blend error between faces that cross.
+_WORTH_CUTTING = 2.0
+_LEAST_CUT_BUDGET, _MOST_TRIANGLES_TO_CUT = 10.0, 50_000
 _LEAST_GAIN = 0.005
+_PHASES = Phases(add=5, drop=1, cut=4)
 
 
 def best_recipe(source: Source, job: Job, asset: Asset) -> Work[Recipe]:
@@ -58,14 +52,22 @@ def best_recipe(source: Source, job: Job, asset: Asset) -> Work[Recipe]:
 def _open_remedies(job: Job, asset: Asset) -> list[str]:
     """List the remedies that are left to the search. The others stay as the options have them."""
     options = job.options
-    if not options.auto:  # there is only a budget to keep
-        remedies = [name for name in ("depth_pass", "cut") if getattr(options, name)]
-        return [*remedies, "twins"] if options.may_twin else remedies
-    remedies = [
-        name
-        for name in ("solid", "depth_pass", "join", "merge_materials", "cut")
-        if not getattr(options, name) and name not in job.given
-    ]
+    remedies = []
+    if options.max_triangles:  # these must fit, even where they were asked for by name
+        asked = {
+            "twins": options.may_twin,
+            "depth_pass": options.depth_pass,
+            "cut": any(record.wishes.cut for record in asset.chosen),
+        }
+        remedies += [name for name in _ADD_TRIANGLES if asked[name]]
+    if not options.auto:
+        return remedies
+    remedies += filter(job.leaves_open, ("solid", "depth_pass", "join", "merge_materials", "cut"))
+    if options.faces == "all":  # the picture does not show what will only blend in the engine
+        return remedies
+    remedies.append("draw_calls")
+    if options.twins == "auto" and not options.for_one_eye and not options.view_orders:
+        remedies.append("twins")
     needs_order = (
         options.join
         or options.merge_materials
@@ -74,12 +76,12 @@ def _open_remedies(job: Job, asset: Asset) -> list[str]:
         or options.triangulate
         or any(r.wishes.cuts or r.wishes.twins == "always" for r in asset.chosen)
     )
-    # The picture does not show faces that will only blend in the engine.
-    if options.faces == "all":
-        return remedies
-    if options.twins == "auto" and not options.for_one_eye and not options.view_orders:
-        remedies.append("twins")
-    return [*remedies, "draw_calls"] if needs_order else [*remedies, "draw_calls", ORDER]
+    return remedies if needs_order else [*remedies, ORDER]
+
+
+def many_calls(cost: Cost) -> int:
+    """Return a limit on a mesh's draw calls that leaves room for each side of each material."""
+    return 64 if cost.calls <= 32 else 128
 
 
 def _budget(job: Job, asset: Asset) -> int:
@@ -115,14 +117,17 @@ class _Search:
         self._trials.note(self._original, picture)
         remedies = _open_remedies(self._job, self._asset)
         best = yield from self._trial(Recipe(dict.fromkeys(remedies, Use())))
-        if best.picture is None:  # what was asked for by name is over the budget by itself
+        if best.picture is None:  # what was asked for by name takes the whole budget
             return best.recipe
-        turns = [name for name in (*CHEAPEST_FIRST, *_AGAIN) if name in remedies]
-        for remedy, phase in zip(turns, loop_phases(len(turns)), strict=True):
-            if _is_right(best):
-                break
-            best = yield from phase(self._with_remedy(best, remedy))
-        return (yield from self._without_needless(best)).recipe
+        best = yield from _PHASES("add", self._with_each(best, (*_CHEAPEST_FIRST, *_AGAIN)))
+        best = yield from _PHASES("drop", self._without_needless(best))
+        return (yield from _PHASES("cut", self._with_each(best, ("cut",)))).recipe
+
+    def _with_each(self, best: Trial, remedies: tuple[str, ...]) -> Work[Trial]:
+        for remedy, phase in zip(remedies, loop_phases(len(remedies)), strict=True):
+            if remedy in best.recipe.uses and not _is_right(best):
+                best = yield from phase(self._with_remedy(best, remedy))
+        return best
 
     def _trial(self, recipe: Recipe) -> Work[Trial]:
         if recipe.key not in self._tried:
@@ -135,8 +140,7 @@ class _Search:
             return best
         everywhere = self._adding(best, best.recipe, remedy)
         for companion in _COMPANIONS.get(remedy, ()):
-            if not everywhere.has(companion):
-                everywhere = self._adding(best, everywhere, companion)
+            everywhere = self._adding(best, everywhere, companion)
         first = yield from self._trial(everywhere)
         if remedy not in first.remedies:
             return best
@@ -145,9 +149,10 @@ class _Search:
             for recipe in self._within_budget(best, first, remedy):
                 trials.append((yield from self._trial(recipe)))
         trial = min(trials, key=lambda own: own.score)
-        if trial.picture and (parts := self._parts_that_pay(best, trial, remedy)):
-            fewer = yield from self._trial(_narrowed(trial.recipe, remedy, parts))
-            trial = fewer if fewer.score <= trial.score else trial
+        if remedy in _COMPANIONS and trial.picture:  # it may have brought many materials together
+            trial = yield from without_progress(self._with_each(trial, ("draw_calls",)))
+        if trial.score >= best.score - _LEAST_GAIN or remedy == ORDER:
+            trial = yield from self._where_it_pays(best, trial, remedy)
         # The order costs next to nothing, and helps in close views that the picture may miss.
         least_gain = -_LEAST_GAIN if remedy == ORDER else _LEAST_GAIN
         yield 1.0
@@ -168,8 +173,11 @@ class _Search:
         if remedy == "merge_materials":
             return best.between_materials >= _LEAST_ERROR or "draw_calls" in best.remedies
         if remedy == "cut":
-            has_room = self._cut_budget(best) >= _LEAST_CUT_BUDGET
-            return has_room and best.crossings >= _LEAST_CROSSINGS
+            return (
+                min(best.crossings, best.picture.visible_error(-1)) >= _WORTH_CUTTING
+                and self._cut_budget(best) >= _LEAST_CUT_BUDGET
+                and best.cost.blended_triangles <= _MOST_TRIANGLES_TO_CUT
+            )
         return True
 
     def _adding(self, best: Trial, recipe: Recipe, remedy: str) -> Recipe:
@@ -177,7 +185,8 @@ class _Search:
         options = self._job.options
         values: dict[str, object] = {}
         if remedy == "draw_calls":
-            values[remedy] = self._most_calls() if recipe.has(remedy) else options.draw_calls
+            is_too_few = recipe.has(remedy) and best.between_materials >= _LEAST_ERROR
+            values[remedy] = self._most_calls() if is_too_few else options.draw_calls
         elif remedy == "cut":
             values = {"cut": True, "cut_budget": self._cut_budget(best)}
         elif remedy != ORDER and not SPECS[remedy].choices:
@@ -189,7 +198,9 @@ class _Search:
 
     def _most_calls(self) -> int:
         job = self._job
-        return job.options.draw_calls if "draw_calls" in job.given else MANY_CALLS
+        if "draw_calls" in job.given:
+            return job.options.draw_calls
+        return max(many_calls(self._asset.cost_before), job.options.draw_calls)
 
     def _cut_budget(self, best: Trial) -> float:
         """Return the percentage of faces that cuts can add within the budget."""
@@ -199,7 +210,8 @@ class _Search:
         return min(self._job.options.cut_budget, room)
 
     def _within_budget(self, best: Trial, trial: Trial, remedy: str) -> Iterator[Recipe]:
-        """Yield ways to make room: without another remedy, or for the worst parts only."""
+        """Yield ways to make room: by itself, in place of another remedy, or on the worst parts."""
+        yield self._adding(best, best.recipe, remedy)
         for other in _ADD_TRIANGLES:
             if other != remedy and trial.recipe.has(other):
                 yield trial.recipe.without(other)
@@ -225,6 +237,15 @@ class _Search:
                 blame[record.part(slot)] += scale * by_slot.get((record.node.index, slot), 0)
         return blame
 
+    def _where_it_pays(self, without: Trial, trial: Trial, remedy: str) -> Work[Trial]:
+        """Take a remedy from the parts that seem not to gain by it, if a trial bears that out."""
+        if not (without.picture and trial.picture):
+            return trial
+        if not (parts := self._parts_that_pay(without, trial, remedy)):
+            return trial
+        fewer = yield from self._trial(_narrowed(trial.recipe, remedy, parts))
+        return fewer if fewer.score <= trial.score else trial
+
     def _parts_that_pay(self, before: Trial, after: Trial, remedy: str) -> frozenset[Part]:
         """Estimate for which parts the remedy's gain is more than their share of its price."""
         assert after.picture
@@ -242,11 +263,15 @@ class _Search:
         )
 
     def _without_needless(self, best: Trial) -> Work[Trial]:
-        """Drop the remedies that later ones have made needless, the dearest first."""
-        for remedy in reversed(CHEAPEST_FIRST[1:]):
-            if best.recipe.has(remedy) and remedy in best.remedies:
-                trial = yield from self._trial(best.recipe.without(remedy))
-                best = trial if trial.score <= best.score else best
+        """Take each remedy, the dearest first, from all the parts that do not need it after all."""
+        for remedy in reversed(_CHEAPEST_FIRST[1:]):
+            if not (best.recipe.has(remedy) and remedy in best.remedies):
+                continue
+            without = yield from self._trial(best.recipe.without(remedy))
+            if without.score <= best.score:
+                best = without
+            else:
+                best = yield from self._where_it_pays(without, best, remedy)
         return best
 
 
@@ -257,4 +282,4 @@ def _narrowed(recipe: Recipe, remedy: str, parts: frozenset[Part]) -> Recipe:
 def _is_right(trial: Trial) -> bool:
     picture = trial.picture
     assert picture
-    return picture.visible_error(-1) < _RIGHT_ERROR and picture.worst_spot(-1) < _RIGHT_SPOT
+    return picture.visible_error(-1) < _RIGHT_ERROR and picture.worst_spot(-1) <= FAINT_SPOT

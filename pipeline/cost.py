@@ -13,12 +13,13 @@ _AS_MANY_TRIANGLES_AGAIN = 0.12  # as there were blended ones
 _DOUBLE_THE_CALLS = 0.06
 _DOUBLE_THE_BYTES = 0.08
 _DOUBLE_THE_MORPH_MEMORY = 0.08
-_NOTICEABLE_CHANGE = 0.04  # for each remedy that an application could notice
+_NOTICEABLE_CHANGE = 0.08  # for each remedy that an application could notice
 # Up to about these amounts, growth costs little however large its factor is.
 _FEW_CALLS, _FEW_BYTES, _LITTLE_MEMORY = 4, 500_000, 8_000_000
 # Below about this visible error, in percent, a further fall counts for little.
-ERROR_FLOOR = 0.4
-_POINTS_A_SPOT = 0.02  # of visible error, for each percent of the worst spot
+ERROR_FLOOR = 0.5
+# Each percent by which the worst spot is over a faint one counts as this much visible error.
+FAINT_SPOT, _POINTS_A_SPOT = 12.0, 0.02
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,7 +69,7 @@ def _doublings(now: int, before: int, little: int) -> float:
 def error_of(picture: Picture) -> float:
     """Return one figure for all that looks wrong in the last stage, over all its renderers."""
     stages = [series.stages[-1] for series in picture.series]
-    errors = [own.visible_error + _POINTS_A_SPOT * own.worst_spot for own in stages]
+    errors = [s.visible_error + _POINTS_A_SPOT * max(s.worst_spot - FAINT_SPOT, 0) for s in stages]
     return sum(errors) / max(len(errors), 1)
 
 

@@ -31,6 +31,10 @@ class Job:
     protected: ProtectedFiles = field(default_factory=ProtectedFiles)
     await_turn: Callable[[], None] | None = None  # to write, where other processes write too
 
+    def leaves_open(self, remedy: str) -> bool:
+        """Say whether the user has neither asked for a remedy nor forbidden it."""
+        return not getattr(self.options, remedy) and remedy not in self.given
+
     def options_for(self, remembered: Options | None) -> Options:
         """Return the options for an object that remembers these."""
         return for_object(self.options, self.given, remembered) if remembered else self.options

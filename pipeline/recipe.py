@@ -54,11 +54,11 @@ class Recipe:
         return self.with_use(remedy, Use())
 
     def options_for(self, parts: frozenset[Part], options: Options) -> Options:
-        """Return the options for an object. What the artist has chosen for it stays."""
+        """Return the options for an object. Only a budget overrules what was chosen for it."""
         values: dict[str, Any] = {}
         for remedy, use in self.uses.items():
-            is_chosen = {"twins": options.twins != "auto", "cut": options.cut}.get(remedy, False)
-            if remedy == ORDER or is_chosen:
+            is_chosen = {"twins": options.twins != "auto", "cut": options.cut}.get(remedy)
+            if remedy == ORDER or (is_chosen and not options.max_triangles):
                 continue
             values |= dict(use.values) if self.allows(remedy, parts) else {remedy: _OFF[remedy]}
         return replace(options, **values) if values else options

@@ -19,7 +19,7 @@ def cull(document: Document, primitives: list[Json]) -> list[str]:
                 f"'{materials[new]['name']}'."
             )
         materials[new]["doubleSided"] = False
-        vrm.cull_backs(document.json, new)
+        vrm.set_culling(document.json, new, culls_backs=True)
     return notes
 
 

@@ -1,125 +1,166 @@
-"""Draw a blended primitive once more, masked, so that its solid texels write depth.
+"""Draw blended primitives once more, masked, so that their solid texels write depth.
 
-A pass shares all its accessors with its primitive. So the passes of an earlier run are taken out
+A pass shares its accessors with its primitive. So the passes of an earlier run are taken out
 before anything changes those, and are put back at the end.
 """
 
 import json
+from collections import defaultdict
 from copy import deepcopy
+
+import numpy as np
 
 from ...sorting.picture.solid import SOLID
 from ..messages import depth_pass_note
-from ..names import DEPTH_SUFFIX
+from ..names import DEPTH_SUFFIX, source_name
 from . import vrm
 from .alpha import blended_materials, is_blended, obstacle, stop_blending
-from .culling import cull
 from .document import Document
 from .material_copies import copy_material, is_animated
 from .materials import material_holders, material_name, material_of
+from .primitives import Geometry, read_geometry
 from .pruning import prune_materials
 from .schema import DRACO, VIEW_ORDERS, Json, extension
+from .storing import reindexed
+from .twin_pairs import one_of_each_pair
 
-CUTOFF = SOLID
 
-
-def _data_of(primitive: Json) -> str:
-    drawn = [primitive.get(key) for key in ("attributes", "indices", "targets")]
-    return json.dumps(
-        [drawn, primitive.get("mode", 4), extension(primitive, DRACO)], sort_keys=True
-    )
+def _vertices_of(primitive: Json) -> str:
+    named = primitive["attributes"], primitive.get("targets"), extension(primitive, DRACO)
+    return json.dumps(named, sort_keys=True)
 
 
 class DepthPasses:
-    """This knows the masked material that belongs to each blended one."""
+    """This adds the passes of one document, and remembers the materials of those that it lifts."""
 
     def __init__(self, document: Document) -> None:
         self._document = document
         # The masked material of each blended one that had a pass, both by their origins.
         self._lifted: dict[frozenset[int], frozenset[int]] = {}
 
-    def existing(self, primitives: list[Json]) -> dict[int, int]:
-        """Return the slot of the pass of each blended slot that has one, whoever has made it."""
+    def _is_masked(self, primitive: Json) -> bool:
+        modes = {
+            material_of(self._document, h).get("alphaMode") for h in material_holders(primitive)
+        }
+        return "MASK" in modes and "BLEND" not in modes
+
+    def _our_materials(self, blended: Json, masked: Json) -> dict[int, int]:
+        """Pair up two primitives' materials, if the names say that we made one from the other."""
         document = self._document
-        masked = {
-            _data_of(primitive): slot
-            for slot, primitive in enumerate(primitives)
-            if any(
-                material_of(document, holder).get("alphaMode") == "MASK"
-                for holder in material_holders(primitive)
-            )
-            and not blended_materials(document, primitive)
+        pairs = {
+            own["material"]: other["material"]
+            for own, other in zip(material_holders(blended), material_holders(masked), strict=False)
+            if is_blended(material_of(document, own)) and "material" in other
         }
-        return {
-            slot: masked[data]
-            for slot, primitive in enumerate(primitives if masked else [])
-            if blended_materials(document, primitive) and (data := _data_of(primitive)) in masked
-        }
+        for own, other in pairs.items():
+            name, suffix, rest = material_name(document, other).rpartition(DEPTH_SUFFIX)
+            if rest or not suffix or source_name(name) != source_name(material_name(document, own)):
+                return {}
+        return pairs
 
     def lift(self, primitives: list[Json]) -> set[int]:
         """Take our own passes out of the list. Return the origins of the materials that had one."""
-        document = self._document
-        origins: set[int] = set()
+        origins = self._document.origins
+        had_one: set[int] = set()
         lifted = set()
-        for slot, own in self.existing(primitives).items():
-            holders = material_holders(primitives[slot]), material_holders(primitives[own])
-            pairs = [
-                (blended["material"], masked["material"])
-                for blended, masked in zip(*holders, strict=False)
-                if is_blended(material_of(document, blended)) and "material" in masked
-            ]
-            if pairs and all(self._is_ours(masked) for _, masked in pairs):
-                self._lifted |= {document.origins[b]: document.origins[m] for b, m in pairs}
-                origins.update(*(document.origins[blended] for blended, _ in pairs))
-                lifted.add(own)
-        primitives[:] = [p for slot, p in enumerate(primitives) if slot not in lifted]
-        return origins
+        for masked in filter(self._is_masked, primitives):
+            for blended in primitives:
+                pairs = self._our_materials(blended, masked)
+                if pairs and _vertices_of(blended) == _vertices_of(masked):
+                    self._lifted |= {origins[own]: origins[other] for own, other in pairs.items()}
+                    had_one.update(*(origins[own] for own in pairs))
+                    lifted.add(id(masked))
+        primitives[:] = [primitive for primitive in primitives if id(primitive) not in lifted]
+        return had_one
 
-    def _is_ours(self, material: int) -> bool:
-        return material_name(self._document, material).endswith(DEPTH_SUFFIX)
-
-    def obstacle(self, primitive: Json) -> str | None:
-        """Say why a primitive can have no pass."""
-        for index in blended_materials(self._document, primitive):
+    def obstacle(self, primitives: list[Json], slot: int) -> str | None:
+        """Say why a slot is to get no pass."""
+        own = primitives[slot]
+        for masked in filter(self._is_masked, primitives):
+            has_same_indices = masked.get("indices") == own.get("indices")
+            is_copy = has_same_indices and _vertices_of(masked) == _vertices_of(own)
+            if is_copy or self._our_materials(own, masked):
+                return "it has one already"
+        for index in blended_materials(self._document, own):
             if vrm.writes_depth(self._document.json, index):
                 return "it writes depth by itself"
             if reason := obstacle(self._document, index):
                 return reason
         return None
 
-    def add(self, wanted: list[tuple[list[Json], int]]) -> list[str]:
-        """Add a pass for each of these slots to the end of its list. Return notes on new ones."""
+    def add(self, wanted: list[tuple[list[Json], list[int]]], saves_triangles: bool) -> list[str]:
+        """Add passes for these slots to the end of each list, and return notes on the new ones."""
         document = self._document
-        masks: dict[int, int] = {}
-        notes: list[str] = []
-        one_sided = []
-        for primitives, slot in wanted:
-            added = deepcopy(primitives[slot])
-            if extension(added, VIEW_ORDERS):
-                del added["extensions"][VIEW_ORDERS]
-                if not added["extensions"]:
-                    del added["extensions"]
-            if not material_of(document, added).get("doubleSided"):
-                one_sided.append(added)
-            for holder in material_holders(added):
-                if not is_blended(material_of(document, holder)):
-                    continue
-                if (index := holder["material"]) not in masks:
-                    masks[index] = self._mask_for(index, notes)
-                holder["material"] = masks[index]
-            primitives.append(added)
-        cull(document, one_sided)  # a lifted pass may be from before its faces had twins
+        masks: dict[tuple[int, bool], int] = {}
+        for primitives, slots in wanted:
+            alike = defaultdict(list)
+            for primitive in (primitives[slot] for slot in slots):
+                materials = tuple(h.get("material") for h in material_holders(primitive))
+                alike[materials, _vertices_of(primitive)].append(primitive)
+            for group in alike.values():
+                shared = self._for_both_sides(group, saves_triangles)
+                for added in [shared] if shared else map(deepcopy, group):
+                    _drop_view_orders(added)
+                    self._mask(added, shared is not None, masks)
+                    primitives.append(added)
+        names = (
+            material_name(document, index)
+            for index, _ in masks
+            if document.origins[index] not in self._lifted
+        )
+        notes = [depth_pass_note(name, name + DEPTH_SUFFIX) for name in dict.fromkeys(names)]
         old = (document.origins.index(origins) for origins in self._lifted.values())
         prune_materials(document, {index for index in old if not is_animated(document, index)})
-        self._lifted = {}
         return notes
 
-    def _mask_for(self, index: int, notes: list[str]) -> int:
+    def _for_both_sides(self, group: list[Json], saves_triangles: bool) -> Json | None:
+        """Make one primitive in which each face also stands for its twin, if that is wanted."""
         document = self._document
-        if (lifted := self._lifted.get(document.origins[index])) is not None:
-            return document.origins.index(lifted)
-        name = material_name(document, index)
-        mask = copy_material(document, index, name + DEPTH_SUFFIX)
-        stop_blending(document, mask, CUTOFF)
+        first = group[0]
+        blended = blended_materials(document, first)
+        if not (saves_triangles or self._lifted_mask(blended[0], is_double_sided=True) is not None):
+            return None
+        materials = [material_of(document, holder) for holder in material_holders(first)]
+        if extension(first, DRACO) or any(
+            m.get("doubleSided") or not is_blended(m) for m in materials
+        ):
+            return None
+        geometries = [read_geometry(document, primitive) for primitive in group]
+        triangles = np.vstack([geometry.triangles for geometry in geometries])
+        fronts = one_of_each_pair(Geometry(triangles, geometries[0].streams))
+        return None if fronts is None else reindexed(document, first, fronts)
+
+    def _mask(self, primitive: Json, has_backs: bool, masks: dict[tuple[int, bool], int]) -> None:
+        """Replace the primitive's blended materials. `masks` holds those that are made so far."""
+        for holder in material_holders(primitive):
+            if is_blended(material := material_of(self._document, holder)):
+                key = holder["material"], has_backs or material.get("doubleSided", False)
+                if key not in masks:
+                    lifted = self._lifted_mask(*key)
+                    masks[key] = self._new_mask(*key) if lifted is None else lifted
+                holder["material"] = masks[key]
+
+    def _lifted_mask(self, blended: int, is_double_sided: bool) -> int | None:
+        document = self._document
+        if (origins := self._lifted.get(document.origins[blended])) is None:
+            return None
+        mask = document.origins.index(origins)
+        fits = document.json["materials"][mask].get("doubleSided", False) == is_double_sided
+        return mask if fits else None
+
+    def _new_mask(self, blended: int, is_double_sided: bool) -> int:
+        document = self._document
+        mask = copy_material(document, blended, material_name(document, blended) + DEPTH_SUFFIX)
+        stop_blending(document, mask, SOLID)
         vrm.remove_outline(document.json, mask)  # the blended material still draws that
-        notes.append(depth_pass_note(name, name + DEPTH_SUFFIX))
+        if is_double_sided:
+            document.json["materials"][mask]["doubleSided"] = True
+            vrm.set_culling(document.json, mask, culls_backs=False)
         return mask
+
+
+def _drop_view_orders(primitive: Json) -> None:
+    if extension(primitive, VIEW_ORDERS):
+        del primitive["extensions"][VIEW_ORDERS]
+        if not primitive["extensions"]:
+            del primitive["extensions"]

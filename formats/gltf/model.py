@@ -385,17 +385,18 @@ class GltfModel(Model):
 
     def depth_pass_obstacle(self, mesh_node: MeshNode, slot: int) -> str | None:
         primitives = self.primitives(mesh_node)
-        if slot in self._depth_passes.existing(primitives):
-            return "it has one already"
         alphas = Alphas(self.document, self._textures)
         geometry = self.mesh(mesh_node).slots[slot]
         blended = blended_materials(self.document, primitives[slot])
         if not any(alphas.may_be_solid(index, geometry) for index in blended):
             return "it is nowhere solid"
-        return self._depth_passes.obstacle(primitives[slot])
+        return self._depth_passes.obstacle(primitives, slot)
 
-    def add_depth_passes(self, slots: list[tuple[MeshNode, int]]) -> list[str]:
-        return self._depth_passes.add([(self.primitives(node), slot) for node, slot in slots])
+    def add_depth_passes(
+        self, slots: list[tuple[MeshNode, list[int]]], saves_triangles: bool
+    ) -> list[str]:
+        wanted = [(self.primitives(mesh_node), own) for mesh_node, own in slots]
+        return self._depth_passes.add(wanted, saves_triangles)
 
     def data_bytes(self) -> int:
         return sizes.data_bytes(self.document)

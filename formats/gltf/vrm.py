@@ -8,7 +8,7 @@ from .schema import Json, extension, is_number
 _VRM_0, _VRM_1, _MTOON = "VRM", "VRMC_vrm", "VRMC_materials_mtoon"
 EXTENSION_PREFIX = "VRM"
 _EXPRESSION_GROUPS = "preset", "custom"
-_CULL_BACK = 2  # in VRM 0's _CullMode
+_CULL_NONE, _CULL_BACK = 0, 2  # in VRM 0's _CullMode
 _BLENDED_QUEUE, _LAST_QUEUE = 3000, 5000
 _WRITING_QUEUE = -499  # of blended materials that write depth, counted from the others'
 _OPAQUE_QUEUE, _CUTOUT_QUEUE = 2000, 2450
@@ -211,10 +211,10 @@ def remove_outline(root: Json, material: int) -> None:
         del keywords[keyword]
 
 
-def cull_backs(root: Json, material: int) -> None:
+def set_culling(root: Json, material: int, culls_backs: bool) -> None:
     values = _properties(root, material).get("floatProperties", {})
     if "_CullMode" in values:
-        values["_CullMode"] = _CULL_BACK
+        values["_CullMode"] = _CULL_BACK if culls_backs else _CULL_NONE
 
 
 def copy_material(root: Json, source: int, copy: int) -> None:

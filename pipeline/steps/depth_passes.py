@@ -1,9 +1,8 @@
 """Put a masked copy under blended draw calls, so that their solid texels hide what is behind."""
 
-from ...formats.mesh_node import MeshNode
 from ...sorting.work import Work
 from ..asset import Asset
-from ..records import Count, ObjectRecord
+from ..records import ObjectRecord
 from ..report import prefix_errors
 from .split_solid_faces import HAS_LAYERS
 
@@ -55,17 +54,19 @@ def _obstacle(asset: Asset, record: ObjectRecord, slot: int) -> str | None:
 
 
 def add_depth_passes(asset: Asset) -> Work[None]:
-    wanted: dict[object, tuple[MeshNode, int]] = {}
-    for record in (record for record in asset.chosen if record.depth_passes):
-        node = record.node
-        slots = [
-            slot
-            for slot in record.slots
-            if node.materials[slot].blends and node.materials[slot].origins & record.depth_passes
-        ]
-        wanted |= {(node.mesh, slot): (node, slot) for slot in slots}
-        record.report.depth_pass_triangles = Count.of(node, slots).triangles
-    if any(record.depth_passes for record in asset.chosen):
-        asset.outcome.notes += asset.model.add_depth_passes(list(wanted.values()))
-        asset.commit()
+    records = [record for record in asset.chosen if record.depth_passes]
+    if not records:
+        return
+    wanted = {}
+    for record in records:
+        materials = record.node.materials
+        slots = [s for s in record.slots if materials[s].origins & record.depth_passes]
+        wanted[record.node.mesh] = record.node, [slot for slot in slots if materials[slot].blends]
+    options = asset.job.options
+    has_budget = options.auto or options.max_triangles > 0
+    without = [record.count.triangles for record in records]
+    asset.outcome.notes += asset.model.add_depth_passes(list(wanted.values()), has_budget)
+    asset.commit()
+    for record, triangles in zip(records, without, strict=True):
+        record.report.depth_pass_triangles = record.count.triangles - triangles
     yield 1.0

@@ -4,24 +4,38 @@ from ...sorting.measuring.views import Cone
 from ...sorting.planning.view_orders import view_order_error
 from ...sorting.work import Work, run_serial, without_progress
 from ..asset import Asset
+from ..records import ObjectRecord
 from ..report import prefix_errors
+from ..sharing import groups_sharing_an_order
 
 
 def measure_objects(asset: Asset) -> Work[None]:
     """Complete each object's report."""
-    records = [r for r in asset.chosen if r.needs_measuring or not r.gets_order]
-    figures = yield from run_serial(list(map(asset.measure, records)))
-    for record, after in zip(records, figures, strict=True):
-        record.report.after = after
-        if not record.gets_order:
-            record.report.before = after
-            record.report.pose = record.pose
+    groups = groups_sharing_an_order(asset, asset.chosen)
+    yield from run_serial([_measure_group(asset, group) for group in groups])
     for record in asset.chosen:
+        record.report.triangles, record.report.draw_calls = record.count
+        asset.outcome.left_alone += not record.gets_order
+
+
+def _measure_group(asset: Asset, group: list[ObjectRecord]) -> Work[None]:
+    """Objects that are plain copies of each other get the figures of the first."""
+    first = None
+    for record in group:
+        report = record.report
+        is_plain = not record.needs_measuring and record.node.instances is None
+        if is_plain and first:
+            report.before, report.after, report.pose = first.before, first.after, first.pose
+            continue
+        if record.needs_measuring or not record.gets_order:
+            report.after = yield from without_progress(asset.measure(record))
         if record.input_surface:
             yield from asset.keep_before(record)
-        record.report.before = record.before or record.report.before
-        record.report.triangles, record.report.draw_calls = record.count
-    asset.outcome.left_alone += sum(not record.gets_order for record in asset.chosen)
+        if not record.gets_order:
+            report.before, report.pose = report.after, record.pose
+        report.before = record.before or report.before
+        first = report if is_plain else first
+    yield 1.0
 
 
 def measure_view_orders(asset: Asset) -> Work[None]:
