@@ -22,6 +22,8 @@ _LEAST_SHARE = 0.25
 
 
 def split_solid_faces(asset: Asset) -> Work[None]:
+    if not any(record.options.solid for record in asset.chosen):
+        return
     users = defaultdict(list)
     for record in asset.chosen:
         users[record.node.mesh].append(record)

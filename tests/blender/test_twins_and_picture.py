@@ -116,10 +116,11 @@ def test_every_format_gets_the_picture_that_gltf_gets(tmp_path, suffix):
     assert job(output, "--check", "--max-visible", 1) == 0
 
 
-def test_advice_names_the_flag_in_the_command_and_the_control_in_blender(tmp_path):
-    blended(shapes.cards(40, 0.7))
+def test_messages_name_the_flag_in_the_command_and_the_control_in_blender(tmp_path):
+    blended(shapes.cards(4, 0.7))
     source = scenes.save(tmp_path / "in.blend")
-    (entry,) = report_of(tmp_path, source, "-o", tmp_path / "out.blend")["objects"]
-    (in_panel,) = stored.read_record(bpy.data.objects[entry["name"]].data).advice
-    assert "Cut Faces" in in_panel and "--" not in in_panel
-    assert entry["advice"] == [in_panel.replace("Cut Faces", "--cut")]
+    options = "-o", tmp_path / "out.blend", "--cut", "--cut-budget", 0
+    ((note,),) = (file["notes"] for file in report_of(tmp_path, source, *options)["files"])
+    (in_panel,) = stored.read_record(bpy.data.objects["Model"].data).advice
+    assert "Extra Faces" in in_panel and "--" not in in_panel
+    assert note.endswith(in_panel.replace("Extra Faces", "--cut-budget"))

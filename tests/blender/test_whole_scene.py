@@ -101,11 +101,12 @@ def test_before_is_always_the_unsorted_mesh_and_cutting_adds_no_conflicts(scene)
     assert record.triangles == [60, len(obj.data.loop_triangles)]
 
 
-def test_a_tip_carries_its_remedy_and_none_is_given_for_nothing(scene):
+def test_the_panel_says_why_error_is_left_and_names_no_untried_remedy(scene):
     crossing, shells = scenes.blended(CROSSING), scenes.blended()
-    assert "Cut Faces" in scenes.sort_and_report(crossing).advice[0]
-    assert stored.read_record(crossing.data).remedies == [{"cut": True}]
-    assert scenes.sort_and_report(shells).advice == []
+    assert scenes.sort_and_report(crossing).advice == scenes.sort_and_report(shells).advice == []
+    (finding,) = stored.read_record(crossing.data).advice
+    assert "between faces that cross" in finding and "Cut Faces" not in finding
+    assert stored.read_record(shells.data).advice == []
 
 
 def test_settings_from_a_newer_release_are_read_as_far_as_they_are_known(scene):

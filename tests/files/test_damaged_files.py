@@ -13,6 +13,7 @@ import pytest
 
 import assets
 import shapes
+import solid_assets
 from gltf_files import Builder, built, job, outward, write_binary
 from gltf_kinds import KINDS, uv
 from package import ROOT
@@ -126,10 +127,13 @@ def few_rays(monkeypatch):
     monkeypatch.setattr(figures, "FRAGMENTS", ([0], [1]))
 
 
+SWITCHES = "join", "merge_materials", "solid", "depth_pass"
+
+
 @pytest.mark.parametrize("name", KINDS)
 def test_fuzzed_files_are_sorted_or_refused(tmp_path, name, few_rays):
     def choose_options(chance):
-        switches = {name: chance.random() < 0.3 for name in ("join", "merge_materials")}
+        switches = {name: chance.random() < 0.3 for name in SWITCHES}
         # `cut` makes even this method read real alpha. With no budget, that costs little time.
         cutting = {"cut": True, "cut_budget": 20 if chance.random() < 0.03 else 0}
         poses = chance.choice(["rest", "rest", "current", "animation"])
@@ -143,6 +147,20 @@ def crossing_cards(file):
     file.node(file.primitive(shapes.cards(8, 1.0), material, NORMAL=outward, TEXCOORD_0=uv))
 
 
+def animated_avatar(file):
+    solid_assets.figure(file, skinned=True)
+    solid_assets.as_vrm_0(file, ("_Color", [1, 0, 0, 1]))
+    solid_assets.add_variant(file, solid_assets.material(file, "Tan", solid_assets.figure_image()))
+    solid_assets.animate(file, "pbrMetallicRoughness/baseColorFactor", np.ones((2, 4)))
+
+
+def with_a_depth_pass(file):
+    solid_assets.cut_outs(file)
+    solid_assets.as_vrm_1(file, materialColorBinds={"type": "color", "targetValue": [1, 0, 0, 1]})
+    entries = file.json["meshes"][0]["primitives"]
+    entries.append({**entries[0], "material": file.material("Leaf.depth", alphaMode="MASK")})
+
+
 # Each remedy, a model that it changes, and the sign that it has done so.
 REMEDIES = {
     "join": (assets.dressed_rig, {"join": True}, lambda report: report.joined),
@@ -154,6 +172,10 @@ REMEDIES = {
         lambda report: report.added_faces,
     ),
     "poses": (assets.dressed_rig, {"poses": "animation"}, lambda report: report.pose != "rest"),
+    "solid": (animated_avatar, {"solid": True}, lambda report: report.solid_faces),
+    "depth pass": (animated_avatar, {"depth_pass": True}, lambda r: r.depth_pass_triangles),
+    "earlier pass": (with_a_depth_pass, {"twins": "always"}, lambda r: r.depth_pass_triangles),
+    "auto": (animated_avatar, {"auto": True}, lambda report: report.solid_faces),
     "view orders": (assets.skinned_tree, {"view_orders": True}, lambda r: r.view_order_bytes),
 }
 

@@ -219,3 +219,21 @@ def built(path, make=lambda file: file.node(file.primitive()), **how):
 def report_of(folder, *arguments):
     assert job(*arguments, "--report", folder / "report.json") == 0
     return json.loads((folder / "report.json").read_text())
+
+
+def sorted_file(folder, make, *options):
+    """Sort what `make` builds. Return the output, its report, and the reports on its objects."""
+    source = built(folder / "in.glb", make)
+    report = report_of(folder, source, "-o", folder / "out.glb", *options)
+    output = written.Gltf(folder / "out.glb")
+    assert_no_dead_data(output)
+    return output, report["files"][0], report["objects"]
+
+
+def triangles_by_material(file):
+    """Count the triangles that are drawn, by each material's name and alpha mode."""
+    counts = Counter()
+    for primitive in file.primitives:
+        material = primitive.material
+        counts[material["name"], material.get("alphaMode", "OPAQUE")] += len(primitive.triangles)
+    return counts
