@@ -112,7 +112,7 @@ class _Search:
 
     def run(self) -> Work[Recipe | None]:
         """Return None if the picture is too large to judge by."""
-        if (picture := (yield from self._judge.picture())) is None:
+        if (picture := (yield from without_progress(self._judge.picture()))) is None:
             return None
         self._trials.note(self._original, picture)
         remedies = _open_remedies(self._job, self._asset)

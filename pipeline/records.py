@@ -83,6 +83,11 @@ class ObjectRecord:
         return bool(self.slots) and self.recipe.allows(ORDER, self.parts)
 
     @property
+    def may_change(self) -> bool:
+        """Say whether its triangles may move, or be shared out in another way."""
+        return self.gets_order or self.options.solid
+
+    @property
     def count(self) -> Count:
         """Count what has become of the faces that blended, with all that was added for them."""
         return Count.of(self.node, self.node.used_slots).plus(self.uncounted, -1)

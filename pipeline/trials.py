@@ -1,7 +1,7 @@
 """Try remedies on a fresh reading of the input, and measure what they gain and what they cost."""
 
 import math
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 
 from ..sorting.work import Work, without_progress
@@ -11,11 +11,19 @@ from .job import Job
 from .picture import Judge, Picture, Snapshot
 from .plan_cache import digest_of
 from .recipe import Recipe
+from .records import ObjectRecord
 from .source import Source
 from .steps import TRIAL_STEPS
 
-# Remedies after which an application may find its materials or its objects changed.
-_NOTICEABLE = {"solid", "depth_pass", "join", "merge_materials"}
+# The remedies after which an application may find its materials or its objects changed, each with
+# the sign that an object has got it.
+_NOTICEABLE: dict[str, Callable[[ObjectRecord], object]] = {
+    "solid": lambda record: record.report.solid_faces,
+    "depth_pass": lambda record: record.depth_passes,
+    "join": lambda record: record.report.joined,
+    "merge_materials": lambda record: record.options.merge_materials,
+}
+_LEAST_SHARE = 0.25  # of the price for that, however few parts get it
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,7 +48,7 @@ class Trial:
             remedies=remedies,
             picture=picture,
             cost=cost,
-            price=cost.price(asset.cost_before, len(_NOTICEABLE.intersection(remedies))),
+            price=cost.price(asset.cost_before, _noticeable_changes(asset)),
             between_materials=max(
                 (record.report.error_between_materials for record in asset.chosen), default=0.0
             ),
@@ -81,6 +89,16 @@ class Trials:
             picture = yield from without_progress(self._judge.picture(snapshot))
             self._pictures[key] = picture and picture.without_scenes()
         return Trial.of(asset, self._pictures[key])
+
+
+def _noticeable_changes(asset: Asset) -> float:
+    """Count such remedies, each by the share of the triangles whose objects have got it."""
+    changes = 0.0
+    everything = sum(record.report.triangles_before for record in asset.chosen)
+    for remedy in filter(_NOTICEABLE.__contains__, asset.outcome.remedies):
+        changed = sum(r.report.triangles_before for r in filter(_NOTICEABLE[remedy], asset.chosen))
+        changes += _LEAST_SHARE + (1 - _LEAST_SHARE) * changed / everything
+    return changes
 
 
 def _fingerprint(snapshot: Snapshot) -> Hashable:

@@ -117,8 +117,10 @@ class DepthPasses:
         """Make one primitive in which each face also stands for its twin, if that is wanted."""
         document = self._document
         first = group[0]
-        blended = blended_materials(document, first)
-        if not (saves_triangles or self._lifted_mask(blended[0], is_double_sided=True) is not None):
+        blended, *_ = blended_materials(document, first)
+        if document.origins[blended] in self._lifted:  # then it stays as it was
+            saves_triangles = self._lifted_mask(blended, is_double_sided=True) is not None
+        if not saves_triangles:
             return None
         materials = [material_of(document, holder) for holder in material_holders(first)]
         if extension(first, DRACO) or any(

@@ -10,12 +10,12 @@ from .split_solid_faces import HAS_LAYERS
 def lift_depth_passes(asset: Asset) -> Work[None]:
     """Take out the passes of an earlier run, which are added again once the order is known."""
     model = asset.model
-    by_mesh = {record.node.mesh: record.node for record in asset.chosen}
+    by_mesh = {record.node.mesh: record.node for record in asset.chosen if record.may_change}
     lifted = {mesh: model.lift_depth_passes(node) for mesh, node in by_mesh.items()}
     if any(lifted.values()):
         asset.commit()
     for record in asset.chosen:
-        record.depth_passes |= lifted[record.node.mesh]
+        record.depth_passes |= lifted.get(record.node.mesh, set())
     yield 1.0
 
 

@@ -6,7 +6,7 @@ from ..wording import worded
 
 
 def remove_view_orders(asset: Asset) -> Work[None]:
-    changing = [r for r in asset.chosen if r.gets_order or r.options.solid]
+    changing = [record for record in asset.chosen if record.may_change]
     had_orders = [asset.model.remove_view_orders(record.node) for record in changing]
     if any(had_orders) and not asset.job.options.view_orders:
         note = "Its view orders were removed. Use {view_orders} to make new ones."

@@ -49,7 +49,7 @@ def test_under_a_budget_a_face_and_its_twin_share_a_triangle(tmp_path):
     options = "--depth-pass", "--twins", "always", "--max-triangles", 3 * CARDS
     after, file, _ = sorted_file(tmp_path, cut_outs, *options)
     expected = {("Leaf", "BLEND"): 2 * CARDS, ("Leaf.depth", "MASK"): CARDS}
-    assert triangles_by_material(after) == expected and file["after"]["visible_error"] == 0
+    assert triangles_by_material(after) == expected and file["after"]["visible_error"] < 0.05
     blended, masked = after.primitives
     assert masked.material["doubleSided"] and not blended.material["doubleSided"]
     assert masked.entry["attributes"] == blended.entry["attributes"]

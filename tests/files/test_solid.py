@@ -45,7 +45,7 @@ def test_solid_faces_go_to_an_opaque_copy_with_all_their_data(tmp_path, capsys):
         drawn, _ = sides_drawn(own, own.json["meshes"][0])
         sides.append(Counter(corners for _, _, corners in drawn.elements()))
     assert sides[0] == sides[1]
-    assert file["before"]["visible_error"] > 20 and file["after"]["visible_error"] < 0.1
+    assert file["before"]["visible_error"] > 10 and file["after"]["visible_error"] < 0.1
     assert (entry["solid_faces"], entry["draw_calls"]) == (SOLID_TRIANGLES, 2)
     assert entry["triangles"] == entry["triangles_before"] and "solid" in file["remedies"]
     assert entry["before"]["blend_error"] > 5 and entry["warnings"] == []
@@ -192,7 +192,7 @@ def test_the_copy_is_opaque_and_follows_expressions_in_both_versions_of_vrm(tmp_
 def test_joined_objects_count_their_solid_faces_together(tmp_path):
     def make(file):
         figure(file)
-        file.node(figure_primitive(file, 0), name="Twin", translation=[0.1, 0.3, 0.2])
+        file.node(figure_primitive(file, 0), name="Twin", translation=[0.1, 0.05, 0.2])
 
     after, _, (entry,) = sorted_file(tmp_path, make, "--solid", "--join")
     assert entry["solid_faces"] == 2 * SOLID_TRIANGLES

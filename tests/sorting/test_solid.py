@@ -39,7 +39,8 @@ def test_solid_triangles_agree_with_dense_samples(seed):
     uv[:10, 1:] = uv[:10, :1]  # all on one point of the texture
     for texels_a_pixel in 0.5, 1.9:
         is_solid = solid_triangles(texture, uv, corners_for(uv, alpha.shape, texels_a_pixel))
-        least = np.minimum(*(least_alpha(texture, uv, s / 64) for s in (0.1, texels_a_pixel)))
+        least = least_alpha(texture, uv, 0)
+        least[10:] = np.minimum(least[10:], least_alpha(texture, uv[10:], texels_a_pixel / 64))
         assert is_solid.sum() > 20 and (least[is_solid] >= SOLID).all()
         assert np.count_nonzero(~is_solid & (least > 0.9999)) <= 15, "and few are passed over"
 
