@@ -16,7 +16,7 @@ from .trials import Trial, Trials
 # Cuts take far longer to plan than the others, so they are tried once, when the rest is settled.
 _CHEAPEST_FIRST = ORDER, "solid", "twins", "depth_pass", "draw_calls", "join", "merge_materials"
 # These are tried a second time, as a later remedy may have made them worth their cost.
-_AGAIN = "twins", "depth_pass", "draw_calls"
+_AGAIN = "solid", "twins", "depth_pass", "draw_calls"
 _NEED_NO_ORDER = "solid", "depth_pass"
 _ADD_TRIANGLES = "twins", "depth_pass", "cut"
 # A remedy is tried together with those that it often gains nothing without.
@@ -151,7 +151,8 @@ class _Search:
         trial = min(trials, key=lambda own: own.score)
         if remedy in _COMPANIONS and trial.picture:  # it may have brought many materials together
             trial = yield from without_progress(self._with_each(trial, ("draw_calls",)))
-        if trial.score >= best.score - _LEAST_GAIN or remedy == ORDER:
+        # The other remedies help each other, so their parts are chosen once all have been tried.
+        if trial.score >= best.score - _LEAST_GAIN or remedy in (ORDER, *_NEED_NO_ORDER):
             trial = yield from self._where_it_pays(best, trial, remedy)
         # The order costs next to nothing, and helps in close views that the picture may miss.
         least_gain = -_LEAST_GAIN if remedy == ORDER else _LEAST_GAIN
@@ -164,8 +165,6 @@ class _Search:
         if remedy == "draw_calls":
             has_all = best.recipe.uses[remedy].values == (("draw_calls", self._most_calls()),)
             return not has_all and best.between_materials >= _LEAST_ERROR
-        if best.recipe.has(remedy):
-            return False
         if remedy in _NEED_NO_ORDER:
             return self._judge.share_with_solid_layers(best.picture) >= _LEAST_SHARE
         if remedy == "join":

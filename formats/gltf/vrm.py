@@ -7,6 +7,7 @@ from .schema import Json, extension, is_number
 
 _VRM_0, _VRM_1, _MTOON = "VRM", "VRMC_vrm", "VRMC_materials_mtoon"
 EXTENSION_PREFIX = "VRM"
+_PLAIN_SHADER = "VRM_USE_GLTFSHADER"
 _EXPRESSION_GROUPS = "preset", "custom"
 _CULL_NONE, _CULL_BACK = 0, 2  # in VRM 0's _CullMode
 _BLENDED_QUEUE, _LAST_QUEUE = 3000, 5000
@@ -91,7 +92,7 @@ def has_own_shader(root: Json, material: int) -> bool:
     if _MTOON in root["materials"][material].get("extensions", ()):
         return True
     has_properties = material < len(material_properties(root))
-    return has_properties and _properties(root, material).get("shader") != "VRM_USE_GLTFSHADER"
+    return has_properties and _properties(root, material).get("shader") != _PLAIN_SHADER
 
 
 def writes_depth(root: Json, material: int) -> bool:
@@ -220,7 +221,9 @@ def set_culling(root: Json, material: int, culls_backs: bool) -> None:
 def copy_material(root: Json, source: int, copy: int) -> None:
     """Give a new copy of a material the properties and the expressions of its source."""
     source_name, name = (root["materials"][index].get("name") for index in (source, copy))
-    if len(properties := material_properties(root)) == copy:
+    if source < len(properties := material_properties(root)) <= copy:
+        for material in root["materials"][len(properties) : copy]:
+            properties.append({"name": material.get("name", ""), "shader": _PLAIN_SHADER})
         properties.append({**deepcopy(properties[source]), "name": name})
     for key, old, new in ("material", source, copy), ("materialName", source_name, name):
         for binds in material_binds(root):

@@ -32,6 +32,11 @@ def painted_shells(file):
     file.node(file.primitive(shape, COLOR_0=lambda points: abs(outward(points)), NORMAL=outward))
 
 
+def shells_as_objects(file):
+    for k in range(3):
+        file.node(file.primitive(assets.shell(k), assets.unlit(file, k)), name=f"Shell {k}")
+
+
 def stacked_materials(file, count=18):
     """Each sheet is an object with a texture that tiles, so the materials cannot be merged."""
     random = np.random.default_rng(0)
@@ -50,7 +55,7 @@ def stacked_materials(file, count=18):
         (painted_shells, {"order", "twins"}),
         (figure, {"solid"}),
         (cut_outs, {"depth_pass"}),
-        (assets.nested_objects, {"join", "twins", "draw_calls"}),
+        (shells_as_objects, {"join", "twins", "draw_calls"}),
         (stacked_materials, {"join", "twins", "draw_calls"}),
     ],
 )
