@@ -27,7 +27,6 @@ class Format:
     splits_draw_calls: bool = False  # one material may be drawn by several calls
     splits_seams: bool = False  # vertices are not shared across UV seams and sharp edges
     stores_view_orders: bool = False
-    masks: bool = False  # it has masked materials, as a depth pass needs
 
     def patches_into(self, output: "Format") -> bool:
         """Say whether such a file can become `output` without going through a Blender scene."""
@@ -45,7 +44,6 @@ GLB = Format(
     splits_draw_calls=True,
     splits_seams=True,
     stores_view_orders=True,
-    masks=True,
 )
 GLTF = replace(GLB, suffix=".gltf", has_companion_files=True)
 VRM = replace(GLB, suffix=".vrm", exporter="")

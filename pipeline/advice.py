@@ -94,7 +94,8 @@ def _candidates(
     if asset.judge.share_with_solid_layers(now.picture) >= _LEAST_SHARE:
         if is_open("solid"):
             yield {"solid": True}
-        if is_open("depth_pass") and asset.format.masks and not job.options.target.writes_depth:
+        is_toon = any(r.node.materials[slot].is_toon for r in asset.chosen for slot in r.slots)
+        if is_open("depth_pass") and not is_toon:
             yield {"depth_pass": True}
     least = max(_LEAST_SHARE * outcome.after.blend_error, 1e-9)
     joined: dict[str, Any] = {}

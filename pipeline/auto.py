@@ -20,7 +20,11 @@ _AGAIN = "solid", "twins", "depth_pass", "draw_calls"
 _NEED_NO_ORDER = "solid", "depth_pass"
 _ADD_TRIANGLES = "twins", "depth_pass", "cut"
 # A remedy is tried together with those that it often gains nothing without.
-_COMPANIONS = {"join": ("twins", "draw_calls"), "merge_materials": ("twins", "join")}
+_COMPANIONS = {
+    "draw_calls": ("twins",),
+    "join": ("twins", "draw_calls"),
+    "merge_materials": ("twins", "join"),
+}
 # Without a budget from the user, the blended triangles may grow by this factor.
 MOST_GROWTH = 3
 # The choice is judged from this many views besides those of the report, so as not to suit a few.
@@ -116,12 +120,13 @@ class _Search:
             return None
         self._trials.note(self._original, picture)
         remedies = _open_remedies(self._job, self._asset)
-        best = yield from self._trial(Recipe(dict.fromkeys(remedies, Use())))
+        best = first = yield from self._trial(Recipe(dict.fromkeys(remedies, Use())))
         if best.picture is None:  # what was asked for by name takes the whole budget
             return best.recipe
         best = yield from _PHASES("add", self._with_each(best, (*_CHEAPEST_FIRST, *_AGAIN)))
         best = yield from _PHASES("drop", self._without_needless(best))
-        return (yield from _PHASES("cut", self._with_each(best, ("cut",)))).recipe
+        best = yield from _PHASES("cut", self._with_each(best, ("cut",)))
+        return best.recipe if best.score < first.score - _LEAST_GAIN else first.recipe
 
     def _with_each(self, best: Trial, remedies: tuple[str, ...]) -> Work[Trial]:
         for remedy, phase in zip(remedies, loop_phases(len(remedies)), strict=True):
@@ -149,7 +154,7 @@ class _Search:
             for recipe in self._within_budget(best, first, remedy):
                 trials.append((yield from self._trial(recipe)))
         trial = min(trials, key=lambda own: own.score)
-        if remedy in _COMPANIONS and trial.picture:  # it may have brought many materials together
+        if remedy in _COMPANIONS and trial.picture:  # many materials may need more calls still
             trial = yield from without_progress(self._with_each(trial, ("draw_calls",)))
         # The other remedies help each other, so their parts are chosen once all have been tried.
         if trial.score >= best.score - _LEAST_GAIN or remedy in (ORDER, *_NEED_NO_ORDER):
@@ -162,15 +167,18 @@ class _Search:
     def _is_promising(self, best: Trial, remedy: str) -> bool:
         """Say whether the fault that a remedy is for is there at all."""
         assert best.picture
+        materials_interlock = best.between_materials >= _LEAST_ERROR
+        if ORDER in best.recipe.uses and not best.recipe.has(ORDER):  # then no plan can tell
+            materials_interlock = any(len(record.slots) > 1 for record in self._asset.chosen)
         if remedy == "draw_calls":
             has_all = best.recipe.uses[remedy].values == (("draw_calls", self._most_calls()),)
-            return not has_all and best.between_materials >= _LEAST_ERROR
+            return materials_interlock and not has_all
         if remedy in _NEED_NO_ORDER:
             return self._judge.share_with_solid_layers(best.picture) >= _LEAST_SHARE
         if remedy == "join":
             return len(self._asset.chosen) > 1
         if remedy == "merge_materials":
-            return best.between_materials >= _LEAST_ERROR or "draw_calls" in best.remedies
+            return materials_interlock or "draw_calls" in best.remedies
         if remedy == "cut":
             return (
                 min(best.crossings, best.picture.visible_error(-1)) >= _WORTH_CUTTING

@@ -6,6 +6,11 @@ from ..records import ObjectRecord
 from ..report import prefix_errors
 from .split_solid_faces import HAS_LAYERS
 
+_TOON_NOTE = (
+    "three-vrm cuts out a masked toon material only once its update() has been called. Call the "
+    "avatar's update() before the first frame, or the depth pass shows whole cards."
+)
+
 
 def lift_depth_passes(asset: Asset) -> Work[None]:
     """Take out the passes of an earlier run, which are added again once the order is known."""
@@ -23,10 +28,13 @@ def choose_depth_passes(asset: Asset) -> Work[None]:
     """Note the materials that are to get a new pass, before joins and merges mix them."""
     obstacles = {}
     verdicts: dict[object, str | None] = {}
+    is_asked_for = asset.job.options.depth_pass
     for record in asset.chosen:
         for slot in record.slots_for("depth_pass"):
             material = record.node.materials[slot]
             if material.origins and material.origins <= record.depth_passes:
+                continue
+            if material.is_toon and not is_asked_for:  # it depends on the page, as the note says
                 continue
             if (key := (record.node.mesh, slot)) not in verdicts:
                 verdicts[key] = _obstacle(asset, record, slot)
@@ -35,8 +43,10 @@ def choose_depth_passes(asset: Asset) -> Work[None]:
             else:
                 record.depth_passes |= material.origins
                 asset.note_remedy("depth_pass")
+                if material.is_toon and _TOON_NOTE not in asset.outcome.notes:
+                    asset.outcome.notes.append(_TOON_NOTE)
         yield 0.0
-    if "depth_pass" not in asset.recipe.uses:  # it was asked for by name
+    if is_asked_for:
         asset.outcome.notes += [
             f"Material '{name}' gets no depth pass, as {why}." for name, why in obstacles.items()
         ]

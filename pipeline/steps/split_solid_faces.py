@@ -48,7 +48,7 @@ def split_solid_faces(asset: Asset) -> Work[None]:
                 user.input_surface = asset.as_drawn(user)
                 user.report.solid_faces = count
         yield 0.0
-    if "solid" not in asset.recipe.uses:  # it was asked for by name
+    if asset.job.options.solid:  # it was asked for by name
         notes = [f"Material '{name}' stays blended, as {why}." for name, why in obstacles.items()]
         asset.outcome.notes += notes or ([] if faces else ["No blended face is solid all over."])
     if faces:

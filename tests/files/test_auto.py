@@ -55,6 +55,7 @@ def stacked_materials(file, count=18):
         (painted_shells, {"order", "twins"}),
         (figure, {"solid"}),
         (cut_outs, {"depth_pass"}),
+        (assets.nested, {"twins", "draw_calls"}),
         (shells_as_objects, {"join", "twins", "draw_calls"}),
         (stacked_materials, {"join", "twins", "draw_calls"}),
     ],

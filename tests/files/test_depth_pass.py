@@ -119,9 +119,13 @@ def test_the_pass_fades_and_changes_with_its_material(tmp_path):
     assert "/materials/2/pbr" in json.dumps(after.json["animations"])
 
 
-def test_a_toon_pass_is_a_cutout_without_an_outline(tmp_path):
+def test_a_toon_pass_must_be_asked_for_and_is_a_cutout_without_an_outline(tmp_path):
     make = cut_outs_with(lambda file: as_vrm_0(file, ("_Color", [1, 1, 1, 0])))
-    after, _, _ = sorted_file(tmp_path, make, "--depth-pass")
+    for options in ["--auto", "--no-cut"], []:
+        _, file, _ = sorted_file(tmp_path, make, *options)
+        assert "depth_pass" not in file["remedies"] and "--depth-pass" not in str(file["advice"])
+    after, file, _ = sorted_file(tmp_path, make, "--depth-pass")
+    assert "update()" in file["notes"][0]
     avatar = after.json["extensions"]["VRM"]
     blended, masked = avatar["materialProperties"]
     assert (masked["keywordMap"], masked["renderQueue"]) == ({"_ALPHATEST_ON": True}, 2450)
