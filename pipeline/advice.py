@@ -7,10 +7,10 @@ from typing import Any
 from ..sorting.picture.figures import GLARING_SPOT
 from ..sorting.work import Work, without_progress
 from .asset import Asset
-from .auto import many_calls
 from .cost import Cost
 from .picture import Picture
 from .report import NOTICEABLE, percent
+from .search import many_calls
 from .source import Source
 from .steps import VIEW_ORDER_STEPS
 from .trials import Trial, Trials

@@ -37,6 +37,13 @@ def shells_as_objects(file):
         file.node(file.primitive(assets.shell(k), assets.unlit(file, k)), name=f"Shell {k}")
 
 
+def many_materials_in_one_mesh(file):
+    stacked_materials(file)
+    first, *others = meshes = file.json["meshes"]
+    first["primitives"] += [entry for mesh in others for entry in mesh["primitives"]]
+    del meshes[1:], file.json["nodes"][1:], file.json["scenes"][0]["nodes"][1:]
+
+
 def stacked_materials(file, count=18):
     """Each sheet is an object with a texture that tiles, so the materials cannot be merged."""
     random = np.random.default_rng(0)
@@ -58,6 +65,7 @@ def stacked_materials(file, count=18):
         (assets.nested, {"twins", "draw_calls"}),
         (shells_as_objects, {"join", "twins", "draw_calls"}),
         (stacked_materials, {"join", "twins", "draw_calls"}),
+        (many_materials_in_one_mesh, {"twins", "draw_calls"}),
     ],
 )
 def test_each_fault_gets_its_own_remedies_and_no_others(tmp_path, make, remedies):
