@@ -15,7 +15,10 @@ import analyzers
 from file_cases import SUITES, write_case
 from package import ROOT
 
-HEADINGS = "File", "Options", "Before %", "After %", "Jump %", "Calls", "Seconds", "Peak MB"
+HEADINGS = (
+    "File", "Options", "Before %", "After %", "Visible %", "Jump %", "Triangles", "Calls",
+    "Seconds", "Peak MB",
+)  # fmt: skip
 
 
 def run_once(source: Path, options: str, folder: Path) -> tuple[float, float]:
@@ -46,7 +49,9 @@ def row(source: Path, options: str, folder: Path, rounds: int) -> list[str]:
         options,
         f"{file['before']['blend_error']:.2f}",
         f"{after:.2f}",
+        " to ".join(f"{file[stage]['visible_error'] or 0:.2f}" for stage in ("before", "after")),
         jump,
+        f"{sum(entry['triangles'] for entry in report['objects']):,}",
         str(sum(entry["draw_calls"] for entry in report["objects"])),
         f"{statistics.median(seconds):.1f}",
         f"{max(megabytes):,.0f}",

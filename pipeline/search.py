@@ -34,7 +34,8 @@ _LEAST_ERROR, _LEAST_SHARE = 0.1, 0.05
 # Cuts are tried from this visible error, and from this much blend error between faces that cross.
 _WORTH_CUTTING = 2.0
 _LEAST_CUT_BUDGET, _MOST_TRIANGLES_TO_CUT = 10.0, 50_000
-_LEAST_GAIN = 0.005
+# A remedy must gain this much more than its price. All of them together must gain more than chance.
+_LEAST_GAIN, _LEAST_TOTAL_GAIN = 0.005, 0.03
 _PHASES = Phases(add=5, drop=1, cut=4)
 
 
@@ -72,7 +73,7 @@ class Search:
         best = yield from _PHASES("add", self._with_each(best, (*_CHEAPEST_FIRST, *_AGAIN)))
         best = yield from _PHASES("drop", self._without_needless(best))
         best = yield from _PHASES("cut", self._with_each(best, ("cut",)))
-        return best.recipe if best.score < first.score - _LEAST_GAIN else first.recipe
+        return best.recipe if best.score < first.score - _LEAST_TOTAL_GAIN else first.recipe
 
     def _with_each(self, best: Trial, remedies: tuple[str, ...]) -> Work[Trial]:
         for remedy, phase in zip(remedies, loop_phases(len(remedies)), strict=True):
