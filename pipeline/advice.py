@@ -8,6 +8,7 @@ from ..sorting.picture.figures import GLARING_SPOT
 from ..sorting.work import Work, without_progress
 from .asset import Asset
 from .cost import Cost
+from .options import DEFAULTS
 from .picture import Picture
 from .report import NOTICEABLE, percent
 from .search import many_calls
@@ -103,12 +104,16 @@ def _candidates(
         joined = {"join": True}
         yield joined
         now = tried[-1][1]
-    if now.between_materials >= least:
-        calls = many_calls(asset.cost_before)
-        if asset.format.splits_draw_calls and job.options.draw_calls < calls:
-            yield {**joined, "draw_calls": calls}
-        if is_open("merge_materials"):
-            yield {**joined, "merge_materials": True}
+    if now.between_materials < least:
+        return
+    materials = [record.report.draw_calls_before for record in asset.chosen]
+    sides = 2 * (sum(materials) if joined else max(materials))
+    calls = DEFAULTS.draw_calls if sides <= DEFAULTS.draw_calls else many_calls(asset.cost_before)
+    # Many calls are slow to plan, so they are tried only if not every side of a material has one.
+    if asset.format.splits_draw_calls and job.options.draw_calls < min(sides, calls):
+        yield {**joined, "draw_calls": calls}
+    if is_open("merge_materials"):
+        yield {**joined, "merge_materials": True}
 
 
 def _cost_between(now: Cost, then: Cost) -> str:

@@ -31,6 +31,7 @@ _CLOSER_LOOKS = 6
 _ROUGHLY_JUDGED = 0.004
 # A rise of the visible error by less than this, in points, cannot be seen.
 LEAST_RISE = 0.05
+_WORTH_THREADS = 2_000  # triangles; with fewer, the time goes in the interpreter
 _PHASES = Phases(rasterize=1, shade=2)
 
 
@@ -98,7 +99,8 @@ class Reference:
                 View(shot.scenes[-1], shot.camera, self._size, original)
                 for shot, original in zip(shots, views, strict=True)
             ]
-        yield from _PHASES("rasterize", map_parallel(View.rasterize, views))
+        if len(shots[0].scenes[-1].call) >= _WORTH_THREADS:
+            yield from _PHASES("rasterize", map_parallel(View.rasterize, views))
         # The rest stays in this thread, which may be the only one that can decode an image.
         return (yield from _PHASES("shade", _figures(shots, views, self._renderers, self._covered)))
 
