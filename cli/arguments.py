@@ -19,7 +19,7 @@ _EVERYDAY, _LIMITS, _BATCHES, _ADVANCED = "Everyday", "Limits and reports", "Fil
 # The groups of --help, with their options. Those that are not named here are advanced.
 _GROUPS = {
     _EVERYDAY: ("auto", "engine", "max_triangles", "quality"),
-    "Single remedies (--auto chooses among them, and --no-... forbids one)": (
+    "Single remedies (the --no- form keeps --auto from using one)": (
         "solid",
         "twins",
         "depth_pass",

@@ -19,11 +19,8 @@ def summary(file: FileReport, outcome: Outcome) -> Iterator[str]:
         figures = [file.before, file.after] if was_sorted else [file.after]
         work += f": blend error {' to '.join(percent(own.blend_error) for own in figures)}"
         work += POSE_WORDS[file.objects[0].pose] if len(file.objects) == 1 else ""
-    if not file.objects:
-        yield "No mesh has a blended material, so there was nothing to do."
-        return
-    yield f"{work}."
-    if was_sorted:
+    yield f"{work}." if file.objects else "No mesh has a blended material, so nothing was done."
+    if was_sorted and file.objects:
         yield _cost(file)
     for report in file.objects:
         if report.view_order_error is not None:

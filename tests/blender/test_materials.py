@@ -26,6 +26,7 @@ from transparency_sort.operators.materials.gltf_verdict import alpha_mode
 from transparency_sort.operators.mesh import stored
 from transparency_sort.operators.targets import Target
 from transparency_sort.pipeline.options import Options
+from transparency_sort.pipeline.report import percent
 
 
 def through(material, kind, **settings):
@@ -255,7 +256,9 @@ def test_blended_slots_are_reordered_and_restored(tmp_path):
 def test_twin_slots_let_nested_double_sided_materials_come_out_right(tmp_path):
     obj = nested(culled=False)
     old = snapshot(obj)
-    assert "Export Sorted" in sort_and_report(obj).advice[0]
+    (tip,) = sort_and_report(obj).advice
+    exported = percent(stored.read_record(obj.data).exported["blend_error"])
+    assert f"Export Sorted to glTF leaves {exported}" in tip and "draw call" in tip
     sort(twin_slots=True, engine="UNITY")
     sort(twin_slots=True, engine="UNITY")
     exported = plain_export(tmp_path / "out.glb")
