@@ -11,13 +11,19 @@ from io_scene_fbx import parse_fbx
 import models
 import reference
 import shapes
-from scenes import blended, dress, export_sorted, job, normals, points, rig, set_slots, values
+from scenes import (
+    blended,
+    dress,
+    export_sorted,
+    job,
+    normals,
+    plain_fbx,
+    points,
+    rig,
+    set_slots,
+    values,
+)
 from transparency_sort.operators.export.blender_io import call_quietly
-
-
-def plain_fbx(path, **settings):
-    call_quietly("export_scene.fbx", "Export failed", "", filepath=str(path), **settings)
-    return path
 
 
 def imported(path):

@@ -11,8 +11,10 @@ import models
 import scenes
 import solid_assets
 from gltf_files import built, report_of, triangles_by_material
-from scenes import export_sorted, job
+from scenes import export_sorted, job, plain_fbx
 from solid_assets import SOLID_TRIANGLES, VEIL_TRIANGLES
+from transparency_sort.formats.fbx.binary import read_tree, write_tree
+from transparency_sort.formats.fbx.elements import Element, Scene
 from transparency_sort.operators.export.blender_io import call_quietly
 
 SPLIT = {"Skin": VEIL_TRIANGLES, "Skin.solid": SOLID_TRIANGLES}
@@ -36,11 +38,6 @@ def in_the_scene(folder, make=solid_assets.figure):
 def only_solid(file):
     own = solid_assets.material(file, "Skin", solid_assets.figure_image())
     file.node(solid_assets.figure_primitive(file, own, (0, 1)), name="Figure")
-
-
-def plain_fbx(path, **settings):
-    call_quietly("export_scene.fbx", "Failed", "", filepath=str(path), **settings)
-    return path
 
 
 def faces_by_material(path):
@@ -122,9 +119,6 @@ def test_an_fbx_material_that_is_all_solid_keeps_its_name(tmp_path):
 
 def animate(path, name):
     """Add a curve node for a property of the file's material, as Blender's exporter writes none."""
-    from transparency_sort.formats.fbx.binary import read_tree, write_tree
-    from transparency_sort.formats.fbx.elements import Element, Scene
-
     root, version = read_tree(path)
     scene = Scene(root)
     material = root.find(b"Objects").find(b"Material").values[0]

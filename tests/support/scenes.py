@@ -55,6 +55,11 @@ def plain_export(path, **settings):
     return written.Gltf(path)
 
 
+def plain_fbx(path, **settings):
+    call_quietly("export_scene.fbx", "Export failed", "", filepath=str(path), **settings)
+    return path
+
+
 def export_sorted(path, **options):
     result = bpy.ops.export_scene.sorted_for_transparency(
         filepath=str(path), **{"quality": "FAST", **options}

@@ -67,13 +67,20 @@ def test_opaque_meshes_are_left_alone_or_asked_about(panel):
         assert ("Head" in panel.ask(SORTED)) == expected
 
 
-def test_a_tip_has_a_button_and_the_object_remembers(panel):
+def test_a_stored_tip_keeps_its_button_and_the_object_remembers(panel):
     panel.run("""
         bpy.data.batch_remove(list(bpy.data.objects))
         models.add_object(shapes.cards(30, 0.5), models.material())
     """)
     panel.click_button("Sort for Transparency")
     assert "60 → 120" in panel.words()
+    panel.run("""
+        import json
+        mesh = bpy.context.object.data
+        of_version_1 = {"advice": ["Cut Faces mends that."], "remedies": [{"cut": True}]}
+        mesh["transparency_sort"] = json.dumps(json.loads(mesh["transparency_sort"]) | of_version_1)
+        mesh.update()
+    """)
     panel.click_button("Sort with Cut Faces")
     faces = panel.ask("len(bpy.context.object.data.polygons)")
     panel.click_button("Sort for Transparency")
