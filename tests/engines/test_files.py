@@ -123,6 +123,6 @@ def test_without_a_codec_the_message_says_what_to_install(
     tmp_path, packer, package, monkeypatch, capsys
 ):
     PACKERS[packer](built(tmp_path / "plain.glb", head), tmp_path / "in.glb")
-    monkeypatch.setattr(codecs, "available", codecs.Codecs)
+    monkeypatch.setattr(codecs, "available", lambda images: codecs.Codecs(images=images))
     assert job(tmp_path / "in.glb", "-o", tmp_path / "out.glb") == 2
     assert f"'{package}'. Install it with pip" in capsys.readouterr().err
