@@ -27,6 +27,10 @@ class MeshData:
     layer: Int64s | None = None  # (faces,) the artist's
     bent: Mask | None = None  # (faces,) reversing these would give them other triangles
 
+    @property
+    def has_layers(self) -> bool:
+        return self.layer is not None and bool(self.layer.any())
+
     def outward(self, per_corner: Int64s) -> Int64s:
         """Put (triangles, 3) values in the winding that shows in the world."""
         return per_corner[:, ::-1] if self.mirrored else per_corner

@@ -2,7 +2,6 @@
 
 from ..sorting.work import Work
 from .asset import Asset
-from .job import Job
 from .recipe import ORDER, Recipe, Use
 from .search import ADD_TRIANGLES, Search
 from .source import Source
@@ -11,22 +10,23 @@ from .source import Source
 _MOST_GROWTH = 3
 
 
-def best_recipe(source: Source, job: Job, asset: Asset) -> Work[Recipe]:
+def best_recipe(source: Source, asset: Asset) -> Work[Recipe]:
     """Choose the remedies for an asset that has just been read, and has its snapshot."""
     (original,) = asset.outcome.snapshots
-    remedies = _open_remedies(job, asset)
-    budget = _budget(job, asset)
+    remedies = _open_remedies(asset)
+    budget = _budget(asset)
     if original and (recipe := (yield from Search(source, asset, original, budget).run(remedies))):
         return recipe
     # The picture is too large to judge by, so this is a plain sort, within the budget.
     cost = asset.cost_before
-    if job.options.auto and cost.triangles + cost.blended_triangles <= budget:
+    if asset.job.options.auto and cost.triangles + cost.blended_triangles <= budget:
         return Recipe()
     return Recipe({name: Use() for name in remedies if name in ADD_TRIANGLES})
 
 
-def _open_remedies(job: Job, asset: Asset) -> list[str]:
+def _open_remedies(asset: Asset) -> list[str]:
     """List the remedies that are left to the search. The others stay as the options have them."""
+    job = asset.job
     options = job.options
     remedies = []
     if options.max_triangles:  # these must fit, even where they were asked for by name
@@ -55,9 +55,9 @@ def _open_remedies(job: Job, asset: Asset) -> list[str]:
     return remedies if needs_order else [*remedies, ORDER]
 
 
-def _budget(job: Job, asset: Asset) -> int:
+def _budget(asset: Asset) -> int:
     """Return the budget for the whole file. It is never below what the input has."""
     cost = asset.cost_before
-    if job.options.max_triangles:
-        return max(job.options.max_triangles, cost.triangles)
+    if limit := asset.job.options.max_triangles:
+        return max(limit, cost.triangles)
     return cost.triangles + (_MOST_GROWTH - 1) * cost.blended_triangles

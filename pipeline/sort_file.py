@@ -63,7 +63,7 @@ def _sorted(source: Source, job: Job) -> Work[Run]:
         if not 0 < job.options.max_triangles < run.asset.cost().triangles:
             return run
     _, asset = yield from without_progress(source.run(INPUT_STEPS, job))
-    recipe = yield from _PHASES("search", best_recipe(source, job, asset))
+    recipe = yield from _PHASES("search", best_recipe(source, asset))
     return (yield from _PHASES("sort", source.run(SORT_STEPS, job, recipe)))
 
 

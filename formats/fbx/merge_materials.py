@@ -156,13 +156,11 @@ def _add_material(scene: Scene, parts: list[_Part], layout: Layout) -> int:
 
 def _set_uvs(polygons: Polygons, uv: Floats) -> None:
     """Replace the first UV layer by these UVs, which are per corner."""
-    old = polygons.own_layer(b"LayerElementUV", b"UVMap")
-    old.children = [child for child in old.children if child.name in (b"Version", b"Name")] + [
-        Element.text(b"MappingInformationType", b"ByPolygonVertex"),
-        Element.text(b"ReferenceInformationType", b"IndexToDirect"),
+    arrays = [
         Element(b"UV", [uv.ravel()], b"d"),
         Element(b"UVIndex", [int_range(len(uv)).astype(np.int32)], b"i"),
     ]
+    polygons.replace_layer(b"LayerElementUV", b"ByPolygonVertex", arrays, b"UVMap")
 
 
 def _drop_slots(

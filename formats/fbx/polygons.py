@@ -73,8 +73,19 @@ class Polygons:
             return slot[: len(self.sizes)]
         return np.full(len(self.sizes), slot[0] if len(slot) else 0, np.int64)
 
-    def own_layer(self, kind: bytes, name: bytes = b"") -> Element:
-        """Return the first layer of a kind. If there is none, add one without any values."""
+    def replace_layer(
+        self, kind: bytes, mapping: bytes, arrays: list[Element], name: bytes = b""
+    ) -> None:
+        """Give the first layer of a kind these arrays. If there is none, add one with this name."""
+        layer = self._own_layer(kind, name)
+        layer.children = [
+            *(child for child in layer.children if child.name in (b"Version", b"Name")),
+            Element.text(b"MappingInformationType", mapping),
+            Element.text(b"ReferenceInformationType", b"IndexToDirect"),
+            *arrays,
+        ]
+
+    def _own_layer(self, kind: bytes, name: bytes) -> Element:
         geometry = self.geometry
         if geometry.all(kind):
             return geometry.find(kind)

@@ -108,14 +108,9 @@ def make_opaque(scene: Scene, faces: list[tuple[Polygons, Mask]]) -> list[str]:
 
 def _slots_by_polygon(polygons: Polygons, count: int) -> Element:
     """Return the geometry's array of slots, with one for each polygon."""
-    slot_of = polygons.slots(count).astype(np.int32)
-    layer = polygons.own_layer(b"LayerElementMaterial")
-    layer.children = [child for child in layer.children if child.name in (b"Version", b"Name")] + [
-        Element.text(b"MappingInformationType", b"ByPolygon"),
-        Element.text(b"ReferenceInformationType", b"IndexToDirect"),
-        Element(b"Materials", [slot_of], b"i"),
-    ]
-    return layer.children[-1]
+    slots = Element(b"Materials", [polygons.slots(count).astype(np.int32)], b"i")
+    polygons.replace_layer(b"LayerElementMaterial", b"ByPolygon", [slots])
+    return slots
 
 
 def _copy(scene: Scene, source: Element, name: str | None = None) -> Element:

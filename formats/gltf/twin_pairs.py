@@ -4,8 +4,8 @@ import numpy as np
 
 from ...sorting.arrays import Int64s, sum_by
 from .primitives import Geometry
+from .vertices import DIRECTIONS
 
-_DIRECTIONS = "NORMAL", "TANGENT"
 _ROUNDING = 0.05  # of a sum of quantized normals
 
 
@@ -15,7 +15,7 @@ def one_of_each_pair(geometry: Geometry) -> Int64s | None:
         [
             np.ascontiguousarray(stream.values).view(np.uint8)
             for (_, name), stream in geometry.streams.items()
-            if name not in _DIRECTIONS
+            if name not in DIRECTIONS
         ]
     )
     _, vertex = np.unique(rows.view(f"V{rows.shape[1]}").ravel(), return_inverse=True)

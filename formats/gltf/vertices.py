@@ -8,7 +8,7 @@ from .accessors import Stream
 from .nodes import influence_sets
 from .primitives import Geometry, Key
 
-_DIRECTIONS = "NORMAL", "TANGENT"
+DIRECTIONS = "NORMAL", "TANGENT"
 _MEASURES = "POSITION", "TEXCOORD", "COLOR"
 
 
@@ -24,7 +24,7 @@ def new_vertices(
             continue  # they were made for twins only
         values = np.vstack([stream.values, between[key]]) if between else stream.values
         stream = stream.with_values(values.take(vertex, axis=0))
-        if name in _DIRECTIONS and is_twin.any():
+        if name in DIRECTIONS and is_twin.any():
             if values.dtype.kind == "u":
                 stream = stream.as_floats()
             # A tangent's fourth value too: the bitangent turns round with the other two.
@@ -40,13 +40,13 @@ def _interpolated(geometry: Geometry, barycentric: BarycentricMap) -> dict[Key, 
         is_label = not (
             stream.normalized
             or stream.values.dtype.kind == "f"
-            or name.startswith(_MEASURES + _DIRECTIONS)
+            or name.startswith(_MEASURES + DIRECTIONS)
         )
         if is_label or name.startswith("_FEATURE_ID"):
             made[table, name] = stream.values[barycentric.nearest]
             continue
         values = barycentric.of(stream.floats())
-        if not table and name in _DIRECTIONS:
+        if not table and name in DIRECTIONS:
             nearest = stream.floats()[barycentric.nearest]
             direction = unit(values[:, :3])
             values = np.hstack([direction, nearest[:, 3:]])

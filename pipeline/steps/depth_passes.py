@@ -57,8 +57,7 @@ def _obstacle(asset: Asset, record: ObjectRecord, slot: int) -> str | None:
     if target.writes_depth:
         return f"{target.label} makes one by itself"
     with prefix_errors(record.node.name):
-        layer = asset.model.mesh_data(record.node).layer
-        if layer is not None and layer.any():
+        if asset.model.mesh_data(record.node).has_layers:
             return HAS_LAYERS
         return asset.model.depth_pass_obstacle(record.node, slot)
 

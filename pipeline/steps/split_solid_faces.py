@@ -15,9 +15,8 @@ from ..records import ObjectRecord
 from ..report import prefix_errors
 
 HAS_LAYERS = "its layers would no longer decide what is on top"
-# A face must stay solid until all that has its material is this many pixels across.
-_PIXELS_ACROSS = PIXELS
-# An object that is one of many is still taken to be seen at no less than this share of that.
+# A face must stay solid until all that has its material just fills the picture. An object that is
+# one of many is still taken to be seen at no less than this share of that size.
 _LEAST_SHARE = 0.25
 
 
@@ -36,8 +35,7 @@ def split_solid_faces(asset: Asset) -> Work[None]:
         if not slots:
             continue
         with prefix_errors(node.name):
-            layer = asset.model.mesh_data(node).layer
-            if layer is not None and layer.any():
+            if asset.model.mesh_data(node).has_layers:
                 obstacles |= {node.materials[slot].name: HAS_LAYERS for slot in slots}
                 continue
             found = asset.model.solid_faces(node, slots, sizes.pixel(record))
@@ -73,7 +71,7 @@ class _Sizes:
         """Return the width of a pixel in the furthest view of an object."""
         names = (source_name(material.name) for material in record.node.used_materials)
         size = min(max(map(self._of_material, names)), self._size([record]) / _LEAST_SHARE)
-        return size / _PIXELS_ACROSS or 1.0
+        return size / PIXELS or 1.0
 
     def _of_material(self, name: str) -> float:
         if name not in self._by_material:

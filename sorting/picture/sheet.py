@@ -82,15 +82,15 @@ def _row(shot: Shot, renderer: Renderer, number: int) -> Work[AnyArray]:
 def _pictures(shot: Shot, renderer: Renderer, size: int) -> list[Floats]:
     """Return (RGB, pixels) sRGB of each stage, of the right picture, and of the faults."""
     views = shot.views(size)
-    drawn, right = [], []
+    drawn = []
     for scene, view in zip(shot.scenes, views, strict=True):
         layers = layers_of(view.rasterize(), scene, shot.camera, size, int_range(size**2))
         background = layers.background(np.ones(size**2, bool))
         stack = Stack(layers, renderer)
         drawn.append(to_srgb(stack.as_drawn().over(background)))
         if scene.unblended_triangles == shot.scenes[0].unblended_triangles:
-            right.append(to_srgb(stack.as_due().over(background)))
-    due = right[-1]
+            right_stack, right_background = stack, background
+    due = to_srgb(right_stack.as_due().over(right_background))
     (errors,) = views[-1].errors([renderer])
     faults = np.tile(0.75 + 0.25 * due.mean(axis=0), (3, 1))
     for least, colour in (NOTICEABLE, _WRONG), (GLARING, _GLARINGLY_WRONG):
