@@ -149,7 +149,8 @@ class EXPORT_SCENE_OT_sorted_for_transparency(SlicedOperator):
         count = len(outcome.warnings) + sum(len(entry.warnings) for entry in outcome.objects)
         noun = "warning" if count == 1 else "warnings"
         caution = f", with {count} {noun} (see the Info editor)" if count else ""
-        self.report({"INFO"}, f"Wrote {path}{caution}. {options.target.step}".strip())
+        steps = options.target.steps_for(format_of(path))
+        self.report({"INFO"}, " ".join([f"Wrote {path}{caution}.", *steps]))
 
     def _settings(self, path: Path) -> dict[str, Any]:
         if self.format > stored.SETTINGS_FORMAT:

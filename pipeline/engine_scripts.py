@@ -14,7 +14,7 @@ def write_engine_scripts(destination: Destination, options: Options, outcome: Ou
     """Write the scripts that the target engine needs, and return notes on how to use them."""
     target = options.target
     scripts = [target.import_script] if target.import_script else []
-    notes = [target.step] if target.step else []
+    notes = target.steps_for(format_of(destination.path))
     if any(entry.view_order_bytes for entry in outcome.objects):
         scripts += target.view_order_scripts
         if not target.view_order_scripts:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..formats.registry import FBX, Format
 from ..sorting.arrays import Floats, Int64s, Mask, int_range
 from ..sorting.draw_call_order import DrawCallOrder
 from ..sorting.picture.renderers import BABYLON, GODOT, THREE, UNITY, UNREAL, Renderer
@@ -16,12 +17,18 @@ class Engine:
     label: str
     description: str
     renderers: tuple[Renderer, ...]  # the picture is judged in the worst of them
-    step: str = ""  # the one that is left to the user
+    # What is left for the user to do there, for any format and for FBX alone.
+    step: str = ""
+    step_for_fbx: str = ""
     import_script: str = ""  # in runtime/, to be written beside an export
     view_order_scripts: tuple[str, ...] = ()  # likewise, if the export has view orders
     sorts_calls: bool = False  # by distance, even those of one mesh
     reorders: bool = False  # triangles on import, which only Protect Order stops
     joins_calls: bool = False  # that have one material, so that they cannot interleave
+
+    def steps_for(self, file_format: Format) -> list[str]:
+        steps = self.step, self.step_for_fbx if file_format is FBX else ""
+        return [step for step in steps if step]
 
     @property
     def draws_backs_first(self) -> bool:
@@ -78,13 +85,14 @@ ENGINES = {
         label="Unity",
         description="Unity, which draws a mesh's materials in their order",
         renderers=(UNITY,),
-        step="In the model's import settings in Unity, set Optimize Mesh to Nothing.",
+        step_for_fbx="In the model's import settings in Unity, set Optimize Mesh to Nothing.",
     ),
     "unreal": Engine(
         label="Unreal",
         description="Unreal Engine, which draws each material of a mesh once",
         renderers=(UNREAL,),
-        step="Before importing, set r.TriangleOrderOptimization=2 in Unreal's DefaultEngine.ini.",
+        step="Before importing, set r.TriangleOrderOptimization=2 in Unreal's DefaultEngine.ini. "
+        "In the import options, turn off Build Nanite.",
         joins_calls=True,
     ),
     "three": Engine(

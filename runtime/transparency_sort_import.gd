@@ -2,6 +2,7 @@
 #
 # Godot does not draw the surfaces of a mesh in their order. This gives each see-through surface of
 # a mesh that has several a material of its own, with a render priority that counts up from 0.
+# A material that is set to Use External keeps its link if its own priority fits its place.
 # If view_orders.gd lies beside it, it also makes a mesh for each of the model's view orders.
 @tool
 extends EditorScenePostImport
@@ -9,6 +10,10 @@ extends EditorScenePostImport
 const EXTENSION := "TSORT_view_orders"
 # The bits of a surface's format that its arrays do not imply.
 const FORMAT_BITS := Mesh.ARRAY_FLAG_USE_8_BONE_WEIGHTS | 0xFFF << Mesh.ARRAY_FORMAT_CUSTOM_BASE
+const COPIED := (
+	"Transparency Sort: surface %d of '%s' needs render priority %d, so it has a copy of '%s'. "
+	+ "Reimport the model after you edit that material."
+)
 
 var _source := GLTFState.new()
 
@@ -41,10 +46,19 @@ func _keep_order(mesh: Mesh) -> void:
 	)
 	if blended.size() < 2:
 		return
-	for place in blended.size():
-		var material: Material = mesh.surface_get_material(blended[place]).duplicate()
-		material.render_priority = mini(place, Material.RENDER_PRIORITY_MAX)
-		mesh.surface_set_material(blended[place], material)
+	var last := Material.RENDER_PRIORITY_MIN - 1
+	for surface in blended:
+		var material: Material = mesh.surface_get_material(surface)
+		var is_external := not material.is_built_in()
+		if is_external and material.render_priority > last:
+			last = material.render_priority
+			continue
+		last = clampi(last + 1, 0, Material.RENDER_PRIORITY_MAX)
+		if is_external:
+			push_warning(COPIED % [surface, mesh.resource_name, last, material.resource_path])
+		var copy: Material = material.duplicate()
+		copy.render_priority = last
+		mesh.surface_set_material(surface, copy)
 
 
 func _blends(material: Material) -> bool:

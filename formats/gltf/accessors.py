@@ -75,9 +75,11 @@ def blocks(accessor: Json) -> list[Block]:
 def extent(document: Document, block: Block) -> tuple[int, int, int]:
     """Return the start, the stride and the end of a block within its view."""
     size = block.kind.itemsize * block.width
-    start = block.holder.get("byteOffset", 0)
     stride = document.json["bufferViews"][block.holder["bufferView"]].get("byteStride") or size
-    return start, stride, start + (block.length - 1) * stride + size if block.length else start
+    if not block.length:  # exporters give these any offset, and viewers read nothing there
+        return 0, stride, 0
+    start = block.holder.get("byteOffset", 0)
+    return start, stride, start + (block.length - 1) * stride + size
 
 
 def check_extents(document: Document) -> None:

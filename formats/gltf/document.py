@@ -107,7 +107,7 @@ class Document:
     @property
     def meshopt(self) -> Meshopt:
         if self.codecs.meshopt is None:
-            raise missing("meshopt", "meshoptimizer")
+            raise missing("meshopt", "meshoptimizer", extra="meshopt")
         return self.codecs.meshopt
 
     def add_view(self, data: bytes, **entry: int) -> int:

@@ -45,7 +45,10 @@ def triangle_count(document: Document, primitive: Json) -> int:
     mode, position = primitive.get("mode", TRIANGLES), primitive["attributes"].get("POSITION")
     if mode < TRIANGLES or position is None:
         return 0
-    corners = document.json["accessors"][primitive.get("indices", position)]["count"]
+    entries = document.json["accessors"]
+    corners = (
+        entries[primitive.get("indices", position)]["count"] if entries[position]["count"] else 0
+    )
     return corners // 3 if mode == TRIANGLES else max(corners - 2, 0)
 
 
@@ -102,7 +105,7 @@ def _triangles(document: Document, primitive: Json, vertices: int) -> Int64s:
 
 def _from_draco(document: Document, primitive: Json) -> tuple[Int64s, dict[Key, Stream]]:
     if document.codecs.draco is None:
-        raise missing("Draco", "DracoPy")
+        raise missing("Draco", "DracoPy", extra="draco")
     packing = extension(primitive, DRACO)
     named = primitive["attributes"]
     wanted = {

@@ -21,6 +21,10 @@ func _run(task: Dictionary) -> Array:
 	var camera := Camera3D.new()
 	camera.fov = task.degrees
 	camera.size = 2 * task.reach
+	if task.get("sun"):
+		var lamp := DirectionalLight3D.new()
+		lamp.basis = Basis.looking_at(Vector3(-0.4, -0.6, -0.7))
+		camera.add_child(lamp)
 	viewport.add_child(camera)
 	root.add_child(viewport)
 	var pictures := []

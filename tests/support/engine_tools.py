@@ -54,11 +54,14 @@ def pictures(engine, tasks):
     """For each task, (views, rows, columns, RGB) with the bottom row first.
 
     A task has a `file` and `views`. With `script`, ours from runtime/ is used; with `copy`, a copy
-    of the model is drawn in its place. `backdrop` is a grey from 0 to 1. Godot also takes `import`
-    settings, and three.js a `sun` in place of its even light.
+    of the model is drawn in its place. `backdrop` is a grey from 0 to 1, and `sun` adds a light
+    that moves with the camera. Godot also takes `import` settings. three.js takes weights for
+    `expressions`, and loads a .vrm with three-vrm, for the wearer's view if `firstPerson` is set.
     """
     common = {"size": SIZE, "degrees": DEGREES, "reach": REACH, "script": False, "copy": False}
-    tasks = [{**common, "backdrop": 0, **task} for task in tasks]
+    tasks = [
+        {**common, "backdrop": 0, "avatar": task["file"].suffix == ".vrm", **task} for task in tasks
+    ]
     results = _in_godot(tasks) if engine == "godot" else browse(f"{engine}.html", tasks)
     decoded = (np.frombuffer(b"".join(map(base64.b64decode, views)), np.uint8) for views in results)
     return [

@@ -52,8 +52,8 @@ class Codecs:
     meshopt: Meshopt | None = None
 
 
-def missing(compression: str, package: str) -> SortError:
+def missing(compression: str, package: str, extra: str) -> SortError:
     return SortError(
         f"The file is compressed with {compression}, which needs the package '{package}'. Install "
-        'it with pip install "transparency-sort[compressed]", or sort before you compress.'
+        f'it with pip install "transparency-sort[{extra}]", or sort before you compress.'
     )
