@@ -4,6 +4,7 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 
 from ..sorting.arrays import Floats
+from .restriction import FREE, Restriction
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -14,10 +15,13 @@ class MaterialInfo:
     blends: bool = False
     hides: bool = True  # opaque all over
     two_sided: bool = False
-    may_twin: bool = True  # not if one of its variants is one-sided and another is not
+    twin_obstacle: str = ""  # why twins would change its look, and what would allow them
     bare: bool = False  # there is no material
     is_toon: bool = False  # it has a shader of its own, as in an avatar
     queue: int = 0  # a higher one is drawn later, whatever the order
+    pass_in_three: int = 0  # three.js draws a higher one later, whatever the order and the queue
+    transmits: bool = False
+    restriction: Restriction = FREE  # from what refers to this slot's faces alone
     # The file cannot say whether it is culled. Faces that have their own backs are meant to be.
     culling_unknown: bool = False
     is_made_opaque: bool = False  # as all its faces are solid, whatever Blender says of it
@@ -39,6 +43,7 @@ class MeshNode:
     triangle_counts: tuple[int, ...]  # per slot
     shown: bool = True  # in the scene that a viewer opens
     instances: Floats | None = None  # (n, 4, 4), each in place of `matrix`, in one draw call
+    restriction: Restriction = FREE
 
     @property
     def used_slots(self) -> list[int]:
@@ -51,6 +56,10 @@ class MeshNode:
     @property
     def blends(self) -> bool:
         return any(material.blends for material in self.used_materials)
+
+    def restriction_of(self, slots: list[int]) -> Restriction:
+        """Return the strictest of its own restriction and those of these slots."""
+        return min([self.restriction, *(self.materials[slot].restriction for slot in slots)])
 
     @property
     def copies(self) -> int:

@@ -10,6 +10,7 @@ from ..sorting.opacity import Opacity
 from ..sorting.planning.view_orders import ViewOrders
 from ..sorting.work import Work
 from .draw_list import DrawList
+from .engine_traits import EngineTraits
 from .mesh_data import MeshData
 from .mesh_node import MeshNode
 from .scenery import Scenery
@@ -55,6 +56,7 @@ class Model(ABC):
 
     nodes: list[MeshNode]
     camera: Eye | None
+    engine = EngineTraits()  # that the changes are made for
 
     @abstractmethod
     def mesh_data(self, node: MeshNode) -> MeshData: ...
@@ -74,6 +76,10 @@ class Model(ABC):
     @abstractmethod
     def give_own_mesh(self, nodes: list[MeshNode]) -> bool:
         """Give these nodes one copy of their mesh. Return False if that is not possible."""
+
+    def may_separate_calls(self, node: MeshNode, slots: list[int]) -> bool:
+        """Say whether these slots can get bounds of their own, for the engine to sort them by."""
+        return False
 
     @abstractmethod
     def patch(self, node: MeshNode, draw_list: DrawList) -> PatchResult:

@@ -22,8 +22,9 @@ from .recipe import Recipe
 from .records import ObjectRecord
 from .report import ObjectReport, Outcome, prefix_errors
 
-# A VRM's render queue counts for more than any priority that a script gives.
-_PRIORITIES = 1_000
+# A VRM's render queue counts for more than any priority that a script gives, and one of three.js's
+# passes for more than any queue.
+_PRIORITIES, _QUEUES = 1_000, 10_000
 
 
 class Asset:
@@ -40,6 +41,7 @@ class Asset:
     ) -> None:
         """`plans` holds those that other runs on the same input have made, and gets this one's."""
         self.model = model
+        model.engine = job.options.target.traits
         self.recipe = recipe
         self.plans = plans
         self.format = file_format
@@ -126,6 +128,9 @@ class Asset:
             centres = transformed(mesh.centres, node.matrix)
         order = self.job.options.target.call_order(centres, middle, surface.slots)
         priority = order.priority + _PRIORITIES * record.render_queues
+        if self.model.engine.includes_three:
+            passes = np.array([material.pass_in_three for material in node.materials], np.int64)
+            priority = priority + _PRIORITIES * _QUEUES * passes
         order = replace(order, priority=priority, backs_first=self.backs_first(record))
         return replace(surface, call_order=order)
 

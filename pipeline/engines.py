@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..formats.engine_traits import EngineTraits
 from ..formats.registry import FBX, Format
 from ..sorting.arrays import Floats, Int64s, Mask, int_range
 from ..sorting.draw_call_order import DrawCallOrder
@@ -17,18 +18,25 @@ class Engine:
     label: str
     description: str
     renderers: tuple[Renderer, ...]  # the picture is judged in the worst of them
-    # What is left for the user to do there, for any format and for FBX alone.
-    step: str = ""
-    step_for_fbx: str = ""
+    step: str = ""  # the one that is left to the user
+    step_for_fbx: str = ""  # if that is another
     import_script: str = ""  # in runtime/, to be written beside an export
     view_order_scripts: tuple[str, ...] = ()  # likewise, if the export has view orders
     sorts_calls: bool = False  # by distance, even those of one mesh
     reorders: bool = False  # triangles on import, which only Protect Order stops
     joins_calls: bool = False  # that have one material, so that they cannot interleave
+    flips_tangents: bool = True  # with the normal, on a back side
+
+    @property
+    def traits(self) -> EngineTraits:
+        return EngineTraits(
+            flips_tangents=self.flips_tangents, includes_three=THREE in self.renderers
+        )
 
     def steps_for(self, file_format: Format) -> list[str]:
-        steps = self.step, self.step_for_fbx if file_format is FBX else ""
-        return [step for step in steps if step]
+        if file_format is FBX and self.step_for_fbx:
+            return [self.step_for_fbx]
+        return [self.step] if self.step else []
 
     @property
     def draws_backs_first(self) -> bool:
@@ -80,11 +88,13 @@ ENGINES = {
         import_script=_GODOT_IMPORT,
         view_order_scripts=("view_orders.gd",),
         reorders=True,
+        flips_tangents=False,
     ),
     "unity": Engine(
         label="Unity",
         description="Unity, which draws a mesh's materials in their order",
         renderers=(UNITY,),
+        step="In Unity, import it with glTFast, UnityGLTF or UniVRM.",
         step_for_fbx="In the model's import settings in Unity, set Optimize Mesh to Nothing.",
     ),
     "unreal": Engine(

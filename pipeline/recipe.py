@@ -8,7 +8,7 @@ from .options import Options
 
 # The order of faces is the one remedy that has no option. The others go by their options' names.
 ORDER = "order"
-_OFF: dict[str, Any] = {
+OFF: dict[str, Any] = {
     "twins": "never",
     "draw_calls": 1,
     **dict.fromkeys(("solid", "depth_pass", "join", "merge_materials", "cut"), False),
@@ -60,5 +60,5 @@ class Recipe:
             is_chosen = {"twins": options.twins != "auto", "cut": options.cut}.get(remedy)
             if remedy == ORDER or (is_chosen and not options.max_triangles):
                 continue
-            values |= dict(use.values) if self.allows(remedy, parts) else {remedy: _OFF[remedy]}
+            values |= dict(use.values) if self.allows(remedy, parts) else {remedy: OFF[remedy]}
         return replace(options, **values) if values else options

@@ -1,18 +1,25 @@
 """What the steps keep for each object of a model."""
 
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..formats.mesh_node import MeshNode
+from ..formats.restriction import Freedom
 from ..sorting.arrays import Int64s
 from ..sorting.measuring.figures import Figures
 from ..sorting.measuring.views import Views
 from ..sorting.surface import Surface
 from .options import Options
-from .recipe import ORDER, Part, Recipe
+from .recipe import OFF, ORDER, Part, Recipe
 from .report import ObjectReport
+
+# These options leave every vertex and every draw call as it is.
+_ORDER_ALONE: dict[str, Any] = {
+    **OFF,
+    **dict.fromkeys(("reorder_slots", "twin_slots", "view_orders", "protect_order"), False),
+}
 
 
 class Count(NamedTuple):
@@ -46,10 +53,15 @@ class ObjectRecord:
     crossings: float = 0.0  # the blend error that its plan leaves between faces which cross
     # The origins of the materials that are to get a depth pass.
     depth_passes: set[int] = field(default_factory=set)
+    twin_obstacles: dict[str, str] = field(default_factory=dict)  # by material
 
     def __post_init__(self) -> None:
         node = self.node
         self._sorts_all = self.wishes.faces == "all" or not node.blends
+        self.restriction = node.restriction_of(self.slots)
+        # The methods that must cut cannot give an order alone.
+        if self.is_restricted and self.wishes.for_one_eye and self.wishes.cuts:
+            self.restriction = self.restriction._replace(freedom=Freedom.NONE)
         self.take_parts(frozenset(map(self.part, self.slots)))
         # What its report leaves out of its mesh: the slots that did not blend in the input.
         self.uncounted = Count.of(node, sorted(set(node.used_slots) - set(self.slots)))
@@ -62,6 +74,13 @@ class ObjectRecord:
         """Note the parts that it is made of, and take the options that the recipe gives them."""
         self.parts = parts
         self.options = self.recipe.options_for(parts, self.wishes)
+        if self.is_restricted:
+            self.options = replace(self.options, **_ORDER_ALONE)
+
+    @property
+    def is_restricted(self) -> bool:
+        """Say whether something in the file allows it a new order at the most."""
+        return self.restriction.freedom <= Freedom.ORDER
 
     def slots_for(self, remedy: str) -> list[int]:
         """List the blended slots that are to get a remedy whose option has this name."""
@@ -80,12 +99,13 @@ class ObjectRecord:
 
     @property
     def gets_order(self) -> bool:
-        return bool(self.slots) and self.recipe.allows(ORDER, self.parts)
+        is_allowed = self.restriction.freedom >= Freedom.ORDER
+        return bool(self.slots) and is_allowed and self.recipe.allows(ORDER, self.parts)
 
     @property
     def may_change(self) -> bool:
-        """Say whether its triangles may move, or be shared out in another way."""
-        return self.gets_order or self.options.solid
+        """Say whether its vertices may change, or its triangles be shared out in another way."""
+        return not self.is_restricted and (self.gets_order or self.options.solid)
 
     @property
     def count(self) -> Count:

@@ -189,10 +189,3 @@ def worse_warnings(
     return [
         f"These options give {percent(after)} of blend error, where it had {percent(before)}. {way}"
     ]
-
-
-def variants_warning(material: str) -> str:
-    return (
-        f"Material '{material}' and its variants disagree on backface culling, so its back sides "
-        "could not be given their own place. Make them all double-sided, or none."
-    )

@@ -8,7 +8,8 @@ import { BufferAttribute, Matrix4, Vector3 } from "three";
 const HYSTERESIS = 0.05;
 const toOwnSpace = new Matrix4();
 const towards = new Vector3();
-const ordersOf = new WeakMap(); // by geometry
+// By a geometry's userData, which is handed on when three-vrm's optimizers replace the geometry.
+const ordersOf = new WeakMap();
 
 export async function useViewOrders(gltf) {
   const meshes = new Set();
@@ -17,9 +18,11 @@ export async function useViewOrders(gltf) {
       if (node.isMesh && !node.isInstancedMesh && extensionOf(node)) meshes.add(node);
     });
   }
+  const orders = new Map(); // by geometry
   for (const mesh of meshes) {
-    if (!ordersOf.has(mesh.geometry)) ordersOf.set(mesh.geometry, await load(gltf.parser, mesh));
-    follow(mesh);
+    if (!orders.has(mesh.geometry)) orders.set(mesh.geometry, await load(gltf.parser, mesh));
+    ordersOf.set(mesh.geometry.userData, orders.get(mesh.geometry));
+    follow(mesh, mesh.isSkinnedMesh ? await carrierOf(gltf.parser, mesh) : null);
   }
   return gltf;
 }
@@ -30,41 +33,73 @@ function extensionOf(mesh) {
 
 // All orders go into one index buffer, the all-round one first. A frame only picks a range of it.
 async function load(parser, mesh) {
-  const { center, directions, indices, joint = 0 } = extensionOf(mesh);
+  const { center, directions, indices } = extensionOf(mesh);
   const geometry = mesh.geometry;
   const stored = await Promise.all(indices.map((index) => parser.getDependency("accessor", index)));
   const distinct = [...new Set([geometry.index, ...stored])];
-  const count = geometry.index.count;
+  const count = stored[0].count;
+  const own = geometry.index.array.subarray(0, count);
+  const renumbered = renumbering(stored[0].array, own);
   const all = new (geometry.attributes.position.count > 65535 ? Uint32Array : Uint16Array)(count * distinct.length);
-  distinct.forEach((order, place) => all.set(order.array, place * count));
+  all.set(own);
+  for (let place = 1; place < distinct.length; place++) {
+    distinct[place].array.forEach((vertex, corner) => (all[place * count + corner] = renumbered[vertex]));
+  }
   geometry.setIndex(new BufferAttribute(all, 1));
   geometry.setDrawRange(0, count);
   return {
-    joint,
     center: new Vector3(...center),
     directions: directions.map((direction) => new Vector3(...direction)),
     starts: stored.map((order) => distinct.indexOf(order) * count),
   };
 }
 
-function follow(mesh) {
+// three-vrm may have removed the unused vertices. The others then keep their order.
+function renumbering(before, now) {
+  const [from, to] = [before, now].map((indices) => Uint32Array.from(new Set(indices)).sort());
+  const numbers = new Uint32Array(from.at(-1) + 1);
+  from.forEach((vertex, place) => (numbers[vertex] = to[place]));
+  return numbers;
+}
+
+// The bone that carries the mesh's own space. three-vrm may give it another place in the skeleton.
+async function carrierOf(parser, mesh) {
+  const skinOf = (object) => parser.json.nodes[parser.associations.get(object)?.nodes]?.skin;
+  const { joint = 0 } = extensionOf(mesh);
+  const skin = parser.json.skins[skinOf(mesh) ?? skinOf(mesh.parent)];
+  return { bone: skin && (await parser.getDependency("node", skin.joints[joint])), joint };
+}
+
+function follow(mesh, carrier) {
   const chosen = new WeakMap(); // by camera
   mesh.onBeforeRender = (renderer, scene, camera, geometry) => {
-    const orders = ordersOf.get(geometry);
+    const orders = ordersOf.get(geometry.userData);
     if (!orders) return;
-    const choice = choose(orders, mesh, camera, chosen.get(camera));
+    const choice = choose(orders, mesh, carrier && jointOf(mesh, carrier), camera, chosen.get(camera));
     chosen.set(camera, choice);
-    geometry.drawRange.start = orders.starts[choice];
+    drawFrom(geometry, orders.starts[choice]);
   };
   // Whatever else uses the geometry gets the all-round order.
   mesh.onAfterRender = (renderer, scene, camera, geometry) => {
-    if (ordersOf.has(geometry)) geometry.drawRange.start = 0;
+    if (ordersOf.has(geometry.userData)) drawFrom(geometry, 0);
   };
-  mesh.clone = (recursive) => follow(new mesh.constructor().copy(mesh, recursive));
+  // A copy may get copies of the bones, in the same order.
+  mesh.clone = (recursive) => follow(new mesh.constructor().copy(mesh, recursive), carrier && { joint: jointOf(mesh, carrier) });
   return mesh;
 }
 
-function choose({ center, directions, joint }, mesh, camera, last) {
+// three-vrm draws a surface and its outline as two groups, each with all the triangles.
+function drawFrom(geometry, start) {
+  geometry.drawRange.start = start;
+  for (const group of geometry.groups) group.start = start;
+}
+
+function jointOf({ skeleton: { bones } }, carrier) {
+  if (carrier.bone && bones[carrier.joint] !== carrier.bone) carrier.joint = Math.max(bones.indexOf(carrier.bone), 0);
+  return carrier.joint;
+}
+
+function choose({ center, directions }, mesh, joint, camera, last) {
   toOwnSpace.copy(mesh.matrixWorld);
   if (mesh.isSkinnedMesh) {
     const { bones, boneInverses } = mesh.skeleton;

@@ -7,6 +7,7 @@ from ...sorting.picture.solid import SOLID, has_solid_texels, is_all_solid, soli
 from ..messages import ANIMATED_ALPHA, UNREADABLE_TEXTURE
 from . import accessors, motion, vrm
 from .document import Document
+from .extensions import unknown_in_material
 from .material_copies import channels_of
 from .materials import base_colour, material_holders, material_of, texture_coordinates
 from .primitives import Geometry
@@ -15,7 +16,6 @@ from .textures import Textures
 
 _FACTORS = {"baseColorFactor", "diffuseFactor"}
 _TEXTURES = {"baseColorTexture", "diffuseTexture"}
-_KNOWN_EXTENSIONS = "KHR_materials_", "KHR_xmp", f"{vrm.EXTENSION_PREFIX}C_materials_"
 
 
 def is_blended(material: Json) -> bool:
@@ -43,10 +43,8 @@ def obstacle(document: Document, index: int) -> str | None:
     material = document.json["materials"][index]
     if TRANSMISSION in material.get("extensions", ()):
         return "it has transmission"
-    if unknown := [
-        n for n in material.get("extensions", ()) if not n.startswith(_KNOWN_EXTENSIONS)
-    ]:
-        return f"it depends on {unknown[0]}"
+    if unknown := unknown_in_material(material):
+        return f"it depends on {unknown}"
     return None
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...sorting.arrays import Floats, Int64s, int_range
+from ...sorting.arrays import Floats, Int64s, distinct, int_range
 from ...sorting.picture.draw_calls import (
     BASE_COLOUR,
     EMISSION,
@@ -18,19 +18,10 @@ from ...sorting.surface import check_size
 from ..placing import in_world, used_vertices
 from . import nodes, vrm
 from .document import Document
-from .materials import base_colour, material_of, texture_coordinates
+from .materials import base_colour, material_of, texture_coordinates, transmits
 from .meshes import layers_of
 from .primitives import POSITION, Geometry, accessors_of, read_geometry, triangle_count
-from .schema import (
-    DRACO,
-    EMISSIVE_STRENGTH,
-    LAYER,
-    SPECULAR_GLOSSINESS,
-    TRANSMISSION,
-    Json,
-    extension,
-    is_number,
-)
+from .schema import DRACO, EMISSIVE_STRENGTH, LAYER, SPECULAR_GLOSSINESS, Json, extension, is_number
 from .textures import Textures
 
 
@@ -116,7 +107,7 @@ class CallReader:
         sphere_points = vertices.skinned_points
         # three-vrm's usual loading removes the vertices that a call does not use.
         if sphere_points is not None and vrm.is_avatar(self._document.json):
-            sphere_points = sphere_points[used]
+            sphere_points = sphere_points[distinct(geometry.stored_triangles.ravel())]
         return DrawCall(
             points=_of_all_instances(vertices.points, used),
             triangles=triangles.reshape(-1, 3),
@@ -148,7 +139,7 @@ class CallReader:
             two_sided=entry.get("doubleSided", False),
             blends=entry.get("alphaMode") == "BLEND",
             cutoff=_number(entry, "alphaCutoff", 0.5) if entry.get("alphaMode") == "MASK" else 0.0,
-            transmits=_number(extension(entry, TRANSMISSION), "transmissionFactor", 0) > 0,
+            transmits=transmits(entry),
         )
         if (index := primitive.get("material")) is not None:
             material = replace(material, queue=vrm.render_queue(root, index))

@@ -1,226 +1,112 @@
 """Move the blended primitives of objects that overlap and move together into one mesh."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from copy import deepcopy
-from dataclasses import dataclass
-from itertools import chain
 
 import numpy as np
 
-from ...sorting.arrays import Floats, components, lengths
-from ...sorting.surface import MAX_TRIANGLES
-from ..mesh_node import MeshNode
+from ...sorting.arrays import Floats, lengths
 from ..model import JoinResult
-from . import accessors, motion, nodes, renumbering
+from . import accessors, extensions, nodes, renumbering, vrm
 from .accessors import Stream
 from .document import Document
-from .join_morphs import can_join_morphs, join_morphs, target_count
-from .meshes import Mesh
+from .join_groups import Grouping, Part, listed
+from .join_morphs import JoinedTargets
+from .morph_targets import target_count
 from .primitives import POSITION, Geometry
 from .schema import Json
 from .storing import store_primitive
 
-# Boxes count as overlapping if they are within this share of the smaller one's diagonal.
-_NEAR = 0.1
-_MOST_NAMES = 8
 
-
-@dataclass(frozen=True, eq=False)
-class Part:
-    """A part is the slots of one node that may be joined."""
-
-    mesh_node: MeshNode
-    mesh: Mesh
-    slots: list[int]
-    points: Floats  # of those slots, in world space
-
-
-def join(
-    document: Document, parents: dict[int, int | None], world: Floats, parts: list[Part]
-) -> JoinResult:
-    """Join each set of parts that overlap and move together, and note why others stay apart."""
-    joined = JoinResult()
-    anchor = motion.movers(document, parents)
-    skeleton = motion.skeletons(document, parents)
-    entries = document.json["nodes"]
-
-    def moves_with(part: Part) -> object:
-        node = entries[part.mesh_node.index]
-        if "skin" in node:
-            return "skeleton", skeleton[document.json["skins"][node["skin"]]["joints"][0]]
-        kind, number = anchor[part.mesh_node.index]
-        if kind == "joint" and skeleton[number] in skinned:
-            return "skeleton", skeleton[number]
-        return number
-
-    used_skins = (
-        entries[p.mesh_node.index]["skin"] for p in parts if "skin" in entries[p.mesh_node.index]
-    )
-    skinned = {skeleton[document.json["skins"][skin]["joints"][0]] for skin in used_skins}
-    scene_of = _scenes(document, parents)
-    for cluster in _overlapping(parts, scene_of):
-        groups: defaultdict[object, list[Part]] = defaultdict(list)
-        for part in cluster:
-            if reason := _obstacle(document, part, world):
-                joined.notes.append(f"'{part.mesh_node.name}' was not joined, as {reason}.")
-            else:
-                groups[moves_with(part)].append(part)
-        if len(groups) > 1:
-            joined.notes.append(
-                f"{_listed([group[0] for group in groups.values()])} overlap but were not joined, "
-                "as they move apart: by animation, or on different skeletons."
-            )
-        overlapping = [_overlapping(together, scene_of) for together in groups.values()]
-        for group in chain(*overlapping):
-            indices = [part.mesh_node.index for part in group]
-            if sum(sum(part.mesh_node.face_counts) for part in group) > MAX_TRIANGLES // 2:
-                joined.notes.append(
-                    f"{_listed(group)} were not joined, as that would be too large."
-                )
-            elif not can_join_morphs(document, indices):
-                joined.notes.append(
-                    f"{_listed(group)} were not joined, as one channel cannot play the ways in "
-                    "which their morph targets are animated."
-                )
-            else:
-                host = _Joining(document, world, anchor, group).run()
-                joined.members[host.mesh_node.index] = indices
-                joined.notes.append(
-                    f"Joined {_listed(group)} into the mesh of '{host.mesh_node.name}'."
-                )
-    emptied = {k for k, mesh in enumerate(document.all("meshes")) if not mesh["primitives"]}
-    renumbering.remove_unused(document, "meshes", emptied)
+def join(document: Document, grouping: Grouping, world: Floats, parts: list[Part]) -> JoinResult:
+    """Join each group of parts, and note why others stay apart."""
+    groups = grouping.groups(parts)
+    joined = JoinResult(notes=list(grouping.notes))
+    # Where an index could not be followed, the input's meshes stay, although no node shows them.
+    first_removable = len(document.all("meshes")) if extensions.may_name_meshes(document) else 0
+    released: set[int] = set()
+    for group in groups:
+        joining = _Joining(document, world, grouping.movers, group)
+        released |= joining.run()
+        joined.members[joining.host.index] = [part.index for part in group]
+        name = joining.host.mesh_node.name
+        joined.notes.append(f"Joined {listed(group)} into the mesh of '{name}'.")
+    renumbering.remove_unused(document, "meshes", {k for k in released if k >= first_removable})
     return joined
 
 
-def _listed(parts: list[Part]) -> str:
-    names = ", ".join(f"'{part.mesh_node.name}'" for part in parts[:_MOST_NAMES])
-    return names + (f" and {len(parts) - _MOST_NAMES} more" if len(parts) > _MOST_NAMES else "")
-
-
-def _scenes(document: Document, parents: dict[int, int | None]) -> dict[int, int]:
-    """Return for each node a number for the set of scenes that it is in."""
-    found: defaultdict[int, tuple[int, ...]] = defaultdict(tuple)
-    for number, scene in enumerate(document.all("scenes")):
-        for root in scene.get("nodes", ()):
-            found[root] += (number,)
-    for index, parent in parents.items():
-        found[index] = found[index] + (() if parent is None else found[parent])
-    numbers = {scenes: number for number, scenes in enumerate(dict.fromkeys(found.values()))}
-    return {index: numbers[scenes] for index, scenes in found.items()}
-
-
-def _overlapping(parts: list[Part], scene_of: dict[int, int]) -> list[list[Part]]:
-    """Return the sets of two or more parts whose boxes overlap within one scene."""
-    low, high = (
-        np.array([f(part.points, axis=0) for part in parts], float) for f in (np.min, np.max)
-    )
-    size = lengths(high - low)
-    links = []
-    scene = np.array([scene_of[part.mesh_node.index] for part in parts], np.int64)
-    for k in range(len(parts)):
-        gap = np.maximum(low[:k] - high[k], low[k] - high[:k]).max(axis=1)
-        near = (gap <= _NEAR * np.minimum(size[:k], size[k])) & (scene[:k] == scene[k])
-        links += [(k, other) for other in np.flatnonzero(near).tolist()]
-    sets: defaultdict[int, list[Part]] = defaultdict(list)
-    labels = components(len(parts), *np.array(links, np.int64).reshape(-1, 2).T)
-    for part, label in zip(parts, labels.tolist(), strict=True):
-        sets[label].append(part)
-    return [found for found in sets.values() if len(found) > 1]
-
-
-def _obstacle(document: Document, part: Part, world: Floats) -> str | None:
-    node = document.json["nodes"][part.mesh_node.index]
-    if extensions := sorted(set(node.get("extensions", ())) - {"KHR_lights_punctual"}):
-        return f"it depends on {', '.join(extensions)}"
-    if np.linalg.matrix_rank(world[part.mesh_node.index, :3, :3]) < 3:
-        return "it is scaled to nothing"
-    return None
-
-
 class _Joining:
+    """This joins one group of parts into the mesh of the one that suits best, the host."""
+
     def __init__(
         self,
         document: Document,
         world: Floats,
-        anchor: dict[int, tuple[str, int]],
+        movers: dict[int, tuple[str, int]],
         parts: list[Part],
     ) -> None:
-        self.document, self.world, self.anchor = document, world, anchor
+        self.document = document
+        self.world = world
+        self.movers = movers
         self.nodes: list[Json] = document.json["nodes"]
 
         def fitness(part: Part) -> tuple[bool, int, int]:
-            node = self.nodes[part.mesh_node.index]
+            node = self.nodes[part.index]
             return "skin" in node, target_count(document, node), sum(part.mesh_node.face_counts)
 
         self.host = max(parts, key=fitness)
         self.guests = [part for part in parts if part is not self.host]
-        self.host_node = self.nodes[self.host.mesh_node.index]
+        self.host_node = self.nodes[self.host.index]
         self.joints: dict[tuple[int, bytes], int] = {}  # by node and inverse bind matrix
         self.binds: list[tuple[int, Floats]] = []
         self.own_joints = 0
 
-    def run(self) -> Part:
-        """Join the parts, and return the one that now holds them all."""
+    def run(self) -> set[int]:
+        """Join the parts, and return the meshes that no node shows any more."""
         users = Counter(node["mesh"] for node in self.nodes if "mesh" in node)
-        parts = [self.host, *self.guests]
-        old_meshes = [self.nodes[part.mesh_node.index]["mesh"] for part in parts]
-        for node in (self.nodes[part.mesh_node.index] for part in parts):
+        members = [part.index for part in (self.host, *self.guests)]
+        for node in (self.nodes[index] for index in members):
             if users[node["mesh"]] > 1:
                 users[node["mesh"]] -= 1
-                node["mesh"] = self.document.add("meshes", deepcopy(self._mesh(node)))
+                node["mesh"] = renumbering.copy_mesh(self.document, node["mesh"])
         if "skin" in self.host_node:
             self._start_joints(self.document.json["skins"][self.host_node["skin"]])
-        first_target = target_count(self.document, self.host_node)
-        added = []
+        targets = JoinedTargets(self.document, members)
         for part in self.guests:
-            node = self.nodes[part.mesh_node.index]
-            primitives = self._mesh(node)["primitives"]
+            primitives = self._primitives(part)
             for slot in part.slots:
-                geometry = _with_targets_from(
-                    self._moved(part, part.mesh.slots[slot]), first_target
-                )
-                added.append(
-                    store_primitive(self.document, {**primitives[slot], "targets": []}, geometry)
-                )
-            first_target += target_count(self.document, node)
-        join_morphs(
-            self.document,
-            [part.mesh_node.index for part in parts],
-            old_meshes,
-            added,
-            self._emptied(),
-        )
+                geometry = targets.renumbered(part.index, self._moved(part, part.mesh.slots[slot]))
+                old = {**primitives[slot], "targets": []}
+                self._primitives(self.host).append(store_primitive(self.document, old, geometry))
+        emptied = {p.index for p in self.guests if len(p.slots) == len(p.mesh_node.materials)}
+        targets.apply(emptied)
         self._finish_skin()
+        released = {self.nodes[index]["mesh"] for index in emptied}
         for part in self.guests:
-            self._take_out(part)
-        return self.host
+            if part.index in emptied:
+                self._remove_mesh(part.index)
+            else:
+                primitives = self._primitives(part)
+                primitives[:] = [p for slot, p in enumerate(primitives) if slot not in part.slots]
+        return released
 
-    def _mesh(self, node: Json) -> Json:
-        return self.document.json["meshes"][node["mesh"]]
+    def _primitives(self, part: Part) -> list[Json]:
+        return self.document.json["meshes"][self.nodes[part.index]["mesh"]]["primitives"]
 
-    def _emptied(self) -> set[int]:
-        return {
-            p.mesh_node.index for p in self.guests if len(p.slots) == len(p.mesh_node.materials)
-        }
-
-    def _take_out(self, part: Part) -> None:
-        node = self.nodes[part.mesh_node.index]
-        primitives = self._mesh(node)["primitives"]
-        primitives[:] = [p for slot, p in enumerate(primitives) if slot not in part.slots]
-        if not primitives:
-            for key in "mesh", "skin", "weights":
-                node.pop(key, None)
+    def _remove_mesh(self, node: int) -> None:
+        vrm.forget_mesh_of(self.document.json, node)
+        for key in "mesh", "skin", "weights":
+            self.nodes[node].pop(key, None)
 
     def _moved(self, part: Part, geometry: Geometry) -> Geometry:
         """Move geometry into the host's space, or onto the host's skin."""
-        index = part.mesh_node.index
-        host = self.host.mesh_node.index
+        index = part.index
+        host = self.host.index
         node = self.nodes[index]
         if "skin" in node:
             geometry = self._on_shared_joints(geometry, self.document.json["skins"][node["skin"]])
         elif "skin" in self.host_node:
-            _, joint = self.anchor[index]
+            _, joint = self.movers[index]
             number = self._joint(joint, np.linalg.inv(self.world[joint]) @ self.world[index])
             geometry = _on_one_joint(geometry, number)
         else:
@@ -273,15 +159,6 @@ class _Joining:
         skin["joints"] = [joint for joint, _ in self.binds]
         skin["inverseBindMatrices"] = accessors.add_values(self.document, stream)
         self.host_node["skin"] = self.document.add("skins", skin)
-
-
-def _with_targets_from(geometry: Geometry, first: int) -> Geometry:
-    """Renumber the morph targets so that they follow `first` others."""
-    streams = {
-        (table + first if table else 0, name): stream
-        for (table, name), stream in geometry.streams.items()
-    }
-    return Geometry(geometry.triangles, streams)
 
 
 def _turned_over(geometry: Geometry) -> Geometry:

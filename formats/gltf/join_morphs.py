@@ -1,84 +1,99 @@
 """Give a joined mesh the morph targets of all its parts, and whatever drives them."""
 
+from collections.abc import Hashable
+
 import numpy as np
 
 from ...sorting.arrays import Floats
 from . import accessors, motion, vrm
 from .accessors import Stream
 from .document import Document
+from .morph_targets import MorphTargets, stored_names
+from .primitives import Geometry
 from .renumbering import remove_unused_samplers
 from .schema import Json
 
 
-def target_count(document: Document, node: Json) -> int:
-    primitives = document.json["meshes"][node["mesh"]]["primitives"]
-    return max((len(primitive.get("targets", ())) for primitive in primitives), default=0)
+class JoinedTargets:
+    """These are the targets of a joined mesh: first the host's, and then the guests' new ones."""
 
+    def __init__(self, document: Document, members: list[int]) -> None:
+        """The first member is the host."""
+        self._document = document
+        self._host = members[0]
+        self._members = [MorphTargets(document, index) for index in members]
+        self._names: list[str] = []
+        self._defaults: list[float] = []
+        # For each member, the place of each of its targets, and of those that it is first to have.
+        self._places: dict[int, list[int]] = {}
+        self._new_places: dict[int, dict[int, int]] = {index: {} for index in members}
+        place_of: dict[Hashable, int] = {}
+        for own in self._members:
+            for target, key in enumerate(own.keys):
+                if key not in place_of:
+                    place_of[key] = self._new_places[own.node][target] = len(place_of)
+                    self._names.append(own.names[target])
+                    self._defaults.append(own.defaults[target])
+            self._places[own.node] = [place_of[key] for key in own.keys]
 
-def _weight_channels(animation: Json, members: list[int]) -> dict[int, Json]:
-    targets = ((motion.target_of(channel), channel) for channel in animation.get("channels", ()))
-    return {
-        node: c
-        for (node, path), c in targets
-        if node is not None and node in members and path == "weights"
-    }
+    def renumbered(self, member: int, geometry: Geometry) -> Geometry:
+        """Move the streams of a member's targets to their places in the joined mesh."""
+        tables = [0, *(place + 1 for place in self._places[member])]
+        streams = {(tables[table], name): own for (table, name), own in geometry.streams.items()}
+        return Geometry(geometry.triangles, streams)
 
+    def apply(self, emptied: set[int]) -> None:
+        """Complete the host, which has its new primitives. The `emptied` are to lose their mesh."""
+        if not self._names:
+            return
+        document = self._document
+        node = document.json["nodes"][self._host]
+        mesh = document.json["meshes"][node["mesh"]]
+        for number, animation in enumerate(document.all("animations")):
+            self._join_channels(number, animation, emptied)
+        for primitive in mesh["primitives"]:
+            _fill_targets(document, primitive, len(self._names))
+            if stored_names(primitive) is not None:
+                primitive["extras"]["targetNames"] = list(self._names)
+        if len(self._names) == len(self._places[self._host]):
+            return
+        node.pop("weights", None)
+        mesh["weights"] = self._defaults
+        if isinstance(extras := mesh.setdefault("extras", {}), dict):
+            extras["targetNames"] = self._names
+        for guest in self._members[1:]:
+            vrm.copy_morph_binds(
+                document.json, guest.node, self._host, self._new_places[guest.node]
+            )
 
-def can_join_morphs(document: Document, members: list[int]) -> bool:
-    """Say whether the channels that are played together are all linear, or all steps."""
-    for animation in document.all("animations"):
-        found = _weight_channels(animation, members).values()
-        kinds = {motion.sampler_of(animation, c).get("interpolation", "LINEAR") for c in found}
-        if len(found) > 1 and kinds not in ({"LINEAR"}, {"STEP"}):
-            return False
-    return True
-
-
-def join_morphs(
-    document: Document,
-    members: list[int],
-    old_meshes: list[int],
-    added: list[Json],
-    emptied: set[int],
-) -> None:
-    """Give the host the morph targets of all members, and whatever drives them.
-
-    The first member is the host, and gets the `added` primitives. `emptied` lose their mesh.
-    """
-    nodes = [document.json["nodes"][index] for index in members]
-    meshes = [document.json["meshes"][node["mesh"]] for node in nodes]
-    counts = [target_count(document, node) for node in nodes]
-    meshes[0]["primitives"] += added
-    total = sum(counts)
-    if total:
-        for primitive in meshes[0]["primitives"]:
-            _fill_targets(document, primitive, total)
-    if total == counts[0]:
-        return
-    defaults = [
-        (node.get("weights", mesh.get("weights", [])) + [0.0] * count)[:count]
-        for node, mesh, count in zip(nodes, meshes, counts, strict=True)
-    ]
-    names = [_target_names(mesh, count) for mesh, count in zip(meshes, counts, strict=True)]
-    nodes[0].pop("weights", None)
-    meshes[0]["weights"] = [weight for own in defaults for weight in own]
-    if isinstance(extras := meshes[0].setdefault("extras", {}), dict):
-        extras["targetNames"] = [name for own in names for name in own]
-    for animation in document.all("animations"):
-        _join_channels(document, animation, members, defaults, emptied)
-    for number in range(1, len(members)):
-        guest = {"node": members[number], "mesh": old_meshes[number]}
-        host = {"node": members[0], "mesh": nodes[0]["mesh"]}
-        keep = members[number] not in emptied
-        vrm.move_morph_binds(document.json, guest, host, sum(counts[:number]), keep)
-
-
-def _target_names(mesh: Json, count: int) -> list[str]:
-    extras = mesh.get("extras")
-    names = extras.get("targetNames") if isinstance(extras, dict) else None
-    if isinstance(names, list) and len(names) == count:
-        return names
-    return [f"{mesh.get('name', 'Mesh')} {number}" for number in range(count)]
+    def _join_channels(self, number: int, animation: Json, emptied: set[int]) -> None:
+        """Replace the members' channels for morph weights by one channel on the host."""
+        tracks = {own.node: own.tracks[number] for own in self._members if number in own.tracks}
+        if not tracks:
+            return
+        first = next(iter(tracks.values()))
+        times = np.unique(np.concatenate([track.times for track in tracks.values()]))
+        rows = first.values.shape[1]
+        values: Floats = np.zeros((len(times), rows, len(self._names)))
+        values[:, rows // 2] = self._defaults  # a spline's tangents stay flat
+        for member, track in tracks.items():
+            steps = track.interpolation != "LINEAR"
+            values[..., self._places[member]] = motion.sampled(
+                track.times, track.values, times, steps
+            )
+        keys = Stream(times[:, None].astype("<f4"), entry={"min": []})
+        weights = Stream(values.reshape(-1, 1).astype("<f4"))
+        sampler = {
+            "input": accessors.add_values(self._document, keys),
+            "output": accessors.add_values(self._document, weights),
+            "interpolation": first.interpolation,
+        }
+        gone = [id(own.channel) for node, own in tracks.items() if node in {*emptied, self._host}]
+        animation["channels"] = [c for c in animation["channels"] if id(c) not in gone]
+        remove_unused_samplers(animation)
+        target = {"node": self._host, "path": "weights"}
+        animation["channels"].append({"sampler": len(animation["samplers"]), "target": target})
+        animation["samplers"].append(sampler)
 
 
 def _fill_targets(document: Document, primitive: Json, total: int) -> None:
@@ -90,9 +105,9 @@ def _fill_targets(document: Document, primitive: Json, total: int) -> None:
     targets += [{} for _ in range(total - len(targets))]
     position = primitive["attributes"].get("POSITION")
     names = sorted({name for target in targets for name in target} | {"POSITION"})
-    if position is None or all(len(target) == len(names) for target in targets):
+    count = 0 if position is None else document.json["accessors"][position]["count"]
+    if not count or all(len(target) == len(names) for target in targets):
         return
-    count = document.json["accessors"][position]["count"]
     zeros: dict[int, int] = {}
     for name in names:
         given = next((target[name] for target in targets if name in target), position)
@@ -104,49 +119,3 @@ def _fill_targets(document: Document, primitive: Json, total: int) -> None:
                 nothing = Stream(np.broadcast_to(np.float32(0), (count, width)))
                 zeros[width] = accessors.describe(document, nothing, bounded=True)
             target[name] = zeros[width]
-
-
-def _join_channels(
-    document: Document,
-    animation: Json,
-    members: list[int],
-    defaults: list[list[float]],
-    emptied: set[int],
-) -> None:
-    """Replace the members' channels for morph weights by one channel on the host."""
-    found = _weight_channels(animation, members)
-    if not found:
-        return
-    samplers = {node: motion.sampler_of(animation, channel) for node, channel in found.items()}
-    kind = next(iter(samplers.values())).get("interpolation", "LINEAR")
-    keyed = {
-        node: accessors.read_floats(document, s["input"], 1)[:, 0] for node, s in samplers.items()
-    }
-    times = np.unique(np.concatenate(list(keyed.values())))
-    rows = 3 if kind == "CUBICSPLINE" else 1
-    columns: list[Floats] = []
-    for node, default in zip(members, defaults, strict=True):
-        values: Floats = np.zeros((len(times), rows, len(default)))
-        values[:, rows // 2] = default  # a spline's tangents stay flat
-        if node in samplers and default:
-            shape = len(keyed[node]), rows, len(default)
-            given = accessors.read_floats(
-                document, samplers[node]["output"], 1, int(np.prod(shape))
-            )
-            values = motion.sampled(keyed[node], given.reshape(shape), times, kind != "LINEAR")
-        columns.append(values)
-    sampler = {
-        "input": accessors.add_values(
-            document, Stream(times[:, None].astype("<f4"), entry={"min": []})
-        ),
-        "output": accessors.add_values(
-            document, Stream(np.dstack(columns).reshape(-1, 1).astype("<f4"))
-        ),
-        "interpolation": kind,
-    }
-    gone = [channel for node, channel in found.items() if node in emptied or node == members[0]]
-    animation["channels"] = [c for c in animation["channels"] if id(c) not in map(id, gone)]
-    remove_unused_samplers(animation)
-    target = {"node": members[0], "path": "weights"}
-    animation["channels"].append({"sampler": len(animation["samplers"]), "target": target})
-    animation["samplers"].append(sampler)

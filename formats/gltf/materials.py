@@ -8,12 +8,19 @@ import numpy as np
 
 from ...sorting.arrays import AnyArray, Floats
 from ...sorting.opacity import UNKNOWN, Factor, Opacity, texture_factor, thinned
-from ..mesh_node import MaterialInfo
-from . import vrm
 from .document import Document
 from .primitives import Geometry
 from .reader import data_of
-from .schema import SPECULAR_GLOSSINESS, VARIANTS, Json, extension
+from .schema import (
+    SPECULAR_GLOSSINESS,
+    TEXTURE_TRANSFORM,
+    TRANSMISSION,
+    VARIANTS,
+    VOLUME,
+    Json,
+    extension,
+    is_number,
+)
 
 _WRAPS = {33071: "EXTEND", 33648: "MIRROR"}
 
@@ -27,23 +34,20 @@ def material_of(document: Document, holder: Json) -> Json:
     return document.json["materials"][holder["material"]] if "material" in holder else {}
 
 
-def material_info(document: Document, primitive: Json) -> MaterialInfo:
-    """Describe a primitive's material, taking its variants into account."""
-    materials = [material_of(document, holder) for holder in material_holders(primitive)]
-    sides = [material.get("doubleSided", False) for material in materials]
-    modes = {material.get("alphaMode", "OPAQUE") for material in materials}
-    bare = "material" not in primitive
-    return MaterialInfo(
-        name="" if bare else material_name(document, primitive["material"]),
-        blends="BLEND" in modes,
-        hides=modes == {"OPAQUE"},
-        two_sided=sides[0],
-        may_twin=len(set(sides)) == 1,
-        bare=bare,
-        is_toon=not bare and vrm.has_own_shader(document.json, primitive["material"]),
-        queue=0 if bare else vrm.render_queue(document.json, primitive["material"]),
-        origins=frozenset() if bare else document.origins[primitive["material"]],
-    )
+def transmission_of(material: Json) -> float:
+    return _number(extension(material, TRANSMISSION).get("transmissionFactor"))
+
+
+def transmits(material: Json) -> bool:
+    return transmission_of(material) > 0
+
+
+def has_volume(material: Json) -> bool:
+    return _number(extension(material, VOLUME).get("thicknessFactor")) > 0
+
+
+def _number(value: Any) -> float:
+    return value if is_number(value, {}) else 0
 
 
 def material_name(document: Document, index: int) -> str:
@@ -58,12 +62,17 @@ def base_colour(material: Json) -> tuple[list[float], Json | None]:
     return plain.get("baseColorFactor", [1.0] * 4), plain.get("baseColorTexture")
 
 
+def uv_layer(texture: Json) -> str:
+    """Name the attribute that holds the UVs for this texture."""
+    number = extension(texture, TEXTURE_TRANSFORM).get("texCoord", texture.get("texCoord", 0))
+    return f"TEXCOORD_{number}"
+
+
 def texture_coordinates(geometry: Geometry, texture: Json) -> Floats | None:
     """Return the UVs that a material reads this texture with."""
-    transform = extension(texture, "KHR_texture_transform")
-    layer = transform.get("texCoord", texture.get("texCoord", 0))
-    if (stream := geometry.streams.get((0, f"TEXCOORD_{layer}"))) is None:
+    if (stream := geometry.streams.get((0, uv_layer(texture)))) is None:
         return None
+    transform = extension(texture, TEXTURE_TRANSFORM)
     cosine = np.cos(transform.get("rotation", 0.0))
     sine = np.sin(transform.get("rotation", 0.0))
     with np.errstate(all="ignore"):

@@ -11,10 +11,12 @@ from ...sorting.arrays import Floats, int_range, starts_of
 from .. import atlas
 from ..atlas import Layout, Tile
 from ..barycentric_map import BarycentricMap
+from ..engine_traits import EngineTraits
 from ..messages import UNREADABLE_TEXTURE, merge_notes
 from . import vrm
 from .accessors import Stream
 from .document import Document
+from .extensions import on, unknown_in_material
 from .material_copies import copy_material, is_animated
 from .materials import (
     material_holders,
@@ -27,8 +29,10 @@ from .materials import (
 )
 from .primitives import Geometry, Key
 from .pruning import prune_materials
-from .schema import DRACO, LAYER, SPECULAR_GLOSSINESS, Json
+from .schema import ANISOTROPY, CLEARCOAT, DRACO, LAYER, SPECULAR_GLOSSINESS, Json
 from .storing import store_primitive
+from .tangents import NORMAL, TANGENT, normal_maps, with_tangents
+from .twin_obstacles import twin_obstacle
 from .vertices import new_vertices
 
 _PBR = "pbrMetallicRoughness"
@@ -88,7 +92,9 @@ class Merger:
         self._made: dict[object, tuple[int, Layout | None]] = {}
         self._replaced: set[int] = set()
 
-    def merge(self, primitives: list[Json], geometries: dict[int, Geometry]) -> list[str]:
+    def merge(
+        self, primitives: list[Json], geometries: dict[int, Geometry], engine: EngineTraits
+    ) -> list[str]:
         """Change the list of primitives. `geometries` has those that may be merged, by slot."""
         parts = [
             _Part(
@@ -100,7 +106,7 @@ class Merger:
         gone = set()
         for group in groups:
             if len(group) > 1:
-                primitives[group[0].slot] = self._merged(group)
+                primitives[group[0].slot] = self._merged(group, engine)
                 gone |= {part.slot for part in group[1:]}
         primitives[:] = [primitive for slot, primitive in enumerate(primitives) if slot not in gone]
         return merge_notes([[part.name for part in group] for group in groups], reasons)
@@ -133,10 +139,11 @@ class Merger:
         alike: defaultdict[object, list[_Part]] = defaultdict(list)
         reasons = {}
         groups: list[list[_Part]] = []
+        strengths = _strengths(parts)
         for part in parts:
             if reason := self._obstacle(part):
                 reasons[part.name] = reason
-            alike[part.slot if reason else self._shading(part)].append(part)
+            alike[part.slot if reason else self._shading(part, strengths)].append(part)
         for group in alike.values():
             needs_atlas = len({part.texturing for part in group}) > 1
             sets: defaultdict[str, list[_Part]] = defaultdict(list)
@@ -160,31 +167,34 @@ class Merger:
             return "it has variants"
         if is_animated(self.document, index):
             return "its values are animated"
+        others = [name for name in on(part.primitive) if name != DRACO]
+        if name := unknown_in_material(part.material) or next(iter(others), None):
+            return f"it depends on {name[:100]}"
         return None
 
-    def _shading(self, part: _Part) -> str:
+    def _shading(self, part: _Part, usual_strengths: dict[str, float]) -> str:
         """Return all that must be equal, as no vertex colour or texel can stand for it."""
         material = deepcopy(part.material)
         index = part.primitive["material"]
         pbr = material.setdefault(_PBR, {})
-        strengths = [
-            part.maps.get(name, {}).get(key, 1)
-            for name, key in (("normalTexture", "scale"), ("occlusionTexture", "strength"))
-        ]
+        strengths = usual_strengths | _strengths([part])  # a neutral map has any strength
         for key in "name", "extras", "doubleSided", "emissiveFactor", *_MAPS:
             material.pop(key, None)
         for key in "baseColorFactor", "metallicFactor", "roughnessFactor", *_MAPS:
             pbr.pop(key, None)
         toon = vrm.shading(self.document.json, index)
         streams = part.geometry.streams
-        lit_by = (
-            (0, "NORMAL") in streams,
-            (0, "TANGENT") in streams and "normalTexture" in part.maps,
-        )
+        # Tangents can be made for the normal map, and for nothing else that has a direction.
+        has_direction = any(name in on(material) for name in (ANISOTROPY, CLEARCOAT))
+        lit_by = NORMAL in streams, has_direction and TANGENT in streams
+        # Among one-sided parts, a double-sided one needs twins.
+        stays_double_sided = bool(twin_obstacle(self.document, part.primitive))
         # Toon and other shaders do not multiply by vertex colours as the standard one does.
         is_glossy = SPECULAR_GLOSSINESS in material.get("extensions", ())
         own = index if is_glossy or vrm.has_own_shader(self.document.json, index) else None
-        return json.dumps([material, strengths, toon, lit_by, own], sort_keys=True)
+        return json.dumps(
+            [material, strengths, toon, lit_by, stays_double_sided, own], sort_keys=True
+        )
 
     def _read_tiles(self, part: _Part) -> str | None:
         """Read the part's textures, or return why they cannot go into an atlas."""
@@ -206,13 +216,18 @@ class Merger:
             part.uv = uv
         return None
 
-    def _merged(self, parts: list[_Part]) -> Json:
+    def _merged(self, parts: list[_Part], engine: EngineTraits) -> Json:
         """Make one primitive of these parts."""
         sides = {part.material.get("doubleSided", False) for part in parts}
         key = tuple(part.primitive["material"] for part in parts)
         if key not in self._made:
             self._made[key] = self._material(parts, double_sided=sides == {True})
         material, layout = self._made[key]
+        # A viewer's own tangents would change with the atlas's shape, and be wrong on twins.
+        needs_tangents = any(normal_maps(self.document, part.primitive) for part in parts)
+        has_tangents = any(TANGENT in part.geometry.streams for part in parts)
+        needs_tangents &= has_tangents or layout is not None or len(sides) > 1
+        needs_tangents |= has_tangents and any("normalTexture" in part.maps for part in parts)
         geometries = []
         for number, part in enumerate(parts):
             streams = dict(part.geometry.streams)
@@ -222,10 +237,21 @@ class Merger:
             if layout:
                 streams[_UV] = Stream(layout.uv(number, part.uv, count).astype("<f4"))
             geometry = Geometry(part.geometry.triangles, streams)
+            if needs_tangents and not vrm.has_own_shader(self.document.json, material):
+                geometry = self._with_tangents(part, geometry)
             needs_backs = len(sides) > 1 and part.material.get("doubleSided")
-            geometries.append(_with_backs(geometry) if needs_backs else geometry)
+            geometries.append(_with_backs(geometry, engine) if needs_backs else geometry)
         primitive = store_primitive(self.document, parts[0].primitive, _concatenated(geometries))
         return {**primitive, "material": material}
+
+    def _with_tangents(self, part: _Part, geometry: Geometry) -> Geometry:
+        """Give a part's geometry the tangents that suit the UVs which it had before the merge."""
+        if TANGENT in geometry.streams or NORMAL not in geometry.streams:
+            return geometry
+        maps = normal_maps(self.document, part.primitive)
+        return with_tangents(
+            geometry, texture_coordinates(part.geometry, maps[0][1]) if maps else None
+        )
 
     def _material(self, parts: list[_Part], double_sided: bool) -> tuple[int, Layout | None]:
         """Add the merged material. Return its index, and its atlas's layout if it needs one."""
@@ -269,6 +295,17 @@ class Merger:
         _holder(material, name)[name] = {**kept, "index": texture}
 
 
+def _strengths(parts: list[_Part]) -> dict[str, float]:
+    """Return the strength of the first normal map and of the first occlusion map among these."""
+    keys = {"normalTexture": "scale", "occlusionTexture": "strength"}
+    return {
+        name: part.maps[name].get(key, 1)
+        for name, key in keys.items()
+        for part in reversed(parts)
+        if name in part.maps
+    }
+
+
 def _layout(parts: list[_Part]) -> Layout:
     shapes = [[(1, 1), *(tile.pixels.shape[:2] for tile in part.tiles.values())] for part in parts]
     return Layout(
@@ -289,12 +326,12 @@ def _compacted(geometry: Geometry) -> Geometry:
     return Geometry(triangles.reshape(-1, 3), geometry.streams_at(used))
 
 
-def _with_backs(geometry: Geometry) -> Geometry:
+def _with_backs(geometry: Geometry, engine: EngineTraits) -> Geometry:
     """Add reversed triangles, for a double-sided material that is merged with a one-sided one."""
     count = geometry.vertex_count
     vertex = int_range(2 * count)
     streams = new_vertices(
-        geometry, BarycentricMap.copying(vertex[:0]), vertex % count, vertex >= count
+        geometry, BarycentricMap.copying(vertex[:0]), vertex % count, vertex >= count, engine
     )
     return Geometry(
         np.vstack([geometry.triangles, geometry.triangles[:, [0, 2, 1]] + count]), streams

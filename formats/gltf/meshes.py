@@ -7,16 +7,16 @@ from functools import cached_property
 import numpy as np
 
 from ...sorting.arrays import Floats, Int64s, int_range, starts_of
+from ...sorting.picture.draw_calls import box_of
 from ...sorting.surface import check_size
 from ..draw_list import split_vertices
 from ..mesh_data import MeshData
 from ..mesh_node import MeshNode
 from .accessors import Stream
 from .document import Document
-from .materials import material_holders, material_of
 from .primitives import Geometry, accessors_of, read_geometry, triangle_count
 from .schema import DRACO, LAYER, extension
-from .tangents import needs_tangents, with_tangents
+from .tangents import with_needed_tangents
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,8 +28,8 @@ class Mesh:
     blocks: list[Geometry]
 
     @classmethod
-    def read(cls, document: Document, index: int, twinned: Container[int] | None = None) -> "Mesh":
-        """Read a mesh. The slots that are `twinned`, by default all, get the tangents they need."""
+    def read(cls, document: Document, index: int, twinned: Container[int] = ()) -> "Mesh":
+        """Read a mesh. The slots that are `twinned` get the tangents that they need."""
         primitives = document.json["meshes"][index]["primitives"]
         counts = [triangle_count(document, primitive) for primitive in primitives]
         check_size(sum(counts))
@@ -38,11 +38,13 @@ class Mesh:
         for slot, primitive in ((s, p) for s, p in enumerate(primitives) if counts[s]):
             geometry = read_geometry(document, primitive)
             key: object = frozenset(accessors_of(primitive).items())
-            for material in (material_of(document, h) for h in material_holders(primitive)):
-                if needs_tangents(geometry, material) and (twinned is None or slot in twinned):
-                    geometry = with_tangents(geometry, material)
-                    key = slot
-            key = slot if extension(primitive, DRACO) else key
+            if slot in twinned:
+                geometry = with_needed_tangents(document, primitive, geometry)
+            if (
+                extension(primitive, DRACO)
+                or geometry.streams.keys() != accessors_of(primitive).keys()
+            ):
+                key = slot
             mesh.slots[slot] = geometry
             mesh.block_of[slot] = numbers.setdefault(key, len(numbers))
             if len(numbers) > len(mesh.blocks):
@@ -70,12 +72,23 @@ class Mesh:
     def _corners(self) -> Int64s:
         return np.vstack([geometry.triangles for geometry in self.slots.values()])
 
-    def mesh_data(self, node: MeshNode, points: Floats) -> MeshData:
-        # A primitive's bounds are those of its vertex accessor, whether it uses all of that or not.
-        low, high = (f.reduceat(points, self.first_vertex[:-1]) for f in (np.minimum, np.maximum))
+    def _centres(self, points: Floats, is_trimmed: bool) -> Floats:
+        """Return the middle of the bounds of each slot that has triangles."""
+        if not is_trimmed:  # the bounds are those of the accessor, however little of it is used
+            low, high = (
+                f.reduceat(points, self.first_vertex[:-1]) for f in (np.minimum, np.maximum)
+            )
+            return ((low + high) / 2)[list(self.block_of.values())]
+        used = (
+            g.stored_triangles + self.first_vertex[self.block_of[s]] for s, g in self.slots.items()
+        )
+        return np.array([box_of(points[own.ravel()]).mean(axis=0) for own in used], float)
+
+    def mesh_data(self, node: MeshNode, points: Floats, is_trimmed: bool) -> MeshData:
+        """`is_trimmed` says that an engine takes each call's bounds from the vertices it uses."""
         centres = np.zeros((len(node.materials), 3))
         with np.errstate(all="ignore"):
-            centres[list(self.block_of)] = ((low + high) / 2)[list(self.block_of.values())]
+            centres[list(self.slots)] = self._centres(points, is_trimmed)
         layer = None
         if any((0, LAYER) in geometry.streams for geometry in self.slots.values()):
             layer = np.concatenate([layers_of(geometry) for geometry in self.slots.values()])

@@ -1,7 +1,6 @@
 """A glTF document as a `Model`."""
 
 from collections.abc import Iterator
-from copy import deepcopy
 from dataclasses import replace
 
 import numpy as np
@@ -19,24 +18,31 @@ from ..mesh_node import MaterialInfo, MeshNode
 from ..model import FaceLayers, JoinResult, Model, PatchResult, SolidFaces
 from ..model_file import ExportInfo
 from ..names import blender_names
+from ..restriction import Freedom
 from ..scenery import Scenery, few_poses, read_scenery
-from . import accessors, animation, nodes, sizes, solid, view_orders
+from . import accessors, animation, nodes, renumbering, sizes, solid, view_orders, vrm
 from .alpha import Alphas, blended_materials
+from .anchors import Skinning
 from .culling import cull
 from .depth_passes import DepthPasses
 from .document import Document
 from .draw_calls import CallReader, Placement
-from .join import Part, join
-from .join_morphs import target_count
-from .materials import Opacities, material_info
+from .join import join
+from .join_groups import Grouping, Part
+from .material_info import material_info
+from .materials import Opacities
 from .merge_materials import Merger
 from .meshes import Mesh, with_layers
-from .patch import patch_mesh
-from .primitives import accessors_of, triangle_count
+from .morph_targets import target_count
+from .patch import MeshPatch
+from .primitives import triangle_count
 from .pruning import Pruner
+from .restrictions import Restrictions
 from .schema import INSTANCING, LAYER, SPECULAR_GLOSSINESS, VIEW_ORDERS, Json, extension
 from .storing import store_primitive
+from .tangents import normal_maps
 from .textures import Textures
+from .vertex_layout import must_go_on_sharing
 
 
 class GltfModel(Model):
@@ -55,6 +61,7 @@ class GltfModel(Model):
         self._depth_passes = DepthPasses(document)
         self._to_cull: list[Json] = []
         self._made_opaque: set[frozenset[int]] = set()  # the origins of those materials
+        self._restrictions = Restrictions(document, nodes.parents_of(document))
         self._read_nodes()
 
     def _read_nodes(self) -> None:
@@ -130,6 +137,7 @@ class GltfModel(Model):
             triangle_counts=counts,
             shown=shown,
             instances=instances,
+            restriction=self._restrictions.of(index),
         )
 
     def _eye(self, index: int) -> Eye | None:
@@ -152,7 +160,16 @@ class GltfModel(Model):
 
     def mesh_data(self, mesh_node: MeshNode) -> MeshData:
         points = self._points(mesh_node, self._entry(mesh_node), self.world)
-        return self.mesh(mesh_node).mesh_data(mesh_node, points)
+        is_trimmed = self._is_trimmed(mesh_node) and self.engine.includes_three
+        return self.mesh(mesh_node).mesh_data(mesh_node, points, is_trimmed)
+
+    def _is_trimmed(self, mesh_node: MeshNode) -> bool:
+        """Say whether three-vrm sorts its calls by just the vertices that each of them uses."""
+        return "skin" in self._entry(mesh_node) and vrm.is_avatar(self.document.json)
+
+    def may_separate_calls(self, mesh_node: MeshNode, slots: list[int]) -> bool:
+        is_shared = must_go_on_sharing(self.document, self.primitives(mesh_node), slots)
+        return not is_shared or self._is_trimmed(mesh_node)
 
     def _weights(self, node: Json) -> list[float]:
         return node.get("weights", self.document.json["meshes"][node["mesh"]].get("weights", []))
@@ -246,10 +263,9 @@ class GltfModel(Model):
 
     def _main_joint(self, mesh_node: MeshNode) -> int:
         mesh = self.mesh(mesh_node)
+        primitives = self.primitives(mesh_node)
         blended = [
-            slot
-            for slot in mesh.slots
-            if material_info(self.document, self.primitives(mesh_node)[slot]).blends
+            slot for slot in mesh.slots if blended_materials(self.document, primitives[slot])
         ]
         return view_orders.main_joint(mesh, blended or list(mesh.slots))
 
@@ -272,18 +288,6 @@ class GltfModel(Model):
     def remove_view_orders(self, mesh_node: MeshNode) -> bool:
         return view_orders.remove(self.document, self.primitives(mesh_node))
 
-    def _add_view_orders(self, header: Json, made: list[Json], orders: ViewOrders) -> int:
-        """Store the orders on these primitives, and return the bytes that they add."""
-        header["center"] = orders.centre.round(7).tolist()
-        header["directions"] = (orders.directions.round(7) + 0).tolist()
-        added = start = 0
-        for primitive in made:
-            end = start + triangle_count(self.document, primitive)
-            parts = [None if order is None else order[start:end] - start for order in orders.ranks]
-            added += view_orders.write(self.document, primitive, header, parts)
-            start = end
-        return added
-
     def primitives(self, mesh_node: MeshNode) -> list[Json]:
         return self.document.json["meshes"][self._entry(mesh_node)["mesh"]]["primitives"]
 
@@ -293,9 +297,10 @@ class GltfModel(Model):
         return {slot: self._opacities.of(primitives[slot], geometries[slot]) for slot in slots}
 
     def give_own_mesh(self, mesh_nodes: list[MeshNode]) -> bool:
-        copy = self.document.add(
-            "meshes", deepcopy(self.document.json["meshes"][mesh_nodes[0].mesh])
-        )
+        first = mesh_nodes[0]
+        if first.restriction_of(first.used_slots).freedom < Freedom.SORT:
+            return False
+        copy = renumbering.copy_mesh(self.document, self._entry(first)["mesh"])
         for mesh_node in mesh_nodes:
             self._entry(mesh_node)["mesh"] = copy
         return True
@@ -305,34 +310,39 @@ class GltfModel(Model):
         primitives = self.primitives(mesh_node)
         index = self._entry(mesh_node)["mesh"]
         slots = np.flatnonzero(np.bincount(mesh.triangle_slot[draw_list.face])).tolist()
-        untwinned = set(slots) - draw_list.culled_slots
-        if any(
-            mesh.slots[s].streams.keys() != accessors_of(primitives[s]).keys() for s in untwinned
-        ):
-            mesh = Mesh.read(self.document, index, draw_list.culled_slots)
-        is_skinned = "skin" in self._entry(mesh_node)
-        header = (
-            {"joint": self._main_joint(mesh_node)} if draw_list.view_orders and is_skinned else {}
-        )
-        made = [(slot, primitives[slot]) for slot in slots]
-        patched = PatchResult()
-        if not _draws_the_same(draw_list, [primitive for _, primitive in made]):
-            made, patched.split_vertices = patch_mesh(self.document, index, mesh, draw_list)
+        skinning = self._skinning(mesh_node)
+        twinned = draw_list.culled_slots if self.engine.flips_tangents else set()
+        if any(normal_maps(self.document, primitives[slot]) for slot in twinned):
+            mesh = Mesh.read(self.document, index, twinned)
+        keeps_numbers = mesh_node.restriction_of(slots).freedom < Freedom.SORT
+        patch = MeshPatch(self.document, primitives, mesh, skinning, self.engine)
+        made, split_vertices = patch.apply(draw_list, keeps_numbers)
         del self._meshes[index]
         self._to_cull += [primitive for slot, primitive in made if slot in draw_list.culled_slots]
+        patched = PatchResult(split_vertices=split_vertices)
         if [slot for slot, _ in made] != slots:
             patched.slot_order = [
                 material_info(self.document, primitive).name for primitive in primitives
             ]
         if draw_list.view_orders:
-            patched.view_order_bytes = self._add_view_orders(
-                header, [p for _, p in made], draw_list.view_orders
+            header = {"joint": skinning.main_joint} if skinning else {}
+            patched.view_order_bytes = view_orders.write(
+                self.document, [primitive for _, primitive in made], header, draw_list.view_orders
             )
         return patched
 
+    def _skinning(self, mesh_node: MeshNode) -> Skinning | None:
+        node = self._entry(mesh_node)
+        if (joints := self._joints(node, self.world)) is None:
+            return None
+        return Skinning(
+            weights=self._weights(node), joints=joints, main_joint=self._main_joint(mesh_node)
+        )
+
     def join(self, mesh_nodes: list[MeshNode], slots: list[list[int]]) -> JoinResult:
         parts = list(map(self._part, mesh_nodes, slots))
-        joined = join(self.document, self.parents, self.world, parts)
+        grouping = Grouping(self.document, self.parents, self.world, self._restrictions.mentioned)
+        joined = join(self.document, grouping, self.world, parts)
         self._read_nodes()
         for host in self.nodes:
             if host.index in joined.members:
@@ -351,7 +361,9 @@ class GltfModel(Model):
         primitives = self.primitives(mesh_node)
         geometries = self.mesh(mesh_node).slots
         del self._meshes[self._entry(mesh_node)["mesh"]]
-        return self._merger.merge(primitives, {slot: geometries[slot] for slot in slots})
+        return self._merger.merge(
+            primitives, {slot: geometries[slot] for slot in slots}, self.engine
+        )
 
     def solid_faces(self, mesh_node: MeshNode, slots: list[int], pixel: float) -> SolidFaces:
         data = self.mesh_data(mesh_node)
@@ -421,18 +433,3 @@ class GltfModel(Model):
         self._pruner = Pruner(self.document)
         self._to_cull = []
         self._read_nodes()
-
-
-def _draws_the_same(draw_list: DrawList, primitives: list[Json]) -> bool:
-    """Say whether the draw list changes nothing.
-
-    Then nothing is written again. Several primitives need the same vertices to keep order.
-    """
-    corners = draw_list.corners.ravel()
-    return (
-        not (len(draw_list.added_point) or draw_list.run.any() or draw_list.is_twin.any())
-        and bool((corners[1:] > corners[:-1]).all())
-        and len({primitive["attributes"]["POSITION"] for primitive in primitives}) == 1
-        and not draw_list.by_distance
-        and len(np.unique(draw_list.call)) == len(primitives)
-    )

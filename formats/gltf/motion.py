@@ -46,13 +46,15 @@ def channels(document: Document) -> list[tuple[Json, Json]]:
     return [(a, channel) for a in document.all("animations") for channel in a.get("channels", ())]
 
 
-def movers(document: Document, parents: dict[int, int | None]) -> dict[int, tuple[str, int]]:
+def movers(
+    document: Document, parents: dict[int, int | None], moving: set[int]
+) -> dict[int, tuple[str, int]]:
     """Return for each node what it moves with. Nodes that have the same can be in one mesh.
 
-    That is the nearest joint or animated node at or above it, or else node -1.
+    That is the nearest joint, animated node or `moving` node at or above it, or else node -1.
     """
     skeleton = skeletons(document, parents)
-    animated = {
+    animated = moving | {
         node for node, path in (target_of(c) for _, c in channels(document)) if path != "weights"
     }
     found: dict[int, tuple[str, int]] = {}

@@ -2,22 +2,27 @@
 
 from dataclasses import dataclass
 from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
-from ...sorting.arrays import Int64s, distinct, runs
+from ...sorting.arrays import AnyArray, Int64s, distinct, int_range, runs
 from ..barycentric_map import BarycentricMap
 from ..draw_list import DrawList, split_count, split_vertices, vertices_of
-from . import accessors, draco
+from ..engine_traits import EngineTraits
+from . import accessors, anchors, draco
 from .accessors import Stream
+from .anchors import Anchors, Skinning
 from .document import Document
 from .meshes import Mesh
-from .primitives import POSITION, Geometry, Key, accessors_of
+from .primitives import POSITION, Geometry, Key, accessors_of, with_anchor
 from .schema import DRACO, Json, extension
 from .storing import compression_of, drop_draco, reindexed, store_primitive, table_of
+from .vertex_layout import VertexLayout, choose_layout
 from .vertices import new_vertices
 
 _PLACING = "POSITION", "JOINTS_", "WEIGHTS_"
+Blocks = dict[int, dict[Key, Stream]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,121 +33,217 @@ class Call:
     triangles: Int64s
 
 
-def patch_mesh(
-    document: Document, index: int, mesh: Mesh, draw_list: DrawList
-) -> tuple[list[tuple[int, Json]], int]:
-    """Apply a draw list to a mesh's primitives.
+class Patched(NamedTuple):
+    """These are the primitives that now draw a draw list, each with the slot that it came from."""
 
-    Return each new primitive with the slot that it came from, and how many vertices were split.
-    """
-    primitives = document.json["meshes"][index]["primitives"]
-    slot = mesh.triangle_slot[draw_list.face]
-    starts, counts = runs(draw_list.call * len(primitives) + slot)
-    spans = [(int(slot[s]), slice(s, s + n)) for s, n in zip(starts, counts, strict=True)]
-    old = {number: primitives[number] for number, _ in spans}
-    vertex, added = vertices_of(draw_list, mesh.triangles.ravel(), int(mesh.first_vertex[-1]))
-    split = 0
-    if _vertices_stay(draw_list, mesh, old):
-        made = [
-            reindexed(document, old[n], vertex[span] - mesh.first_vertex[mesh.block_of[n]])
-            for n, span in spans
-        ]
-    else:
-        triangles, blocks, split = _new_blocks(mesh, draw_list, slot, vertex, added)
-        calls = [Call(number, triangles[span]) for number, span in spans]
-        packed = document.codecs.draco and any(extension(p, DRACO) for p in old.values())
-        if packed or draw_list.by_distance:
-            common_bounds = len(calls) > 1 and not draw_list.by_distance
-            made = _with_own_vertices(document, old, mesh, blocks, calls, common_bounds)
+    primitives: list[tuple[int, Json]]
+    split_vertices: int
+
+
+class MeshPatch:
+    """A patch applies one draw list to the primitives of one mesh."""
+
+    def __init__(
+        self,
+        document: Document,
+        primitives: list[Json],
+        mesh: Mesh,
+        skinning: Skinning | None,
+        engine: EngineTraits,
+    ) -> None:
+        self._document = document
+        self._primitives = primitives
+        self._mesh = mesh
+        self._skinning = skinning
+        self._engine = engine
+
+    def apply(self, draw_list: DrawList, keeps_numbers: bool) -> Patched:
+        """With `keeps_numbers`, the draw list is a mere order, and no vertex gets a new number."""
+        primitives, mesh = self._primitives, self._mesh
+        slot = mesh.triangle_slot[draw_list.face]
+        starts, counts = runs(draw_list.call * len(primitives) + slot)
+        spans = [(int(slot[s]), slice(s, s + n)) for s, n in zip(starts, counts, strict=True)]
+        slots = [number for number, _ in spans]
+        layout = choose_layout(
+            self._document, primitives, slots, draw_list, self._skinning is not None, self._engine
+        )
+        vertex, added = vertices_of(draw_list, mesh.triangles.ravel(), int(mesh.first_vertex[-1]))
+        split = 0
+        if keeps_numbers or self._vertices_stay(draw_list, slots, layout):
+            keeps_anchor = keeps_numbers or layout.has_anchor_triangles
+            made = [self._reordered(n, vertex[span], keeps_anchor) for n, span in spans]
         else:
-            made = _sharing_vertices(document, old, mesh, blocks, calls)
+            triangles, blocks, split = self._new_blocks(draw_list, slot, vertex, added, layout)
+            calls = [Call(number, triangles[span]) for number, span in spans]
+            if layout.is_shared:
+                made = self._sharing_vertices(blocks, calls, triangles[len(slot) :], layout)
+            else:
+                made = self._with_own_vertices(blocks, calls, layout)
 
-    # The new primitives take the old ones' places, and any more follow the last of those.
-    places = sorted(old)
-    for place, primitive in zip(places, made, strict=False):
-        primitives[place] = primitive
-    primitives[places[-1] + 1 : places[-1] + 1] = made[len(places) :]
-    return [(number, new) for (number, _), new in zip(spans, made, strict=True)], split
+        # The new primitives take the old ones' places, and any more follow the last of those.
+        places = sorted(set(slots))
+        for place, primitive in zip(places, made, strict=False):
+            primitives[place] = primitive
+        primitives[places[-1] + 1 : places[-1] + 1] = made[len(places) :]
+        return Patched(list(zip(slots, made, strict=True)), split)
 
-
-def _vertices_stay(draw_list: DrawList, mesh: Mesh, old: dict[int, Json]) -> bool:
-    """Say whether new indices are enough, so that the vertex data can stay as it is."""
-    primitives = old.values()
-    return (
-        not (
-            draw_list.by_distance
-            or draw_list.is_twin.any()
-            or len(draw_list.added_point)
-            or draw_list.run.any()
-        )
-        and not any(extension(primitive, DRACO) for primitive in primitives)
-        and len({primitive["attributes"]["POSITION"] for primitive in primitives}) == 1
+    def _vertices_stay(self, draw_list: DrawList, slots: list[int], layout: VertexLayout) -> bool:
+        """Say whether new indices are enough, so that the vertex data can stay as it is."""
+        old = {slot: self._primitives[slot] for slot in slots}
+        if draw_list.is_twin.any() or len(draw_list.added_point) or draw_list.run.any():
+            return False
+        if layout.has_anchors and not all(self._mesh.slots[slot].is_anchored for slot in old):
+            return False
+        if len({primitive["attributes"]["POSITION"] for primitive in old.values()}) > 1:
+            return False
+        if any(extension(primitive, DRACO) for primitive in old.values()):
+            return len(slots) == 1 and _is_in_stored_order(draw_list)
         # Vertices that were given tangents are numbered anew.
-        and all(mesh.slots[slot].streams.keys() == accessors_of(old[slot]).keys() for slot in old)
-    )
-
-
-def _new_blocks(
-    mesh: Mesh, draw_list: DrawList, slot: Int64s, vertex: Int64s, added: BarycentricMap
-) -> tuple[Int64s, dict[int, dict[Key, Stream]], int]:
-    """Make the vertices of each block that the draw list needs.
-
-    Return triangles that number the vertices of their own block, the blocks, and how many vertices
-    were split.
-    """
-    block_of_slot = np.zeros(max(mesh.block_of) + 1, np.int64)
-    block_of_slot[list(mesh.block_of)] = list(mesh.block_of.values())
-    block = block_of_slot[slot]
-    old_count = int(mesh.first_vertex[-1])
-    run_count = int(draw_list.run.max()) + 1
-    group = (2 * block + draw_list.is_twin) * run_count + draw_list.run
-    triangles, source, group = split_vertices(vertex, group[:, None])
-    copy_block, is_twin = np.divmod(group // run_count, 2)
-    added_block = np.searchsorted(mesh.first_vertex, added.sources[:, 0], "right") - 1
-    blocks = {}
-    for start, count in zip(*runs(copy_block), strict=True):
-        number = int(copy_block[start])
-        own = slice(start, start + count)
-        geometry, first = mesh.blocks[number], mesh.first_vertex[number]
-        mine = np.flatnonzero(added_block == number)
-        local = np.where(
-            source[own] < old_count,
-            source[own] - first,
-            geometry.vertex_count + np.searchsorted(mine, source[own] - old_count),
+        return layout.is_shared and all(
+            self._mesh.slots[slot].streams.keys() == accessors_of(old[slot]).keys() for slot in old
         )
-        barycentric = BarycentricMap(added.sources[mine] - first, added.weights[mine])
-        blocks[number] = new_vertices(geometry, barycentric, local, is_twin[own] > 0)
-        triangles[block == number] -= start
-    return triangles, blocks, split_count(source, is_twin) if run_count > 1 else 0
+
+    def _reordered(self, slot: int, vertex: Int64s, keeps_anchor: bool) -> Json:
+        """Return a slot's primitive with other triangles, which name the mesh's vertices."""
+        old, geometry = self._primitives[slot], self._mesh.slots[slot]
+        triangles = vertex - self._mesh.first_vertex[self._mesh.block_of[slot]]
+        if keeps_anchor and geometry.is_anchored:
+            triangles = with_anchor(triangles)
+        if np.array_equal(triangles, geometry.stored_triangles):
+            return dict(old)
+        if extension(old, DRACO):
+            return store_primitive(self._document, old, Geometry(triangles, geometry.streams))
+        return reindexed(self._document, old, triangles)
+
+    def _new_blocks(
+        self,
+        draw_list: DrawList,
+        slot: Int64s,
+        vertex: Int64s,
+        added: BarycentricMap,
+        layout: VertexLayout,
+    ) -> tuple[Int64s, Blocks, int]:
+        """Make the vertices of each block that the draw list and the layout's sharers need.
+
+        Return triangles that number the vertices of their own block, first the draw list's and then
+        the sharers'. Also return the blocks, and how many vertices were split.
+        """
+        mesh = self._mesh
+        is_sharer = np.isin(mesh.triangle_slot, layout.sharers)
+        slot = np.append(slot, mesh.triangle_slot[is_sharer])
+        vertex = np.vstack([vertex, mesh.triangles[is_sharer]])
+        more = 0, len(slot) - len(draw_list.run)
+        block_of_slot = np.zeros(max(mesh.block_of) + 1, np.int64)
+        block_of_slot[list(mesh.block_of)] = list(mesh.block_of.values())
+        block = block_of_slot[slot]
+        old_count = int(mesh.first_vertex[-1])
+        run_count = int(draw_list.run.max()) + 1
+        group = (2 * block + np.pad(draw_list.is_twin, more)) * run_count + np.pad(
+            draw_list.run, more
+        )
+        triangles, source, group = split_vertices(vertex, group[:, None])
+        copy_block, is_twin = np.divmod(group // run_count, 2)
+        added_block = np.searchsorted(mesh.first_vertex, added.sources[:, 0], "right") - 1
+        blocks = {}
+        for start, count in zip(*runs(copy_block), strict=True):
+            number = int(copy_block[start])
+            own = slice(start, start + count)
+            geometry, first = mesh.blocks[number], mesh.first_vertex[number]
+            mine = np.flatnonzero(added_block == number)
+            local = np.where(
+                source[own] < old_count,
+                source[own] - first,
+                geometry.vertex_count + np.searchsorted(mine, source[own] - old_count),
+            )
+            between = BarycentricMap(added.sources[mine] - first, added.weights[mine])
+            blocks[number] = new_vertices(geometry, between, local, is_twin[own] > 0, self._engine)
+            triangles[block == number] -= start
+        return triangles, blocks, split_count(source, is_twin) if run_count > 1 else 0
+
+    def _sharing_vertices(
+        self, blocks: Blocks, calls: list[Call], of_sharers: Int64s, layout: VertexLayout
+    ) -> list[Json]:
+        """Give all calls the same vertex accessors. With equal bounds, viewers keep their order."""
+        document, mesh = self._document, self._mesh
+        sizes = [len(streams[POSITION].values) for streams in blocks.values()]
+        first_vertex = np.cumsum([0, *sizes], dtype=np.int64)
+        if layout.has_anchors:
+            assert self._skinning
+            found = Anchors.round([self._trimmed(blocks, call) for call in calls], self._skinning)
+            first = next(iter(blocks))
+            blocks[first] = found.before(blocks[first])
+            first_vertex += anchors.COUNT
+        first_of = dict(zip(blocks, first_vertex, strict=False))
+        _place_alike(list(blocks.values()))
+        like = compression_of(document, self._primitives[calls[0].slot])
+        shared: dict[object, int] = {}
+
+        def primitive_for(call: Call, is_anchored: bool) -> Json:
+            block = mesh.block_of[call.slot]
+            triangles = call.triangles + first_of[block]
+            if is_anchored:
+                triangles = with_anchor(triangles)
+            primitive = reindexed(document, self._primitives[call.slot], triangles)
+            drop_draco(primitive)
+            for key, stream in blocks[block].items():
+                table, name = key
+                if (kind := (key, stream.format)) not in shared:
+                    joined = _joined(key, stream, list(blocks.values()))
+                    bounded = name == "POSITION"
+                    shared[kind] = accessors.add_attribute(document, joined, like, bounded=bounded)
+                table_of(primitive, table)[name] = shared[kind]
+            return primitive
+
+        made = [primitive_for(call, layout.has_anchor_triangles) for call in calls]
+        for slot in layout.sharers:
+            own, of_sharers = np.split(of_sharers, [len(mesh.slots[slot].triangles)])
+            self._primitives[slot] = primitive_for(Call(slot, own), is_anchored=False)
+        return made
+
+    def _trimmed(self, blocks: Blocks, call: Call) -> Geometry:
+        """Return a call with just the vertices that it needs."""
+        whole = Geometry(call.triangles, blocks[self._mesh.block_of[call.slot]])
+        used = distinct(call.triangles.ravel())
+        if extension(self._primitives[call.slot], DRACO):
+            used = distinct(np.append(used, draco.grid_rows(whole.streams)))
+        return Geometry(np.searchsorted(used, call.triangles), whole.streams_at(used))
+
+    def _with_own_vertices(
+        self, blocks: Blocks, calls: list[Call], layout: VertexLayout
+    ) -> list[Json]:
+        """Give each call vertices of its own, with a few more if the bounds are to be the same."""
+        geometries = [self._trimmed(blocks, call) for call in calls]
+        if layout.has_anchors:
+            assert self._skinning
+            found = Anchors.round(geometries, self._skinning)
+            for number, geometry in enumerate(geometries):
+                triangles = geometry.triangles + anchors.COUNT
+                if layout.has_anchor_triangles:
+                    triangles = with_anchor(triangles)
+                geometries[number] = Geometry(triangles, found.before(geometry.streams))
+        elif layout.has_common_bounds:
+            points = np.vstack(
+                [streams[POSITION].as_floats().values for streams in blocks.values()]
+            )
+            geometries = [_with_points(own, points[draco.extremes(points)]) for own in geometries]
+        return [
+            store_primitive(self._document, self._primitives[call.slot], geometry)
+            for call, geometry in zip(calls, geometries, strict=True)
+        ]
 
 
-def _sharing_vertices(
-    document: Document,
-    old: dict[int, Json],
-    mesh: Mesh,
-    blocks: dict[int, dict[Key, Stream]],
-    calls: list[Call],
-) -> list[Json]:
-    """Give all calls the same vertex accessors. With equal bounds, viewers keep their order."""
-    _place_alike(list(blocks.values()))
-    sizes = [len(streams[POSITION].values) for streams in blocks.values()]
-    first_vertex = dict(zip(blocks, np.cumsum([0, *sizes], dtype=np.int64), strict=False))
-    like = compression_of(document, old[calls[0].slot])
-    shared: dict[object, int] = {}
-    made = []
-    for call in calls:
-        block = mesh.block_of[call.slot]
-        primitive = reindexed(document, old[call.slot], call.triangles + first_vertex[block])
-        drop_draco(primitive)
-        for key, stream in blocks[block].items():
-            table, name = key
-            if (kind := (key, stream.format)) not in shared:
-                joined = _joined(key, stream, list(blocks.values()))
-                bounded = name == "POSITION"
-                shared[kind] = accessors.add_attribute(document, joined, like, bounded=bounded)
-            table_of(primitive, table)[name] = shared[kind]
-        made.append(primitive)
-    return made
+def _is_in_stored_order(draw_list: DrawList) -> bool:
+    corners = draw_list.corners.ravel()
+    return bool((corners[1:] > corners[:-1]).all())
+
+
+def _with_points(geometry: Geometry, points: AnyArray) -> Geometry:
+    """Add vertices at these points, which no triangle uses."""
+    count = geometry.vertex_count
+    streams = geometry.streams_at(np.pad(int_range(count), (0, len(points))))
+    streams[POSITION] = streams[POSITION].as_floats()
+    streams[POSITION].values[count:] = points
+    return Geometry(geometry.triangles, streams)
 
 
 def _place_alike(blocks: list[dict[Key, Stream]]) -> None:
@@ -174,35 +275,3 @@ def _joined(key: Key, model: Stream, blocks: list[dict[Key, Stream]]) -> Stream:
         for streams in blocks
     ]
     return model.with_values(np.vstack(parts))
-
-
-def _with_own_vertices(
-    document: Document,
-    old: dict[int, Json],
-    mesh: Mesh,
-    blocks: dict[int, dict[Key, Stream]],
-    calls: list[Call],
-    common_bounds: bool,
-) -> list[Json]:
-    """Give each call vertices of its own.
-
-    Draco primitives cannot share vertices, so each may get those that fix common bounds.
-    """
-    everywhere = np.vstack([streams[POSITION].as_floats().values for streams in blocks.values()])
-    bounding = everywhere[draco.extremes(everywhere)] if common_bounds else everywhere[:0]
-    made = []
-    for call in calls:
-        streams = blocks[mesh.block_of[call.slot]]
-        source = old[call.slot]
-        used = distinct(call.triangles.ravel())
-        if extension(source, DRACO):
-            used = distinct(np.append(used, draco.grid_rows(streams)))
-        rows = np.append(used, used[:1].repeat(len(bounding)))
-        own = {key: stream.with_values(stream.values[rows]) for key, stream in streams.items()}
-        if common_bounds:
-            own[POSITION] = own[POSITION].as_floats()
-            own[POSITION].values[len(used) :] = bounding
-        made.append(
-            store_primitive(document, source, Geometry(np.searchsorted(used, call.triangles), own))
-        )
-    return made

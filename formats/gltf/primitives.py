@@ -7,7 +7,7 @@ import numpy as np
 
 from ...sorting.arrays import Int64s, int_range
 from ...sorting.surface import check_size
-from . import accessors
+from . import accessors, vrm
 from .accessors import Stream
 from .codecs.interface import missing
 from .document import Document
@@ -17,6 +17,8 @@ TRIANGLES, FAN = 4, 6  # strips lie between
 # Which table a stream is in, 0 for the attributes and then the morph targets, and its name there.
 Key: TypeAlias = tuple[int, str]
 POSITION: Key = 0, "POSITION"
+# This has no area, and only keeps two vertices in use. anchors.py says why.
+ANCHOR_TRIANGLE = 0, 0, 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +27,11 @@ class Geometry:
 
     triangles: Int64s
     streams: dict[Key, Stream]
+    is_anchored: bool = False  # the file has the anchor triangle after these
+
+    @property
+    def stored_triangles(self) -> Int64s:
+        return with_anchor(self.triangles) if self.is_anchored else self.triangles
 
     @property
     def vertex_count(self) -> int:
@@ -33,6 +40,10 @@ class Geometry:
     def streams_at(self, vertices: Int64s) -> dict[Key, Stream]:
         """Return new streams that hold only these vertices, in this order."""
         return {key: own.with_values(own.values[vertices]) for key, own in self.streams.items()}
+
+
+def with_anchor(triangles: Int64s) -> Int64s:
+    return np.vstack([triangles, np.array(ANCHOR_TRIANGLE, np.int64)])
 
 
 def accessors_of(primitive: Json) -> dict[Key, int]:
@@ -77,6 +88,10 @@ def read_geometry(document: Document, primitive: Json) -> Geometry:
         triangles = _triangles(document, primitive, count)
     if not triangles.size or not 0 <= triangles.min() <= triangles.max() < count:
         raise invalid("a triangle names a vertex that does not exist")
+    if tuple(triangles[-1].tolist()) == ANCHOR_TRIANGLE and vrm.is_avatar(document.json):
+        others = triangles[:-1]
+        if others.size and others.min() > max(ANCHOR_TRIANGLE):
+            return Geometry(others, streams, is_anchored=True)
     return Geometry(triangles, streams)
 
 

@@ -8,7 +8,8 @@ stopped using is removed.
 from . import vrm
 from .accessors import blocks
 from .document import Document
-from .renumbering import Layout, is_understood, rearrange, remove_unused, used
+from .extensions import is_understood
+from .renumbering import Layout, rearrange, remove_unused, used
 from .trimming import trim_views
 
 

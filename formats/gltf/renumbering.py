@@ -4,6 +4,7 @@
 """
 
 from collections.abc import Iterator, Sequence
+from copy import deepcopy
 from itertools import chain
 from typing import Any, TypeAlias
 
@@ -11,27 +12,16 @@ from . import motion, vrm
 from .accessors import blocks
 from .document import Document, Span, View
 from .materials import material_holders, texture_infos
-from .schema import DRACO, INSTANCING, MESHOPT, VIEW_ORDERS, Json, extension
+from .schema import DRACO, INSTANCING, VIEW_ORDERS, Json, extension
 
 Reference: TypeAlias = tuple[Any, str | int]  # a dictionary or a list, and a key in it
 # The old index of the entry at each place; None where a gap has to stay.
 Layout: TypeAlias = Sequence[int | None]
 
-# These hold no reference that the functions below miss, apart from VRM's to textures and images.
-_UNDERSTOOD = (
-    DRACO, INSTANCING, *MESHOPT, "KHR_materials_", "KHR_texture_", "EXT_texture_",
-    "KHR_lights_punctual", "KHR_mesh_quantization", "KHR_animation_pointer", "KHR_xmp",
-    "KHR_node_", VIEW_ORDERS, vrm.EXTENSION_PREFIX,
-)  # fmt: skip
 _FILLERS: dict[str, Json] = {
     "accessors": {"componentType": 5121, "type": "SCALAR", "count": 1},
     "bufferViews": {"buffer": 0, "byteLength": 4},
 }
-
-
-def is_understood(document: Document) -> bool:
-    """Say whether all of the file's extensions are known, so that no reference can be missed."""
-    return all(name.startswith(_UNDERSTOOD) for name in document.json.get("extensionsUsed", ()))
 
 
 def used(document: Document, kind: str) -> set[int]:
@@ -41,10 +31,6 @@ def used(document: Document, kind: str) -> set[int]:
 
 def remove_unused(document: Document, kind: str, candidates: set[int]) -> None:
     """Take out those of the candidates that nothing refers to, and close the gaps."""
-    if kind == "meshes":  # an avatar's bindings go with a mesh that no node shows
-        unshown = list(candidates - {node.get("mesh") for node in document.all("nodes")})
-        for entries in vrm.mesh_bindings(document.json):
-            entries[:] = [entry for entry in entries if entry.get("mesh") not in unshown]
     removed = candidates - used(document, kind)
     if not removed:
         return
@@ -73,6 +59,14 @@ def rearrange(document: Document, kind: str, layout: Layout) -> None:
         properties = vrm.material_properties(document.json)
         properties[: len(entries)] = [properties[k] for k in place_of if k < len(properties)]
     entries[:] = [dict(_FILLERS[kind]) if old is None else entries[old] for old in layout]
+
+
+def copy_mesh(document: Document, index: int) -> int:
+    """Add a copy of a mesh. What an avatar binds to the mesh is bound to its copy too."""
+    copy = document.add("meshes", deepcopy(document.json["meshes"][index]))
+    for entries in vrm.mesh_bindings(document.json):
+        entries += [{**entry, "mesh": copy} for entry in entries if entry.get("mesh") == index]
+    return copy
 
 
 def remove_unused_samplers(animation: Json) -> None:

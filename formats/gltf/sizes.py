@@ -5,6 +5,8 @@ from .primitives import accessors_of
 
 # three.js keeps each vertex of each morphed attribute as four floats.
 _BYTES_A_MORPHED_VERTEX = 16
+# This many vertices times targets are not worth saving. They take a quarter of a megabyte.
+LITTLE_MORPH_DATA = 2**14
 
 
 def data_bytes(document: Document) -> int:

@@ -6,50 +6,94 @@ the frame must be in the file, where the twin's can be negated.
 
 import numpy as np
 
-from ...sorting.arrays import dot_rows, sum_by, unit
+from ...sorting.arrays import Floats, Int64s, dot_rows, sum_by, unit
 from ..draw_list import split_vertices
+from . import vrm
 from .accessors import Stream
+from .document import Document
+from .materials import material_holders, texture_coordinates, uv_layer
 from .primitives import POSITION, Geometry
-from .schema import Json, extension
+from .schema import CLEARCOAT, Json, extension
+
+NORMAL, TANGENT = (0, "NORMAL"), (0, "TANGENT")
 
 
-def needs_tangents(geometry: Geometry, material: Json) -> bool:
-    return (
-        material.get("doubleSided", False)
-        and "normalTexture" in material
-        and (0, "TANGENT") not in geometry.streams
-        and {(0, "NORMAL"), _uv_key(material)} <= geometry.streams.keys()
-    )
+def normal_maps(document: Document, primitive: Json) -> list[tuple[int, Json]]:
+    """List the normal maps for which a viewer has to work out tangents, each with its material."""
+    found: list[tuple[int, Json | None]] = []
+    for index in (own["material"] for own in material_holders(primitive) if "material" in own):
+        material = document.json["materials"][index]
+        found.append((index, material.get("normalTexture")))
+        found.append((index, extension(material, CLEARCOAT).get("clearcoatNormalTexture")))
+        if (texture := vrm.own_normal_map(document.json, index)) is not None:
+            found.append((index, {"index": texture}))
+    names = primitive["attributes"]
+    if "TANGENT" in names:
+        return []
+    return [(index, info) for index, info in found if info and uv_layer(info) in names]
 
 
-def _uv_key(material: Json) -> tuple[int, str]:
-    texture = material["normalTexture"]
-    layer = extension(texture, "KHR_texture_transform").get("texCoord", texture.get("texCoord", 0))
-    return 0, f"TEXCOORD_{layer}"
+def with_needed_tangents(document: Document, primitive: Json, geometry: Geometry) -> Geometry:
+    """Add tangents if a normal map needs them. three-vrm's toon shader fails on any."""
+    maps = normal_maps(document, primitive)
+    is_toon = any(vrm.has_own_shader(document.json, index) for index, _ in maps)
+    if is_toon or not maps or NORMAL not in geometry.streams:
+        return geometry
+    return with_tangents(geometry, texture_coordinates(geometry, maps[0][1]))
 
 
-def with_tangents(geometry: Geometry, material: Json) -> Geometry:
-    """Add tangents as MikkTSpace does: weighted by angle, and split where the UVs are mirrored."""
-    points, normals, uv = (
-        np.nan_to_num(geometry.streams[key].floats()).clip(-1e30, 1e30)[geometry.triangles]
-        for key in (POSITION, (0, "NORMAL"), _uv_key(material))
-    )  # each (triangle, corner, axis)
+def with_tangents(geometry: Geometry, uv: Floats | None) -> Geometry:
+    """Add tangents as MikkTSpace does: weighted by angle, and split where the UVs are mirrored.
+
+    Without UVs, they point in any direction along the surface.
+    """
+    if uv is None:
+        uv = np.zeros((geometry.vertex_count, 2))
+    rows = [geometry.streams[POSITION].floats(), geometry.streams[NORMAL].floats(), uv]
+    rows = [np.nan_to_num(values).clip(-1e30, 1e30) for values in rows]
+    points, normals, corner_uv = (values[geometry.triangles] for values in rows)
+    weighted, mirrored = _corner_tangents(points, unit(normals), corner_uv)
+
+    # Vertices that differ only in other data, such as a colour, get the same tangent.
+    welded = _numbered(np.hstack(rows))
+    triangles, vertex, is_mirrored = split_vertices(geometry.triangles, mirrored[:, None])
+    shared = 2 * welded[vertex] + is_mirrored
+    sums = sum_by(shared[triangles.ravel()], weighted.reshape(-1, 3), 2 * len(welded))
+    tangent = unit(sums[shared])
+    is_undefined = dot_rows(tangent, tangent) < 0.5
+    tangent[is_undefined] = _across(rows[1][vertex[is_undefined]])
+    streams = geometry.streams_at(vertex)
+    streams[TANGENT] = Stream(np.column_stack([tangent, 1 - 2 * is_mirrored]).astype("<f4"))
+    return Geometry(triangles, streams)
+
+
+def _corner_tangents(points: Floats, normals: Floats, uv: Floats) -> tuple[Floats, Int64s]:
+    """Return each corner's tangent times its angle, and 1 for each triangle that is mirrored.
+
+    The arguments are (triangle, corner, axis).
+    """
+
+    def along_surface(vectors: Floats) -> Floats:
+        return unit(vectors - normals * dot_rows(normals, vectors)[..., None])
+
     edge_1, edge_2 = points[:, 1] - points[:, 0], points[:, 2] - points[:, 0]
     step_1, step_2 = uv[:, 1] - uv[:, 0], uv[:, 2] - uv[:, 0]
     # glTF's v runs down the image, and its bitangents point up.
-    mirrored = step_1[:, 0] * step_2[:, 1] > step_1[:, 1] * step_2[:, 0]
-    sign = np.where(mirrored, 1.0, -1.0)[:, None]
-    along_u = (edge_1 * step_2[:, 1:] - edge_2 * step_1[:, 1:]) * sign
-    normals = unit(normals)
-    flat = unit(along_u[:, None] - normals * dot_rows(normals, along_u[:, None])[..., None])
-    to_next, to_last = (unit(points[:, turn] - points) for turn in ([1, 2, 0], [2, 0, 1]))
-    weighted = flat * np.arccos(dot_rows(to_next, to_last).clip(-1, 1))[..., None]
+    area = step_1[:, 0] * step_2[:, 1] - step_1[:, 1] * step_2[:, 0]
+    along_u = (edge_1 * step_2[:, 1:] - edge_2 * step_1[:, 1:]) * np.sign(area)[:, None]
+    to_next, to_last = (along_surface(points[:, turn] - points) for turn in ([1, 2, 0], [2, 0, 1]))
+    angle = np.arccos(dot_rows(to_next, to_last).clip(-1, 1))
+    return along_surface(along_u[:, None]) * angle[..., None], (area > 0).astype(np.int64)
 
-    triangles, vertex, is_mirrored = split_vertices(
-        geometry.triangles, mirrored.astype(np.int64)[:, None]
-    )
-    tangent = unit(sum_by(triangles.ravel(), weighted.reshape(-1, 3), len(vertex)))
-    tangent[dot_rows(tangent, tangent) < 0.5] = 1, 0, 0
-    streams = geometry.streams_at(vertex)
-    streams[0, "TANGENT"] = Stream(np.column_stack([tangent, 1 - 2 * is_mirrored]).astype("<f4"))
-    return Geometry(triangles, streams)
+
+def _numbered(rows: Floats) -> Int64s:
+    """Give equal rows the same number."""
+    values = np.ascontiguousarray(rows + 0.0)  # without negative zeros
+    return np.unique(values.view(f"V{values[0].nbytes}").ravel(), return_inverse=True)[1]
+
+
+def _across(normals: Floats) -> Floats:
+    """Return a unit vector at right angles to each normal."""
+    axis = np.eye(3)[np.abs(normals).argmin(axis=1)]
+    normals = unit(normals)
+    return unit(axis - normals * dot_rows(normals, axis)[:, None])

@@ -10,14 +10,18 @@ from typing import Any
 from ...sorting.work import SortError
 from . import vrm
 from .schema import (
+    CLEARCOAT,
     COMPONENTS,
     DRACO,
     INSTANCING,
     MESHOPT,
     SPECULAR_GLOSSINESS,
+    TEXTURE_TRANSFORM,
+    TRANSMISSION,
     TRUNCATED,
     VARIANTS,
     VIEW_ORDERS,
+    VOLUME,
     WIDTHS,
     Json,
     invalid,
@@ -46,7 +50,7 @@ _TEXTURE = {
     "index!": _index("textures"),
     "texCoord": _size,
     "extensions": {
-        "KHR_texture_transform": {
+        TEXTURE_TRANSFORM: {
             "offset": _numbers(2),
             "scale": _numbers(2),
             "rotation": is_number,
@@ -159,6 +163,8 @@ _RULES = {
             },
             "extensions": {
                 SPECULAR_GLOSSINESS: {"diffuseFactor": _numbers(4), "diffuseTexture": _TEXTURE},
+                CLEARCOAT: {"clearcoatNormalTexture": _TEXTURE},
+                **dict.fromkeys((TRANSMISSION, VOLUME), dict),
                 **vrm.MATERIAL_RULES,
             },
         }

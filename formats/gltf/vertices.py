@@ -4,6 +4,7 @@ import numpy as np
 
 from ...sorting.arrays import AnyArray, Int64s, Mask, int_range, unit
 from ..barycentric_map import BarycentricMap
+from ..engine_traits import EngineTraits
 from .accessors import Stream
 from .nodes import influence_sets
 from .primitives import Geometry, Key
@@ -13,22 +14,21 @@ _MEASURES = "POSITION", "TEXCOORD", "COLOR"
 
 
 def new_vertices(
-    geometry: Geometry, added: BarycentricMap, vertex: Int64s, is_twin: Mask
+    geometry: Geometry, added: BarycentricMap, vertex: Int64s, is_twin: Mask, engine: EngineTraits
 ) -> dict[Key, Stream]:
     """Return streams for these vertices. The added ones are numbered after the geometry's own."""
     between = _interpolated(geometry, added) if len(added.sources) else {}
     streams = {}
     for key, stream in geometry.streams.items():
         _, name = key
-        if name == "TANGENT" and stream.accessor is None and not is_twin.any():
-            continue  # they were made for twins only
         values = np.vstack([stream.values, between[key]]) if between else stream.values
         stream = stream.with_values(values.take(vertex, axis=0))
         if name in DIRECTIONS and is_twin.any():
             if values.dtype.kind == "u":
                 stream = stream.as_floats()
-            # A tangent's fourth value too: the bitangent turns round with the other two.
-            stream.values[is_twin] = stream.stored(0 - stream.floats()[is_twin])
+            # Negating a tangent's fourth value makes the bitangent do as the tangent does.
+            first = 3 if name == "TANGENT" and not engine.flips_tangents else 0
+            stream.values[is_twin, first:] = stream.stored(0 - stream.floats()[is_twin, first:])
         streams[key] = stream
     return streams
 

@@ -3,18 +3,38 @@
 import numpy as np
 
 from ...sorting.arrays import Floats, Int64s, UInt64s, inverse
+from ...sorting.planning.view_orders import ViewOrders
 from ...sorting.topology import hash64
 from . import accessors, nodes
 from .document import Document
 from .meshes import Mesh
-from .primitives import TRIANGLES, read_geometry
+from .primitives import TRIANGLES, Geometry, read_geometry
 from .schema import VIEW_ORDERS, Json, extension, invalid
 from .storing import compression_of
 
 
-def write(document: Document, primitive: Json, header: Json, orders: list[Int64s | None]) -> int:
-    """Store orders of the primitive's triangles, and return the bytes that they add."""
-    triangles = read_geometry(document, primitive).triangles
+def write(document: Document, primitives: list[Json], header: Json, orders: ViewOrders) -> int:
+    """Store orders of these primitives' triangles, and return the bytes that they add."""
+    header["center"] = orders.centre.round(7).tolist()
+    header["directions"] = (orders.directions.round(7) + 0).tolist()
+    added = start = 0
+    for primitive in primitives:
+        geometry = read_geometry(document, primitive)
+        end = start + len(geometry.triangles)
+        parts = [None if order is None else order[start:end] - start for order in orders.ranks]
+        added += _write_one(document, primitive, geometry, header, parts)
+        start = end
+    return added
+
+
+def _write_one(
+    document: Document,
+    primitive: Json,
+    geometry: Geometry,
+    header: Json,
+    orders: list[Int64s | None],
+) -> int:
+    triangles = geometry.stored_triangles
     first_view = len(document.views)
     own = primitive.get("indices")
     # Draco's indices have no data that a viewer could switch back to.
@@ -27,7 +47,9 @@ def write(document: Document, primitive: Json, header: Json, orders: list[Int64s
         known[triangles.tobytes()] = own
     indices = []
     for order in orders:
-        ordered = triangles if order is None else triangles[order]
+        ordered = triangles
+        if order is not None:  # an anchor triangle stays last
+            ordered = np.vstack([triangles[order], triangles[len(order) :]])
         if (key := ordered.tobytes()) not in known:
             stream = accessors.index_stream(document, ordered, None)
             known[key] = accessors.add_indices(
@@ -80,8 +102,9 @@ def read(
         for number, found in enumerate(ranks):
             keys, order = own_keys, own_order
             if entry:
-                values = accessors.read(document, entry["indices"][number], own.size).values
-                keys, order = _by_key(values[:, 0].astype(np.int64).reshape(-1, 3))
+                count = mesh.slots[slot].stored_triangles.size
+                values = accessors.read(document, entry["indices"][number], count).values
+                keys, order = _by_key(values[: own.size, 0].astype(np.int64).reshape(-1, 3))
             if not np.array_equal(keys, own_keys):
                 raise invalid("a view order does not hold the triangles of its primitive")
             found.append(first + order[inverse(own_order)])

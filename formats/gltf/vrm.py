@@ -1,12 +1,20 @@
 """All that this package knows of VRM 0 and VRM 1. Each function takes the file's root JSON."""
 
+from collections.abc import Iterator
 from copy import deepcopy
+from typing import Any
 
 from ...sorting.picture.solid import SOLID
 from .schema import Json, extension, is_number
 
 _VRM_0, _VRM_1, _MTOON = "VRM", "VRMC_vrm", "VRMC_materials_mtoon"
-EXTENSION_PREFIX = "VRM"
+_SPRINGS, _NODE_BINDS = "VRMC_springBone", "VRMC_vrm_expressions_node_transform"
+CONSTRAINT, MATERIAL_PREFIX = "VRMC_node_constraint", "VRMC_materials_"
+EXTENSIONS = (
+    _VRM_0, _VRM_1, _MTOON, _SPRINGS, _NODE_BINDS, CONSTRAINT, "VRMC_vrm_animation",
+    "VRMC_materials_hdr_emissiveMultiplier", "VRMC_springBone_extended_collider",
+    "VRMC_springBone_limit",
+)  # fmt: skip
 _PLAIN_SHADER = "VRM_USE_GLTFSHADER"
 _EXPRESSION_GROUPS = "preset", "custom"
 _CULL_NONE, _CULL_BACK = 0, 2  # in VRM 0's _CullMode
@@ -34,7 +42,10 @@ ROOT_RULES = {
         },
         "firstPerson": {"meshAnnotations": [dict]},
     },
-    _VRM_1: {"expressions": dict.fromkeys(_EXPRESSION_GROUPS, {"*": _EXPRESSION})},
+    _VRM_1: {
+        "expressions": dict.fromkeys(_EXPRESSION_GROUPS, {"*": _EXPRESSION}),
+        "firstPerson": {"meshAnnotations": [dict]},
+    },
 }
 
 
@@ -64,8 +75,54 @@ def _morph_binds(root: Json) -> list[list[Json]]:
 
 def mesh_bindings(root: Json) -> list[list[Json]]:
     """Return the lists whose entries may name a mesh, and which lose them with that mesh."""
-    annotations = extension(root, _VRM_0).get("firstPerson", {}).get("meshAnnotations", [])
-    return [annotations, *_morph_binds(root)]
+    return [_annotations(root, _VRM_0), *_morph_binds(root)]
+
+
+def _annotations(root: Json, version: str) -> list[Json]:
+    return extension(root, version).get("firstPerson", {}).get("meshAnnotations", [])
+
+
+def first_person(root: Json, node: int) -> str:
+    """Return a word for who sees a node's mesh: the wearer, the others, or both."""
+    mesh = root["nodes"][node]["mesh"]
+    kinds = [own.get("type") for own in _annotations(root, _VRM_1) if own.get("node") == node]
+    for own in _annotations(root, _VRM_0):
+        if own.get("mesh") == mesh:
+            kinds.append(own.get("firstPersonFlag"))
+    return str(next(filter(None, kinds), "auto")).lower()
+
+
+def forget_mesh_of(root: Json, node: int) -> None:
+    """Remove all that is said of a node's mesh, which is about to go. No other node may show it."""
+    for entries in _annotations(root, _VRM_1), *mesh_bindings(root):
+        entries[:] = [entry for entry in entries if not _names_mesh_of(root, entry, node)]
+
+
+def moving_nodes(root: Json, parents: dict[int, int | None]) -> set[int]:
+    """Find the nodes that an application moves: the body's bones, springs and expressions."""
+    old, new = extension(root, _VRM_0), extension(root, _VRM_1)
+    swinging = set(_numbers(old.get("secondaryAnimation"), "boneGroups", "bones"))
+    for index, parent in parents.items():  # VRM 0 names only the root of each chain
+        if parent in swinging:
+            swinging.add(index)
+    return swinging.union(
+        _numbers(old.get("humanoid"), "humanBones", "node"),
+        _numbers(new.get("humanoid"), "humanBones", "*", "node"),
+        _numbers(extension(root, _SPRINGS), "springs", "joints", "node"),
+        _numbers(new.get("expressions"), "*", "*", "extensions", _NODE_BINDS, "*", "node"),
+    )
+
+
+def _numbers(value: Any, *path: str) -> Iterator[int]:
+    """Yield the whole numbers at the end of a path of keys, through any lists. "*" is any key."""
+    if isinstance(value, list):
+        for item in value:
+            yield from _numbers(item, *path)
+    elif isinstance(value, dict) and path:
+        for key in value.keys() if path[0] == "*" else path[:1]:
+            yield from _numbers(value.get(key), *path[1:])
+    elif type(value) is int and not path:
+        yield value
 
 
 def material_properties(root: Json) -> list[Json]:
@@ -93,6 +150,21 @@ def has_own_shader(root: Json, material: int) -> bool:
         return True
     has_properties = material < len(material_properties(root))
     return has_properties and _properties(root, material).get("shader") != _PLAIN_SHADER
+
+
+def has_outline(root: Json, material: int) -> bool:
+    toon = extension(root["materials"][material], _MTOON)
+    values = _table(_properties(root, material), "floatProperties")
+    in_1 = toon.get("outlineWidthMode", "none") != "none" and toon.get("outlineWidthFactor")
+    in_0 = values.get("_OutlineWidthMode") and values.get("_OutlineWidth")
+    return bool(in_0 or in_1)
+
+
+def own_normal_map(root: Json, material: int) -> int | None:
+    """Return the texture that VRM 0 names as the normal map, whatever glTF's material says."""
+    texture = _table(_properties(root, material), "textureProperties").get("_BumpMap")
+    is_valid = type(texture) is int and 0 <= texture < len(root.get("textures", ()))
+    return texture if is_valid else None
 
 
 def writes_depth(root: Json, material: int) -> bool:
@@ -230,18 +302,28 @@ def copy_material(root: Json, source: int, copy: int) -> None:
             binds += [{**deepcopy(b), key: new} for b in binds if key in b and b[key] == old]
 
 
-def move_morph_binds(
-    root: Json, guest: dict[str, int], host: dict[str, int], first_target: int, keep: bool
-) -> None:
-    """Point the expressions at the host's copies of a guest's morph targets.
+def _names_mesh_of(root: Json, bind: Json, node: int) -> bool:
+    return bind.get("node") == node or bind.get("mesh") == root["nodes"][node]["mesh"]
 
-    `guest` and `host` each hold a "node" and a "mesh". With `keep`, the guest's binds stay too.
-    """
-    for key, number in guest.items():
-        for binds in _morph_binds(root):
-            moved = [
-                {**deepcopy(bind), key: host[key], "index": bind["index"] + first_target}
-                for bind in binds
-                if bind.get(key) == number
-            ]
-            binds[:] = [bind for bind in binds if keep or bind.get(key) != number] + moved
+
+def morph_weights(root: Json, node: int, target: int) -> list[object]:
+    """Return the weights that each expression gives one of a node's morph targets."""
+    return [
+        [b.get("weight") for b in binds if _names_mesh_of(root, b, node) and b["index"] == target]
+        for binds in _morph_binds(root)
+    ]
+
+
+def copy_morph_binds(root: Json, guest: int, host: int, places: dict[int, int]) -> None:
+    """Bind the host's new morph targets as the guest's are. `places` leads from the guest's."""
+    names = {"node": host, "mesh": root["nodes"][host]["mesh"]}
+    for binds in _morph_binds(root):
+        binds += [
+            {
+                **deepcopy(bind),
+                **{key: number for key, number in names.items() if key in bind},
+                "index": places[bind["index"]],
+            }
+            for bind in binds
+            if _names_mesh_of(root, bind, guest) and bind["index"] in places
+        ]

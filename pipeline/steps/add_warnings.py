@@ -1,8 +1,15 @@
-"""Warn of results that are worse than before, and pass on the warnings from Blender's scene."""
+"""Warn of what has held a result back, and pass on the warnings from Blender's scene."""
 
+from collections.abc import Iterator
+
+from ...formats.restriction import Freedom
 from ...sorting.work import Work
 from ..asset import Asset
+from ..records import ObjectRecord
 from ..report import worse_warnings
+
+# What holds back less blend error than this, in percent, is not worth a warning.
+_LEAST_ERROR = 0.1
 
 
 def add_warnings(asset: Asset) -> Work[None]:
@@ -12,6 +19,15 @@ def add_warnings(asset: Asset) -> Work[None]:
         report = record.report
         if not report.solid_faces:  # or its two blend errors would be of different faces
             report.warnings += worse_warnings(report, asset.job.on_command_line, record.is_pinned)
+        if asset.job.output:
+            report.warnings += _restriction_warnings(record)
+        if report.after.blend_error >= _LEAST_ERROR or record.wishes.twins == "always":
+            obstacles = record.twin_obstacles.items()
+            report.warnings += [
+                f"Material '{name}' got no twins, as {why}" for name, why in obstacles
+            ]
+        if report.after.blend_error >= _LEAST_ERROR and asset.model.engine.includes_three:
+            report.warnings += _pass_warnings(record)
         names = dict.fromkeys(material.name for material in record.node.used_materials)
         report.warnings += [by_material[name] for name in names if name in by_material]
         if report.name in by_object:
@@ -19,3 +35,28 @@ def add_warnings(asset: Asset) -> Work[None]:
     others = [record.node.name for record in asset.records.values()]
     asset.outcome.warnings[:0] = [f"'{n}': {by_object[n]}" for n in others if n in by_object]
     yield 1.0
+
+
+def _restriction_warnings(record: ObjectRecord) -> Iterator[str]:
+    freedom, reason = record.restriction
+    way = "Sort it before that extension is added."
+    if freedom == Freedom.NONE:
+        yield f"It was left as it is, as {reason}. {way}"
+    elif freedom == Freedom.ORDER:
+        yield f"It can get a new order of triangles and no other remedy, as {reason}. {way}"
+
+
+def _pass_warnings(record: ObjectRecord) -> Iterator[str]:
+    """Warn if three.js draws the materials in an order of its own, which no artist has chosen."""
+    materials = [record.node.materials[slot] for slot in record.slots]
+    first = min(materials, key=lambda material: material.pass_in_three, default=None)
+    for last in materials:
+        assert first
+        if first.transmits and not last.transmits:
+            way = "Give both a transmission, if only of 0.001, or neither."
+        elif last.is_toon and not first.is_toon and last.pass_in_three > first.pass_in_three:
+            way = "Make both toon materials, or neither."
+        else:
+            continue
+        yield f"three.js draws '{first.name}' before '{last.name}', whatever their order. {way}"
+        return

@@ -26,13 +26,7 @@ from ..plan_cache import digest_of
 from ..planning import MeshTask, run_tasks
 from ..recipe import ORDER
 from ..records import ObjectRecord
-from ..report import (
-    ALL_FACES_WARNING,
-    NOTHING_CUT,
-    has_backs_warning,
-    prefix_errors,
-    variants_warning,
-)
+from ..report import ALL_FACES_WARNING, NOTHING_CUT, has_backs_warning, prefix_errors
 from ..sharing import groups_sharing_an_order, task_for
 from ..wording import worded
 
@@ -145,12 +139,14 @@ def _with_twinnable_backs(
 ) -> Surface:
     """Leave out the back sides that are to get no twin, and note them in `source`."""
     materials = {slot: record.node.materials[slot] for slot in record.slots}
-    for slot, material in materials.items():
-        if not material.may_twin:
-            source.lacks_backs = True
-            source.warnings.append(variants_warning(material.name))
-        elif material.two_sided:
-            source.two_sided_slots.add(slot)
+    two_sided = {slot for slot, material in materials.items() if material.two_sided}
+    obstacles = {slot: m for slot, m in materials.items() if m.twin_obstacle}
+    if record.options.may_twin:
+        record.twin_obstacles = {m.name: m.twin_obstacle for m in obstacles.values()}
+    if obstacles and two_sided <= obstacles.keys():
+        record.options = replace(record.options, twins="never")
+    source.two_sided_slots = two_sided - obstacles.keys() if record.options.may_twin else two_sided
+    source.lacks_backs = source.two_sided_slots != two_sided
     surface = surface.without_backs(~np.isin(surface.slot, list(source.two_sided_slots)))
     # A glTF file that we did not export must show what it did, doubled faces included.
     if (asset.scene and record.options.may_twin) or materials[record.slots[0]].culling_unknown:
@@ -168,8 +164,8 @@ def _separate_call_order(asset: Asset, record: ObjectRecord, mesh: MeshData) -> 
     """Say how the slots would be drawn if each became one call with its own vertices."""
     count = len(record.node.materials)
     centres: Floats = np.zeros((count, 3))
-    has_own_bounds = mesh.centres is not None and record.node.instances is None
-    if count > 1 and has_own_bounds and asset.job.options.target.sorts_calls:
+    is_sorted = count > 1 and asset.job.options.target.sorts_calls and record.node.instances is None
+    if is_sorted and asset.model.may_separate_calls(record.node, record.slots):
         local = box_centres(mesh.points, mesh.triangles, mesh.slot[mesh.face], count)
         centres = transformed(local, mesh.matrix)
     return DrawCallOrder(centres, record.render_queues, asset.backs_first(record))
@@ -187,11 +183,11 @@ def _task(
     )
     surface = replace(mapping.surface, pinned=pinned)
     settings = options.settings_for(surface, asset.views(record, surface))
-    protects = settings.protect_order or target.reorders
+    protects = settings.protect_order or (target.reorders and not record.is_restricted)
     settings = replace(
         settings, protect_order=protects, meshes=meshes, also_backs_first=target.also_backs_first
     )
-    if not asset.format.splits_draw_calls:
+    if not asset.format.splits_draw_calls or record.is_restricted:
         settings = replace(settings, twin_slots=False)
     elif target.joins_calls:
         settings = replace(settings, draw_calls=1, twin_slots=False)
@@ -211,6 +207,8 @@ def _needs_patch(group: list[ObjectRecord], plan: Plan) -> bool:
     if not plan.changes_nothing or group[0].options.triangulate:
         return True
     # Several slots can gain even in their old order, as the patch makes engines keep that.
+    if len(group[0].slots) > 1 and group[0].report.solid_faces:  # the split has moved their bounds
+        return True
     return any(r.before and r.before.blend_error > plan.after.blend_error for r in group)
 
 

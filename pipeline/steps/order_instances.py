@@ -8,7 +8,7 @@ from ..asset import Asset
 
 
 def order_instances(asset: Asset) -> Work[None]:
-    records = [record for record in asset.to_order if record.node.instances is not None]
+    records = [r for r in asset.to_order if r.node.instances is not None and not r.is_restricted]
     for record in records:
         node = record.node
         if node.drawn_faces > MAX_TRIANGLES:

@@ -56,12 +56,13 @@ def textured(file):
 
 
 def dressed_rig(file):
-    """Two skinned shells with a morph target each, and a rigid one that hangs from a bone."""
+    """Two skinned shells and a rigid one that hangs from a bone. Each has a morph target."""
     file.node(name="Hip", children=[1])
     file.node(name="Head", root=False, children=[2])
-    file.node(
-        file.primitive(shell(2), unlit(file, 2)), name="Gem", root=False, translation=[0, 0.05, 0]
-    )
+    gem = file.primitive(shell(2), unlit(file, 2))
+    gem["targets"] = [{"POSITION": file.accessor(0.02 * shell(2)[0], bounds=True)}]
+    file.node(gem, name="Gem", root=False, translation=[0, 0.05, 0])
+    file.json["meshes"][-1]["extras"] = {"targetNames": ["Smile"]}
     channels, samplers = [], []
     for k, (name, joints) in enumerate((("Smile", [0, 1]), ("Wave", [1, 0]))):
         points = shell(k)[0]
@@ -86,6 +87,7 @@ def dressed_rig(file):
             {"input": file.accessor([0, k + 1], bounds=True), "output": file.accessor([0, 1])}
         )
         file.json["meshes"][-1]["extras"] = {"targetNames": [name]}
+    channels.append({"sampler": 0, "target": {"node": 2, "path": "weights"}})
     file.add("animations", channels=channels, samplers=samplers)
 
 

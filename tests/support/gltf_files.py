@@ -39,6 +39,7 @@ class Builder:
     def __init__(self):
         self.json = {"asset": {"version": "2.0"}, "scenes": [{"nodes": []}], "scene": 0}
         self.blob = b""
+        self.values = {}  # by accessor
 
     def add(self, kind, **entry):
         self.json.setdefault(kind, []).append(entry)
@@ -63,7 +64,9 @@ class Builder:
             padding = -rows.shape[1] % 4 if values.shape[1] > 1 else 0
             spaced = {"byteStride": rows.shape[1] + padding} if padding else {}
             rest["bufferView"] = self.view(np.pad(rows, ((0, 0), (0, padding))).tobytes(), **spaced)
-        return self.add("accessors", count=len(values), **entry, **rest)
+        index = self.add("accessors", count=len(values), **entry, **rest)
+        self.values[index] = values
+        return index
 
     def material(self, name="Glass", colour=(1, 1, 1, 0.5), **rest):
         pbr = {"baseColorFactor": list(colour), **rest.pop("pbr", {})}

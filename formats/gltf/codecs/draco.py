@@ -106,7 +106,7 @@ class InBlender:
                 getattr(library, function).argtypes = [c_void_p, *taken]
             library.decoderCreate.restype = library.encoderCreate.restype = c_void_p
             return library
-        raise missing("Draco", "DracoPy")
+        raise missing("Draco", "DracoPy", extra="draco")
 
     def decode(self, data: bytes, wanted: Wanted) -> tuple[Int64s, dict[str, AnyArray]]:
         library = self._library

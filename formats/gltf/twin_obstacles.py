@@ -1,0 +1,91 @@
+"""Find the materials that would look different on twins than on the backs of faces."""
+
+import numpy as np
+
+from . import motion, vrm
+from .document import Document
+from .extensions import LEVELS_OF_DETAIL, on
+from .material_copies import channels_of
+from .materials import (
+    has_volume,
+    image_data,
+    material_holders,
+    material_of,
+    pixels_of,
+    sources_of,
+    transmission_of,
+    uv_layer,
+)
+from .schema import TEXTURE_TRANSFORM, Json, extension
+from .tangents import normal_maps
+
+# Avatar tools give every material a tiny flat normal map. A larger image is not even decoded.
+_MOST_BYTES_OF_A_FLAT_MAP = 100_000
+_MOST_TILT_OF_A_FLAT_MAP = 2  # in steps of a byte
+# three.js shows a double-sided material's backs through its fronts, and twins would lose that. Up
+# to this transmission, no pixel can change by as much as the picture counts.
+_FAINT_TRANSMISSION = 0.02
+_ADD_TANGENTS = "Export it with normals and tangents."
+
+
+def twin_obstacle(document: Document, primitive: Json) -> str:
+    """Say why a primitive may get no twins, and what would allow them. Empty if it may."""
+    holders = material_holders(primitive)
+    sides = {material_of(document, holder).get("doubleSided", False) for holder in holders}
+    if len(sides) > 1:
+        return "it and its variants disagree on backface culling. Make all double-sided, or none."
+    if sides == {False}:
+        return ""
+    for index in (holder["material"] for holder in holders):
+        material = document.json["materials"][index]
+        if vrm.has_outline(document.json, index):
+            return "its outline would be painted over them. Turn the outline off to allow them."
+        if transmission_of(material) > _FAINT_TRANSMISSION or has_volume(material):
+            return "they would change what its transmission shows. Use alpha alone to allow them."
+        if LEVELS_OF_DETAIL in on(material):
+            return f"{LEVELS_OF_DETAIL} can replace it with a double-sided one."
+    return _in_normal_maps(document, primitive)
+
+
+def _in_normal_maps(document: Document, primitive: Json) -> str:
+    """Twins need tangents to keep their bumps, and those cannot always be made."""
+    maps = normal_maps(document, primitive)
+    if any(vrm.has_own_shader(document.json, index) for index, _ in maps):
+        if all(_is_flat(document, info["index"]) for _, info in maps):
+            return ""
+        return (
+            "its normal map would need tangents, with which three-vrm cannot draw a toon material. "
+            "Remove the normal map to allow them."
+        )
+    if maps and "NORMAL" not in primitive["attributes"]:
+        return f"it has a normal map and no normals. {_ADD_TANGENTS}"
+    turns = any(_animation_turns_normal_map(document, index) for index, _ in maps)
+    if turns or len({_orientation(info) for _, info in maps}) > 1:
+        return f"no one set of tangents suits its normal maps. {_ADD_TANGENTS}"
+    return ""
+
+
+def _is_flat(document: Document, texture: int) -> bool:
+    sizes = (len(image_data(document, source) or b"") for source in sources_of(document, texture))
+    if max(sizes, default=0) > _MOST_BYTES_OF_A_FLAT_MAP:
+        return False
+    pixels = pixels_of(document, texture)
+    if pixels is None:
+        return False
+    return bool(np.abs(pixels[..., :2] - 127.5).max() <= _MOST_TILT_OF_A_FLAT_MAP)
+
+
+def _orientation(info: Json) -> object:
+    """Return all that decides in which directions a texture lies on the surface."""
+    transform = extension(info, TEXTURE_TRANSFORM)
+    across, down = transform.get("scale", (1, 1))
+    return uv_layer(info), transform.get("rotation", 0), across < 0, down < 0
+
+
+def _animation_turns_normal_map(document: Document, material: int) -> bool:
+    for _, channel in channels_of(document, material):
+        path = motion.path_pointed_at(channel)
+        is_normal_map = {"normalTexture", "clearcoatNormalTexture"}.intersection(path)
+        if is_normal_map and path[-2:] == [TEXTURE_TRANSFORM, "rotation"]:
+            return True
+    return False
