@@ -73,8 +73,8 @@ def texture_coordinates(geometry: Geometry, texture: Json) -> Floats | None:
     if (stream := geometry.streams.get((0, uv_layer(texture)))) is None:
         return None
     transform = extension(texture, TEXTURE_TRANSFORM)
-    cosine = np.cos(transform.get("rotation", 0.0))
-    sine = np.sin(transform.get("rotation", 0.0))
+    rotation = float(transform.get("rotation", 0))
+    cosine, sine = np.cos(rotation), np.sin(rotation)
     with np.errstate(all="ignore"):
         u, v = (stream.floats() * np.array(transform.get("scale", 1), float)).T
         turned = np.stack([cosine * u + sine * v, cosine * v - sine * u], axis=1)

@@ -17,6 +17,7 @@ from scenes import (
     export_sorted,
     job,
     normals,
+    plain_export,
     plain_fbx,
     points,
     rig,
@@ -223,3 +224,16 @@ def test_materials_are_merged_into_a_palette(tmp_path, culled):
     )
     expected = np.where(is_outer[:, None], [1, 0, 0, 0.25], [0, 0.735, 1, 0.75])
     assert texels[row, column] == pytest.approx(expected, abs=0.005)
+
+
+@pytest.mark.parametrize("suffix", [".fbx", ".glb"])
+def test_the_step_in_the_engine_fits_the_format(tmp_path, capsys, suffix):
+    blended()
+    source = tmp_path / f"in{suffix}"
+    (plain_fbx if suffix == ".fbx" else plain_export)(source)
+    said = {}
+    for engine in "unity", "unreal":
+        assert job(source, "-o", tmp_path / f"{engine}{suffix}", "--engine", engine) == 0
+        said[engine] = capsys.readouterr().out
+    assert ("Optimize Mesh" in said["unity"]) == (suffix == ".fbx")
+    assert "Nanite" in said["unreal"]

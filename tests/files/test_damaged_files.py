@@ -1,6 +1,7 @@
 """A damaged or hostile file gets a refusal that names the cause, and nothing else happens."""
 
 import copy
+import itertools
 import os
 import random
 import signal
@@ -12,6 +13,8 @@ import numpy as np
 import pytest
 
 import assets
+import avatars
+import extended
 import shapes
 import solid_assets
 from gltf_files import Builder, built, job, outward, write_binary
@@ -185,6 +188,29 @@ def test_fuzzed_files_get_each_remedy_or_are_refused(tmp_path, name, few_rays):
     make, options, has_worked = REMEDIES[name]
     outcomes = fuzz(tmp_path, make, 20 if name == "cut" else 60, lambda _: options)
     assert any(has_worked(report) for outcome in outcomes for report in outcome.objects)
+
+
+@pytest.mark.parametrize("version", [0, 1])
+def test_fuzzed_avatars_are_sorted_or_refused(tmp_path, version, few_rays):
+    def avatar(file):
+        avatars.tiles(file, avatars.FLAT)
+        avatars.as_avatar(file, version, first_person={len(avatars.BONES): "auto"})
+
+    assert fuzz(tmp_path, avatar, 60, lambda chance: {n: chance.random() < 0.5 for n in SWITCHES})
+
+
+def test_fuzzed_extensions_are_sorted_or_refused(tmp_path, few_rays):
+    alone = extended.LEFT_ALONE | extended.ORDER_ONLY
+    cases = itertools.cycle(
+        [(extended.model_and_bystander, add) for _, add in alone.values()]
+        + [(extended.three_shells, add) for _, add in extended.KEEPING_APART.values()]
+    )
+
+    def with_an_extension(file):
+        for step in next(cases):
+            step(file)
+
+    assert fuzz(tmp_path, with_an_extension, 200, lambda _: {"join": True})
 
 
 # What is sent, and what then arrives. On Windows, Ctrl-Break is the only one that can be caught.
