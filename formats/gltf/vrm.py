@@ -5,7 +5,7 @@ from copy import deepcopy
 from typing import Any
 
 from ...sorting.picture.solid import SOLID
-from .schema import Json, extension, is_number
+from .schema import TEXTURE_TRANSFORM, Json, extension, is_number
 
 _VRM_0, _VRM_1, _MTOON = "VRM", "VRMC_vrm", "VRMC_materials_mtoon"
 _SPRINGS, _NODE_BINDS = "VRMC_springBone", "VRMC_vrm_expressions_node_transform"
@@ -21,6 +21,7 @@ _CULL_NONE, _CULL_BACK = 0, 2  # in VRM 0's _CullMode
 _BLENDED_QUEUE, _LAST_QUEUE = 3000, 5000
 _WRITING_QUEUE = -499  # of blended materials that write depth, counted from the others'
 _OPAQUE_QUEUE, _CUTOUT_QUEUE = 2000, 2450
+_NO_TRANSFORM = {"offset": [0, 0], "scale": [1, 1], "rotation": 0, "texCoord": 0}
 _SCROLLING_IN_0 = "_UvAnimScrollX", "_UvAnimScrollY", "_UvAnimRotation"
 _SCROLLING_IN_1 = tuple(
     f"uvAnimation{kind}SpeedFactor" for kind in ("ScrollX", "ScrollY", "Rotation")
@@ -239,7 +240,17 @@ def moves_texture(root: Json, material: int) -> bool:
         or any(map(_table(properties, "floatProperties").get, _SCROLLING_IN_0))
         or _table(properties, "vectorProperties").get("_MainTex", [0, 0, 1, 1]) != [0, 0, 1, 1]
         or any(map(_is_texture_bind, _binds_of(root, material)))
+        or _ignores_texture_transform(root, material)
     )
+
+
+def _ignores_texture_transform(root: Json, material: int) -> bool:
+    """VRM 0's own shaders read their own properties alone."""
+    if not _properties(root, material) or not has_own_shader(root, material):
+        return False
+    plain = root["materials"][material].get("pbrMetallicRoughness", {})
+    transform = extension(plain.get("baseColorTexture", {}), TEXTURE_TRANSFORM)
+    return any(transform.get(key, value) != value for key, value in _NO_TRANSFORM.items())
 
 
 def _is_texture_bind(bind: Json) -> bool:

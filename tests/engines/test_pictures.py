@@ -63,6 +63,39 @@ def test_godot_needs_its_script_and_its_priorities_beat_distance(tmp_path):
     assert difference(scripted[1], expected[1]) > 3, "the nearer bubble is drawn too early"
 
 
+EXTERNAL_MATERIAL = """[gd_resource type="StandardMaterial3D" format=3]
+[resource]
+render_priority = {priority}
+transparency = 1
+shading_mode = 0
+albedo_color = Color({colour}, 0.5)
+"""
+
+
+def test_godot_keeps_the_link_to_an_external_material_or_says_that_it_cannot(tmp_path, capsys):
+    def one_sided(file):
+        file.node(*(file.primitive(assets.shell(k), assets.unlit(file, k)) for k in (1, 0)))
+        for material in file.json["materials"]:
+            material["doubleSided"] = False
+
+    _, output = sorted_for("godot", tmp_path, one_sided)
+    cases = (1, "1, 0, 0"), (1, "0, 0, 1"), (0, "0, 0, 1")  # the priority, and the later colour
+    tasks = []
+    for number, (priority, later) in enumerate(cases):
+        link = {"use_external/enabled": True, "use_external/path": f"res://{number}/outer.tres"}
+        texts = [EXTERNAL_MATERIAL.format(priority=priority, colour=c) for c in ("1, 0, 0", later)]
+        settings = {
+            "import": {"_subresources": {"materials": {"M0": link}}},
+            "resources": {"outer.tres": texts},
+        }
+        tasks.append({"file": output, "views": VIEWS[:1], "script": True, **settings})
+    unedited, linked, copied = pictures("godot", tasks)
+    assert difference(copied, unedited) < 0.1 < 20 < difference(linked, unedited)
+    log = capsys.readouterr().err
+    assert "has a copy of 'res://2/outer.tres'" in log
+    assert "res://1/outer.tres" not in log
+
+
 def test_merging_and_joining_leave_the_picture_as_it_was(tmp_path):
     files = [
         sorted_for("three", tmp_path, make, *options)[1]

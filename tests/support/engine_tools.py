@@ -5,6 +5,7 @@ import json
 import os
 import shutil
 import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
@@ -24,6 +25,7 @@ def _output(*command, **settings):
         list(map(str, command)), capture_output=True, text=True, timeout=300, **settings
     )
     assert done.returncode == 0 and "SCRIPT ERROR" not in done.stderr, done.stdout + done.stderr
+    print(done.stderr, end="", file=sys.stderr)
     return done.stdout
 
 
@@ -55,8 +57,9 @@ def pictures(engine, tasks):
 
     A task has a `file` and `views`. With `script`, ours from runtime/ is used; with `copy`, a copy
     of the model is drawn in its place. `backdrop` is a grey from 0 to 1, and `sun` adds a light
-    that moves with the camera. Godot also takes `import` settings. three.js takes weights for
-    `expressions`, and loads a .vrm with three-vrm, for the wearer's view if `firstPerson` is set.
+    that moves with the camera. Godot also takes `import` settings, and `resources`: by file name,
+    the text during the import and the text after it. three.js takes weights for `expressions`, and
+    loads a .vrm with three-vrm, for the wearer's view if `firstPerson` is set.
     """
     common = {"size": SIZE, "degrees": DEGREES, "reach": REACH, "script": False, "copy": False}
     tasks = [
@@ -93,6 +96,14 @@ def _in_godot(tasks):
         shutil.copy(ENGINES / "godot.gd", project)
         godot = "timeout", 200, os.environ["GODOT"], "--path", project, "--audio-driver", "Dummy"
         home = {**os.environ, "HOME": folder}
+        _write_resources(project, tasks, 0)
         _output(*godot, "--headless", "--import", env=home)
+        _write_resources(project, tasks, 1)
         _output("xvfb-run", "-a", *godot, "-s", "godot.gd", env=home)
         return json.loads((project / "results.json").read_text())
+
+
+def _write_resources(project, tasks, stage):
+    for number, task in enumerate(tasks):
+        for name, texts in task.get("resources", {}).items():
+            (project / str(number) / name).write_text(texts[stage])
