@@ -1,4 +1,4 @@
-"""What each known extension says of meshes and nodes. docs/files.md lists them.
+"""What each known extension says of meshes and nodes. docs/extensions.md lists them.
 
 The names are matched by how they begin.
 """
