@@ -122,6 +122,14 @@ def _add_batches(add: Callable[..., object]) -> None:
         help="sort only these; by default every mesh with a blended material",
     )
     add(
+        "--materials",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="NAME",
+        help="count these materials as see-through, where the file does not say so",
+    )
+    add(
         "--format",
         choices=[suffix[1:] for suffix in OUTPUT_SUFFIXES],
         help="what to write into a folder; by default each input's own format, and glb for .obj",

@@ -15,10 +15,11 @@ from ..pipeline.job import Job
 from ..pipeline.staging import check_writable, made_if_missing, staged
 from ..sorting.work import SortError
 from .console import Progress, say
-from .file_pairs import FilePair, pair_files, pictures_for, with_wildcards_expanded
+from .file_pairs import FilePair, batch_folder, pair_files, pictures_for, with_wildcards_expanded
 from .file_report import FileReport
 from .machine import processes_for
 from .scheduler import Scheduler
+from .summary import closing_lines
 
 # What any file takes, in bytes of a file, for showing progress.
 _FIXED_COST = 500_000
@@ -41,9 +42,10 @@ def run_batch(arguments: argparse.Namespace) -> list[FileReport]:
             raise SortError("The report would replace a picture. Give --report another name.")
     for picture in filter(None, pictures):
         protected.check(picture)
-    files = _run_all(arguments, pairs, pictures, protected)
-    if len(files) > 1:
-        say(f"{sum(not file.error for file in files)} of {len(files)} files done")
+    files = _run_all(arguments, inputs, pairs, pictures, protected)
+    if batch_folder(pairs[0][0], inputs):
+        for line in closing_lines(files, arguments.materials):
+            say(line)
     if arguments.report:
         with made_if_missing(arguments.report.parent), staged(arguments.report, protected) as draft:
             draft.write_bytes(json.dumps(_as_json(files), indent=2).encode() + b"\n")
@@ -52,6 +54,7 @@ def run_batch(arguments: argparse.Namespace) -> list[FileReport]:
 
 def _run_all(
     arguments: argparse.Namespace,
+    inputs: list[Path],
     pairs: list[FilePair],
     pictures: list[Path | None],
     protected: ProtectedFiles,
@@ -63,11 +66,15 @@ def _run_all(
         gates_picture=arguments.max_visible is not None,
         on_command_line=True,
         names=tuple(arguments.objects),
+        materials=tuple(arguments.materials),
         settings=dict(arguments.export_setting),
         protected=protected,
     )
     files = [
-        (source, replace(job, output=output, picture=picture))
+        (
+            source,
+            replace(job, output=output, picture=picture, batch_folder=batch_folder(source, inputs)),
+        )
         for (source, output), picture in zip(pairs, pictures, strict=True)
     ]
     sizes = [os.path.getsize(source) if os.path.isfile(source) else 0 for source, _ in pairs]
@@ -93,12 +100,14 @@ def _check_report(
     if identity(report) in {identity(path) for pair in pairs for path in pair if path}:
         raise SortError("The report would replace a model. Give --report another name.")
     protected.check(report)
-    if report.parent != arguments.output or report.parent.exists():  # else it is yet to be made
+    with made_if_missing(report.parent):
         check_writable(report)
 
 
 def _as_json(reports: list[FileReport]) -> dict[str, Any]:
     files = list(map(asdict, reports))
+    for file in files:
+        del file["named_materials"]
     # A file's warnings hold for each object in it, and a reader of "objects" alone must see them.
     objects = [
         {**entry, "file": file["input"], "warnings": entry["warnings"] + file["warnings"]}

@@ -49,9 +49,7 @@ def pair_files(
     for given in inputs:
         files = _models_in(given, output) if given.is_dir() else [given]
         for file in files:
-            suffix = file.suffix.lower() if is_writable(file) else GLB.suffix
-            name = file.relative_to(given if given.is_dir() else file.parent)
-            name = name.with_suffix(f".{kind}" if kind else suffix)
+            name = _renamed(file.relative_to(given if given.is_dir() else file.parent), kind)
             pairs.append((file, output / name if output else None))
     if not pairs:
         raise SortError(
@@ -60,6 +58,22 @@ def pair_files(
     if {identity(file) for file, _ in pairs} & {identity(out) for _, out in pairs if out}:
         raise SortError("The outputs would replace the inputs. Give another folder to -o.")
     return _with_distinct_outputs(pairs)
+
+
+def _renamed(name: Path, kind: str | None) -> Path:
+    """Change the suffix only for another format. Unity's .meta files go by the exact name."""
+    if kind:
+        return name if name.suffix.lower() == f".{kind}" else name.with_suffix(f".{kind}")
+    return name if is_writable(name) else name.with_suffix(GLB.suffix)
+
+
+def batch_folder(source: Path, inputs: list[Path]) -> Path | None:
+    """Return the folder that a file's output mirrors, or None if it was named by itself."""
+    if inputs == [source]:
+        return None
+    if source in inputs:
+        return source.parent
+    return max(given for given in inputs if given in source.parents)
 
 
 def pictures_for(

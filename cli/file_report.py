@@ -52,6 +52,7 @@ class FileReport:
     bytes: int | None = None
     picture: str | None = None
     objects: list[ObjectReport] = field(default_factory=list)
+    named_materials: set[str] = field(default_factory=set)  # this alone is no public key
 
     @classmethod
     def of(cls, source: Path, job: Job, outcome: Outcome) -> "FileReport":
@@ -72,4 +73,5 @@ class FileReport:
             bytes=outcome.bytes,
             picture=str(job.picture) if job.picture else None,
             objects=outcome.objects,
+            named_materials=outcome.named_materials,
         )

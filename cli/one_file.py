@@ -15,7 +15,7 @@ from .console import say
 from .file_report import FileReport
 from .limits import broken_limits
 from .routes import run_file
-from .summary import summary
+from .summary import file_warnings, summary
 
 
 def run_one(
@@ -32,7 +32,7 @@ def run_one(
     say(f"{'Sorting' if output else 'Checking'} {source}")
     try:
         with ExitStack() as stack:
-            if output and output != arguments.output:
+            if output:
                 stack.enter_context(made_if_missing(output.parent))
             if job.picture:
                 stack.enter_context(made_if_missing(job.picture.parent))
@@ -47,7 +47,9 @@ def run_one(
     file = FileReport.of(source, job, outcome)
     broken = list(broken_limits(file, arguments))
     file.over_max_error = bool(broken)
-    for line in *summary(file, outcome), *broken:
+    # The closing line of a batch counts the files that have nothing to sort.
+    is_told = file.objects or not job.batch_folder
+    for line in *(summary(file, outcome) if is_told else file_warnings(file)), *broken:
         say(f"  {line}")
     written = [str(path) for path in (output, job.picture) if path]
     done = f"Wrote {' and '.join(written)}" if written else "Checked"

@@ -28,11 +28,27 @@ def summary(file: FileReport, outcome: Outcome) -> Iterator[str]:
             error = percent(report.view_order_error)
             yield f"{report.name}: blend error {error} with view orders{added}."
     yield from _grouped("Warning", ((r, text) for r in file.objects for text in r.warnings))
-    yield from (f"Warning: {text}" for text in file.warnings)
+    yield from file_warnings(file)
     yield from file.notes
     yield from (f"Tip: {text}" for text in file.advice)
     own_tips = ((r, text) for r in file.objects for text in r.advice if text not in file.advice)
     yield from _grouped("Tip", own_tips)[:MOST_NAMES]
+
+
+def file_warnings(file: FileReport) -> Iterator[str]:
+    return (f"Warning: {text}" for text in file.warnings)
+
+
+def closing_lines(files: list[FileReport], materials: list[str]) -> Iterator[str]:
+    """Yield the lines that end a batch. `materials` are those that the user has named."""
+    found = {name for file in files for name in file.named_materials}
+    for name in (name for name in materials if name not in found):
+        yield f"Warning: No file has a material called '{name}'. Check its spelling."
+    done = [file for file in files if not file.error]
+    line = f"{len(done):,} of {counted(len(files), 'file')} done"
+    if plain := sum(not file.objects for file in done):
+        line += f"; {plain:,} had nothing see-through and passed through"
+    yield line
 
 
 def _work(file: FileReport, outcome: Outcome) -> str:

@@ -69,7 +69,7 @@ class Layout:
         for tile, size, (top, left), cell in zip(
             tiles, self.sizes, self.corners, self.cells, strict=True
         ):
-            pixels = _enlarged(tile, size)
+            pixels = enlarged(tile, size)
             for axis, wrap in zip((1, 0), tile.wraps, strict=True):
                 margins = [(0, 0)] * 3
                 margins[axis] = PADDING, int(cell[axis] - size[axis]) - PADDING
@@ -94,7 +94,7 @@ def _shelved(cells: Int64s, width: int) -> tuple[Int64s, tuple[int, int]]:
     return corners, (bottom, int((corners + cells)[:, 1].max()))
 
 
-def _enlarged(tile: Tile, size: Int64s) -> AnyArray:
+def enlarged(tile: Tile, size: Int64s) -> AnyArray:
     """Filter a tile up to the size of its material's largest texture, as a sampler would."""
     pixels = tile.pixels
     if pixels.shape[:2] == (1, 1):

@@ -17,6 +17,10 @@ from ..sorting.picture.textures import Image
 
 # The bytes of an image file -> (rows, columns, RGBA) as uint8, top row first; None if unreadable.
 ImageDecoder = Callable[[bytes], AnyArray | None]
+SUFFIXES = (
+    ".png", ".tga", ".tif", ".tiff", ".dds", ".webp", ".psd", ".exr", ".ktx2", ".avif", ".bmp",
+    ".jpg", ".jpeg",
+)  # fmt: skip
 _REMEMBERED = 3
 _FORMATS = "PNG", "JPEG", "WEBP", "TGA", "TIFF", "BMP", "DDS"
 

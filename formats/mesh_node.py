@@ -22,8 +22,8 @@ class MaterialInfo:
     pass_in_three: int = 0  # three.js draws a higher one later, whatever the order and the queue
     transmits: bool = False
     restriction: Restriction = FREE  # from what refers to this slot's faces alone
-    # The file cannot say whether it is culled. Faces that have their own backs are meant to be.
-    culling_unknown: bool = False
+    # Engines cull it even if it is meant to be two-sided, so only twins can show its backs.
+    is_always_culled: bool = False
     is_made_opaque: bool = False  # as all its faces are solid, whatever Blender says of it
     origins: frozenset[int] = frozenset()  # numbers for the input's materials that it is made of
 
@@ -56,6 +56,10 @@ class MeshNode:
     @property
     def blends(self) -> bool:
         return any(material.blends for material in self.used_materials)
+
+    @property
+    def is_always_culled(self) -> bool:
+        return any(material.is_always_culled for material in self.materials)
 
     def restriction_of(self, slots: list[int]) -> Restriction:
         """Return the strictest of its own restriction and those of these slots."""

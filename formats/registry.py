@@ -23,7 +23,6 @@ class Format:
     # Its data lies in files beside it, whose names depend on the files that are there already.
     has_companion_files: bool = False
     marks_blending: bool = False  # engines learn from the file which materials blend
-    marks_culling: bool = False  # and which are double-sided
     splits_draw_calls: bool = False  # one material may be drawn by several calls
     splits_seams: bool = False  # vertices are not shared across UV seams and sharp edges
     stores_view_orders: bool = False
@@ -40,7 +39,6 @@ GLB = Format(
     importer="import_scene.gltf",
     exporter="export_scene.gltf",
     marks_blending=True,
-    marks_culling=True,
     splits_draw_calls=True,
     splits_seams=True,
     stores_view_orders=True,

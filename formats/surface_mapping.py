@@ -6,7 +6,7 @@ import numpy as np
 
 from ..sorting.arrays import Floats, Int64s, Mask, int_range, run_heads, running_count
 from ..sorting.surface import Surface, check_size
-from ..sorting.topology import modelled_backs, weld
+from ..sorting.topology import modelled_backs, on_closed_islands, weld
 from .mesh_data import MeshData, to_world
 from .mesh_node import MeshNode
 
@@ -79,10 +79,22 @@ def map_slots(
     slots: list[int],
     triangulate: bool = False,
     welded: bool = False,
+    culled: Mask | None = None,
 ) -> SurfaceMapping:
-    """Take the faces of these slots, culled as their materials say."""
-    two_sided = np.array([material.two_sided for material in node.materials], bool)
-    return map_faces(mesh, np.isin(mesh.slot, slots), two_sided[mesh.slot], triangulate, welded)
+    """Take the faces of these slots, culled as their materials say. `culled` names more faces."""
+    two_sided = np.array([material.two_sided for material in node.materials], bool)[mesh.slot]
+    if culled is not None:
+        two_sided &= ~culled
+    return map_faces(mesh, np.isin(mesh.slot, slots), two_sided, triangulate, welded)
+
+
+def closed_faces(mesh: MeshData) -> Mask:
+    """Find the faces of a mesh's closed parts, which may have several materials."""
+    everything = np.ones(len(mesh.slot), bool)
+    mapping = map_faces(replace(mesh, matrix=np.eye(4)), everything, ~everything)
+    is_closed = ~everything
+    is_closed[mapping.face] = on_closed_islands(mapping.surface)
+    return is_closed
 
 
 def backs_by_material(node: MeshNode, surface: Surface) -> Mask:

@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from ..formats.mesh_node import MaterialInfo
 from ..formats.model import Model
+from ..formats.names import DEPTH_SUFFIX
 from ..formats.registry import Format
 from ..formats.surface_mapping import SurfaceMapping, backs_by_material, instanced, map_slots
 from ..sorting.arrays import Floats, Mask, transformed
@@ -14,7 +16,7 @@ from ..sorting.measuring.figures import Figures, measure_surface
 from ..sorting.measuring.views import Views
 from ..sorting.surface import MAX_TRIANGLES, Surface
 from ..sorting.work import Work, without_progress
-from .choosing import Candidate, choose
+from .choosing import Candidate, choose, named_materials
 from .cost import Cost
 from .job import Job, SceneInfo
 from .picture import Judge
@@ -55,6 +57,9 @@ class Asset:
         self.outcome.snapshots += job.earlier_snapshots
         self.judge: Judge | None = None  # once the picture has been measured
         self.records: dict[int, ObjectRecord] = {}  # by node
+        named = named_materials(model.nodes, job) if job.materials else []
+        self.outcome.named_materials = {material.name for material in named}
+        self._named_origins = {origin for material in named for origin in material.origins}
         self._refresh_records()
         records = list(self.records.values())
         self.chosen = [records[k] for k in choose([Candidate.of(r.node) for r in records], job)]
@@ -86,8 +91,8 @@ class Asset:
         old = self.records
         self.records = {}
         for node in self.model.nodes:
-            if self.scene:
-                node = replace(node, materials=tuple(map(self.scene.completed, node.materials)))
+            if self.scene or self.job.materials:
+                node = replace(node, materials=tuple(map(self._completed, node.materials)))
             remembered = self.scene.remembered.get(node.name) if self.scene else None
             record = old.get(node.index) or ObjectRecord(
                 node, self.job.options_for(remembered), self.recipe, ObjectReport(name=node.name)
@@ -95,6 +100,16 @@ class Asset:
             record.node = node
             record.report.name = node.name
             self.records[node.index] = record
+
+    def _completed(self, material: MaterialInfo) -> MaterialInfo:
+        """Add to a material of the file what Blender's scene and the user know of it."""
+        is_copy = material.origins & self._named_origins and DEPTH_SUFFIX not in material.name
+        is_named = material.name in self.job.materials or is_copy
+        if self.scene:
+            material = self.scene.completed(material)
+        if is_named and not material.is_made_opaque:
+            return replace(material, blends=True, hides=False)
+        return material
 
     def views(self, record: ObjectRecord, surface: Surface) -> Views:
         """Return the views that an object is sorted for and judged from."""
@@ -119,9 +134,11 @@ class Asset:
                 surface, _ = instanced(node, mesh, record.slots)
             else:
                 surface = self.posed(record, map_slots(node, mesh, record.slots))
-        unknown = np.array([m.culling_unknown for m in node.materials], bool)[surface.slot]
-        if unknown.any():
-            surface = surface.without_backs(unknown & backs_by_material(node, surface))
+        is_bare = np.array([material.bare for material in node.materials], bool)[surface.slot]
+        if node.is_always_culled:
+            surface = surface.without_backs(surface.two_sided)
+        elif is_bare.any():  # faces that have their own backs are meant to be culled
+            surface = surface.without_backs(is_bare & backs_by_material(node, surface))
         middle = surface.bounds.centre
         centres = np.tile(middle, (len(node.materials), 1))
         if mesh.centres is not None and node.instances is None:
@@ -136,6 +153,8 @@ class Asset:
 
     def backs_first(self, record: ObjectRecord) -> Mask | None:
         """Say which of an object's slots the target engine draws backs first."""
+        if record.node.is_always_culled:
+            return None
         is_toon = [material.is_toon for material in record.node.materials]
         return self.job.options.target.backs_first(is_toon)
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ..formats.mesh_node import MeshNode
+from ..formats.mesh_node import MaterialInfo, MeshNode
 from ..sorting.work import SortError
 from .job import Job
 from .wording import worded
@@ -46,15 +46,15 @@ def choose(candidates: list[Candidate], job: Job) -> list[int]:
         return _named(candidates, job.names)
     occluders = {k for name in job.options.occluders for k in find(candidates, name)}
     usable = {k: c for k, c in enumerate(candidates) if c.has_faces and k not in occluders}
-    if not usable:
+    if not usable and not job.batch_folder:
         raise SortError("There is nothing to sort: no mesh has any faces. Check the file.")
     chosen = [k for k, c in usable.items() if c.blends or job.options.faces == "all"]
-    if job.options.may_stop_blending:
+    if job.batch_folder or job.options.may_stop_blending:
         return chosen
     # A lone mesh, or one with no material to go by, is plainly what the user means.
     chosen = chosen or [k for k, c in usable.items() if len(usable) == 1 or c.is_bare]
     if not chosen:
-        naming = " name the meshes with --objects," if job.on_command_line else ""
+        naming = " give --materials or --objects," if job.on_command_line else ""
         raise SortError(
             "There is nothing to sort: no mesh has a blended material. Lower or link a "
             f"material's Alpha,{naming} or sort every face with "
@@ -63,13 +63,27 @@ def choose(candidates: list[Candidate], job: Job) -> list[int]:
     return chosen
 
 
+def named_materials(nodes: list[MeshNode], job: Job) -> list[MaterialInfo]:
+    """Find the materials that the job names. In a batch, a file need not have them all."""
+    used = [material for node in nodes for material in node.used_materials if not material.bare]
+    names = list(dict.fromkeys(material.name for material in used))
+    missing = [name for name in job.materials if name not in names]
+    if missing and not job.batch_folder:
+        raise SortError(f"No material is called '{missing[0]}'. The file has: {_listed(names)}.")
+    return [material for material in used if material.name in job.materials]
+
+
+def _listed(names: list[str]) -> str:
+    more = ", and more" if len(names) > _MOST_NAMES else ""
+    return (", ".join(names[:_MOST_NAMES]) or "none") + more
+
+
 def _named(candidates: list[Candidate], names: tuple[str, ...]) -> list[int]:
     chosen = []
     for name in names:
         if not (found := find(candidates, name)):
-            listed = ", ".join(candidate.name for candidate in candidates[:_MOST_NAMES]) or "none"
-            more = ", and more" if len(candidates) > _MOST_NAMES else ""
-            raise SortError(f"No mesh object is called '{name}'. The file has: {listed}{more}.")
+            listed = _listed([candidate.name for candidate in candidates])
+            raise SortError(f"No mesh object is called '{name}'. The file has: {listed}.")
         chosen += found
     if empty := [candidates[k].name for k in chosen if not candidates[k].has_faces]:
         raise SortError(f"'{empty[0]}': It has no faces to sort. Choose a mesh with faces.")

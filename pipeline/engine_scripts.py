@@ -30,7 +30,7 @@ def write_engine_scripts(destination: Destination, options: Options, outcome: Ou
         destination.draft.with_name(name).write_bytes((RUNTIME / name).read_bytes())
     if target.reorders and not format_of(destination.path).marks_blending:
         notes.append(
-            f"{target.label} imports FBX materials as opaque, and loses part of the order. Write "
-            "a .glb instead."
+            f"{target.label} imports FBX materials as opaque unless their texture has alpha, and "
+            "loses part of the order. Write a .glb instead."
         )
     return notes

@@ -27,6 +27,9 @@ class Job:
     earlier_snapshots: tuple[Snapshot | None, ...] = ()  # of the model, to show as it was
     given: frozenset[str] = frozenset()  # the options that count before what an object remembers
     names: tuple[str, ...] = ()  # the objects to sort; by default, those that blend
+    materials: tuple[str, ...] = ()  # these count as see-through, whatever the file says
+    # The folder that it was found in, or is in, if the file was not named by itself.
+    batch_folder: Path | None = None
     settings: dict[str, Any] = field(default_factory=dict)  # for Blender's exporter
     protected: ProtectedFiles = field(default_factory=ProtectedFiles)
     await_turn: Callable[[], None] | None = None  # to write, where other processes write too
@@ -58,9 +61,9 @@ class SceneInfo:
         if material.is_made_opaque:
             return material
         if material.bare:  # Blender shows both sides of faces without a material
-            return replace(material, two_sided=True, culling_unknown=True)
+            return replace(material, two_sided=True)
         merged_from = (m for n, m in self.materials.items() if material.name.startswith(f"{n}+"))
         known = self.materials.get(material.name) or next(merged_from, material)
-        if material.culling_unknown:
-            return replace(known, name=material.name, culling_unknown=True)
+        if material.is_always_culled:
+            return replace(known, name=material.name, is_always_culled=True)
         return replace(material, blends=material.blends or known.blends)

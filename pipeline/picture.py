@@ -29,6 +29,7 @@ class Snapshot:
     sceneries: dict[tuple[Renderer, ...], Scenery]
     frame: Sphere | None  # round what blends, if anything does
     views: Views
+    has_new_backs: bool = False  # so it may cover pixels that the input does not
 
 
 @dataclass(kw_only=True)
@@ -121,7 +122,7 @@ class Judge:
                 Shot(shot.camera, [*shot.scenes, scene])
                 for shot, scene in zip(shots, scenes, strict=True)
             ]
-            stages.append((yield from of_result(reference.measure(shots))))
+            stages.append((yield from of_result(reference.measure(shots, result.has_new_backs))))
         return [Series(shots, list(own)) for own in zip(*stages, strict=True)]
 
     def _scenes(self, scenery: Scenery) -> list[Scene]:

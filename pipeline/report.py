@@ -21,6 +21,10 @@ NOTICEABLE_BETWEEN_OBJECTS = NOTICEABLE / 4
 HARD_TO_SEE = 0.5  # visible error, in percent
 POSE_WORDS = {"rest": "", "current": ", in the current pose", "animation": ", across its animation"}
 NOTHING_CUT = "Some shapes were not cut, as that would gain almost nothing within {cut_budget}."
+NEW_BACKS = (
+    "Engines cull FBX materials, so the faces that got twins now show from behind too. Keep "
+    "backface culling on. With {twins=never}, they stay one-sided."
+)
 ALL_FACES_WARNING = (
     "It has no blended material, so all its faces were sorted. glTF will write them as opaque "
     "unless you lower or link the Alpha of its material."
@@ -91,6 +95,8 @@ class Outcome:
     picture: Picture | None = None
     left_alone: int = 0  # how many of the objects were best as they were
     kept_input: bool = False  # the result looked worse
+    has_new_backs: bool = False  # twins show sides that the engine culled in the input
+    named_materials: set[str] = field(default_factory=set)  # those of the job's that it has
     bytes_before: int | None = None  # with the files that belong to it
     bytes: int | None = None
 

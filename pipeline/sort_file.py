@@ -14,6 +14,7 @@ from .advice import advise
 from .auto import best_recipe
 from .engine_scripts import write_engine_scripts
 from .job import Job, SceneInfo
+from .passing_through import can_copy, copy_as_it_is
 from .report import Outcome, percent
 from .source import Run, Source
 from .staging import staged
@@ -21,6 +22,7 @@ from .steps import CHECK_STEPS, INPUT_STEPS, SORT_STEPS
 from .wording import worded
 
 _PHASES = Phases(search=6, sort=1)
+_NO_NEW_BACKS = "No twins were added, as it looked worse with its back sides showing."
 
 
 def sort_file(path: Path, job: Job, scene: SceneInfo | None = None) -> Work[Outcome]:
@@ -31,6 +33,12 @@ def sort_file(path: Path, job: Job, scene: SceneInfo | None = None) -> Work[Outc
     source = Source(path, scene)
     file, asset = yield from (_sorted(source, job) if job.output else source.run(CHECK_STEPS, job))
     outcome = asset.outcome
+    may_do_without = outcome.has_new_backs and job.options.twins == "auto"
+    if may_do_without and outcome.picture and outcome.picture.worsened():
+        job = replace(job, options=replace(job.options, twins="never"), given=job.given | {"twins"})
+        file, asset = yield from without_progress(_sorted(source, job))
+        outcome = asset.outcome
+        outcome.notes.append(_NO_NEW_BACKS)
     if job.output and outcome.picture and (worse := outcome.picture.worsened()):
         # Nothing has been written yet, so the input only has to be read again.
         file, asset = yield from without_progress(
@@ -51,7 +59,10 @@ def sort_file(path: Path, job: Job, scene: SceneInfo | None = None) -> Work[Outc
             stack.enter_context(staged(job.picture, job.protected)).write_bytes(sheet)
         if job.output:
             outcome.bytes_before = _size_of(path, file)
-            _write(file, job.output, job, outcome)
+            if _is_copied(source, file, job, outcome):
+                copy_as_it_is(path, {*file.referenced_files(path), *file.textures}, job)
+            else:
+                _write(file, job.output, job, outcome)
             outcome.bytes = _size_of(job.output, file)
     return outcome
 
@@ -65,6 +76,15 @@ def _sorted(source: Source, job: Job) -> Work[Run]:
     _, asset = yield from without_progress(source.run(INPUT_STEPS, job))
     recipe = yield from _PHASES("search", best_recipe(source, asset))
     return (yield from _PHASES("sort", source.run(SORT_STEPS, job, recipe)))
+
+
+def _is_copied(source: Source, file: ModelFile, job: Job, outcome: Outcome) -> bool:
+    """Say whether a file of a batch has nothing to sort, and can be passed on byte for byte."""
+    assert job.output
+    if outcome.objects or not job.batch_folder or source.scene:
+        return False
+    needed = file.referenced_files(source.path)
+    return source.format is format_of(job.output) and can_copy(source.path, needed, job)
 
 
 def _budget_warning(job: Job, triangles: int) -> str:
@@ -101,7 +121,8 @@ def _write(file: ModelFile, output: Path, job: Job, outcome: Outcome) -> None:
             protected=job.protected,
             has_companion_files=format_of(output).has_companion_files,
         )
-        outcome.notes += write_engine_scripts(destination, job.options, outcome)
+        if outcome.objects or not job.batch_folder:
+            outcome.notes += write_engine_scripts(destination, job.options, outcome)
         file.write(destination)
 
 

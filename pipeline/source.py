@@ -27,13 +27,13 @@ class Source:
     def __init__(self, path: Path, scene: SceneInfo | None) -> None:
         self.path = path
         self.format = format_of(path)
-        self._scene = scene
+        self.scene = scene
         self._images = ImageStore()
         self._plans: dict[Hashable, Any] = {}
 
     def run(self, steps: tuple[Step, ...], job: Job, recipe: Recipe | None = None) -> Work[Run]:
         assert self.format.file_class
-        scene = self._scene
+        scene = self.scene
         file = self.format.file_class(self.path, scene.export if scene else None, self._images)
         job.protected.add(file.textures)
         asset = Asset(file.model, self.format, job, scene, recipe or Recipe(), self._plans)

@@ -10,6 +10,7 @@ from .arrays import (
     UInt64s,
     components,
     int_range,
+    lengths,
     running_count,
     runs,
     sort_with_order,
@@ -18,6 +19,8 @@ from .surface import Surface
 
 # More faces than this on one edge are linked in a chain, not each to each.
 FACES_ON_AN_EDGE = 4
+# An island counts as closed if the square of its outline is at most this many times its area.
+_MOST_OPENNESS = 4
 
 
 def hash64(keys: AnyArray) -> UInt64s:
@@ -74,6 +77,27 @@ def modelled_backs(surface: Surface) -> Mask:
         return np.zeros(surface.face_count, bool)
     island = components(surface.face_count, *neighbours(surface, vertex))
     return ~np.isin(island, island[~paired]) & (key != 0) & surface.two_sided
+
+
+def on_closed_islands(surface: Surface) -> Mask:
+    """Find the faces of islands that enclose a volume, but for small holes and seams.
+
+    No card is among them: the square of its outline is at least 4 pi times its area.
+    """
+    vertex = weld(surface.points)
+    start = vertex[surface.triangles]
+    end = start[:, [1, 2, 0]]
+    edges = (np.minimum(start, end) * len(vertex) + np.maximum(start, end)).ravel()
+    edges, order = sort_with_order(edges)
+    first, uses = runs(edges)
+    triangle, corner = np.divmod(order[first[uses == 1]], 3)
+    ends = (surface.points[surface.triangles[triangle, (corner + k) % 3]] for k in (0, 1))
+    length = lengths(np.subtract(*ends))
+    island = components(surface.face_count, *neighbours(surface, vertex))
+    a, b, c = surface.points[surface.triangles.T]
+    outline = np.bincount(island[surface.face[triangle]], length, len(island))
+    area = np.bincount(island[surface.face], lengths(np.cross(b - a, c - a)) / 2, len(island))
+    return (outline**2 <= _MOST_OPENNESS * area)[island]
 
 
 def reversed_copies(surface: Surface) -> Int64s:

@@ -2,6 +2,7 @@
 
 import array
 import importlib
+import re
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,8 @@ from ...sorting.work import SortError
 from .elements import Element
 
 OLDEST_VERSION = 7100
+_MAGIC, _VERSION_AT, _HEAD_BYTES = b"Kaydara FBX Binary", 23, 4096
+_UNREADABLE = "Blender cannot read the file. Check that it is whole, or export it again."
 _ENCODERS = {
     "B": "bool", "C": "char", "Z": "int8", "Y": "int16", "I": "int32", "L": "int64",
     "F": "float32", "D": "float64", "R": "bytes", "S": "string", "i": "int32_array",
@@ -28,22 +31,40 @@ _ARRAYS = {
 }
 
 
+def check_version(path: Path) -> None:
+    """Refuse ASCII FBX and old versions, which the parser cannot read."""
+    with path.open("rb") as opened:
+        head = opened.read(_HEAD_BYTES)
+    if head.startswith(_MAGIC) and len(head) > _VERSION_AT + 4:
+        kind, version = "binary", int.from_bytes(head[_VERSION_AT : _VERSION_AT + 4], "little")
+        if version >= OLDEST_VERSION:
+            return
+    else:
+        text = head.replace(b"\0", b"")  # it may be UTF-16
+        kind = "ASCII"
+        if found := re.search(rb"FBXVersion:\s*(\d{4})", text):
+            version = int(found[1])
+        elif found := re.search(rb";\s*FBX (\d)\.(\d)", text):
+            version = 1000 * int(found[1]) + 100 * int(found[2])
+        else:
+            raise SortError(_UNREADABLE)
+    raise SortError(
+        f"It is {kind} FBX {version // 1000}.{version % 1000 // 100}, and only binary FBX 7.1 or "
+        "later can be read. Export it again as that, or convert it: with Autodesk's FBX "
+        "Converter, or by importing it into Blender 5.0 or later and using Export Sorted."
+    )
+
+
 def read_tree(path: Path) -> tuple[Element, int]:
     """Return the root element and the file's version."""
+    check_version(path)
     load_blender()
     parser = importlib.import_module("io_scene_fbx.parse_fbx")
     try:
-        version = parser.parse_version(str(path))
-        root = _converted(parser.parse(str(path))[0]) if version >= OLDEST_VERSION else None
+        root, version = parser.parse(str(path))
+        return _converted(root), version
     except Exception:  # the parser has no one error for a damaged file
-        raise SortError(
-            "Blender cannot read the file. Check that it is whole, or export it again."
-        ) from None
-    if root is None:
-        raise SortError(
-            "Blender cannot read the file: it is not binary FBX 7.1 or later. Export it as that."
-        )
-    return root, version
+        raise SortError(_UNREADABLE) from None
 
 
 def write_tree(path: Path, root: Element, version: int) -> None:

@@ -52,32 +52,58 @@ def _curves(scene: Scene, stack: Element) -> Iterator[_Curve]:
                         yield _Curve(owner, name, axis, keys.astype(float), values)
 
 
-def shape_offsets(scene: Scene, geometry: Element, count: int) -> Iterator[tuple[Element, Floats]]:
-    """Yield each channel of the blend shapes, and how far it moves each point at full weight."""
-    for deformer in scene.parts(geometry, b"Deformer"):
-        for channel in scene.parts(deformer, b"Deformer"):
-            for shape in scene.parts(channel, b"Geometry")[-1:]:
-                offsets = np.zeros((count, 3))
-                offsets[list(shape.value(b"Indexes", ()))] = np.reshape(
-                    shape.value(b"Vertices", ()), (-1, 3)
-                )
-                yield channel, offsets
+class Deformers:
+    """These are all the parts of the skins and blend shapes of a geometry, each listed once."""
+
+    def __init__(self, scene: Scene, geometry: Element) -> None:
+        self._scene = scene
+        self._geometry = geometry
+        self.whole = scene.distinct_parts([geometry], b"Deformer")
+        self.parts = scene.distinct_parts(self.whole, b"Deformer")  # clusters and channels
+        # Old files keep their shapes inside the geometry.
+        self.shapes = [*scene.distinct_parts(self.parts, b"Geometry"), *geometry.all(b"Shape")]
+
+    def are_shared(self) -> bool:
+        """Say whether any of them belongs to another geometry too."""
+        own = {self._geometry, *self.whole, *self.parts}
+        linked = (*self.whole, *self.parts, *self._scene.distinct_parts(self.parts, b"Geometry"))
+        return any(
+            owner not in own
+            for entry in linked
+            for kind in (b"Geometry", b"Deformer")
+            for owner in self._scene.owners(entry, kind)
+        )
+
+
+def offsets_of(shape: Element, count: int) -> Floats:
+    """Return how far a blend shape moves each of this many points at full weight."""
+    offsets = np.zeros((count, 3))
+    if len(listed := shape.value(b"Indexes", ())):
+        offsets[listed] = np.reshape(shape.value(b"Vertices", ()), (-1, 3))
+    return offsets
+
+
+def full_shapes(scene: Scene, geometry: Element) -> Iterator[tuple[Element | None, Element]]:
+    """Yield each blend shape's channel, if it has one, and its shape at full weight."""
+    for channel in Deformers(scene, geometry).parts:
+        yield from ((channel, shape) for shape in scene.parts(channel, b"Geometry")[-1:])
+    yield from ((None, shape) for shape in geometry.all(b"Shape"))
 
 
 def deformed(
     scene: Scene, model: Element, geometry: Element, points: Floats, frame: Frame
 ) -> Floats | None:
     """Return the points in this frame, in the geometry's own space, or None without a deformer."""
-    deformers = scene.parts(geometry, b"Deformer")
-    for channel, offsets in shape_offsets(scene, geometry, len(points)):
-        percent = frame.get(channel.values[0], {}).get(
-            b"DeformPercent", [channel.value(b"DeformPercent", 0)]
-        )
-        points = points + offsets * percent[0] / 100
+    deformers = Deformers(scene, geometry)
+    for channel, shape in full_shapes(scene, geometry):
+        if channel:
+            animated = frame.get(channel.values[0], {})
+            percent = animated.get(b"DeformPercent", [channel.value(b"DeformPercent", 0)])
+            points = points + offsets_of(shape, len(points)) * percent[0] / 100
     moved = np.zeros_like(points)
     total = np.zeros((len(points), 1))
     back = np.linalg.pinv(world_matrix(scene, model, frame))
-    for cluster in (part for deformer in deformers for part in scene.parts(deformer, b"Deformer")):
+    for cluster in deformers.parts:
         listed = cluster.value(b"Indexes", ())
         for bone in scene.parts(cluster, b"Model")[: len(listed)]:
             # The file's Transform leads from the mesh to the bone, as they were when bound.
@@ -89,4 +115,4 @@ def deformed(
             weights = cluster.value(b"Weights")[:, None]
             moved[listed] += weights * transformed(points[listed], matrix)
             total[listed] += weights
-    return np.where(total > 0, moved / total.clip(1e-30), points) if deformers else None
+    return np.where(total > 0, moved / total.clip(1e-30), points) if deformers.whole else None

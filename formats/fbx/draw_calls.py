@@ -7,7 +7,6 @@ from ...sorting.picture.draw_calls import BASE_COLOUR, DrawCall, Material, box_o
 from ..mesh_data import MeshData
 from ..mesh_node import MeshNode
 from ..placing import in_world, used_vertices
-from ..surface_mapping import backs_by_material, map_slots
 from .elements import Element
 from .materials import Materials
 from .polygons import Polygons
@@ -29,23 +28,18 @@ def draw_calls_of(
     assert normals is not None
     uv = polygons.at_corners(polygons.geometry.find(b"LayerElementUV"), b"UV")
     box = box_of(points[0])
-    with_backs = _slots_with_own_backs(node, mesh)
     calls = []
     for slot in node.used_slots:
         own = np.flatnonzero(mesh.slot[mesh.face] == slot)
         used, triangles = used_vertices(mesh.outward(mesh.corners[own]), len(points[0]))
-        info = node.materials[slot]
-        colour, texture = materials.base_colour(owned[slot], None if uv is None else uv[used])
+        blends = node.materials[slot].blends
+        own_uv = None if uv is None else uv[used]
+        colour, texture = materials.base_colour(owned[slot], blends, own_uv)
         calls.append(
             DrawCall(
                 points=points[0, used],
                 triangles=triangles,
-                material=Material(
-                    colour=colour,
-                    roughness=_ROUGHNESS,
-                    two_sided=info.two_sided and slot not in with_backs,
-                    blends=info.blends,
-                ),
+                material=Material(colour=colour, roughness=_ROUGHNESS, blends=blends, is_fbx=True),
                 normals=normals[0, used],
                 maps={BASE_COLOUR: texture} if texture else {},
                 layer=None if mesh.layer is None else mesh.layer[mesh.face[own]],
@@ -66,13 +60,3 @@ def _normals(mesh: MeshData, polygons: Polygons) -> Floats:
         a, b, c = mesh.points[mesh.triangles.T]
         areas = np.cross(b - a, c - a).repeat(3, axis=0)
     return sum_by(mesh.triangles.ravel(), areas, len(mesh.points))[polygons.corner_point]
-
-
-def _slots_with_own_backs(node: MeshNode, mesh: MeshData) -> set[int]:
-    """Find the blended slots whose faces all have reversed copies, and so must be culled."""
-    blended = [slot for slot in node.used_slots if node.materials[slot].blends]
-    if not blended:
-        return set()
-    surface = map_slots(node, mesh, blended).surface
-    lacks_back = ~backs_by_material(node, surface) & (surface.face_frames.area > 0)
-    return set(blended) - set(surface.slot[lacks_back].tolist())

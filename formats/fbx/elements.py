@@ -1,7 +1,7 @@
 """The tree of an FBX file, and the links between its objects."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
@@ -57,6 +57,15 @@ class Element:
         entries = self.find(b"Properties70").children
         return {entry.values[0]: entry.values[4:] for entry in entries if len(entry.values) > 4}
 
+    def set_property(self, name: bytes, kind: bytes, *values: float) -> None:
+        """Give an object a property of a kind such as Color or Number, in place of any it has."""
+        if not self.all(b"Properties70"):
+            self.children.append(Element(b"Properties70"))
+        entries = self.find(b"Properties70").children
+        entries[:] = [entry for entry in entries if entry.values[0] != name]
+        types = b"SSSS" + b"D" * len(values)
+        entries.append(Element(b"P", [name, kind, b"", b"A", *map(float, values)], types))
+
     @property
     def label(self) -> str:
         """Return an object's name."""
@@ -82,6 +91,16 @@ class Scene:
 
     def parts(self, owner: Element, kind: bytes) -> list[Element]:
         return [self.objects[link.values[1]] for link in self.links_into(owner, kind)]
+
+    def distinct_parts(self, owners: Iterable[Element], kind: bytes) -> list[Element]:
+        """Return the parts of all these, each once. Some programs link a deformer twice."""
+        return list(dict.fromkeys(part for owner in owners for part in self.parts(owner, kind)))
+
+    def linked_with(self, entry: Element) -> list[Element]:
+        """Return the objects at the other end of its connections, in either direction."""
+        numbers = [link.values[1] for link in self._inward[entry.values[0]]]
+        numbers += [link.values[2] for link in self._outward[entry.values[0]]]
+        return [self.objects[n] for n in dict.fromkeys(numbers) if n in self.objects]
 
     def owners(self, part: Element, kind: bytes) -> list[Element]:
         links = (link for link in self._outward[part.values[0]] if link.values[0] == b"OO")

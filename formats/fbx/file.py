@@ -7,10 +7,10 @@ from pathlib import Path
 from ..images import ImageStore
 from ..messages import missing_texture_warning
 from ..model_file import Destination, ExportInfo, ModelFile
+from ..names import blender_names
 from ..paths import identity, relative_or_absolute
 from .binary import read_tree, write_tree
 from .elements import Element
-from .materials import texture_file
 from .model import FbxModel
 
 
@@ -23,14 +23,23 @@ class FbxFile(ModelFile):
         self._home = path.parent
         self._is_export = export is not None
         self._root, self._version = read_tree(path)
-        scale = export.scale if export else 1
-        self.model = model = FbxModel(self._root, self._home, images or ImageStore(), scale)
+        self.model = self._model = model = FbxModel(
+            self._root, self._home, images or ImageStore(), export
+        )
         self._files = {
             entry: file
             for entry in self._root.find(b"Objects").children
-            if entry.name in (b"Texture", b"Video") and (file := texture_file(entry, self._home))
+            if entry.name in (b"Texture", b"Video") and (file := model.texture_files.of(entry))
         }
-        self.textures = set() if export else set(self._files.values()) - {*model.materials.embedded}
+        embedded = model.texture_files.embedded
+        self.textures = set() if export else {f for f in self._files.values() if f not in embedded}
+
+    def opaque_materials(self) -> list[str]:
+        """Name the materials that are opaque all over, as Blender's importer names them."""
+        materials = self._root.find(b"Objects").all(b"Material")
+        names = blender_names(material.label for material in materials)
+        infos = map(self._model.materials.info, materials)
+        return [name for name, info in zip(names, infos, strict=True) if info.hides]
 
     def warnings(self) -> list[str]:
         missing = sorted(str(file) for file in self.textures if not os.path.isfile(file))

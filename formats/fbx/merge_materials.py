@@ -1,6 +1,6 @@
 """Make one FBX material of a mesh's blended ones, with their colours and alpha in one texture.
 
-FBX importers do not multiply by vertex colours, so plain colours become a palette.
+Not all FBX importers multiply by vertex colours, so plain colours become a palette.
 """
 
 import zlib
@@ -11,13 +11,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...sorting.arrays import Floats, int_range
-from ...sorting.picture.colour import to_srgb
+from ...sorting.picture.colour import to_linear
 from .. import atlas
 from ..atlas import Layout, Tile
+from ..engine_traits import EngineTraits
 from ..messages import SHARED_UNLIKE, UNREADABLE_TEXTURE, merge_notes
 from .elements import Element, Scene
-from .materials import ALPHA, COLOUR, Materials
+from .materials import OWN_SHADER, Materials, mapped, uv_layer_of, wraps_of
 from .polygons import Polygons
+from .shading import COLOUR_MAPS, DIFFUSE, STINGRAY_COLOUR, TRANSPARENCY, clear_transparency
 
 # What the texture stands for.
 _IN_THE_TEXTURE = {
@@ -26,9 +28,11 @@ _IN_THE_TEXTURE = {
     b"SpecularColor",
     b"Specular",
     b"ReflectionColor",
-    *ALPHA,
-    *COLOUR,
+    *TRANSPARENCY,
+    *COLOUR_MAPS,
 }
+# Blender 2.7 links a colour map to DiffuseFactor too.
+_MERGED_MAPS = {*TRANSPARENCY, *COLOUR_MAPS, b"DiffuseFactor"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,11 +40,17 @@ class _Part:
     slot: int
     material: Element
     tile: Tile
+    tile_in_three: Tile
     uv: Floats | None  # per corner of its polygons, with v running down
 
 
 def merge(
-    scene: Scene, materials: Materials, polygons: Polygons, model: Element, slots: dict[int, bool]
+    scene: Scene,
+    materials: Materials,
+    polygons: Polygons,
+    model: Element,
+    slots: dict[int, bool],
+    engine: EngineTraits,
 ) -> list[str]:
     """Merge the materials of these slots, and return notes. `slots` says which are double-sided."""
     owned = scene.parts(model, b"Material")
@@ -53,9 +63,10 @@ def merge(
     for slot in slots:
         if slot >= len(owned):
             continue
-        part = _read(
-            scene, materials, slot, owned[slot], None if uv is None else uv[corner_slot == slot]
-        )
+        part: _Part | str = _obstacle(scene, materials, polygons.geometry, owned[slot])
+        if not part:
+            own_uv = None if uv is None else uv[corner_slot == slot]
+            part = _read(materials, slot, owned[slot], own_uv)
         if is_shared_unlike or isinstance(part, str):
             reasons[owned[slot].label] = part if isinstance(part, str) else SHARED_UNLIKE
         else:
@@ -75,7 +86,7 @@ def merge(
             for number, part in enumerate(parts):
                 own = corner_slot == part.slot
                 uv[own] = layout.uv(number, part.uv, int(own.sum())) * [1, -1] + [0, 1]
-            merged = _add_material(scene, parts, layout)
+            merged = _add_material(scene, parts, layout, engine)
             for user in users:
                 scene.links_into(user, b"Material")[parts[0].slot].values[1] = merged
             replaced |= {part.slot: parts[0].slot for part in parts[1:]}
@@ -85,49 +96,80 @@ def merge(
     return merge_notes(groups, reasons)
 
 
-def _read(
-    scene: Scene, materials: Materials, slot: int, material: Element, uv: Floats | None
-) -> _Part | str:
-    """Read a material's colour and alpha into one tile, or return why it must stay apart."""
-    if scene.links_into(material, b"AnimationCurveNode"):
+def _obstacle(scene: Scene, materials: Materials, geometry: Element, material: Element) -> str:
+    """Say why an atlas cannot stand for a material. Empty if it can."""
+    shading = materials.shading(material)
+    textures = [own for own in (shading.colour_map, shading.opacity_map) if own]
+    if not materials.info(material).blends:
+        return "the file does not say how see-through it is"
+    if not shading.is_standard:
+        return OWN_SHADER
+    if any(scene.links_into(own, b"AnimationCurveNode") for own in (material, *textures)):
         return "its values are animated"
-    if any(
-        not set(link.values[3:]) & {*ALPHA, *COLOUR}
+    if scene.links_into(material, b"LayeredTexture") or not all(
+        _MERGED_MAPS.intersection(link.values[3:])
         for link in scene.links_into(material, b"Texture")
     ):
         return "it has textures other than colour and alpha"
-    colour, alpha = materials.texture(material, COLOUR), materials.texture(material, ALPHA)
-    plain = (scene.template(b"Material") | material.properties).get(b"DiffuseColor", [0.8] * 3)
-    tile = Tile.plain((*to_srgb(np.array(plain, float)), materials.constant(material)))
-    if not (colour or alpha):
-        return _Part(slot, material, tile, None)
-    images = [materials.pixels(texture) for texture in (colour, alpha) if texture]
-    if any(image is None for image in images) or uv is None:
-        return UNREADABLE_TEXTURE
-    first, last = images[0], images[-1]
-    assert first is not None and last is not None
-    places = [materials.mapped(texture, uv) for texture in (colour, alpha) if texture]
-    if first.shape != last.shape or not np.array_equal(places[0], places[-1]):
-        return "its textures differ in size or place"
-    within = atlas.in_one_square(places[0] * [1, -1] + [0, 1], ("REPEAT", "REPEAT"))
-    if within is None:
-        return "its texture is tiled"
-    pixels = first.copy() if colour else np.broadcast_to(tile.pixels, first.shape).copy()
-    pixels[..., 3] = last[..., 3] if alpha or last[..., 3].min() < 255 else tile.pixels[0, 0, 3]
-    return _Part(slot, material, Tile(pixels, ("REPEAT", "REPEAT")), within)
+    for texture in textures:
+        is_on_first_uvs = uv_layer_of(geometry, texture) in geometry.all(b"LayerElementUV")[:1]
+        if any(texture.properties.get(b"Rotation", ())) or not is_on_first_uvs:
+            return "its texture is turned, or is not on the first UV layer"
+    return ""
 
 
-def _add_material(scene: Scene, parts: list[_Part], layout: Layout) -> int:
-    """Add the merged material with its embedded atlas, and return its number."""
+def _read(materials: Materials, slot: int, material: Element, uv: Floats | None) -> _Part | str:
+    """Read a material's colour and alpha into one tile, or return why it must stay apart."""
+    shading = materials.shading(material)
+    colour, opacity = shading.colour_map, shading.opacity_map
+    textures = [own for own in (colour, opacity) if own]
+    tile, within = Tile.plain((1, 1, 1, 1)), None
+    if textures:
+        if (pixels := materials.pixels(colour, opacity)) is None or uv is None:
+            return UNREADABLE_TEXTURE
+        places = [mapped(texture, uv) for texture in textures]
+        if not np.array_equal(places[0], places[-1]):
+            return "its textures lie in different places"
+        tile = Tile(pixels, wraps_of(textures[0]))
+        if (within := atlas.in_one_square(places[0] * [1, -1] + [0, 1], tile.wraps)) is None:
+            return "its texture is tiled"
+    alpha = 1 if opacity else shading.opacity or 1
+    plain = [1.0] * 3 if colour else materials.plain_colour(material).tolist()
+    # three.js takes the colour as sRGB, and multiplies the texture by it too.
+    own = material.properties
+    in_three = to_linear(np.array(own.get(b"Diffuse", own.get(DIFFUSE, (1, 1, 1)))[:3], float))
+    tiles = (atlas.tinted(tile, [*factor, alpha], is_colour=True) for factor in (plain, in_three))
+    return _Part(slot, material, next(tiles), next(tiles), within)
+
+
+def _add_material(scene: Scene, parts: list[_Part], layout: Layout, engine: EngineTraits) -> int:
+    """Add the merged material with its embedded atlases, and return its number."""
     name = "+".join(dict.fromkeys(part.material.label for part in parts)).encode()
     material = deepcopy(parts[0].material)
     material.values[1] = name + b"\0\1Material"
-    for entry in material.find(b"Properties70").children:
-        if entry.values[0] in (b"DiffuseColor", b"Diffuse", b"Opacity"):
-            entry.values[4:] = [1.0] * len(entry.values[4:])
-        elif entry.values[0] == b"TransparencyFactor":
-            entry.values[4] = 0.0
-    content = layout.png([part.tile for part in parts])
+    clear_transparency(material)
+    for key in DIFFUSE, b"Diffuse":
+        material.set_property(key, b"Color", 1, 1, 1)
+    number = scene.add(material)
+    colours = layout.png([part.tile for part in parts])
+    _add_texture(scene, number, DIFFUSE, colours)
+    # Blender takes this map's alpha. three.js multiplies by its green, so it is white.
+    _add_texture(scene, number, TRANSPARENCY[1], layout.png([_white(part.tile) for part in parts]))
+    # Of a standard material, only three.js reads this link, and there the later link wins.
+    in_three = layout.png([p.tile_in_three for p in parts]) if engine.includes_three else colours
+    if in_three != colours:
+        _add_texture(scene, number, STINGRAY_COLOUR, in_three)
+    return number
+
+
+def _white(tile: Tile) -> Tile:
+    pixels = tile.pixels.copy()
+    pixels[..., :3] = 255
+    return Tile(pixels, tile.wraps)
+
+
+def _add_texture(scene: Scene, material: int, use: bytes, content: bytes) -> None:
+    """Embed a PNG file, and link it to a property of the material."""
     file = f"atlas_{zlib.crc32(content):08x}.png".encode()
     video = Element(b"Video", [0, file + b"\0\1Video", b"Clip"], b"LSS")
     video.children = [
@@ -146,12 +188,10 @@ def _add_material(scene: Scene, parts: list[_Part], layout: Layout) -> int:
         Element.text(b"Media", video.values[1]),
     ]
     texture.children += [Element.text(b"FileName", file), Element.text(b"RelativeFilename", file)]
-    number, texture_number, video_number = map(scene.add, (material, texture, video))
+    texture_number, video_number = map(scene.add, (texture, video))
     links = scene.root.find(b"Connections").children
     links.append(Element(b"C", [b"OO", video_number, texture_number], b"SLL"))
-    for use in b"DiffuseColor", b"TransparencyFactor":
-        links.append(Element(b"C", [b"OP", texture_number, number, use], b"SLLS"))
-    return number
+    links.append(Element(b"C", [b"OP", texture_number, material, use], b"SLLS"))
 
 
 def _set_uvs(polygons: Polygons, uv: Floats) -> None:

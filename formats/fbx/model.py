@@ -19,6 +19,7 @@ from ..mesh_data import MeshData, to_world
 from ..mesh_node import MeshNode
 from ..messages import SHARED_UNLIKE, normal_map_warning
 from ..model import FaceLayers, Model, PatchResult, SolidFaces
+from ..model_file import ExportInfo
 from ..names import blender_names
 from ..scenery import Scenery, few_poses, read_scenery
 from . import deforming, solid
@@ -29,6 +30,8 @@ from .merge_materials import merge
 from .patch import patch_geometry
 from .placement import file_to_blender, world_matrix
 from .polygons import Polygons
+from .restrictions import restriction_of
+from .texture_files import TextureFiles
 
 
 @contextmanager
@@ -49,17 +52,16 @@ class FbxModel(Model):
     """This gives the elements of an FBX file the interface that the pipeline works with."""
 
     @_checked()
-    def __init__(self, root: Element, folder: Path, images: ImageStore, scale: float = 1) -> None:
-        """Read the scene.
-
-        Textures are looked for in `folder`, and an exporter has scaled it by `scale`.
-        """
+    def __init__(
+        self, root: Element, folder: Path, images: ImageStore, export: ExportInfo | None
+    ) -> None:
+        """Read the scene of a file that is in this folder."""
         self.root = root
-        self._scale = np.diag([1 / scale] * 3 + [1.0])
+        self._scale = np.diag([1 / export.scale if export else 1] * 3 + [1.0])
         self.scene = Scene(root)
-        self._folder = folder
         self._images = images
-        self.materials = Materials(self.scene, folder, images)
+        self.texture_files = TextureFiles(self.scene, folder, searches=export is None)
+        self.materials = Materials(self.scene, self.texture_files, images)
         self._layers: dict[int, Int64s] = {}  # by geometry; the file has no place for them
         self.commit()
 
@@ -92,6 +94,7 @@ class FbxModel(Model):
                 materials=materials,
                 face_counts=tuple(counts.tolist()),
                 triangle_counts=tuple(triangles.tolist()),
+                restriction=restriction_of(scene, geometry),
             )
             self.nodes.append(node)
 
@@ -144,22 +147,19 @@ class FbxModel(Model):
                         self.scene, model, polygons.geometry, polygons.points, frame
                     )
                 posed = mesh if points is None else replace(mesh, points=points)
-                found.append(
-                    draw_calls_of(node, posed, polygons, self._materials(model), self.materials)
-                )
+                owned = self._materials(model)
+                found.append(draw_calls_of(node, posed, polygons, owned, self.materials))
             return found
 
         scenery = yield from read_scenery(nodes, len(frames), read)
-        scenery.doubts.append("FBX leaves it to the engine how a material is blended and culled.")
+        scenery.doubts.append("FBX leaves it to the engine how a material is blended.")
         return scenery
 
     def morphs(self, node: MeshNode) -> Iterator[Floats]:
         polygons = self._polygons_of(node)
         with _checked():
-            for _, offsets in deforming.shape_offsets(
-                self.scene, polygons.geometry, len(polygons.points)
-            ):
-                yield polygons.points + offsets
+            for _, shape in deforming.full_shapes(self.scene, polygons.geometry):
+                yield polygons.points + deforming.offsets_of(shape, len(polygons.points))
 
     def set_layers(self, node: MeshNode, layers: FaceLayers) -> bool:
         polygons = self._polygons_of(node)
@@ -181,7 +181,7 @@ class FbxModel(Model):
 
     def give_own_mesh(self, nodes: list[MeshNode]) -> bool:
         geometry = self._polygons_of(nodes[0]).geometry
-        if self.scene.parts(geometry, b"Deformer"):
+        if any(other.name != b"Model" for other in self.scene.linked_with(geometry)):
             return False
         copy = self.scene.add(deepcopy(geometry))
         if geometry.values[0] in self._layers:
@@ -197,7 +197,9 @@ class FbxModel(Model):
         model = self.scene.objects[node.index]
         sides = {s: node.materials[s].two_sided for s in slots}
         old = self.scene.parts(model, b"Material")
-        notes = merge(self.scene, self.materials, self._polygons_of(node), model, sides)
+        notes = merge(
+            self.scene, self.materials, self._polygons_of(node), model, sides, self.engine
+        )
         for material in old:
             self.scene.remove_if_unused(material)
         self._read_scene()
@@ -205,7 +207,8 @@ class FbxModel(Model):
 
     def _read_scene(self) -> None:
         self.scene = Scene(self.root)
-        self.materials = Materials(self.scene, self._folder, self._images)
+        self.texture_files.read_embedded(self.scene)
+        self.materials = Materials(self.scene, self.texture_files, self._images)
 
     @_checked()
     def solid_faces(self, node: MeshNode, slots: list[int], pixel: float) -> SolidFaces:
@@ -244,7 +247,7 @@ class FbxModel(Model):
         return notes
 
     def data_bytes(self) -> int:
-        images = sum(map(len, self.materials.embedded.values()))
+        images = sum(map(len, self.texture_files.embedded.values()))
         return images + sum(entry.array.nbytes for entry in self.root.arrays())
 
     @_checked()
@@ -264,7 +267,7 @@ class FbxModel(Model):
         patched.warnings = [
             normal_map_warning(material.label)
             for material in twinned
-            if material and self.materials.has_normal_map(material)
+            if material and self.materials.shading(material).has_normal_map
         ]
         if (old_slot != int_range(count)).any():
             patched.slot_order = [node.materials[slot].name for slot in old_slot]

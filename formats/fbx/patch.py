@@ -17,12 +17,14 @@ from ...sorting.arrays import (
 )
 from ..barycentric_map import BarycentricMap
 from ..draw_list import DrawList, split_count, split_vertices, vertices_of
+from .deforming import Deformers
 from .elements import Element, Scene, damaged
 from .polygons import CORNER, EDGE, POINT, POLYGON, SAME, WIDTHS, Polygons, domain_of, index_of
 
 _DIRECTIONS = b"Normals", b"Binormals", b"Tangents"
 # What a deformer holds for each of the vertices in its Indexes.
 _PER_INDEX = b"Weights", b"BlendWeights", b"Vertices", b"Normals"
+_SELECTED = {b"VertexIndexArray": POINT, b"EdgeIndexArray": EDGE, b"PolygonIndexArray": POLYGON}
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +70,7 @@ def patch_geometry(
     point[ends] = ~point[ends]
     geometry.find(b"PolygonVertexIndex").fill(point)
     _patch_deformers(scene, geometry, points)
+    _patch_selections(scene, geometry, items)
     return split, source
 
 
@@ -181,9 +184,12 @@ def _patch_layer(layer: Element, items: dict[str, _Items]) -> None:
             entry.fill(_made(entry.name, np.vstack([values, blank]), new.barycentric, new.is_twin))
         return
     looked_up = new.barycentric.through(_rows(index, new.old_count)[:, 0].astype(np.int64))
+    main = next(iter(arrays), None)
+    if main and main.name not in WIDTHS:  # its values cannot be mixed, as their width is not known
+        index.fill(looked_up.nearest)
+        return
     is_new = looked_up.weights.max(axis=1) < 1
     is_new |= new.is_twin & any(entry.name in _DIRECTIONS for entry in arrays)
-    main = next(iter(arrays), None)
     count = len(main.array) // WIDTHS.get(main.name, 1) if main else 0
     for entry in arrays:
         values = entry.array.reshape(-1, WIDTHS.get(entry.name, 1))
@@ -199,7 +205,9 @@ def _patch_layer(layer: Element, items: dict[str, _Items]) -> None:
 
 
 def _rows(entry: Element, count: int) -> AnyArray:
-    values = entry.array.reshape(-1, WIDTHS.get(entry.name, 1))
+    """Return an array's values for this many items. User data may have several for each."""
+    width, rest = divmod(len(entry.array), max(count, 1))
+    values = entry.array.reshape(-1, WIDTHS.get(entry.name, 1 if rest else max(width, 1)))
     if len(values) < count:
         raise damaged(f"its {entry.name.decode(errors='replace')} are too few")
     return values[:count]
@@ -220,17 +228,27 @@ def _made(
 
 def _patch_deformers(scene: Scene, geometry: Element, points: _Items) -> None:
     """Add the new points to skins and blend shapes, which list only the vertices that they move."""
-    deformers = scene.parts(geometry, b"Deformer")
-    for deformer in [*deformers, *(p for d in deformers for p in scene.parts(d, b"Deformer"))]:
-        _extend(
-            deformer, [entry for entry in deformer.arrays() if entry.name in _PER_INDEX], points
-        )
-        shapes = scene.parts(deformer, b"Geometry")
-        for shape in shapes:
-            arrays = [entry for entry in shape.arrays() if entry.name in _PER_INDEX]
+    deformers = Deformers(scene, geometry)
+    for holder in *deformers.whole, *deformers.parts, *deformers.shapes:
+        arrays = [entry for entry in holder.arrays() if entry.name in _PER_INDEX]
+        if holder.name == b"Geometry":
             # Blender puts a weight for each vertex where others have one for each shape.
-            full = [e for e in deformer.all(b"FullWeights") if len(e.array) > len(shapes) == 1]
-            _extend(shape, arrays + full, points)
+            for channel in dict.fromkeys(scene.owners(holder, b"Deformer")):
+                if scene.distinct_parts([channel], b"Geometry") == [holder]:
+                    arrays += [e for e in channel.all(b"FullWeights") if len(e.array) > 1]
+        _extend(holder, arrays, points)
+
+
+def _patch_selections(scene: Scene, geometry: Element, items: dict[str, _Items]) -> None:
+    """Make each selection set list all that has been made of its members alone."""
+    holders = geometry, *scene.owners(geometry, b"Model")
+    linked = dict.fromkeys(other for holder in holders for other in scene.linked_with(holder))
+    for selection in (other for other in linked if other.name == b"SelectionNode"):
+        for entry in selection.arrays():
+            if new := items.get(_SELECTED.get(entry.name, "")):
+                made_of = new.barycentric
+                is_member = np.isin(made_of.sources, entry.array[entry.array >= 0])
+                entry.fill(np.flatnonzero((is_member | (made_of.weights == 0)).all(axis=1)))
 
 
 def _extend(holder: Element, arrays: list[Element], points: _Items) -> None:

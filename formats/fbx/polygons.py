@@ -9,6 +9,7 @@ from ...sorting.arrays import AnyArray, Floats, Int64s, dot_rows, expand, int_ra
 from ...sorting.surface import check_size
 from ..mesh_data import MeshData
 from ..mesh_node import MeshNode
+from .ear_clipping import clip_ears
 from .elements import Element, damaged
 
 CORNER, POINT, POLYGON, EDGE, SAME = "corner", "point", "polygon", "edge", "same"
@@ -116,7 +117,7 @@ class Polygons:
         for concave in np.unique(polygon[dot_rows(normal, whole) < 0]).tolist():
             first = int(np.searchsorted(polygon, concave))
             outline = self.starts[concave] + int_range(self.sizes[concave])
-            ears = _clip_ears(self.points[self.corner_point[outline]], whole[first])
+            ears = clip_ears(self.points[self.corner_point[outline]], whole[first])
             corners[first : first + len(ears)] = outline[ears]
         return corners, polygon
 
@@ -142,24 +143,3 @@ class Polygons:
             # A reversed quad keeps its diagonal, as its first corner stays first.
             bent=(np.bincount(leaning, minlength=len(self.sizes)) > 0) & (self.sizes > 4),
         )
-
-
-def _clip_ears(outline: Floats, normal: Floats) -> Int64s:
-    """Triangulate a concave polygon. Return (n, 3) indices into its outline."""
-    left = list(range(len(outline)))
-    triangles = []
-
-    def is_ear(at: int) -> bool:
-        ear = outline[[left[at - 2], left[at - 1], left[at]]]
-        inward = np.cross(normal, ear[[1, 2, 0]] - ear)
-        heights = dot_rows(outline[left][:, None] - ear, inward)  # (point, edge)
-        inside = (heights >= 0).all(axis=1) & ~(outline[left][:, None] == ear).all(axis=2).any(
-            axis=1
-        )
-        return bool(heights[at, 0] > 0 and not inside.any())
-
-    while len(left) > 2:
-        at = next(filter(is_ear, range(len(left))), 0)
-        triangles.append((left[at - 2], left[at - 1], left[at]))
-        del left[at - 1]
-    return np.array(triangles, np.int64)

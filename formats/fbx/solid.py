@@ -11,10 +11,11 @@ from ...sorting.picture.solid import SOLID, is_all_solid, solid_triangles
 from ..messages import ANIMATED_ALPHA, UNREADABLE_TEXTURE, solid_note
 from ..names import SOLID_SUFFIX
 from .elements import Element, Scene
-from .materials import ALPHA, COLOUR, MADE_OPAQUE, Materials
+from .materials import MADE_OPAQUE, OWN_SHADER, Materials, mapped, uv_layer_of, wraps_of
 from .polygons import Polygons
+from .shading import TRANSPARENCY, clear_transparency
 
-_FADING = {*ALPHA, b"Opacity"}
+_FADING = {*TRANSPARENCY, b"Opacity"}
 _FORMAT = 1
 
 
@@ -30,8 +31,11 @@ def solid_triangles_of(
 
     `points` is (n, 3, 3), in pixels of the furthest view.
     """
-    if 0 < materials.constant(material) < SOLID:
+    shading = materials.shading(material)
+    if 0 < shading.opacity < SOLID:
         return np.zeros(len(corners), bool)
+    if not shading.is_standard:
+        return OWN_SHADER
     if any(_uses(link) & _FADING for link in scene.links_into(material, b"AnimationCurveNode")):
         return ANIMATED_ALPHA
     if scene.links_into(material, b"LayeredTexture"):
@@ -40,34 +44,24 @@ def solid_triangles_of(
     for layer in polygons.geometry.all(b"LayerElementColor")[:1]:
         if (colours := polygons.at_corners(layer, b"Colors")) is not None:
             is_solid &= (colours[corners, 3] >= SOLID).all(axis=1)
-    colour, alpha = materials.texture(material, COLOUR), materials.texture(material, ALPHA)
+    colour, alpha = shading.colour_map, shading.opacity_map
     # Engines differ in which of the two textures they take the alpha from.
     for entry, pair in (colour, (colour, None)), (alpha, (None, alpha)):
         if entry is None or is_all_solid((texture := materials.combined(*pair)).image):
             continue
-        uv = polygons.at_corners(_uv_layer(polygons.geometry, entry), b"UV")
+        uv = polygons.at_corners(uv_layer_of(polygons.geometry, entry), b"UV")
         if texture.image.is_unreadable or uv is None or any(entry.properties.get(b"Rotation", ())):
             return UNREADABLE_TEXTURE
         if scene.links_into(entry, b"AnimationCurveNode"):
             return ANIMATED_ALPHA
-        across, down = (
-            "EXTEND" if entry.properties.get(b"WrapMode" + axis, [0])[0] else "REPEAT"
-            for axis in (b"U", b"V")
-        )
-        uv = materials.mapped(entry, uv)[corners]
-        is_solid &= solid_triangles(replace(texture, wraps=(across, down)), uv, points)
+        uv = mapped(entry, uv)[corners]
+        is_solid &= solid_triangles(replace(texture, wraps=wraps_of(entry)), uv, points)
     return is_solid
 
 
 def _uses(link: Element) -> set[bytes]:
     """Return the name of the property that a link leads to, if it leads to one."""
     return set(link.values[3:])
-
-
-def _uv_layer(geometry: Element, texture: Element) -> Element:
-    (name,) = texture.properties.get(b"UVSet", [b""])[:1]
-    named = (layer for layer in geometry.all(b"LayerElementUV") if layer.value(b"Name") == name)
-    return next(named, geometry.find(b"LayerElementUV"))
 
 
 def make_opaque(scene: Scene, faces: list[tuple[Polygons, Mask]]) -> list[str]:
@@ -136,13 +130,7 @@ def _stop_blending(scene: Scene, material: Element) -> None:
     links[:] = [
         link for link in links if link.values[2] != material.values[0] or not _uses(link) & _FADING
     ]
-    if not material.all(b"Properties70"):
-        material.children.append(Element(b"Properties70"))
+    clear_transparency(material)
     entries = material.find(b"Properties70").children
-    entries[:] = [entry for entry in entries if entry.values[0] not in {*_FADING, MADE_OPAQUE}]
-    entries += [
-        Element(b"P", [b"TransparentColor", b"Color", b"", b"A", 0.0, 0.0, 0.0], b"SSSSDDD"),
-        Element(b"P", [b"TransparencyFactor", b"Number", b"", b"A", 0.0], b"SSSSD"),
-        Element(b"P", [b"Opacity", b"double", b"Number", b"", 1.0], b"SSSSD"),
-        Element(b"P", [MADE_OPAQUE, b"int", b"Integer", b"U", _FORMAT], b"SSSSI"),
-    ]
+    entries[:] = [entry for entry in entries if entry.values[0] != MADE_OPAQUE]
+    entries.append(Element(b"P", [MADE_OPAQUE, b"int", b"Integer", b"U", _FORMAT], b"SSSSI"))

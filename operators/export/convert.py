@@ -11,11 +11,14 @@ import bpy
 from ...formats.registry import BLEND, GLB, format_of
 from ...pipeline.choosing import Candidate, choose
 from ...pipeline.job import Job
+from ...pipeline.passing_through import copy_as_it_is
+from ...pipeline.picture import Picture
 from ...pipeline.report import Outcome
 from ...pipeline.sort_file import sheet_of
 from ...pipeline.staging import staged
 from ...pipeline.stopping import check_stop
 from ...pipeline.wording import flag_of
+from ...sorting.measuring.figures import Figures
 from ...sorting.work import SortError, Work, without_progress
 from ..in_place import preview, scene_warnings
 from ..in_place.remembering import remembered_by
@@ -46,12 +49,16 @@ def convert(source: Path, job: Job, is_open: bool) -> Work[Outcome]:
     elif job.output:
         check_settings(job.output, job.settings)
     loaded = ImportResult() if is_open else load(source)
-    job.protected.add([*loaded.files, *map(Path, bpy.utils.blend_paths(absolute=True))])
+    named = [*loaded.files, *map(Path, bpy.utils.blend_paths(absolute=True))]
+    job.protected.add(named)
     if output_format and output_format.exporter == GLB.exporter:
         job = replace(job, settings={**loaded.gltf_settings, **job.settings})
     if output_format is BLEND:
         size = os.path.getsize(source) if os.path.isfile(source) else 0
-        outcome = yield from _sort_and_save(bpy.context, job)
+        if job.batch_folder and format_of(source) is BLEND and not _chosen(bpy.context, job):
+            outcome = yield from _passed_through(source, named, job)
+        else:
+            outcome = yield from _sort_and_save(bpy.context, job)
         outcome.bytes_before = size
     else:
         outcome = yield from export_sorted(bpy.context, job)
@@ -72,10 +79,30 @@ def _check_for_saving(job: Job) -> None:
                 f"{flag_of(name)} is for exports, as a .blend must stay fit to restore. "
                 "Write .glb or .gltf."
             )
+    if job.materials:
+        raise SortError(
+            "--materials is for exports. In a .blend, lower or link the material's Alpha."
+        )
     if job.settings:
         raise SortError(
             "A .blend is saved, not exported, so it takes no exporter settings. Leave them out."
         )
+
+
+def _passed_through(source: Path, named: list[Path], job: Job) -> Work[Outcome]:
+    outcome = Outcome(objects=[], before=Figures(), after=Figures(), picture=Picture())
+    if job.picture:
+        outcome = yield from export_sorted(bpy.context, replace(job, output=None, await_turn=None))
+    if job.await_turn:
+        job.await_turn()
+    copy_as_it_is(source, named, job)
+    outcome.bytes = os.path.getsize(source)
+    return outcome
+
+
+def _chosen(context: bpy.types.Context, job: Job) -> list[bpy.types.Object]:
+    objects = _mesh_objects(context)
+    return [objects[k] for k in choose(list(map(_candidate, objects)), job)]
 
 
 def _sort_and_save(context: bpy.types.Context, job: Job) -> Work[Outcome]:
@@ -88,8 +115,7 @@ def _sort_and_save(context: bpy.types.Context, job: Job) -> Work[Outcome]:
     if job.picture or job.gates_picture:
         was = yield from without_progress(export_sorted(context, check))
     with preview.paused(context), object_mode(context):
-        objects = _mesh_objects(context)
-        chosen = [objects[k] for k in choose(list(map(_candidate, objects)), job)]
+        chosen = _chosen(context, job)
         targets = [Target(obj, obj.name, job.options_for(remembered_by(obj))) for obj in chosen]
         outcome = yield from sort_targets(context, targets, job.options, job.on_command_line)
         for obj, report in zip(chosen, outcome.objects, strict=True):

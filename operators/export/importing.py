@@ -12,12 +12,13 @@ from typing import Any
 
 import bpy
 
+from ...formats.fbx.file import FbxFile
 from ...formats.gltf.codecs.interface import Codecs
 from ...formats.gltf.nodes import parents_of
 from ...formats.gltf.primitives import triangle_count
 from ...formats.gltf.reader import read_document
 from ...formats.paths import relative_or_absolute
-from ...formats.registry import BLEND, GLB, OBJ, Format, format_of
+from ...formats.registry import BLEND, FBX, GLB, OBJ, Format, format_of
 from ...pipeline.staging import scratch_folder
 from ..mesh import bulk
 from .blender_io import call_quietly, operator_properties
@@ -57,13 +58,25 @@ def load(path: Path) -> ImportResult:
     elif file_format.importer == GLB.importer:
         _load_gltf(path, loaded)
     else:
-        _import(file_format, path)
+        _load_fbx(path)
     bpy.context.view_layer.update()
     return loaded
 
 
 def _import(file_format: Format, path: Path, **settings: Any) -> None:
     call_quietly(file_format.importer, _FAILURE, _REMEDY, filepath=str(path), **settings)
+
+
+def _load_fbx(path: Path) -> None:
+    """Blender's importer gives alpha to some opaque materials, such as those of old exports."""
+    opaque = FbxFile(path).opaque_materials()
+    _import(FBX, path)
+    for material in filter(None, map(bpy.data.materials.get, opaque)):
+        tree = material.node_tree
+        for alpha in (n.inputs["Alpha"] for n in tree.nodes if n.type == "BSDF_PRINCIPLED"):
+            alpha.default_value = 1
+            for link in alpha.links:
+                tree.links.remove(link)
 
 
 def _load_gltf(path: Path, loaded: ImportResult) -> None:

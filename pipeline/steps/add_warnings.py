@@ -17,7 +17,8 @@ def add_warnings(asset: Asset) -> Work[None]:
     by_object = dict(asset.scene.object_warnings) if asset.scene else {}
     for record in asset.chosen:
         report = record.report
-        if not report.solid_faces:  # or its two blend errors would be of different faces
+        # Otherwise its two blend errors would be of different faces.
+        if not (report.solid_faces or (report.twins and record.node.is_always_culled)):
             report.warnings += worse_warnings(report, asset.job.on_command_line, record.is_pinned)
         if asset.job.output:
             report.warnings += _restriction_warnings(record)
@@ -39,7 +40,7 @@ def add_warnings(asset: Asset) -> Work[None]:
 
 def _restriction_warnings(record: ObjectRecord) -> Iterator[str]:
     freedom, reason = record.restriction
-    way = "Sort it before that extension is added."
+    way = "Sort it before that is added."
     if freedom == Freedom.NONE:
         yield f"It was left as it is, as {reason}. {way}"
     elif freedom == Freedom.ORDER:

@@ -10,8 +10,8 @@ import numpy as np
 from ...formats.draw_list import draw_list_of
 from ...formats.mesh_data import MeshData
 from ...formats.model import Model, PatchResult
-from ...formats.surface_mapping import SurfaceMapping, backs_by_material, map_slots
-from ...sorting.arrays import Floats, distinct, transformed
+from ...formats.surface_mapping import SurfaceMapping, backs_by_material, closed_faces, map_slots
+from ...sorting.arrays import Floats, Mask, distinct, transformed
 from ...sorting.draw_call_order import DrawCallOrder, box_centres
 from ...sorting.opacity import with_opacity
 from ...sorting.planning.outputs import plan_for_file
@@ -26,9 +26,9 @@ from ..plan_cache import digest_of
 from ..planning import MeshTask, run_tasks
 from ..recipe import ORDER
 from ..records import ObjectRecord
-from ..report import ALL_FACES_WARNING, NOTHING_CUT, has_backs_warning, prefix_errors
+from ..report import ALL_FACES_WARNING, NEW_BACKS, NOTHING_CUT, has_backs_warning, prefix_errors
 from ..sharing import groups_sharing_an_order, task_for
-from ..wording import worded
+from ..wording import counted, worded
 
 FilePlan: TypeAlias = tuple[Plan, ViewOrders | None]
 
@@ -39,7 +39,7 @@ class _Source:
 
     mapping: SurfaceMapping
     two_sided_slots: set[int] = field(default_factory=set)  # twins in these need culling
-    lacks_backs: bool = False  # the file shows some back sides that the surface does not
+    has_other_backs: bool = False  # than the engine draws of it without twins
     warnings: list[str] = field(default_factory=list)
 
     def culled_slots(self, plan: Plan) -> set[int]:
@@ -58,19 +58,28 @@ def order_faces(asset: Asset) -> Work[None]:
             tasks.append((yield from _task(asset, record, source.mapping, meshes)))
         yield 0.0
     plans = yield from run_tasks(tasks, known=asset.plans)
-    if not asset.format.marks_culling:
-        yield from without_progress(_twin_whole_materials(asset, groups, sources, plans))
+    yield from without_progress(_twin_whole_materials(asset, groups, sources, plans))
     for group, source, planned in zip(groups, sources, plans, strict=True):
         yield from _patch(asset, group, source, planned)
+    _note_new_backs(asset)
     asset.commit()
+
+
+def _note_new_backs(asset: Asset) -> None:
+    names = [r.node.name for r in asset.chosen if r.report.twins and r.node.is_always_culled]
+    if names:
+        asset.outcome.has_new_backs = True
+        more = f" and {counted(len(names) - 1, 'more object')}" if len(names) > 1 else ""
+        note = worded(NEW_BACKS, asset.job.on_command_line)
+        asset.outcome.notes.append(f"'{names[0]}'{more}: {note}")
 
 
 def _twin_whole_materials(
     asset: Asset, groups: list[list[ObjectRecord]], sources: list[_Source], plans: list[FilePlan]
 ) -> Work[None]:
-    """Plan again with all twins where only some users of a material have got them.
+    """Plan again with all twins where only some users of an always culled material have got them.
 
-    The user culls such a material in the engine, and faces without twins would lose their backs.
+    Otherwise some of its cards would show from behind, and others would not.
     """
 
     def materials(number: int, slots: set[int]) -> set[str]:
@@ -84,7 +93,8 @@ def _twin_whole_materials(
         again = [
             k
             for k, source in enumerate(sources)
-            if groups[k][0].options.twins == "auto"
+            if groups[k][0].node.is_always_culled
+            and groups[k][0].options.twins == "auto"
             and twinned & materials(k, source.two_sided_slots - culled[k])
         ]
         if not again:
@@ -118,10 +128,16 @@ def _read(asset: Asset, record: ObjectRecord) -> _Source:
     node, options, slots = record.node, record.options, record.slots
     mesh = asset.model.mesh_data(node)
     welded = options.cuts and asset.format.splits_seams
-    mapping = map_slots(node, mesh, slots, options.triangulate, welded)
+    culled = _faces_that_stay_culled(record, mesh)
+    mapping = map_slots(node, mesh, slots, options.triangulate, welded, culled)
     source = _Source(mapping)
     surface = asset.posed(record, mapping)
-    if not options.for_one_eye:
+    if node.is_always_culled:
+        surface = surface.without_backs(backs_by_material(node, surface))
+        source.has_other_backs = bool(surface.two_sided.any())
+        if options.may_twin:
+            source.two_sided_slots = set(distinct(surface.slot[surface.two_sided]).tolist())
+    elif not options.for_one_eye:
         surface = _with_twinnable_backs(asset, record, surface, source)
     if options.uses_real_alpha:
         surface = with_opacity(surface, asset.model.opacity(node, slots), mapping.corners)
@@ -132,6 +148,15 @@ def _read(asset: Asset, record: ObjectRecord) -> _Source:
     surface = replace(surface, call_order=_separate_call_order(asset, record, mesh))
     source.mapping = replace(mapping, surface=surface)
     return source
+
+
+def _faces_that_stay_culled(record: ObjectRecord, mesh: MeshData) -> Mask | None:
+    """Where engines cull, twins would show the inside of closed parts. Those must be asked for."""
+    if not record.node.is_always_culled or record.options.for_one_eye:
+        return None
+    if not record.options.may_twin:
+        return np.ones(len(mesh.slot), bool)
+    return None if record.wishes.twins == "always" else closed_faces(mesh)
 
 
 def _with_twinnable_backs(
@@ -146,13 +171,13 @@ def _with_twinnable_backs(
     if obstacles and two_sided <= obstacles.keys():
         record.options = replace(record.options, twins="never")
     source.two_sided_slots = two_sided - obstacles.keys() if record.options.may_twin else two_sided
-    source.lacks_backs = source.two_sided_slots != two_sided
+    source.has_other_backs = source.two_sided_slots != two_sided
     surface = surface.without_backs(~np.isin(surface.slot, list(source.two_sided_slots)))
     # A glTF file that we did not export must show what it did, doubled faces included.
-    if (asset.scene and record.options.may_twin) or materials[record.slots[0]].culling_unknown:
+    if asset.scene and (record.options.may_twin or materials[record.slots[0]].bare):
         backed = backs_by_material(record.node, surface)
         if backed.any():
-            source.lacks_backs = True
+            source.has_other_backs = True
             source.warnings.append(has_backs_warning(int(backed.sum())))
             surface = surface.without_backs(backed)
             if record.options.may_twin:  # the material will be culled
@@ -184,8 +209,9 @@ def _task(
     surface = replace(mapping.surface, pinned=pinned)
     settings = options.settings_for(surface, asset.views(record, surface))
     protects = settings.protect_order or (target.reorders and not record.is_restricted)
+    also_backs_first = target.also_backs_first and not node.is_always_culled
     settings = replace(
-        settings, protect_order=protects, meshes=meshes, also_backs_first=target.also_backs_first
+        settings, protect_order=protects, meshes=meshes, also_backs_first=also_backs_first
     )
     if not asset.format.splits_draw_calls or record.is_restricted:
         settings = replace(settings, twin_slots=False)
@@ -219,7 +245,7 @@ def _patch(
     plan, view_orders = planned
     first = group[0]
     mapping = source.mapping
-    plan_tells_all = not source.lacks_backs and len(mapping.surface.slots) == 1
+    plan_tells_all = not source.has_other_backs and len(mapping.surface.slots) == 1
     for record in group:
         record.needs_measuring |= not plan_tells_all or record.node.instances is not None
         if record.needs_measuring:

@@ -31,7 +31,10 @@ def take_snapshot(asset: Asset) -> Work[None]:
     if frame:
         with suppress(SortError):  # a viewpoint in the middle of several objects suits each of them
             views = options.views_for(frame.centre, asset.eye)
-    snapshots.append(Snapshot(sceneries=sceneries, frame=frame, views=views))
+    has_new_backs = asset.outcome.has_new_backs
+    snapshots.append(
+        Snapshot(sceneries=sceneries, frame=frame, views=views, has_new_backs=has_new_backs)
+    )
 
 
 def _seeing_the_same(asset: Asset) -> list[tuple[Renderer, ...]]:

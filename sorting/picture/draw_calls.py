@@ -27,6 +27,7 @@ class Material:
     cutoff: float = 0.0  # of a masked material: where its alpha is lower, nothing is drawn
     transmits: bool = False
     writes_depth: bool = False  # although it blends
+    is_fbx: bool = False
     queue: int = 0  # a higher one is drawn later
     toon_order: int | None = None  # three-vrm's own order, if it draws this with MToon
 

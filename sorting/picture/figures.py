@@ -91,8 +91,13 @@ class Reference:
         self._size = _size_for(shots, effort)
         self.views = [View(shot.scenes[0], shot.camera, self._size) for shot in shots]
 
-    def measure(self, shots: list[Shot]) -> Work[list[PictureFigures]]:
-        """Return the figures of these shots' last stage, by renderer."""
+    def measure(
+        self, shots: list[Shot], may_cover_more: bool = False
+    ) -> Work[list[PictureFigures]]:
+        """Return the figures of these shots' last stage, by renderer.
+
+        They are shares of the pixels that the input covers, unless that stage may cover more.
+        """
         views = self.views
         if len(shots[0].scenes) > 1:
             views = [
@@ -102,7 +107,10 @@ class Reference:
         if len(shots[0].scenes[-1].call) >= _WORTH_THREADS:
             yield from _PHASES("rasterize", map_parallel(View.rasterize, views))
         # The rest stays in this thread, which may be the only one that can decode an image.
-        return (yield from _PHASES("shade", _figures(shots, views, self._renderers, self._covered)))
+        covered = self._covered
+        if may_cover_more:
+            covered = max(covered, sum(view.covered() for view in views))
+        return (yield from _PHASES("shade", _figures(shots, views, self._renderers, covered)))
 
     @cached_property
     def _covered(self) -> int:

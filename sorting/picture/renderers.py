@@ -21,6 +21,7 @@ class Renderer:
     backs_first: bool = False  # it draws a double-sided call twice, for its backs and its fronts
     depth_pass_alpha: float | None = None  # what is at least this opaque hides what is behind it
     optimizes: bool = False  # its import reorders triangles that share vertices
+    fbx_writes_depth: bool = False  # its loader leaves that on for blended FBX materials
     reads_glossiness: bool = True  # it knows glTF's old specular-glossiness materials
 
     def ranks(self, scene: Scene, camera: Camera, triangle: Int64s, is_back: Mask) -> Int64s:
@@ -68,7 +69,13 @@ def _in_godot(scene: Scene, camera: Camera) -> list[AnyArray]:
     return [queue, np.array(priority, np.int64), nearness]
 
 
-THREE = Renderer(label="three.js", call_keys=_in_three, backs_first=True, reads_glossiness=False)
+THREE = Renderer(
+    label="three.js",
+    call_keys=_in_three,
+    backs_first=True,
+    fbx_writes_depth=True,
+    reads_glossiness=False,
+)
 BABYLON = Renderer(label="Babylon.js", call_keys=_in_babylon)
 GODOT = Renderer(label="Godot", call_keys=_in_godot, depth_pass_alpha=0.99, optimizes=True)
 UNITY = Renderer(label="Unity", call_keys=_by_object)

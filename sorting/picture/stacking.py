@@ -45,9 +45,17 @@ class Stack:
     def _drawn_order(self) -> Int64s:
         return self._last_drawn_first(self.layers.ray)
 
+    @cached_property
+    def _writes_depth(self) -> Mask:
+        """Find the draw calls that write depth although they blend."""
+        scene = self.layers.scene
+        is_fbx = scene.of_materials("is_fbx") & self.renderer.fbx_writes_depth
+        return scene.of_materials("writes_depth") | is_fbx
+
     def is_like(self, other: "Stack") -> bool:
         """Say whether another renderer's stack of the same layers must look the same."""
         same_pass = self.renderer.depth_pass_alpha == other.renderer.depth_pass_alpha
+        same_pass &= np.array_equal(self._writes_depth, other._writes_depth)
         return same_pass and np.array_equal(self._drawn_order, other._drawn_order)
 
     def misordered_rays(self) -> Mask:
@@ -66,7 +74,7 @@ class Stack:
     def _fails_depth_test(self) -> Mask:
         """Find the fragments that come after a nearer one has written its depth."""
         layers = self.layers
-        writes = layers.scene.of_materials("writes_depth").take(layers.scene.call[layers.triangle])
+        writes = self._writes_depth.take(layers.scene.call[layers.triangle])
         if self.renderer.depth_pass_alpha is None and not writes.any():
             return writes
         never = int(self._ranks.max(initial=0)) + 1

@@ -178,10 +178,10 @@ def text_file(folder, name, text="nothing"):
         (lambda folder: [folder / "model.glb", "--algorithm", "bsp"], "no camera"),
         (lambda folder: [folder / "model.glb", "--algorithm", "magic"], "invalid choice"),
         (lambda folder: [folder / "model.glb", "--max-error", "nan"], "not between"),
-        (lambda folder: [folder / "model.glb", "-o", folder / "no" / "out.glb"], "Cannot write"),
+        (lambda folder: [folder / "model.glb", "-o", folder / "out.glb/a.glb"], "Cannot write"),
         (lambda folder: [folder / "model.glb", "-o", folder / "out.stl"], "Use one of"),
         (
-            lambda folder: [folder / "model.glb", "--report", folder / "no" / "r.json"],
+            lambda folder: [folder / "model.glb", "--report", folder / "out.glb/r.json"],
             "Cannot write",
         ),
         (lambda folder: [folder / "model.glb", folder / "model.glb"], "Give a folder"),

@@ -78,7 +78,7 @@ def test_only_the_order_changes(tmp_path, options):
     source = plain_fbx(
         tmp_path / "in.fbx", global_scale=2.54, axis_up="Z", axis_forward="X", **settings
     )
-    assert job(source, "-o", tmp_path / "out.fbx", *options) == 0
+    assert job(source, "-o", tmp_path / "out.fbx", "--twins", "always", *options) == 0
     before, after = (parse_fbx.parse(str(path)) for path in (source, tmp_path / "out.fbx"))
     assert (all_but_meshes(after[0]), after[1]) == (all_but_meshes(before[0]), before[1])
     expected = faces_with_their_data(imported(source), both_sides=True)
@@ -205,7 +205,7 @@ def test_materials_are_merged_into_a_palette(tmp_path, culled):
     looks = [("Outer", 0.25, (1, 0, 0)), ("Inner", 0.75, (0, 0.5, 1))]
     materials = [models.material(*look, culled=culled) for look in looks]
     set_slots(models.add_object(shapes.shells(2, 5), *materials), np.repeat([0, 1], 50))
-    export_sorted(tmp_path / "out.fbx", merge_materials=True)
+    export_sorted(tmp_path / "out.fbx", merge_materials=True, twins="ALWAYS")
     mesh = imported(tmp_path / "out.fbx").data
     assert (bpy.data.materials.keys(), len(mesh.polygons)) == (
         ["Outer+Inner"],
@@ -213,8 +213,10 @@ def test_materials_are_merged_into_a_palette(tmp_path, culled):
     )
     triangles = points(mesh)[values(mesh.loop_triangles, "vertices", 3, np.int32)]
     assert reference.score(triangles).error == 0
-    image = models.principled(mesh.materials[0]).inputs["Alpha"].links[0].from_node.image
+    inputs = models.principled(mesh.materials[0]).inputs
+    image, mask = (inputs[name].links[0].from_node.image for name in ("Base Color", "Alpha"))
     texels = np.reshape(image.pixels[:], (image.size[1], image.size[0], 4))
+    assert mask.pixels[:][3::4] == image.pixels[:][3::4]
     column, row = (values(mesh.uv_layers[0].data, "uv", 2) * image.size).astype(int).T
     is_outer = (
         np.linalg.norm(points(mesh), axis=1)[

@@ -74,7 +74,7 @@ def test_layers_reach_a_gltf_export_and_a_later_sort_of_it(logo, tmp_path, mater
 
 
 def test_layers_reach_an_fbx_export(logo, tmp_path):
-    scenes.export_sorted(tmp_path / "out.fbx")
+    scenes.export_sorted(tmp_path / "out.fbx", twins="ALWAYS")
     inner = is_inner(written.fbx_face_centres(tmp_path / "out.fbx"))
     assert inner.tolist() == [False] * 100 + [True] * 100
 

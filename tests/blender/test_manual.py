@@ -30,7 +30,10 @@ def test_every_other_flag_report_key_and_function_is_listed(capsys):
     flags -= {"help", *(name.replace("_", "-") for name in SPECS)}
     assert "output" in flags
     assert [flag for flag in flags if f"`--{flag}" not in COMMAND_LINE] == []
-    keys = {entry.name for entry in fields(ObjectReport) + fields(FileReport)} - {"objects"}
+    keys = {entry.name for entry in fields(ObjectReport) + fields(FileReport)} - {
+        "objects",
+        "named_materials",
+    }
     assert [key for key in keys if f"`{key}`" not in COMMAND_LINE] == []
     assert [name for name in sorting.__all__ if f"`{name}" not in REFERENCE] == []
 

@@ -86,30 +86,38 @@ def test_culling_an_artists_own_backs_does_not_count_as_a_worse_picture(tmp_path
 
 
 def test_in_fbx_a_material_has_twins_everywhere_or_nowhere(tmp_path):
-    """It is culled in the engine, as a whole."""
-    material = blended(name="Shells").active_material
+    material = blended(shapes.sheets(3), name="Stack").active_material
     sheet(name="Same").active_material = material
     sheet(name="Other")
     bpy.ops.export_scene.fbx(filepath=str(tmp_path / "in.fbx"))
     report = report_of(tmp_path, tmp_path / "in.fbx", "-o", tmp_path / "out.fbx")
     twins = {entry["name"]: entry["twins"] for entry in report["objects"]}
-    assert twins == {"Shells": 100, "Same": 16, "Other": 0}
+    assert twins == {"Stack": 3, "Same": 16, "Other": 0}
 
 
-def striped(file):
+def striped(file, double_sided=True):
     stripes = np.where(np.arange(16)[:, None] % 8 < 4, [255, 0, 0, 200], [0, 0, 255, 120])
     pbr = {"baseColorTexture": file.texture(np.tile(stripes, (16, 1, 1))), "metallicFactor": 0}
-    file.node(file.primitive(None, file.material(colour=(1, 1, 1, 1), pbr=pbr), TEXCOORD_0=uv))
+    file.node(
+        file.primitive(
+            None,
+            file.material(colour=(1, 1, 1, 1), pbr=pbr, doubleSided=double_sided),
+            TEXCOORD_0=uv,
+        )
+    )
 
 
 @pytest.mark.parametrize("suffix", [".fbx", ".blend"])
 def test_every_format_gets_the_picture_that_gltf_gets(tmp_path, suffix):
+    engine = "--engine", "unity" if suffix == ".fbx" else "web"
     source, sheet_file = built(tmp_path / "in.glb", striped), tmp_path / "sheet.png"
-    (direct,) = report_of(tmp_path, source, "-o", tmp_path / "out.glb")["files"]
+    # Engines cull FBX materials.
+    same = built(tmp_path / "same.glb", lambda file: striped(file, suffix != ".fbx"))
+    (direct,) = report_of(tmp_path, same, "--check", *engine)["files"]
     output = tmp_path / f"out{suffix}"
-    (file,) = report_of(tmp_path, source, "-o", output, "--picture", sheet_file)["files"]
+    (file,) = report_of(tmp_path, source, "-o", output, "--picture", sheet_file, *engine)["files"]
     expected = direct["before"]["visible_error"]
-    assert expected > 20 and file["before"]["visible_error"] == pytest.approx(expected, rel=0.2)
+    assert expected > 2 and file["before"]["visible_error"] == pytest.approx(expected, rel=0.2)
     assert file["after"]["visible_error"] < 1 and file["bytes"] == output.stat().st_size
     assert file["is_estimate"] == (suffix == ".fbx")
     assert tuple(bpy.data.images.load(str(sheet_file)).size) == (4 * 386, 26 + 3 * 410)

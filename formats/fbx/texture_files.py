@@ -1,0 +1,137 @@
+"""Find a texture's image where Blender's importer, Godot or Unity would."""
+
+import os
+from collections import defaultdict, deque
+from collections.abc import Iterator
+from functools import cached_property
+from pathlib import Path, PurePosixPath
+
+from ..images import SUFFIXES
+from ..paths import folded
+from .elements import Element, Scene
+
+# Godot looks into folders of these names, beside the model and above it.
+_USUAL_FOLDERS = "textures", "images", "materials", "maps", "tex"
+# Outside a game project, the search climbs only this many folders.
+_MOST_LEVELS = 2
+# A model may lie in a folder that holds a whole drive.
+_MOST_ENTRIES = 200_000
+
+
+def named_paths(entry: Element) -> list[str]:
+    """Return the paths that a Texture or a Video gives for its file."""
+    names = (entry.value(key, b"") for key in (b"RelativeFilename", b"FileName", b"Filename"))
+    texts = [name.decode(errors="replace").replace("\\", "/") for name in names if name]
+    return [text for text in texts if text.isprintable()]
+
+
+class TextureFiles:
+    """This knows where each texture of a scene is, and the content of the embedded ones."""
+
+    def __init__(self, scene: Scene, folder: Path, searches: bool) -> None:
+        """Without `searches`, a file must be at a path that its texture names."""
+        self._folder = folder
+        self._searches = searches
+        self.embedded: dict[Path | None, bytes] = {}
+        self.read_embedded(scene)
+
+    def read_embedded(self, scene: Scene) -> None:
+        """Note the content of the scene's videos. Only one of those that name a file holds it."""
+        self.embedded = {
+            next(iter(self._as_named(entry)), None): entry.value(b"Content")
+            for entry in scene.objects.values()
+            if entry.name == b"Video" and entry.value(b"Content")
+        }
+
+    def of(self, entry: Element) -> Path | None:
+        """Return where a Texture's or a Video's file is or, if it is nowhere, should be."""
+        named = self._as_named(entry)
+        found = next((file for file in named if file in self.embedded), None)
+        found = found or next(filter(os.path.isfile, named), None)
+        if not found and self._searches:
+            found = next(filter(None, map(self._search, named_paths(entry))), None)
+        return found or next(iter(named), None)
+
+    def content(self, file: Path | None) -> bytes | None:
+        if file in self.embedded:
+            return self.embedded[file]
+        return file.read_bytes() if file and os.path.isfile(file) else None
+
+    def _as_named(self, entry: Element) -> list[Path]:
+        # Looking for a file on a Windows share would already reach out to the network.
+        local = (text for text in named_paths(entry) if not text.startswith("//"))
+        return [Path(os.path.normpath(self._folder / text)) for text in local]
+
+    def _search(self, text: str) -> Path | None:
+        """Take the nearest image of that name whose folders fit best. Unity ignores the suffix."""
+        wanted = PurePosixPath(folded(Path(text)).replace("\\", "/"))
+
+        def fit(file: Path) -> tuple[bool, int]:
+            own = PurePosixPath(folded(file).replace("\\", "/"))
+            shared = os.path.commonprefix([own.parent.parts[::-1], wanted.parent.parts[::-1]])
+            return own.suffix == wanted.suffix, len(shared)
+
+        return max(self._images.get(wanted.stem, ()), key=fit, default=None)
+
+    @cached_property
+    def _images(self) -> dict[str, list[Path]]:
+        """List the images within reach by their folded stems, the nearest first."""
+        found = defaultdict(list)
+        for file in _files_within_reach(self._folder):
+            if file.suffix.lower() in SUFFIXES:
+                found[folded(Path(file.stem))].append(file)
+        return found
+
+
+def _files_within_reach(folder: Path) -> Iterator[Path]:
+    """Yield the files below the folder, then in the usual places above it, then in its project."""
+    above = list(folder.parents)
+    project = next(filter(_is_project, (folder, *above)), None)
+    above = (
+        [own for own in above if own.is_relative_to(project)] if project else above[:_MOST_LEVELS]
+    )
+    walk = _Walk()
+    yield from walk.below(folder)
+    for parent in above:
+        entries = _entries(parent)
+        yield from (Path(entry) for entry in entries if os.path.isfile(entry))
+        for entry in entries:
+            if entry.name.lower() in _USUAL_FOLDERS:
+                yield from walk.below(Path(entry))
+    if project:
+        yield from walk.below(project)
+
+
+def _is_project(folder: Path) -> bool:
+    is_in_unity = folder.name == "Assets" and os.path.isdir(folder.parent / "ProjectSettings")
+    return is_in_unity or os.path.isfile(folder / "project.godot")
+
+
+def _entries(folder: Path) -> list[os.DirEntry[str]]:
+    try:
+        with os.scandir(folder) as entries:
+            return sorted((e for e in entries if not e.name.startswith(".")), key=lambda e: e.name)
+    except (OSError, ValueError):
+        return []
+
+
+class _Walk:
+    """A walk visits each folder once, level by level, until it has seen too many entries."""
+
+    def __init__(self) -> None:
+        self._visited: set[str] = set()
+        self._entries_left = _MOST_ENTRIES
+
+    def below(self, top: Path) -> Iterator[Path]:
+        waiting = deque([top])
+        while waiting and self._entries_left > 0:
+            folder = waiting.popleft()
+            if (real := os.path.realpath(folder)) in self._visited:
+                continue
+            self._visited.add(real)
+            for entry in _entries(folder):
+                self._entries_left -= 1
+                if os.path.isdir(entry):
+                    waiting.append(Path(entry))
+                elif os.path.isfile(entry):
+                    yield Path(entry)
