@@ -62,9 +62,7 @@ def pictures(engine, tasks):
     loads a .vrm with three-vrm, for the wearer's view if `firstPerson` is set.
     """
     common = {"size": SIZE, "degrees": DEGREES, "reach": REACH, "script": False, "copy": False}
-    tasks = [
-        {**common, "backdrop": 0, "avatar": task["file"].suffix == ".vrm", **task} for task in tasks
-    ]
+    tasks = [{**common, "backdrop": 0, "suffix": task["file"].suffix, **task} for task in tasks]
     results = _in_godot(tasks) if engine == "godot" else browse(f"{engine}.html", tasks)
     decoded = (np.frombuffer(b"".join(map(base64.b64decode, views)), np.uint8) for views in results)
     return [
@@ -82,7 +80,8 @@ def _in_godot(tasks):
             own.mkdir(parents=True)
             for path in file, *file.parent.glob("*.gd"):
                 shutil.copy(path, own)
-            settings = task.get("import", {})
+            # Settings that leave this out count as old ones, which ask for an outside converter.
+            settings = {"fbx/importer": 0, **task.get("import", {})}
             if task["script"]:
                 script = f"res://{number}/transparency_sort_import.gd"
                 settings = {**settings, "import_script/path": script}
