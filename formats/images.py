@@ -26,13 +26,14 @@ _FORMATS = "PNG", "JPEG", "WEBP", "TGA", "TIFF", "BMP", "DDS"
 
 
 class ImageStore:
-    """A store keeps what has been decoded, for every reading of one file."""
+    """A store keeps what has been found and decoded, for every reading of one file."""
 
     def __init__(self) -> None:
         # The sort and the picture both need the last few.
         decode = with_pillow if is_installed("PIL") else with_blender
         self.decode: ImageDecoder = lru_cache(_REMEMBERED)(decode)
         self._images: dict[Hashable, Image] = {}
+        self.nearby: dict[str, list[Path]] | None = None  # image files by name, once searched for
 
     def image(
         self, key: Hashable, name: str, decode: Callable[[], AnyArray | None] | None

@@ -39,7 +39,8 @@ def _open_remedies(asset: Asset) -> list[str]:
     if not options.auto:
         return remedies
     remedies += filter(job.leaves_open, ("solid", "depth_pass", "join", "merge_materials", "cut"))
-    if options.faces == "all":  # the picture does not show what will only blend in the engine
+    # The picture does not show what will only blend in the engine.
+    if options.faces == "all" or (asset.outcome.named_materials and asset.format.marks_blending):
         return remedies
     remedies.append("draw_calls")
     if options.twins == "auto" and not options.for_one_eye and not options.view_orders:

@@ -22,7 +22,10 @@ from .steps import CHECK_STEPS, INPUT_STEPS, SORT_STEPS
 from .wording import worded
 
 _PHASES = Phases(search=6, sort=1)
-_NO_NEW_BACKS = "No twins were added, as it looked worse with its back sides showing."
+_NO_NEW_BACKS = (
+    "No twins were added, as more pixels looked wrong with the back sides showing. "
+    "{twins=always} adds them all the same."
+)
 
 
 def sort_file(path: Path, job: Job, scene: SceneInfo | None = None) -> Work[Outcome]:
@@ -33,13 +36,14 @@ def sort_file(path: Path, job: Job, scene: SceneInfo | None = None) -> Work[Outc
     source = Source(path, scene)
     file, asset = yield from (_sorted(source, job) if job.output else source.run(CHECK_STEPS, job))
     outcome = asset.outcome
-    may_do_without = outcome.has_new_backs and job.options.twins == "auto"
-    if may_do_without and outcome.picture and outcome.picture.worsened():
+    # Back sides that were asked for make another model, whose figures do not compare.
+    is_as_asked = outcome.has_new_backs and any(r.wishes.twins == "always" for r in asset.chosen)
+    if outcome.has_new_backs and not is_as_asked and outcome.picture and outcome.picture.worsened():
         job = replace(job, options=replace(job.options, twins="never"), given=job.given | {"twins"})
         file, asset = yield from without_progress(_sorted(source, job))
         outcome = asset.outcome
-        outcome.notes.append(_NO_NEW_BACKS)
-    if job.output and outcome.picture and (worse := outcome.picture.worsened()):
+        outcome.notes.append(worded(_NO_NEW_BACKS, job.on_command_line))
+    if job.output and not is_as_asked and outcome.picture and (worse := outcome.picture.worsened()):
         # Nothing has been written yet, so the input only has to be read again.
         file, asset = yield from without_progress(
             source.run(CHECK_STEPS, replace(job, output=None))

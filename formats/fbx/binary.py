@@ -10,7 +10,7 @@ import numpy as np
 
 from ...host import load_blender
 from ...sorting.work import SortError
-from .elements import Element
+from .elements import Element, damaged
 
 OLDEST_VERSION = 7100
 _MAGIC, _VERSION_AT, _HEAD_BYTES = b"Kaydara FBX Binary", 23, 4096
@@ -69,7 +69,11 @@ def read_tree(path: Path) -> tuple[Element, int]:
 
 def write_tree(path: Path, root: Element, version: int) -> None:
     encoder = importlib.import_module("io_scene_fbx.encode_bin")
-    encoder.write(str(path), _encoded(root, encoder), version)
+    try:
+        encoded = _encoded(root, encoder)
+    except AssertionError:  # that is how the encoder checks the types
+        raise damaged("one of its values has the wrong type") from None
+    encoder.write(str(path), encoded, version)
 
 
 def _converted(parsed: Any) -> Element:

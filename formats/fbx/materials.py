@@ -12,7 +12,7 @@ from ...sorting.opacity import UNKNOWN, Opacity, texture_factor, thinned
 from ...sorting.picture.draw_calls import TextureMap
 from ...sorting.picture.textures import Texture
 from ..atlas import Tile, enlarged
-from ..images import ImageStore
+from ..images import SUFFIXES, ImageStore
 from ..mesh_node import MaterialInfo
 from .elements import Element, Scene
 from .polygons import Polygons
@@ -39,17 +39,24 @@ class Materials:
         self._textures: dict[tuple[Element | None, Element | None], Texture] = {}
 
     def shading(self, material: Element) -> Shading:
-        """Return its shading. An opacity map with the colour's image stands for its alpha."""
+        """Return its shading, without an opacity map that says nothing."""
         if material not in self._shadings:
             found = shading_of(self._scene, material)
             colour, opacity = found.colour_map, found.opacity_map
-            if colour and opacity and self._file(colour) == self._file(opacity):
-                file = self._file(colour)
-                is_plain = bool(file and file.suffix.lower() in _WITHOUT_ALPHA)
-                if is_plain or (self._is_there(colour) and self._alpha(colour, None) is None):
-                    found = replace(found, opacity_map=None)
+            is_colour = colour and opacity and self._file(colour) == self._file(opacity)
+            if colour and is_colour and self._lacks_alpha(colour):
+                found = replace(found, opacity_map=None)
             self._shadings[material] = found
         return self._shadings[material]
+
+    def _lacks_alpha(self, texture: Element) -> bool:
+        """Say whether that is certain. Blender gives all packed images without a path one name."""
+        file = self._file(texture)
+        suffix = file.suffix.lower() if file else ""
+        if suffix in _WITHOUT_ALPHA:
+            return True
+        is_read = suffix in SUFFIXES and self._decoded(texture) is not None
+        return is_read and self._alpha(texture, None) is None
 
     def info(self, material: Element | None) -> MaterialInfo:
         if material is None:

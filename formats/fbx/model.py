@@ -44,7 +44,7 @@ def _checked() -> Iterator[None]:
         yield
     except SortError:
         raise
-    except (LookupError, TypeError, ValueError, AttributeError) as error:
+    except (LookupError, TypeError, ValueError, AttributeError, OverflowError) as error:
         raise damaged(f"its data does not fit together ({error})") from None
 
 
@@ -60,7 +60,7 @@ class FbxModel(Model):
         self._scale = np.diag([1 / export.scale if export else 1] * 3 + [1.0])
         self.scene = Scene(root)
         self._images = images
-        self.texture_files = TextureFiles(self.scene, folder, searches=export is None)
+        self.texture_files = TextureFiles(self.scene, folder, images, searches=export is None)
         self.materials = Materials(self.scene, self.texture_files, images)
         self._layers: dict[int, Int64s] = {}  # by geometry; the file has no place for them
         self.commit()

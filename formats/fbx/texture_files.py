@@ -1,12 +1,11 @@
 """Find a texture's image where Blender's importer, Godot or Unity would."""
 
 import os
-from collections import defaultdict, deque
+from collections import deque
 from collections.abc import Iterator
-from functools import cached_property
 from pathlib import Path, PurePosixPath
 
-from ..images import SUFFIXES
+from ..images import SUFFIXES, ImageStore
 from ..paths import folded
 from .elements import Element, Scene
 
@@ -21,26 +20,28 @@ _MOST_ENTRIES = 200_000
 def named_paths(entry: Element) -> list[str]:
     """Return the paths that a Texture or a Video gives for its file."""
     names = (entry.value(key, b"") for key in (b"RelativeFilename", b"FileName", b"Filename"))
-    texts = [name.decode(errors="replace").replace("\\", "/") for name in names if name]
-    return [text for text in texts if text.isprintable()]
+    texts = (name.decode(errors="replace") for name in names if isinstance(name, bytes))
+    return [text.replace("\\", "/") for text in texts if text and text.isprintable()]
 
 
 class TextureFiles:
     """This knows where each texture of a scene is, and the content of the embedded ones."""
 
-    def __init__(self, scene: Scene, folder: Path, searches: bool) -> None:
+    def __init__(self, scene: Scene, folder: Path, images: ImageStore, searches: bool) -> None:
         """Without `searches`, a file must be at a path that its texture names."""
         self._folder = folder
+        self._images = images
         self._searches = searches
         self.embedded: dict[Path | None, bytes] = {}
         self.read_embedded(scene)
 
     def read_embedded(self, scene: Scene) -> None:
         """Note the content of the scene's videos. Only one of those that name a file holds it."""
+        videos = (entry for entry in scene.objects.values() if entry.name == b"Video")
         self.embedded = {
-            next(iter(self._as_named(entry)), None): entry.value(b"Content")
-            for entry in scene.objects.values()
-            if entry.name == b"Video" and entry.value(b"Content")
+            next(iter(self._as_named(video)), None): content
+            for video in videos
+            if isinstance(content := video.value(b"Content"), bytes) and content
         }
 
     def of(self, entry: Element) -> Path | None:
@@ -59,7 +60,7 @@ class TextureFiles:
 
     def _as_named(self, entry: Element) -> list[Path]:
         # Looking for a file on a Windows share would already reach out to the network.
-        local = (text for text in named_paths(entry) if not text.startswith("//"))
+        local = (t.rpartition("/")[2] if t.startswith("//") else t for t in named_paths(entry))
         return [Path(os.path.normpath(self._folder / text)) for text in local]
 
     def _search(self, text: str) -> Path | None:
@@ -71,20 +72,17 @@ class TextureFiles:
             shared = os.path.commonprefix([own.parent.parts[::-1], wanted.parent.parts[::-1]])
             return own.suffix == wanted.suffix, len(shared)
 
-        return max(self._images.get(wanted.stem, ()), key=fit, default=None)
-
-    @cached_property
-    def _images(self) -> dict[str, list[Path]]:
-        """List the images within reach by their folded stems, the nearest first."""
-        found = defaultdict(list)
-        for file in _files_within_reach(self._folder):
-            if file.suffix.lower() in SUFFIXES:
-                found[folded(Path(file.stem))].append(file)
-        return found
+        if wanted.suffix not in SUFFIXES:
+            return None
+        if self._images.nearby is None:
+            self._images.nearby = {}
+            for file in _images_within_reach(self._folder):
+                self._images.nearby.setdefault(folded(Path(file.stem)), []).append(file)
+        return max(self._images.nearby.get(wanted.stem, ()), key=fit, default=None)
 
 
-def _files_within_reach(folder: Path) -> Iterator[Path]:
-    """Yield the files below the folder, then in the usual places above it, then in its project."""
+def _images_within_reach(folder: Path) -> Iterator[Path]:
+    """Yield those below the folder, then in the usual places above it, then in its project."""
     above = list(folder.parents)
     project = next(filter(_is_project, (folder, *above)), None)
     above = (
@@ -94,7 +92,7 @@ def _files_within_reach(folder: Path) -> Iterator[Path]:
     yield from walk.below(folder)
     for parent in above:
         entries = _entries(parent)
-        yield from (Path(entry) for entry in entries if os.path.isfile(entry))
+        yield from map(Path, filter(_is_image, entries))
         for entry in entries:
             if entry.name.lower() in _USUAL_FOLDERS:
                 yield from walk.below(Path(entry))
@@ -105,6 +103,10 @@ def _files_within_reach(folder: Path) -> Iterator[Path]:
 def _is_project(folder: Path) -> bool:
     is_in_unity = folder.name == "Assets" and os.path.isdir(folder.parent / "ProjectSettings")
     return is_in_unity or os.path.isfile(folder / "project.godot")
+
+
+def _is_image(entry: os.DirEntry[str]) -> bool:
+    return entry.name.lower().endswith(SUFFIXES) and os.path.isfile(entry)
 
 
 def _entries(folder: Path) -> list[os.DirEntry[str]]:
@@ -131,7 +133,7 @@ class _Walk:
             self._visited.add(real)
             for entry in _entries(folder):
                 self._entries_left -= 1
-                if os.path.isdir(entry):
-                    waiting.append(Path(entry))
-                elif os.path.isfile(entry):
+                if _is_image(entry):
                     yield Path(entry)
+                elif entry.is_dir(follow_symlinks=False) or entry.is_symlink():
+                    waiting.append(Path(entry))

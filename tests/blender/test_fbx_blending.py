@@ -29,6 +29,7 @@ SEE_THROUGH = {
     "Physical's cut-out": ({PHYSICAL + "cutout_map_on": 1}, {PHYSICAL + "cutout_map": GREYS}),
     "Physical's transparency map": ({}, {PHYSICAL + "transparency_map": GREYS}),
     "3ds Max's PBR": ({}, {"3dsMax|main|opacity_map": GREYS}),
+    "an image without a name": ({}, dict.fromkeys(("DiffuseColor", "TransparencyFactor"), "a.fbm")),
     "a missing map": ({}, {"TransparentColor": "gone.png"}),
 }
 OPAQUE = {
@@ -171,6 +172,8 @@ def test_twins_are_left_out_if_the_new_sides_would_look_worse(tmp_path):
     assert len(polygons(tmp_path / "out.fbx")[1]) == 5
     assert file["after"]["visible_error"] <= file["before"]["visible_error"]
     assert any("No twins were added" in note for note in file["notes"])
+    assert job(source, "-o", tmp_path / "out.fbx", "--twins", "always") == 0
+    assert len(polygons(tmp_path / "out.fbx")[1]) == 10
 
 
 @pytest.mark.parametrize("output", ["out.fbx", "out.glb"])

@@ -1,10 +1,12 @@
 """All that counts an FBX mesh's points, edges or polygons follows the patch, or blocks it."""
 
+import random
+
 import numpy as np
 import pytest
 
-from fbx_files import CARDS, Builder, element, layer, objects, polygons
-from gltf_files import report_of
+from fbx_files import CARDS, GREYS, LEAF, Builder, element, layer, objects, polygons
+from gltf_files import job, report_of
 from transparency_sort.formats.fbx.ear_clipping import clip_ears
 
 TOP = [4, 5, 6, 7]  # the points of the highest card, which is polygon 1
@@ -126,6 +128,31 @@ def test_what_may_count_the_polygons_keeps_them_in_place(tmp_path, add, more, wo
     output, report = sort(tmp_path, add or (lambda file: None), *more, options=EVERY_REMEDY)
     assert polygons(output)[1] == CARDS[1].tolist()
     assert words in report
+
+
+def descendants(entry):
+    return [entry, *(found for child in entry.children for found in descendants(child))]
+
+
+def test_fuzzed_files_are_sorted_or_refused(tmp_path, capsys):
+    chance = random.Random(0)
+    odd_values = "", "a\0b", -1, 7, float("nan"), 1e300, [1, -5, 99], [0.5], np.int64(103), b"x"
+    for number in range(30):
+        file = Builder(tmp_path / "in")
+        file.mesh(CARDS, element("Edges", np.arange(12)), slots=[0, 1, 0])
+        file.material(DiffuseColor=LEAF, TransparentColor=GREYS)
+        file.material(name="Leaf", DiffuseColor="missing.png")
+        blend_shape(file)
+        entries = descendants(element("", *file.objects, *file.links))
+        entry = chance.choice([entry for entry in entries if entry.values])
+        odd, k = element("", chance.choice(odd_values)), chance.randrange(len(entry.values))
+        entry.values[k] = odd.values[0]
+        entry.types = entry.types[:k] + odd.types + entry.types[k + 1 :]
+        file.write(f"{number}.fbx")
+    options = "--algorithm", "center", "--merge-materials", "--solid", "--jobs", 1
+    assert job(tmp_path / "in", "-o", tmp_path / "out", *options) == 2
+    assert "unexpectedly" not in capsys.readouterr().err
+    assert len(list((tmp_path / "out").iterdir())) > 10
 
 
 def spiral(corners):

@@ -314,6 +314,21 @@ def test_no_file_that_an_input_refers_to_is_replaced(tmp_path, capsys):
     assert {path: path.read_bytes() for path in kept} == kept
 
 
+@pytest.mark.parametrize("options", [(), ("--merge-materials",), ("--auto",)], ids=str)
+def test_named_materials_are_sorted_and_keep_their_mode(tmp_path, options):
+    def make(file):
+        names = "Leaf", "Petal", "Bark"
+        file.node(*(file.primitive(None, file.material(n, alphaMode="MASK")) for n in names))
+
+    source = built(tmp_path / "in.glb", make)
+    arguments = source, "-o", tmp_path / "out.glb", "--materials", "Leaf", "Petal"
+    (entry,) = report_of(tmp_path, *arguments, *options)["objects"]
+    assert entry["sorted_faces"] == 400
+    assert {p.material["alphaMode"] for p in written.Gltf(tmp_path / "out.glb").primitives} == {
+        "MASK"
+    }
+
+
 def test_embedded_data_stays_embedded(tmp_path):
     source = built(tmp_path / "in.gltf", KINDS["eight_joints"], embedded=True)
     assert job(source, "-o", tmp_path / "out.gltf") == 0
