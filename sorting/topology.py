@@ -41,11 +41,19 @@ def weld(points: Floats) -> Int64s:
 
 def neighbours(surface: Surface, vertex: Int64s) -> tuple[Int64s, Int64s]:
     """Return pairs of faces that share an edge, given a number for each vertex."""
+    edges, order = _sorted_edges(surface, vertex)
+    return _on_one_edge(edges, surface.face[order // 3])
+
+
+def _sorted_edges(surface: Surface, vertex: Int64s) -> tuple[Int64s, Int64s]:
+    """Return a key for each edge of each triangle, ascending, and the corner that it leaves."""
     start = vertex[surface.triangles]
     end = start[:, [1, 2, 0]]
-    edges = (np.minimum(start, end) * len(vertex) + np.maximum(start, end)).ravel()
-    edges, order = sort_with_order(edges)
-    face = surface.face[order // 3]
+    return sort_with_order((np.minimum(start, end) * len(vertex) + np.maximum(start, end)).ravel())
+
+
+def _on_one_edge(edges: Int64s, face: Int64s) -> tuple[Int64s, Int64s]:
+    """Pair the faces that have equal keys among these ascending edges."""
     firsts, seconds = [], []
     for gap in range(1, FACES_ON_AN_EDGE):
         shared = np.flatnonzero(edges[gap:] == edges[:-gap])
@@ -84,16 +92,12 @@ def on_closed_islands(surface: Surface) -> Mask:
 
     No card is among them: the square of its outline is at least 4 pi times its area.
     """
-    vertex = weld(surface.points)
-    start = vertex[surface.triangles]
-    end = start[:, [1, 2, 0]]
-    edges = (np.minimum(start, end) * len(vertex) + np.maximum(start, end)).ravel()
-    edges, order = sort_with_order(edges)
+    edges, order = _sorted_edges(surface, weld(surface.points))
     first, uses = runs(edges)
     triangle, corner = np.divmod(order[first[uses == 1]], 3)
     ends = (surface.points[surface.triangles[triangle, (corner + k) % 3]] for k in (0, 1))
     length = lengths(np.subtract(*ends))
-    island = components(surface.face_count, *neighbours(surface, vertex))
+    island = components(surface.face_count, *_on_one_edge(edges, surface.face[order // 3]))
     a, b, c = surface.points[surface.triangles.T]
     outline = np.bincount(island[surface.face[triangle]], length, len(island))
     area = np.bincount(island[surface.face], lengths(np.cross(b - a, c - a)) / 2, len(island))

@@ -63,6 +63,12 @@ class Deformers:
         # Old files keep their shapes inside the geometry.
         self.shapes = [*scene.distinct_parts(self.parts, b"Geometry"), *geometry.all(b"Shape")]
 
+    def full_shapes(self) -> Iterator[tuple[Element | None, Element]]:
+        """Yield each blend shape's channel, if it has one, and its shape at full weight."""
+        for channel in self.parts:
+            yield from ((channel, shape) for shape in self._scene.parts(channel, b"Geometry")[-1:])
+        yield from ((None, shape) for shape in self._geometry.all(b"Shape"))
+
     def are_shared(self) -> bool:
         """Say whether any of them belongs to another geometry too."""
         own = {self._geometry, *self.whole, *self.parts}
@@ -83,19 +89,12 @@ def offsets_of(shape: Element, count: int) -> Floats:
     return offsets
 
 
-def full_shapes(scene: Scene, geometry: Element) -> Iterator[tuple[Element | None, Element]]:
-    """Yield each blend shape's channel, if it has one, and its shape at full weight."""
-    for channel in Deformers(scene, geometry).parts:
-        yield from ((channel, shape) for shape in scene.parts(channel, b"Geometry")[-1:])
-    yield from ((None, shape) for shape in geometry.all(b"Shape"))
-
-
 def deformed(
     scene: Scene, model: Element, geometry: Element, points: Floats, frame: Frame
 ) -> Floats | None:
     """Return the points in this frame, in the geometry's own space, or None without a deformer."""
     deformers = Deformers(scene, geometry)
-    for channel, shape in full_shapes(scene, geometry):
+    for channel, shape in deformers.full_shapes():
         if channel:
             animated = frame.get(channel.values[0], {})
             percent = animated.get(b"DeformPercent", [channel.value(b"DeformPercent", 0)])

@@ -55,8 +55,9 @@ class Materials:
         suffix = file.suffix.lower() if file else ""
         if suffix in _WITHOUT_ALPHA:
             return True
-        is_read = suffix in SUFFIXES and self._decoded(texture) is not None
-        return is_read and self._alpha(texture, None) is None
+        if suffix not in SUFFIXES or self._alpha(texture, None) is not None:
+            return False
+        return self._decoded(texture) is not None
 
     def info(self, material: Element | None) -> MaterialInfo:
         if material is None:

@@ -151,13 +151,13 @@ def _add_material(scene: Scene, parts: list[_Part], layout: Layout, engine: Engi
     for key in DIFFUSE, b"Diffuse":
         material.set_property(key, b"Color", 1, 1, 1)
     number = scene.add(material)
-    colours = layout.png([part.tile for part in parts])
-    _add_texture(scene, number, DIFFUSE, colours)
+    _add_texture(scene, number, DIFFUSE, layout.png([part.tile for part in parts]))
     # Blender takes this map's alpha. three.js multiplies by its green, so it is white.
     _add_texture(scene, number, TRANSPARENCY[1], layout.png([_white(part.tile) for part in parts]))
     # Of a standard material, only three.js reads this link, and there the later link wins.
-    in_three = layout.png([p.tile_in_three for p in parts]) if engine.includes_three else colours
-    if in_three != colours:
+    is_alike = (np.array_equal(part.tile.pixels, part.tile_in_three.pixels) for part in parts)
+    if engine.includes_three and not all(is_alike):
+        in_three = layout.png([part.tile_in_three for part in parts])
         _add_texture(scene, number, STINGRAY_COLOUR, in_three)
     return number
 

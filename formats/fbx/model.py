@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from copy import deepcopy
 from dataclasses import replace
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -73,6 +74,7 @@ class FbxModel(Model):
         names = blender_names(model.label for model in models)
         self.nodes = []
         self.camera = None
+        restriction_for = cache(partial(restriction_of, scene))  # many models may share a geometry
         for model, name in zip(models, names, strict=True):
             if model.values[2] == b"Camera" and self.camera is None:
                 x, y, z, _ = (axes @ world_matrix(scene, model))[:, 3].tolist()
@@ -94,7 +96,7 @@ class FbxModel(Model):
                 materials=materials,
                 face_counts=tuple(counts.tolist()),
                 triangle_counts=tuple(triangles.tolist()),
-                restriction=restriction_of(scene, geometry),
+                restriction=restriction_for(geometry),
             )
             self.nodes.append(node)
 
@@ -158,7 +160,7 @@ class FbxModel(Model):
     def morphs(self, node: MeshNode) -> Iterator[Floats]:
         polygons = self._polygons_of(node)
         with _checked():
-            for _, shape in deforming.full_shapes(self.scene, polygons.geometry):
+            for _, shape in deforming.Deformers(self.scene, polygons.geometry).full_shapes():
                 yield polygons.points + deforming.offsets_of(shape, len(polygons.points))
 
     def set_layers(self, node: MeshNode, layers: FaceLayers) -> bool:

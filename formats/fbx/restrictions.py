@@ -24,15 +24,18 @@ def _has_array(entry: Element) -> bool:
     return entry.types[:1].islower() or next(entry.arrays(), None) is not None
 
 
+def _has_values(layer: Element) -> bool:
+    return any(entry.array.any() for entry in layer.arrays())
+
+
 def _in_geometry(scene: Scene, geometry: Element) -> Iterator[Restriction]:
     for entry in filter(_has_array, geometry.children):
         name = _text(entry.name)
-        has_values = any(own.array.any() for own in entry.arrays())
         if not entry.name.startswith(_FOLLOWED_IN_GEOMETRY):
             yield Restriction(Freedom.NONE, f"its unknown data {name} may count its faces")
-        elif entry.name == b"LayerElementHole" and has_values:
+        elif entry.name == b"LayerElementHole" and _has_values(entry):
             yield Restriction(Freedom.NONE, "it has holes, each of which must follow its polygon")
-        elif domain_of(entry) == EDGE and has_values and not geometry.all(b"Edges"):
+        elif domain_of(entry) == EDGE and not geometry.all(b"Edges") and _has_values(entry):
             yield Restriction(Freedom.NONE, f"its {name} counts edges that the file does not list")
     for other in scene.linked_with(geometry):
         if other.name not in _FOLLOWED_OBJECTS and _has_array(other):

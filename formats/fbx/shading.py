@@ -1,7 +1,7 @@
 """Read how a material says that it is see-through. Each program has its own properties for that."""
 
+import math
 from dataclasses import dataclass
-from statistics import fmean
 
 from .elements import Element, Properties, Scene
 from .texture_files import named_paths
@@ -15,10 +15,10 @@ COLOUR_MAPS = (
     DIFFUSE, STINGRAY_COLOUR, b"Maya|baseColor", _PHYSICAL + b"base_color_map",
     b"3dsMax|main|base_color_map", b"3dsMax|main|baseColorMap", b"3dsMax|maps|texmap_diffuse",
 )  # fmt: skip
-_OPACITY_MAPS = (
+_OWN_OPACITY_MAPS = (
     b"Maya|opacity", b"Maya|geometryOpacity", b"Maya|TEX_mask_map", b"Maya|TEX_opacity_map",
     _PHYSICAL + b"cutout_map", _PHYSICAL + b"geometry_opacity_map", b"3dsMax|main|opacity_map",
-    b"3dsMax|main|AlphaMap", b"3dsMax|maps|texmap_opacity", *TRANSPARENCY,
+    b"3dsMax|main|AlphaMap", b"3dsMax|maps|texmap_opacity",
 )  # fmt: skip
 _TRANSMISSION_MAPS = (
     b"Maya|transmission", b"Maya|transmissionWeight", _PHYSICAL + b"transparency_map",
@@ -68,11 +68,11 @@ def shading_of(scene: Scene, material: Element) -> Shading:
         return next((maps[use] for use in switched_on if use in maps), None)
 
     has_own_values = not own.keys().isdisjoint((*_OPACITIES, *_TRANSMISSIONS))
-    has_own_maps = not maps.keys().isdisjoint((*_OPACITY_MAPS[:-2], *_TRANSMISSION_MAPS))
+    has_own_maps = not maps.keys().isdisjoint((*_OWN_OPACITY_MAPS, *_TRANSMISSION_MAPS))
     return Shading(
         opacity=_own_opacity(own) if has_own_values else _standard_opacity(scene, own),
         colour_map=first_map(COLOUR_MAPS),
-        opacity_map=first_map(_OPACITY_MAPS),
+        opacity_map=first_map((*_OWN_OPACITY_MAPS, *TRANSPARENCY)),
         uses_colour_alpha=_number(own, _STINGRAY_USES_ALPHA, 1) != 0,
         has_transmission_map=first_map(_TRANSMISSION_MAPS) is not None,
         has_normal_map=first_map(_NORMAL_MAPS) is not None,
@@ -90,7 +90,7 @@ def clear_transparency(material: Element) -> None:
 def _number(properties: Properties, name: bytes, default: float) -> float:
     """Return a property's value or, for a colour, the mean of its channels."""
     values = [value for value in properties.get(name, ())[:3] if isinstance(value, int | float)]
-    return fmean(values) if values else default
+    return math.fsum(values) / len(values) if values else default
 
 
 def _own_opacity(own: Properties) -> float:
