@@ -1,5 +1,6 @@
 """Compare and relate paths in a way that holds on every system."""
 
+import filecmp
 import os
 import unicodedata
 from collections.abc import Iterable
@@ -20,6 +21,10 @@ def identity(path: Path) -> object:
     except (OSError, ValueError):
         return os.path.normcase(path)
     return (status.st_dev, status.st_ino) if status.st_ino else os.path.normcase(path.resolve())
+
+
+def holds_copy_of(place: Path, file: Path) -> bool:
+    return os.path.isfile(place) and filecmp.cmp(file, place, shallow=False)
 
 
 class ProtectedFiles:

@@ -1,12 +1,12 @@
 """Copy a file that has nothing see-through byte for byte, with the files that it names."""
 
-import filecmp
 import os
 import shutil
 from collections.abc import Iterable
 from pathlib import Path
 
 from ..formats.images import SUFFIXES
+from ..formats.paths import holds_copy_of
 from .job import Job
 from .staging import made_if_missing, staged
 
@@ -18,7 +18,7 @@ def can_copy(source: Path, needed: Iterable[Path], job: Job) -> bool:
     """Say whether these files can lie round the copy as they lie round the source."""
     for file in needed:
         place = _place_of(file, source, job)
-        if place is None or (os.path.lexists(place) and not _is_copy(place, file)):
+        if place is None or (os.path.lexists(place) and not holds_copy_of(place, file)):
             return False
     return True
 
@@ -28,7 +28,7 @@ def copy_as_it_is(source: Path, named: Iterable[Path], job: Job) -> None:
     assert job.output
     for file in sorted(named):
         if place := _place_of(file, source, job):
-            if not (place in job.protected or _is_copy(place, file)):
+            if not (place in job.protected or holds_copy_of(place, file)):
                 with made_if_missing(place.parent), staged(place) as draft:
                     shutil.copyfile(file, draft)
             job.protected.add([place])
@@ -43,7 +43,3 @@ def _place_of(file: Path, source: Path, job: Job) -> Path | None:
     if not (may_travel and os.path.isfile(file)):
         return None
     return Path(os.path.normpath(job.output.parent / os.path.relpath(file, source.parent)))
-
-
-def _is_copy(place: Path, file: Path) -> bool:
-    return os.path.isfile(place) and filecmp.cmp(file, place, shallow=False)

@@ -11,6 +11,7 @@ from ..formats.registry import format_of
 from ..sorting.picture.sheet import Series, blank_sheet
 from ..sorting.work import Phases, Work, without_progress
 from .advice import advise
+from .asset import Asset
 from .auto import best_recipe
 from .engine_scripts import write_engine_scripts
 from .job import Job, SceneInfo
@@ -35,15 +36,12 @@ def sort_file(path: Path, job: Job, scene: SceneInfo | None = None) -> Work[Outc
     """
     source = Source(path, scene)
     file, asset = yield from (_sorted(source, job) if job.output else source.run(CHECK_STEPS, job))
-    outcome = asset.outcome
-    # Back sides that were asked for make another model, whose figures do not compare.
-    is_as_asked = outcome.has_new_backs and any(r.wishes.twins == "always" for r in asset.chosen)
-    if outcome.has_new_backs and not is_as_asked and outcome.picture and outcome.picture.worsened():
+    if asset.outcome.has_new_backs and _worsened(asset):
         job = replace(job, options=replace(job.options, twins="never"), given=job.given | {"twins"})
         file, asset = yield from without_progress(_sorted(source, job))
-        outcome = asset.outcome
-        outcome.notes.append(worded(_NO_NEW_BACKS, job.on_command_line))
-    if job.output and not is_as_asked and outcome.picture and (worse := outcome.picture.worsened()):
+        asset.outcome.notes.append(worded(_NO_NEW_BACKS, job.on_command_line))
+    outcome = asset.outcome
+    if job.output and (worse := _worsened(asset)):
         # Nothing has been written yet, so the input only has to be read again.
         file, asset = yield from without_progress(
             source.run(CHECK_STEPS, replace(job, output=None))
@@ -80,6 +78,15 @@ def _sorted(source: Source, job: Job) -> Work[Run]:
     _, asset = yield from without_progress(source.run(INPUT_STEPS, job))
     recipe = yield from _PHASES("search", best_recipe(source, asset))
     return (yield from _PHASES("sort", source.run(SORT_STEPS, job, recipe)))
+
+
+def _worsened(asset: Asset) -> Series | None:
+    """Return the series of a renderer in which the result looks worse than the input."""
+    outcome = asset.outcome
+    # Back sides that were asked for make another model, whose figures do not compare.
+    if outcome.has_new_backs and any(record.wishes.twins == "always" for record in asset.chosen):
+        return None
+    return outcome.picture.worsened() if outcome.picture else None
 
 
 def _is_copied(source: Source, file: ModelFile, job: Job, outcome: Outcome) -> bool:

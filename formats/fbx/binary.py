@@ -31,7 +31,7 @@ _ARRAYS = {
 }
 
 
-def check_version(path: Path) -> None:
+def _check_version(path: Path) -> None:
     """Refuse ASCII FBX and old versions, which the parser cannot read."""
     with path.open("rb") as opened:
         head = opened.read(_HEAD_BYTES)
@@ -57,7 +57,7 @@ def check_version(path: Path) -> None:
 
 def read_tree(path: Path) -> tuple[Element, int]:
     """Return the root element and the file's version."""
-    check_version(path)
+    _check_version(path)
     load_blender()
     parser = importlib.import_module("io_scene_fbx.parse_fbx")
     try:

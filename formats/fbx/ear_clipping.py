@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ...sorting.arrays import Floats, Int64s
+from ...sorting.arrays import Floats, Int64s, Mask
 
 # Up to this many points are tested one by one, which is quicker than a call into numpy.
 _FEW = 16
@@ -31,6 +31,11 @@ def _remembered(points: bytes) -> Int64s:
 def _turn(a: list[float], b: list[float], x: Floats | float, y: Floats | float) -> Floats | float:
     """Return a positive number for points to the left of the line from a to b."""
     return (b[0] - a[0]) * (y - a[1]) - (b[1] - a[1]) * (x - a[0])
+
+
+def _is_in(triangle: list[list[float]], x: Floats | float, y: Floats | float) -> Mask | bool:
+    a, b, c = triangle
+    return (_turn(a, b, x, y) >= 0) & (_turn(b, c, x, y) >= 0) & (_turn(c, a, x, y) >= 0)
 
 
 class _Ring:
@@ -82,7 +87,7 @@ class _Ring:
     def _is_ear(self, corner: int) -> bool:
         if not self._is_convex(corner):
             return False
-        a, b, c = ear = self._corners(corner)
+        ear = self._corners(corner)
         xs, ys = zip(*ear, strict=True)
         near = slice(self._x.searchsorted(min(xs)), self._x.searchsorted(max(xs), "right"))
         x, y = self._x[near], self._y[near]
@@ -90,15 +95,8 @@ class _Ring:
             is_inside = (y >= min(ys)) & (y <= max(ys))
             x, y = x[is_inside], y[is_inside]
         if len(x) > _FEW:
-            is_inside = (
-                (_turn(a, b, x, y) >= 0) & (_turn(b, c, x, y) >= 0) & (_turn(c, a, x, y) >= 0)
-            )
-            x, y = x[is_inside], y[is_inside]
+            inside = np.flatnonzero(_is_in(ear, x, y))
+            x, y = x[inside], y[inside]
+        points = map(list, zip(x.tolist(), y.tolist(), strict=True))
         # An outline that runs round a hole passes some points twice.
-        return not any(
-            point not in ear
-            and _turn(a, b, *point) >= 0
-            and _turn(b, c, *point) >= 0
-            and _turn(c, a, *point) >= 0
-            for point in map(list, zip(x.tolist(), y.tolist(), strict=True))
-        )
+        return not any(point not in ear and _is_in(ear, *point) for point in points)

@@ -17,15 +17,15 @@ from .model import FbxModel
 class FbxFile(ModelFile):
     """This is a binary FBX file. Its textures stay where they are, unless it was just exported."""
 
+    model: FbxModel
+
     def __init__(
         self, path: Path, export: ExportInfo | None = None, images: ImageStore | None = None
     ) -> None:
         self._home = path.parent
         self._is_export = export is not None
         self._root, self._version = read_tree(path)
-        self.model = self._model = model = FbxModel(
-            self._root, self._home, images or ImageStore(), export
-        )
+        self.model = model = FbxModel(self._root, self._home, images or ImageStore(), export)
         self._files = {
             entry: file
             for entry in self._root.find(b"Objects").children
@@ -38,7 +38,7 @@ class FbxFile(ModelFile):
         """Name the materials that are opaque all over, as Blender's importer names them."""
         materials = self._root.find(b"Objects").all(b"Material")
         names = blender_names(material.label for material in materials)
-        infos = map(self._model.materials.info, materials)
+        infos = map(self.model.materials.info, materials)
         return [name for name, info in zip(names, infos, strict=True) if info.hides]
 
     def warnings(self) -> list[str]:

@@ -22,7 +22,7 @@ from .texture_files import TextureFiles
 # A material has this property, whose value is a format version, once it has been made opaque.
 MADE_OPAQUE = b"transparency_sort_opaque"
 OWN_SHADER = "it has a shader of Maya's or 3ds Max's own"
-GREY = 0.8, 0.8, 0.8
+_GREY = 0.8, 0.8, 0.8
 _WITHOUT_ALPHA = ".jpg", ".jpeg"
 _WRAPS = "REPEAT", "REPEAT"
 
@@ -91,7 +91,7 @@ class Materials:
 
     def plain_colour(self, material: Element) -> Floats:
         known = self._scene.template(b"Material") | material.properties
-        return np.nan_to_num(np.array(known.get(DIFFUSE, GREY)[:3], float)).clip(0, 1)
+        return np.nan_to_num(np.array(known.get(DIFFUSE, _GREY)[:3], float)).clip(0, 1)
 
     def base_colour(
         self, material: Element | None, blends: bool, uv: Floats | None
@@ -101,7 +101,7 @@ class Materials:
         It may be known to blend although the file does not say so.
         """
         if material is None:
-            return (*GREY, 1.0), None
+            return (*_GREY, 1.0), None
         shading = self.shading(material)
         colour, opacity = shading.colour_map, shading.opacity_map
         alpha = shading.opacity if 0 < shading.opacity < 1 and not opacity else 1.0

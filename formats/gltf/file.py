@@ -1,6 +1,5 @@
 """Read a glTF file, and write it with its buffer and its images."""
 
-import filecmp
 import json
 import os
 import re
@@ -12,7 +11,7 @@ from urllib.parse import quote
 from ..images import ImageStore
 from ..messages import missing_texture_warning
 from ..model_file import Destination, ExportInfo, ModelFile
-from ..paths import folded, identity, relative_or_absolute
+from ..paths import folded, holds_copy_of, identity, relative_or_absolute
 from . import codecs
 from .document import Document, View
 from .model import GltfModel
@@ -174,7 +173,7 @@ class _Companions:
         name = Path(f"{self.output.stem}_textures", file.name)
         if at_home:
             there = folder / file.relative_to(home)
-            if os.path.isfile(there) and filecmp.cmp(file, there, shallow=False):
+            if holds_copy_of(there, file):
                 return there
             # An export replaces its last one. Otherwise a file that is there belongs to another.
             if exported or not os.path.lexists(there):

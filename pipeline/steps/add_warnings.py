@@ -49,10 +49,10 @@ def _restriction_warnings(record: ObjectRecord) -> Iterator[str]:
 
 def _pass_warnings(record: ObjectRecord) -> Iterator[str]:
     """Warn if three.js draws the materials in an order of its own, which no artist has chosen."""
-    materials = [record.node.materials[slot] for slot in record.slots]
-    first = min(materials, key=lambda material: material.pass_in_three, default=None)
+    if not (materials := [record.node.materials[slot] for slot in record.slots]):
+        return
+    first = min(materials, key=lambda material: material.pass_in_three)
     for last in materials:
-        assert first
         if first.transmits and not last.transmits:
             way = "Give both a transmission, if only of 0.001, or neither."
         elif last.is_toon and not first.is_toon and last.pass_in_three > first.pass_in_three:

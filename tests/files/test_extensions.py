@@ -31,8 +31,14 @@ def triangle_count(file, name):
     return sum(len(primitive.indices) for primitive in shown(file, name))
 
 
-def same_vertices(before, after):
-    """Assert that the model's vertices keep their numbers. Return its triangles in both files."""
+def sort_restricted(folder, case, options):
+    """Assert that the model's vertices keep their numbers, and that the report names the cause.
+
+    Return its triangles before and after.
+    """
+    base = extended.model_and_bystander
+    before, after, report = sort(folder, base, case, "--twins", "always", *options)
+    assert case[0] in report
     (old,), (new,) = shown(before, "Model"), shown(after, "Model")
     assert new.material == old.material
     assert new.entry.get("extensions") == old.entry.get("extensions")
@@ -47,26 +53,16 @@ def same_vertices(before, after):
 @OPTIONS
 @pytest.mark.parametrize("name", extended.LEFT_ALONE)
 def test_what_may_name_triangles_keeps_them_in_place(tmp_path, name, options):
-    case = extended.LEFT_ALONE[name]
-    before, after, report = sort(
-        tmp_path, extended.model_and_bystander, case, "--twins", "always", *options
-    )
-    old, new = same_vertices(before, after)
+    old, new = sort_restricted(tmp_path, extended.LEFT_ALONE[name], options)
     assert new == old
-    assert case[0] in report
 
 
 @OPTIONS
 @pytest.mark.parametrize("name", extended.ORDER_ONLY)
 def test_what_may_name_vertices_allows_a_new_order_alone(tmp_path, name, options):
-    case = extended.ORDER_ONLY[name]
-    before, after, report = sort(
-        tmp_path, extended.model_and_bystander, case, "--twins", "always", *options
-    )
-    old, new = same_vertices(before, after)
+    old, new = sort_restricted(tmp_path, extended.ORDER_ONLY[name], options)
     assert new != old
     assert sorted(new) == sorted(old)
-    assert case[0] in report
 
 
 @pytest.mark.parametrize("name", extended.SORTED_IN_FULL)
