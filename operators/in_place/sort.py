@@ -9,7 +9,7 @@ import numpy as np
 from ...pipeline.options import Options
 from ...pipeline.planning import MeshTask, run_tasks
 from ...pipeline.report import ObjectReport, Outcome, prefix_errors, worse_warnings
-from ...sorting.measuring.figures import measure_surface
+from ...sorting.measuring.figures import Figures, measure_surface
 from ...sorting.measuring.scene import SceneFigures, measure_scene
 from ...sorting.planning.outputs import Exported, plan_for_mesh
 from ...sorting.planning.plan import Plan
@@ -42,6 +42,8 @@ def sort_targets(
     on_command_line: bool = False,
 ) -> Work[Outcome]:
     """Sort in place. Nothing changes before the last slice, so any yield may be the last."""
+    if not targets:
+        return Outcome(objects=[], before=Figures(), after=Figures())
     prepared = []
     for target in one_per_mesh(targets):
         with prefix_errors(target.name), twin_sync.suspended():

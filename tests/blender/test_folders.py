@@ -72,6 +72,14 @@ def test_a_conversion_sorts_none_of_them(project, tmp_path):
     assert (tmp_path / "build/Props/Chair.GLB").exists()
 
 
+@pytest.mark.parametrize("limit", [(), ("--max-visible", 100, "--max-total-error", 100)], ids=len)
+def test_they_can_be_converted_to_blend_files(project, tmp_path, limit):
+    arguments = project, "-o", tmp_path / "build", "--format", "blend", "--jobs", 1, *limit
+    report = gltf_files.report_of(tmp_path, *arguments)
+    assert [entry["file"] for entry in report["objects"]] == [str(project / "Props/Glass.FBX")]
+    assert len(list((tmp_path / "build").rglob("*.blend"))) == 6
+
+
 def test_a_lone_opaque_mesh_is_sorted_only_if_its_file_is_named_by_itself(tmp_path):
     source = simple(tmp_path / "in/cards.fbx", values={})
     assert job(source.parent, "-o", tmp_path / "build") == 0
