@@ -30,6 +30,7 @@ from .properties import (
     with_properties,
 )
 from .sort_operators import allowed, report_outcome
+from .twins import twin_sync
 
 _FORMATS = {
     "GLB": ("glTF Binary (.glb)", "One file with everything in it"),
@@ -183,6 +184,7 @@ def before_gltf_export(settings: dict[str, Any]) -> None:
     Blender's glTF exporter calls this before it starts.
     """
     preview.drop_substitute()
+    twin_sync.check_everything()
     objects = (
         bpy.context.selected_objects if settings.get("gltf_selected") else bpy.context.scene.objects
     )

@@ -10,6 +10,7 @@ from .export_operator import EXPORT_SCENE_OT_sorted_for_transparency, IO_FH_sort
 from .in_place import preview
 from .in_place.display import Display
 from .layer_operator import MESH_OT_set_transparency_layer
+from .materials import culling_sync
 from .materials.culled_copies import renew_fingerprints
 from .preview_operator import (
     OBJECT_OT_transparency_preview,
@@ -48,13 +49,18 @@ def _handler(action: Callable[[], None]) -> Any:
 
 
 _HANDLERS = [
-    ("depsgraph_update_post", bpy.app.handlers.persistent(lambda _, d: twin_sync.after_update(d))),
-    ("undo_post", _handler(twin_sync.forget)),
-    ("redo_post", _handler(twin_sync.forget)),
+    ("depsgraph_update_post", twin_sync.after_update),
+    ("undo_pre", _handler(culling_sync.take_off_copies)),
+    ("redo_pre", _handler(culling_sync.take_off_copies)),
+    ("undo_post", _handler(twin_sync.after_undo)),
+    ("redo_post", _handler(twin_sync.after_undo)),
     # No file is saved with the preview in it. One that autosave wrote is cleaned on loading.
     ("save_pre", _handler(preview.end)),
+    ("save_pre", _handler(twin_sync.check_everything)),
+    ("save_pre", _handler(culling_sync.before_saving)),
     ("load_post", _handler(preview.end)),
     ("load_post", _handler(renew_fingerprints)),
+    ("load_post", _handler(culling_sync.after_loading)),
     ("load_post", _handler(twin_sync.after_loading)),
     ("frame_change_pre", _handler(preview.drop_substitute)),  # exporters step through frames
     ("render_init", _handler(preview.begin_render)),
@@ -77,10 +83,12 @@ def register() -> None:
 def unregister() -> None:
     if hasattr(bpy.data, "objects"):  # Blender withholds its data at times
         preview.end()
+        twin_sync.finish()
     Display.overlay = Display.heat_map = False
     for event, handler in _HANDLERS:
         getattr(bpy.app.handlers, event).remove(handler)
-    for timer in filter(bpy.app.timers.is_registered, (show_substitute, remove_emptied_objects)):
+    timers = show_substitute, remove_emptied_objects, twin_sync.catch_up
+    for timer in filter(bpy.app.timers.is_registered, timers):
         bpy.app.timers.unregister(timer)
     del bpy.types.Scene.transparency_sort
     del bpy.types.WindowManager.transparency_sort_options

@@ -54,7 +54,10 @@ class OBJECT_OT_select_transparency_conflicts(bpy.types.Operator):
         bpy.ops.object.mode_set(mode="EDIT")
         bpy.ops.mesh.select_mode(type="FACE")
         bpy.ops.mesh.select_all(action="DESELECT")
-        for face, chosen in zip(bmesh.from_edit_mesh(obj.data).faces, worst.tolist(), strict=True):
+        edited = bmesh.from_edit_mesh(obj.data)
+        role = edited.faces.layers.int.get(stored.ROLE)
+        fronts = [face for face in edited.faces if role is None or not face[role] & stored.TWIN]
+        for face, chosen in zip(fronts, worst.tolist(), strict=True):
             if chosen:
                 face.select_set(True)
         bmesh.update_edit_mesh(obj.data, loop_triangles=False, destructive=False)
@@ -63,6 +66,7 @@ class OBJECT_OT_select_transparency_conflicts(bpy.types.Operator):
 
 
 def _worst_faces(obj: bpy.types.Object, mesh: bpy.types.Mesh, share: float) -> Mask:
+    """Find the worst among the faces that are not twins."""
     mapping, views = read_for_inspection(obj, mesh, target_engine(bpy.context.scene))
     error = run_to_end(inspect(mapping.surface, views)).error
     order = np.argsort(-error, kind="stable")[: np.count_nonzero(error)]
@@ -72,7 +76,7 @@ def _worst_faces(obj: bpy.types.Object, mesh: bpy.types.Mesh, share: float) -> M
     # The artist works on fronts, so a twin's error selects its front.
     key = face_keys(mesh)
     is_twin = stored.has_role(mesh, stored.TWIN)
-    return (worst | (np.isin(key, key[worst]) & (key != 0))) & ~is_twin
+    return (worst | (np.isin(key, key[worst]) & (key != 0)))[~is_twin]
 
 
 @with_properties(name=bpy.props.StringProperty(options={"HIDDEN"}))

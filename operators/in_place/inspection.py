@@ -11,8 +11,9 @@ from ...sorting.measuring.figures import Figures, error_by_side, probe_as_it_sta
 from ...sorting.measuring.views import Views
 from ...sorting.surface import Surface
 from ...sorting.work import Phases, Work
+from ..materials.culled_copies import is_culled
 from ..materials.slots import used_materials
-from ..mesh import bulk, stored
+from ..mesh import stored
 from . import viewpoints
 from .read import read_as_drawn
 
@@ -63,8 +64,8 @@ def is_as_sorted(
     obj: bpy.types.Object, mesh: bpy.types.Mesh, record: stored.Record, engine: Engine
 ) -> bool:
     """Say whether the figures that the sort stored still hold."""
-    if record.geometry != bulk.geometry_fingerprint(mesh) or record.engine not in ENGINES:
+    if record.engine not in ENGINES or not stored.is_unedited(mesh, record):
         return False
-    twinned = used_materials(obj, mesh, stored.has_role(mesh, stored.TWIN))
-    is_culled = all(material is None or material.use_backface_culling for material in twinned)
-    return is_culled and (ENGINES[record.engine] == engine or record.draw_calls[1] < 2)
+    twinned = used_materials(obj, mesh, stored.has_role(mesh, stored.TWIN | stored.HAS_TWIN))
+    all_culled = all(material is None or is_culled(material) for material in twinned)
+    return all_culled and (ENGINES[record.engine] == engine or record.draw_calls[1] < 2)

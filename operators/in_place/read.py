@@ -9,13 +9,27 @@ from ...formats.mesh_data import MeshData, to_world
 from ...formats.surface_mapping import SurfaceMapping, map_faces
 from ...pipeline.engines import ENGINES, Engine
 from ...pipeline.occluders import unknown_occluder
-from ...sorting.arrays import Floats, Int64s, Mask, compact, run_heads, running_count, transformed
+from ...sorting.arrays import (
+    Floats,
+    Int64s,
+    Mask,
+    compact,
+    expand,
+    int_range,
+    run_heads,
+    running_count,
+    runs,
+    transformed,
+)
 from ...sorting.draw_call_order import DrawCallOrder, box_centres
 from ...sorting.surface import Surface, check_size, per_side
+from ..materials.culled_copies import is_culled
 from ..materials.slots import blended_slots, materials_of
 from ..mesh import bulk, stored
 from ..mesh.layers import layers_of
 from ..mesh.stored import face_keys
+from ..twins.marking import stored_ranks
+from ..twins.taking_out import twin_slots, wanting_twins
 
 
 def read_mesh(obj: bpy.types.Object, mesh: bpy.types.Mesh, slot: Int64s) -> MeshData:
@@ -69,24 +83,53 @@ def _call_order(mesh: MeshData, surface: Surface, engine: Engine) -> DrawCallOrd
 def read_as_drawn(
     obj: bpy.types.Object, mesh: bpy.types.Mesh, all_faces: bool, engine: Engine = ENGINES["web"]
 ) -> SurfaceMapping:
-    """Read the blended faces, or all if there are none, culled as their materials say now."""
+    """Read the blended faces, or all if there are none, culled as their materials say now.
+
+    Twins that are out for the time being are read as they will be put back. They map to their
+    fronts.
+    """
     check_size(bulk.triangle_count(mesh))
     materials = materials_of(obj)
-    slot = bulk.face_slots(mesh, len(materials))
-    role = stored.roles(mesh)
-    blended = blended_slots(materials)[slot]
-    culls = [bool(material and material.use_backface_culling) for material in materials]
-    culled = np.array(culls, bool)[slot]
+    data = read_mesh(obj, mesh, bulk.face_slots(mesh, len(materials)))
+    side = 2 * int_range(len(data.slot))
+    if stored.twins_are_out(mesh):
+        data, side = _with_twins(obj, mesh, data)
+    role = stored.roles(mesh)[side >> 1] | (side & 1) * stored.TWIN
+    blended = blended_slots(materials)[data.slot]
+    culled = np.array([bool(m and is_culled(m)) for m in materials], bool)[data.slot]
     # Engines cull faces that have no material, which is what their twins rely on.
-    bare = np.array([material is None for material in materials], bool)[slot]
+    bare = np.array([material is None for material in materials], bool)[data.slot]
     culled |= bare & ((role & stored.NEEDS_CULLING) > 0)
-    chosen = blended | all_faces | (not blended.any())
-    mapping = read_surface(read_mesh(obj, mesh, slot), chosen, ~culled, engine)
+    mapping = read_surface(data, blended | all_faces | (not blended.any()), ~culled, engine)
     role = role[mapping.face]
+    mapping = replace(mapping, mesh=replace(data, face=side[data.face] >> 1))
     if not (role & stored.PIECE).any():
         return mapping
     uncut = 2 * compact(face_keys(mesh)[mapping.face]) + (role & stored.TWIN)
     return replace(mapping, surface=replace(mapping.surface, origin=per_side(uncut, uncut ^ 1)))
+
+
+def _with_twins(
+    obj: bpy.types.Object, mesh: bpy.types.Mesh, fronts: MeshData
+) -> tuple[MeshData, Int64s]:
+    """Add the twins that are out. Also return the side that each face of the result stands for."""
+    wanted = wanting_twins(obj, mesh)
+    side = np.flatnonzero(per_side(np.ones_like(wanted), wanted))
+    side = side[np.argsort(per_side(*stored_ranks(mesh))[side])]
+    first, count = runs(fronts.face)
+    face, step = expand(count[side >> 1])
+    triangle = first[side >> 1][face] + step
+    is_twin = side[face, None] & 1
+    triangles, corners = fronts.triangles[triangle], fronts.corners[triangle]
+    both = replace(
+        fronts,
+        triangles=np.where(is_twin, triangles[:, ::-1], triangles),
+        corners=np.where(is_twin, corners[:, ::-1], corners),
+        face=face,
+        slot=per_side(fronts.slot, twin_slots(obj, mesh))[side],
+        layer=None if fronts.layer is None else fronts.layer[side >> 1],
+    )
+    return both, side
 
 
 def occluder_triangles(context: bpy.types.Context, name: str) -> Floats:

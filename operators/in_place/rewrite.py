@@ -53,8 +53,8 @@ def rewrite(
 
     record.added_normals = mesh.has_custom_normals and not had_normals
     record.slots = _order_slots(mesh, plan, side)
-    mark_as_in_step(mesh, has_vertex_groups(mesh), record)
     record.geometry = bulk.geometry_fingerprint(mesh)
+    mark_as_in_step(mesh, has_vertex_groups(mesh), record)
     record.cut_data = bulk.data_fingerprint(mesh) if added_faces else ""
     return added_faces
 

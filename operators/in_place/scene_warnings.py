@@ -4,9 +4,9 @@ import bpy
 
 from ...formats.messages import normal_map_warning
 from ..materials.blending import Blending, blending_of, has_normal_map
-from ..materials.culled_copies import stale_copies
+from ..materials.culled_copies import is_culled, stale_copies
 from ..materials.slots import materials_of, used_materials
-from ..mesh import bulk, stored
+from ..mesh import stored
 from . import dependents
 
 
@@ -14,11 +14,11 @@ def all_threats(obj: bpy.types.Object, mesh: bpy.types.Mesh, scene: bpy.types.Sc
     """Return all warnings for an object in the artist's scene. `mesh` is its readable mesh."""
     if not stored.is_sorted(mesh):
         return opaque_in_gltf(obj, mesh)
-    twinned = used_materials(obj, mesh, stored.has_role(mesh, stored.TWIN))
+    twinned = used_materials(obj, mesh, stored.has_role(mesh, stored.TWIN | stored.HAS_TWIN))
     record = stored.read_record(obj.data)
     warnings = record.notes + dependents.after_sorting(obj, mesh)
     warnings += stale_copies(materials_of(obj))
-    if record.geometry != bulk.geometry_fingerprint(mesh):
+    if not stored.is_unedited(mesh, record):
         warnings.append("It was edited after the sort. Sort it again.")
     for material in twinned:
         if material is None:
@@ -26,7 +26,7 @@ def all_threats(obj: bpy.types.Object, mesh: bpy.types.Mesh, scene: bpy.types.Sc
                 "Some faces have no material, so their back sides flicker. Give them one and "
                 "sort again."
             )
-        elif not material.use_backface_culling:
+        elif not is_culled(material):
             warnings.append(
                 f"Backface culling is off in '{material.name}', so its faces are drawn twice. "
                 "Sort again."

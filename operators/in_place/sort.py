@@ -53,7 +53,7 @@ def sort_targets(
     before, after = yield from _PHASES("between", _totals(prepared, [plan for plan, _ in plans]))
 
     meshes = [item.target.obj.data for item in prepared]
-    with twin_sync.suspended(), object_mode(context):
+    with twin_sync.during_operation(), object_mode(context):
         with keeping_vertices(meshes), all_or_nothing(meshes):
             reports = [
                 _apply(item, *plan, on_command_line)
@@ -178,7 +178,7 @@ def restore_targets(context: bpy.types.Context, targets: list[Target]) -> list[s
         with prefix_errors(target.name):
             check_editable(target.obj)
     meshes = [target.obj.data for target in targets]
-    with twin_sync.suspended(), object_mode(context):
+    with twin_sync.during_operation(), object_mode(context):
         with keeping_vertices(meshes), all_or_nothing(meshes):
             warnings = [f"{t.name}: {warning}" for t in targets for warning in _restore(t.obj.data)]
         return warnings + _settle(meshes)

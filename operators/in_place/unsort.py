@@ -5,14 +5,15 @@ from dataclasses import dataclass, field
 import bpy
 import numpy as np
 
-from ...sorting.arrays import Int64s, ranks_of
+from ...sorting.arrays import Int64s, inverse, ranks_of
 from ...sorting.surface import per_side
 from ..mesh import bulk, stored
 from ..mesh.editing import bmesh_of, clear_custom_normals, has_normals, preserving, reorder
 from ..mesh.rejoin_cuts import rejoin_cuts
 from ..mesh.repeats import occurrence, reattach_repeats
 from ..mesh.stored import face_keys
-from ..twins.reconciling import Sides, take_places
+from ..twins.marking import stored_ranks
+from ..twins.reconciling import Sides
 
 CUTS_KEPT = (
     "Some cut faces hold edits that a whole face could not, so there the cuts stay. Dissolve "
@@ -57,12 +58,12 @@ def unsort(mesh: bpy.types.Mesh, weighted: bool) -> UnsortResult:
                 result.warnings.append(CUTS_KEPT)
             elif edited_since:
                 result.warnings.append(CUT_EDITS_LOST)
+            unsorted = _old_ranks(face_keys(mesh))
+            if not was_cut:
+                result.earlier_ranks = per_side(*(r[inverse(unsorted)] for r in stored_ranks(mesh)))
             with bmesh_of(mesh) as edited:
-                reorder(edited.faces, _old_ranks(face_keys(mesh)))
+                reorder(edited.faces, unsorted)
             reattach_repeats(mesh)
-        places = take_places(mesh)
-        if not was_cut:
-            result.earlier_ranks = ranks_of(per_side(*places))
         result.role = stored.roles(mesh)
         stored.forget(mesh)
     rejoined = was_cut and not cuts_stay

@@ -8,6 +8,8 @@ import bpy
 from ..mesh import stored
 from .fingerprint import fingerprint_of
 
+_LIFTED = "lifted"
+
 
 def _mark(material: bpy.types.Material) -> Any:
     mark = material.get(stored.KEY)
@@ -28,10 +30,29 @@ def source_of(material: bpy.types.Material) -> bpy.types.Material:
     return _mark(material).get("source") or material
 
 
+def is_lifted(material: bpy.types.Material) -> bool:
+    """Say whether our culling is off for as long as a mesh with this material is worked on."""
+    return _LIFTED in _mark(material)
+
+
+def is_culled(material: bpy.types.Material) -> bool:
+    """Say whether an engine will cull the material, once no mesh is being worked on."""
+    return material.use_backface_culling or is_lifted(material)
+
+
+def set_lifted(material: bpy.types.Material, lifted: bool) -> None:
+    if not lifted and is_lifted(material):
+        cull(material)
+    elif lifted and culled_by_us(material) and material.use_backface_culling:
+        material.use_backface_culling = False
+        _mark(material)[_LIFTED] = 1
+
+
 def cull(material: bpy.types.Material) -> None:
     material.use_backface_culling = True
     if not culled_by_us(material):
         material[stored.KEY] = {"format": stored.SETTINGS_FORMAT}
+    _mark(material).pop(_LIFTED, None)
 
 
 def uncull(material: bpy.types.Material) -> None:

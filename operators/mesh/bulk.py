@@ -9,14 +9,14 @@ import bmesh
 import bpy
 import numpy as np
 
-from ...sorting.arrays import AnyArray, Floats, Int64s, int_range
+from ...sorting.arrays import AnyArray, Floats, Int64s, Mask, int_range, starts_of
 
 # Attribute type -> the name of its value, its numpy type, and its width.
 LAYOUTS: dict[str, tuple[str, Any, int]] = {
     "BOOLEAN": ("value", bool, 1),
     "INT8": ("value", np.int32, 1),
     "INT": ("value", np.int32, 1),
-    "INT16_2D": ("value", np.int32, 2),
+    "INT16_2D": ("value", np.int16, 2),
     "INT32_2D": ("value", np.int32, 2),
     "FLOAT": ("value", np.float32, 1),
     "FLOAT2": ("vector", np.float32, 2),
@@ -30,6 +30,7 @@ LAYER = "transparency_sort_layer"  # the face attribute that holds the artist's 
 
 
 def get(items: Any, name: str, kind: Any = np.int32, width: int = 1) -> AnyArray:
+    """Read one property of all items. That is a hundred times as fast with Blender's own type."""
     values = np.empty(len(items) * width, kind)
     items.foreach_get(name, values)
     return values.reshape(-1, width) if width > 1 else values
@@ -70,7 +71,11 @@ def positions(mesh: bpy.types.Mesh) -> Floats:
 def rest_positions(mesh: bpy.types.Mesh) -> Floats:
     """Return what exporters write: the Basis key, if there is one."""
     keys = mesh.shape_keys
-    return get(keys.reference_key.data, "co", np.float32, 3) if keys else positions(mesh)
+    return key_positions(keys.reference_key) if keys else positions(mesh)
+
+
+def key_positions(key: bpy.types.ShapeKey) -> Floats:
+    return get(key.points, "co", np.float32, 3)  # much faster than `data`
 
 
 def corner_vertices(mesh: bpy.types.Mesh) -> Int64s:
@@ -82,9 +87,7 @@ def edge_vertices(mesh: bpy.types.Mesh) -> Int64s:
 
 
 def face_starts(mesh: bpy.types.Mesh) -> Int64s:
-    if len(mesh.loops) == 3 * len(mesh.polygons):  # all triangles; Blender is slow to list these
-        return int_range(0, len(mesh.loops), 3)
-    return get(mesh.polygons, "loop_start").astype(np.int64)
+    return get(mesh.polygons, "loop_start", np.uint32).astype(np.int64)
 
 
 def face_sizes(mesh: bpy.types.Mesh) -> Int64s:
@@ -121,7 +124,7 @@ def face_slots(mesh: bpy.types.Mesh, slots: int) -> Int64s:
 
 def triangle_corners(mesh: bpy.types.Mesh) -> tuple[Int64s, Int64s]:
     """Return the triangles that exporters write, as (n, 3) corner indices, and the face of each."""
-    corners = get(mesh.loop_triangles, "loops", np.int32, 3).astype(np.int64)
+    corners = get(mesh.loop_triangles, "loops", np.uint32, 3).astype(np.int64)
     return corners, np.repeat(int_range(len(mesh.polygons)), face_sizes(mesh) - 2)
 
 
@@ -131,12 +134,27 @@ def triangle_count(mesh: bpy.types.Mesh) -> int:
 
 def geometry_fingerprint(mesh: bpy.types.Mesh, points: Floats | None = None) -> str:
     """Return a hash that changes with anything that can spoil an order."""
-    slots = read_ints(mesh, "material_index", len(mesh.polygons))
-    starts = face_starts(mesh).astype(np.int32)  # the width is part of the stored format
     points = rest_positions(mesh) if points is None else points
-    arrays: list[AnyArray] = [points, corner_vertices(mesh), starts, slots]
+    return _fingerprint(mesh, points, corner_vertices(mesh), slice(None))
+
+
+def fingerprint_without(mesh: bpy.types.Mesh, twins: Mask) -> str:
+    """Return the fingerprint that the mesh will have without these faces and the last vertices,
+    which are theirs.
+    """
+    vertex = corner_vertices(mesh)
+    on_twin = twins.repeat(face_sizes(mesh))
+    points = rest_positions(mesh)[: vertex[on_twin].min(initial=len(mesh.vertices))]
+    return _fingerprint(mesh, points, vertex[~on_twin], ~twins)
+
+
+def _fingerprint(mesh: bpy.types.Mesh, points: Floats, vertex: Int64s, faces: Mask | slice) -> str:
+    slots = read_ints(mesh, "material_index", len(mesh.polygons))[faces]
+    # The width is part of the stored format.
+    starts = starts_of(face_sizes(mesh)[faces]).astype(np.int32)
+    arrays: list[AnyArray] = [points, vertex, starts, slots]
     if (layers := read_ints(mesh, LAYER, 0)).any():
-        arrays.append(layers)
+        arrays.append(layers[faces] if len(layers) == len(mesh.polygons) else layers)
     return _digest(arrays)
 
 
@@ -148,7 +166,7 @@ def data_fingerprint(mesh: bpy.types.Mesh) -> str:
     # Blender adds and drops some attributes at will when they hold only zeros.
     arrays = [values for name in attributes if (values := read(mesh, name)).any()]
     if mesh.shape_keys:
-        arrays += [get(key.data, "co", np.float32, 3) for key in mesh.shape_keys.key_blocks]
+        arrays += map(key_positions, mesh.shape_keys.key_blocks)
     weights = [(v.index, g.group, g.weight) for v in mesh.vertices for g in v.groups]
     return _digest([*arrays, corner_vertices(mesh), np.array(weights, float)])
 

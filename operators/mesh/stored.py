@@ -14,14 +14,14 @@ from ...sorting.arrays import Int64s, Mask
 from ...sorting.work import SortError
 from . import bulk
 
-FORMAT = 2  # of a mesh's marks and record
+FORMAT = 3  # of a mesh's marks and record
 SETTINGS_FORMAT = 1  # of the options in a scene, and of the marks on materials
 KEY = "transparency_sort"  # the custom property on meshes and materials
 
 # A leading dot hides an attribute from the interface and from the exporters. The number in a name
 # is the format that brought it.
 _FAMILY = ".transparency_sort_"
-_V1, _V2 = f"{_FAMILY}v1_", f"{_FAMILY}v2_"
+_V1, _V2, _V3 = f"{_FAMILY}v1_", f"{_FAMILY}v2_", f"{_FAMILY}v3_"
 ORIGIN = _V1 + "origin"  # face: 1 + its index before the sort
 BATCH = _V1 + "batch"  # face: tells apart the sorts of meshes that were joined later
 ROLE = _V1 + "role"  # face: the bits below
@@ -33,7 +33,13 @@ VERTEX = _V2 + "vertex"  # vertex: a number that it shares with its twin
 SIDE = _V2 + "side"  # vertex: TWIN_SIDE or 0. Merging the two averages it, which then shows.
 OUTLINE = _V2 + "outline"  # face: a checksum of its vertices' numbers, negated by reversing it
 WAS = _V2 + "was_"  # with a checksum of a channel's name: a checksum of each value in it
-MARKS = ORIGIN, BATCH, ROLE, ADDED, CUT_EDGE, FIRST_CORNER, PAIR, VERTEX, SIDE, OUTLINE
+RANK = _V3 + "rank"  # face: 1 + its index while the twins are in the mesh
+TWIN_RANK = _V3 + "twin_rank"  # face: the same for its twin
+TWIN_SLOT = _V3 + "twin_slot"  # face: 1 + its twin's material slot, if that is another
+MARKS = (
+    ORIGIN, BATCH, ROLE, ADDED, CUT_EDGE, FIRST_CORNER, PAIR, VERTEX, SIDE, OUTLINE,
+    RANK, TWIN_RANK, TWIN_SLOT,
+)  # fmt: skip
 
 TWIN, PIECE, NEEDS_CULLING, HAD_NO_MATERIAL = 1, 2, 4, 8
 HAS_TWIN, FRONT_WAS_HIDDEN, EDITED_PIECE = 16, 32, 64
@@ -49,6 +55,7 @@ class Record:
 
     format: int = FORMAT
     geometry: str = ""  # fingerprint after the sort
+    fronts: str = ""  # the same while the twins are taken out
     cut_data: str = ""  # fingerprint of everything that a cut interpolates, if there are cuts
     added_normals: bool = False  # the mesh had no custom normals before
     slots: list[list[Any]] = field(default_factory=list)  # per slot: old index, name, is for twins
@@ -80,6 +87,17 @@ def roles(mesh: bpy.types.Mesh) -> Int64s:
 def has_role(mesh: bpy.types.Mesh, bits: int) -> Mask:
     """Find the faces that have any of these bits in their role."""
     return (roles(mesh) & bits) > 0
+
+
+def twins_are_out(mesh: bpy.types.Mesh) -> bool:
+    """Say whether the mesh is without its twins, as it is while it is being worked on."""
+    role = roles(mesh)
+    return bool((role & HAS_TWIN).any() and not (role & TWIN).any())
+
+
+def is_unedited(mesh: bpy.types.Mesh, record: Record) -> bool:
+    """Say whether nothing has changed since the sort that could spoil its order."""
+    return bulk.geometry_fingerprint(mesh) in (record.geometry, record.fronts)
 
 
 def face_keys(mesh: bpy.types.Mesh) -> Int64s:

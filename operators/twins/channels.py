@@ -99,18 +99,20 @@ class ShapeKeys(Channel):
     """This channel holds the positions in all shape keys."""
 
     def read(self) -> AnyArray:
-        keys = self.mesh.shape_keys.key_blocks
-        return np.hstack([bulk.get(key.data, "co", np.float32, 3) for key in keys])
+        return np.hstack(list(map(bulk.key_positions, self.mesh.shape_keys.key_blocks)))
 
     def copy(self, source: Int64s, target: Int64s) -> None:
         for key in self.mesh.shape_keys.key_blocks:
-            points = bulk.get(key.data, "co", np.float32, 3)
+            points = bulk.key_positions(key)
             points[target] = points[source]
             key.data.foreach_set("co", points.ravel())
 
 
 class Weights(Channel):
     """This channel holds the weights in all vertex groups."""
+
+    def __init__(self, mesh: bpy.types.Mesh) -> None:
+        super().__init__(mesh, ".weights")
 
     def read(self) -> AnyArray:
         """Return one number for each vertex, whatever the order of its groups; 0 without any."""
@@ -149,7 +151,25 @@ def channels_of(mesh: bpy.types.Mesh, weighted: bool) -> list[Channel]:
     channels: list[Channel] = [Attribute(mesh, name) for name in ("position", *sorted(names))]
     if mesh.shape_keys:
         channels.append(ShapeKeys(mesh, ".shape keys"))
-    return [*channels, Weights(mesh, ".weights")] if weighted else channels
+    return [*channels, Weights(mesh)] if weighted else channels
+
+
+def quick_checksum(mesh: bpy.types.Mesh) -> int:
+    """Return one checksum of the faces, the normals and all channels that Blender can list in bulk.
+
+    That leaves out the weights.
+    """
+    arrays = {channel.mark: channel.read() for channel in channels_of(mesh, weighted=False)}
+    for name in ".corner_vert", ".hide_poly", "custom_normal":
+        if name in mesh.attributes:
+            arrays[name] = bulk.read(mesh, name)
+    if mesh.has_custom_normals and "custom_normal" not in arrays:  # as before Blender 4.4
+        arrays["custom_normal"] = bulk.corner_normals(mesh)
+    total = zlib.crc32(repr(bulk.element_counts(mesh)).encode())
+    for name, values in arrays.items():
+        if values.any():  # Blender adds and drops some attributes at will when they hold only zeros
+            total = zlib.crc32(values.data, zlib.crc32(name.encode(), total))
+    return total
 
 
 def has_vertex_groups(mesh: bpy.types.Mesh) -> bool:

@@ -5,7 +5,7 @@ import zlib
 import bpy
 import numpy as np
 
-from ...sorting.arrays import Int64s, Mask, expand, int_range, value_where
+from ...sorting.arrays import Int64s, Mask, expand, int_range, ranks_of, value_where
 from ...sorting.topology import hash64, weld
 from ..mesh import bulk, stored
 from ..mesh.repeats import occurrence
@@ -41,22 +41,69 @@ def mark_as_in_step(mesh: bpy.types.Mesh, weighted: bool, record: stored.Record)
     role = stored.roles(mesh)
     record.format = stored.FORMAT
     record.counts = bulk.element_counts(mesh)
-    for name in [name for name in mesh.attributes.keys() if name.startswith(stored.WAS)]:  # noqa: SIM118
-        bulk.remove(mesh, name)
-    if not (role & (stored.TWIN | stored.PIECE)).any():
-        return
-    _hide(mesh, (role & stored.TWIN) > 0)
-    _remember(mesh, weighted)
+    is_twin = (role & stored.TWIN) > 0
+    if is_twin.any() and record.geometry == bulk.geometry_fingerprint(mesh):
+        record.fronts = bulk.fingerprint_without(mesh, is_twin)
+    marks = set()
+    if (role & (stored.TWIN | stored.PIECE)).any():
+        _hide(mesh, is_twin)
+        marks = _remember(mesh, weighted)
+    # The others are written in place, as a script may hold references to the mesh's attributes.
+    for name in sorted(set(mesh.attributes.keys()) - marks):
+        if name.startswith(stored.WAS):
+            bulk.remove(mesh, name)
 
 
-def _remember(mesh: bpy.types.Mesh, weighted: bool) -> None:
+def _remember(mesh: bpy.types.Mesh, weighted: bool) -> set[str]:
+    """Store the checksums and the ranks, and return the names of the channels' marks."""
     number = bulk.read_ints(mesh, stored.VERTEX, len(mesh.vertices))
     active = getattr(mesh.attributes.active, "name", "")
     bulk.write(mesh, stored.OUTLINE, outline_marks(mesh, number))
-    for channel in channels_of(mesh, weighted):
+    store_ranks(mesh, twin_of_each_face(mesh))
+    channels = channels_of(mesh, weighted)
+    for channel in channels:
         channel.remember()
     if active in mesh.attributes:
         mesh.attributes.active = mesh.attributes[active]
+    return {channel.mark for channel in channels}
+
+
+def twin_of_each_face(mesh: bpy.types.Mesh) -> Int64s:
+    """Return the index of each face's twin.
+
+    A face without a twin of its own takes that of the face it came from, or else itself.
+    """
+    is_twin = stored.has_role(mesh, stored.TWIN)
+    pair = bulk.read_ints(mesh, stored.PAIR, len(is_twin))
+    index = int_range(len(is_twin))
+    if not len(twins := index[is_twin]):
+        return index
+    twins = twins[np.argsort(pair[twins], kind="stable")]
+    found = twins.take(np.searchsorted(pair[twins], pair), mode="clip")
+    return np.where((pair[found] == pair) & ~is_twin, found, index)
+
+
+def store_ranks(mesh: bpy.types.Mesh, twin: Int64s) -> None:
+    """Let each face hold all that is needed to put its twin back. `twin` has that twin's index."""
+    bulk.write(mesh, stored.RANK, int_range(len(twin)) + 1)
+    bulk.write(mesh, stored.TWIN_RANK, twin + 1)
+    slot = bulk.read_ints(mesh, "material_index", len(twin))
+    if (slot[twin] != slot).any() or stored.TWIN_SLOT in mesh.attributes:
+        bulk.write(mesh, stored.TWIN_SLOT, np.where(slot[twin] == slot, 0, slot[twin] + 1))
+
+
+def stored_ranks(mesh: bpy.types.Mesh) -> tuple[Int64s, Int64s]:
+    """Return the ranks of the faces, and of their twins, in a mesh whose twins are out.
+
+    A face that was made from another follows it, and one that was made from nothing comes last.
+    """
+    count = len(mesh.polygons)
+    front, twin = (bulk.read_ints(mesh, name, count) for name in (stored.RANK, stored.TWIN_RANK))
+    if front.all() and not occurrence(front).any():
+        front = np.sort(front)  # no face is new, so any other order is the artist's own
+    both = np.append(front, twin)
+    ranks = ranks_of(both == 0, both)
+    return ranks[:count], ranks[count:]
 
 
 def _used_by(mesh: bpy.types.Mesh, faces: Mask) -> dict[str, tuple[str, Mask]]:

@@ -11,8 +11,8 @@ from ...sorting.topology import hash64
 from ..mesh import bulk, stored
 from ..mesh.editing import bmesh_of, negate_normals
 from ..mesh.rejoin_cuts import uncut_faces
-from .channels import Channel, channels_of
-from .marking import is_format_1, migrate_format_1, reveal
+from .channels import Channel, Weights, channels_of
+from .marking import is_format_1, migrate_format_1, reveal, store_ranks, twin_of_each_face
 from .pairing import Faces, Pairing, element_pairs, facing_the_same_way, matched, pair_up
 
 FRONT_WON = (
@@ -23,8 +23,6 @@ LONE_TWINS_KEPT = (
     "{:,} back sides had lost their fronts, so they were kept as faces of their own. Delete them "
     "if that was meant."
 )
-# Temporary attributes: where each face stood, and where its twin did.
-FRONT_PLACE, TWIN_PLACE = ".carried_front_place", ".carried_twin_place"
 
 
 @dataclass(eq=False)
@@ -57,7 +55,9 @@ class Sides:
             front, twin = front[touched], twin[touched]
             unlike = channel.differ(front, twin)
             both = channel.edited[front]
-            disputed |= bool((unlike & both).any()) and (any_shown or not channel.is_new)
+            # Tools that compute values, such as automatic weights, treat the two sides differently.
+            is_computed = not any_shown and (channel.is_new or isinstance(channel, Weights))
+            disputed |= bool((unlike & both).any()) and not is_computed
             edited.append(channel.edited.copy())
             edited[-1][front] = True
             if (unlike & ~both).any():
@@ -67,6 +67,23 @@ class Sides:
         if self.pairing.lone:
             notes.append(LONE_TWINS_KEPT.format(self.pairing.lone))
         return notes
+
+    def twins_hold_work(self) -> bool:
+        """Say whether anything would be lost if the twins were simply deleted."""
+        if self.pairing.kept.any() or self.faces.merged.any() or self._flipped_by_twin().size:
+            return True
+        for channel in self.channels:
+            front, twin = self.pairs[channel.domain]
+            if (channel.edited[twin] & ~channel.edited[front]).any():
+                return True
+        return False
+
+    def _flipped_by_twin(self) -> Int64s:
+        """Return the fronts whose twins alone were flipped."""
+        front, twin = self.pairing.faces
+        now, was = self.faces.outline, self.faces.stored_outline
+        only_twin_flipped = (now[twin] == -was[twin]) & (now[front] == was[front])
+        return front[facing_the_same_way(self.faces, self.pairing) & only_twin_flipped]
 
     def _mark_edited_pieces(self, edited: list[Mask]) -> None:
         """Work on part of a cut face, which its own corners cannot hold, keeps it in pieces."""
@@ -99,21 +116,16 @@ class Sides:
         return not (self.faces.merged.any() or (added_normals and self.pairing.kept.any()))
 
     def remove_twins(self) -> None:
-        """Remove the twins, inside `preserving`.
-
-        Each face that is left holds FRONT_PLACE and TWIN_PLACE.
-        """
+        """Remove the twins, inside `preserving`. Their ranks stay stored on the fronts."""
         mesh, faces, pairing = self.mesh, self.faces, self.pairing
-        place = int_range(len(faces.role))
-        bulk.write(mesh, FRONT_PLACE, place)
-        bulk.write(mesh, TWIN_PLACE, self._twin_places())
+        if faces.is_twin.any() or stored.RANK not in mesh.attributes:
+            twin = twin_of_each_face(mesh)
+            twin[pairing.faces[0]] = pairing.faces[1]
+            store_ranks(mesh, twin)
         if not (faces.is_twin.any() or faces.side.any()):
             return
-        front, twin = pairing.faces
-        now, was = faces.outline, faces.stored_outline
-        only_twin_flipped = (now[twin] == -was[twin]) & (now[front] == was[front])
         turned = pairing.kept.copy()
-        turned[front[facing_the_same_way(faces, pairing) & only_twin_flipped]] = True
+        turned[self._flipped_by_twin()] = True
         negate_normals(mesh, turned)
         bulk.write(mesh, stored.ROLE, faces.role & ~value_where(pairing.kept, stored.TWIN))
         dropped = faces.is_twin & ~pairing.kept
@@ -128,23 +140,11 @@ class Sides:
             targets = {vertices[own]: vertices[home] for own, home in homes.tolist()}
             _replace(edited, chosen(dropped), chosen(pairing.replaced), targets)
         bulk.remove(mesh, stored.SIDE)
-        was_twin = pairing.kept[bulk.read_ints(mesh, FRONT_PLACE, 0)]
-        reveal(mesh, was_twin & ~stored.has_role(mesh, stored.FRONT_WAS_HIDDEN))
-
-    def _twin_places(self) -> Int64s:
-        """Return the place of each face's twin.
-
-        A face without a twin of its own takes that of the face it came from, or else itself.
-        """
-        faces = self.faces
-        place = int_range(len(self.faces.role))
-        twins = np.flatnonzero(faces.is_twin)
-        if len(twins):
-            twins = twins[np.argsort(faces.pair[twins], kind="stable")]
-            found = twins.take(np.searchsorted(faces.pair[twins], faces.pair), mode="clip")
-            place = np.where((faces.pair[found] == faces.pair) & ~faces.is_twin, found, place)
-        place[self.pairing.faces[0]] = self.pairing.faces[1]
-        return place
+        if pairing.kept.any():
+            was_twin = pairing.kept[bulk.read_ints(mesh, stored.RANK, 0) - 1]
+            reveal(mesh, was_twin & ~stored.has_role(mesh, stored.FRONT_WAS_HIDDEN))
+        else:
+            reveal(mesh, np.zeros(len(mesh.polygons), bool))
 
     def _homes_of_leftovers(self, dropped: Mask) -> Int64s:
         """Return (n, 2) indices: each twin vertex that stays in use, and its front's vertex."""
@@ -190,11 +190,3 @@ def _replace(
     for vertex in vertices:
         if vertex.is_valid and (not vertex.link_edges):
             edited.verts.remove(vertex)
-
-
-def take_places(mesh: bpy.types.Mesh) -> tuple[Int64s, Int64s]:
-    """Return where each face and its twin stood before `remove_twins`."""
-    front, twin = (bulk.read_ints(mesh, name, 0) for name in (FRONT_PLACE, TWIN_PLACE))
-    bulk.remove(mesh, FRONT_PLACE)
-    bulk.remove(mesh, TWIN_PLACE)
-    return front, twin

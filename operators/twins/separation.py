@@ -1,63 +1,46 @@
-"""After Separate, twins may be in another object than their fronts. There they are only litter."""
+"""Separate by Loose Parts gives twins objects of their own, in which they are only litter."""
 
-import bmesh
 import bpy
 import numpy as np
 
-from ...sorting.arrays import UInt64s
-from ...sorting.topology import hash64
+from ...sorting.arrays import Int64s
 from ..mesh import bulk, stored
-from ..mesh.editing import bmesh_of, preserving
-from .channels import Attribute
-from .pairing import Faces
 
 _EMPTIED = stored.KEY + "_emptied"
 
 
-def _identities(faces: Faces) -> UInt64s:
-    """Return what a twin shares with its front.
-
-    Format 1 knows only the face that they came from.
-    """
-    mesh = faces.mesh
+def _identities(mesh: bpy.types.Mesh) -> Int64s:
+    """Return what each twin shares with its front. Format 1 knows only the face they came from."""
     if stored.PAIR in mesh.attributes:
-        return hash64(faces.pair)
-    return hash64(stored.face_keys(mesh))
+        return bulk.read_ints(mesh, stored.PAIR, 0)
+    return stored.face_keys(mesh)
 
 
-def drop_separated_twins(meshes: set[bpy.types.Mesh], just_edited: set[bpy.types.Mesh]) -> bool:
-    """Delete these meshes' twins whose fronts are in another mesh. Says if any became empty."""
-    strays = {}
-    for mesh in meshes:
-        if not (len(mesh.polygons) and (not mesh.is_editmode) and (not mesh.library)):
-            continue
-        faces = Faces(mesh, Attribute(mesh, "position"))
-        if faces.is_twin.any():
-            identity = _identities(faces)
-            lone = faces.is_twin & ~np.isin(identity, identity[~faces.is_twin])
-            was_merged = faces.merged.any() if stored.SIDE in mesh.attributes else not lone.all()
-            if lone.any() and not was_merged:
-                strays[mesh] = lone, identity
-    fronts = _fronts_of_all_meshes() if strays else np.zeros(0, np.uint64)
-    emptied = False
-    for mesh, (lone, identity) in strays.items():
-        if (doomed := np.flatnonzero(lone & np.isin(identity, fronts))).size:
-            with preserving(mesh), bmesh_of(mesh) as edited:
-                all_faces = edited.faces[:]
-                bmesh.ops.delete(edited, geom=[all_faces[k] for k in doomed], context="FACES")
-            # One that the artist emptied by deleting every front is theirs to keep.
-            if not len(mesh.vertices) and mesh not in just_edited:
-                mesh[_EMPTIED] = emptied = True
-    return emptied
+def _holds_only_twins(mesh: bpy.types.Mesh) -> bool:
+    if mesh.is_editmode or mesh.library or not len(mesh.polygons):
+        return False
+    was_merged = (bulk.read_ints(mesh, stored.SIDE, 0) != stored.TWIN_SIDE).any()
+    return bool(stored.has_role(mesh, stored.TWIN).all() and not was_merged)
 
 
-def _fronts_of_all_meshes() -> UInt64s:
-    found = [np.zeros(0, np.uint64)]
+def drop_separated_twins(meshes: set[bpy.types.Mesh]) -> bool:
+    """Empty the meshes that hold only twins of other meshes' faces. Say whether there were any."""
+    if not (strays := list(filter(_holds_only_twins, meshes))):
+        return False
+    fronts = _fronts_of_all_meshes()
+    strays = [mesh for mesh in strays if np.isin(_identities(mesh), fronts).all()]
+    for mesh in strays:
+        mesh.clear_geometry()
+        mesh[_EMPTIED] = True
+    return bool(strays)
+
+
+def _fronts_of_all_meshes() -> Int64s:
+    found = [np.zeros(0, np.int64)]
     for mesh in filter(stored.is_sorted, bpy.data.meshes):
         with bulk.readable(mesh) as shown:
             if mesh.users and len(shown.polygons):
-                faces = Faces(shown, Attribute(shown, "position"))
-                found.append(_identities(faces)[~faces.is_twin])
+                found.append(_identities(shown)[~stored.has_role(shown, stored.TWIN)])
     return np.concatenate(found)
 
 
@@ -70,5 +53,5 @@ def remove_emptied_objects() -> None:
 
 
 def tidy_up() -> None:
-    drop_separated_twins(set(filter(stored.is_sorted, bpy.data.meshes)), set())
+    drop_separated_twins(set(filter(stored.is_sorted, bpy.data.meshes)))
     remove_emptied_objects()

@@ -1,44 +1,43 @@
-"""Let twins follow the edits that were made to their fronts, as soon as a mesh is in Object Mode.
+"""Keep twins out of a mesh that is being worked on, and in step with their fronts in any other.
 
-This only keeps the picture right. Restore and a new sort work from any state, so nothing depends
-on it having run. It adds no undo step; after an undo it simply happens again.
+What is done depends on the state that a mesh is in, and not on how it got there. So it adds no
+undo step: after an undo it simply happens again. Restore and a new sort work from any state.
 """
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 
 import bpy
-import numpy as np
 
-from ...sorting.arrays import Mask, dot_rows, ranks_of, value_where
 from ...sorting.work import SortError
-from ..materials.blending import Blending, blending_of
-from ..materials.culled_copies import culled_by_us
-from ..materials.slots import materials_of
-from ..mesh import bulk, stored
-from ..mesh.editing import preserving, reset_custom_normals
-from ..mesh.vertex_users import keeping_vertices
+from ..materials import culling_sync
+from ..mesh import stored
 from ..targets import is_linked
-from ..transaction import all_or_nothing
-from .adding import add_twins_and_order
-from .channels import channels_of
-from .marking import is_format_1, mark_as_in_step
-from .pairing import Faces, facing_the_same_way
-from .reconciling import Sides, take_places
+from .channels import Weights, quick_checksum
+from .following import follow, is_out_of_step, leave_out_twins
 from .separation import drop_separated_twins, remove_emptied_objects
+from .taking_out import shows_twins, take_out_in_edit_mode
 
-_SAME_NORMAL = float(np.cos(np.radians(1)))
+_BRUSH_MODES = "SCULPT", "VERTEX_PAINT", "WEIGHT_PAINT", "TEXTURE_PAINT"
+_PAUSE_SECONDS = 0.1
 
 
 class _State:
+    """Meshes are known here by their session ids."""
+
     suspended = False
-    seen: dict[int, object] = {}  # by a mesh's session id: what it was like when last looked at
-    being_edited: set[int] = set()
+    checksums: dict[int, int] = {}  # from when its twins were last in step
+    key_values: dict[int, list[float]] = {}
+    untouched: set[int] = set()  # in Edit Mode, where nothing has happened to it yet
+    touched: set[int] = set()  # in Edit Mode, and its twins have to wait for an operator to end
+    taken_out: set[int] = set()  # being worked on, and there is nothing left to do
+    postponed: set[int] = set()  # in Object Mode, and yet to be compared
 
 
 @contextmanager
 def suspended() -> Iterator[None]:
+    """Leave all meshes alone during the block, which may change modes."""
     before = _State.suspended
     _State.suspended = True
     try:
@@ -47,206 +46,195 @@ def suspended() -> Iterator[None]:
         _State.suspended = before
 
 
-def forget() -> None:
-    """Forget what the meshes were like, since after undo all may have changed."""
-    _State.seen.clear()
+@contextmanager
+def during_operation() -> Iterator[None]:
+    """Leave all meshes alone during the block, and then catch up with its changes of mode."""
+    try:
+        with suspended():
+            yield
+    finally:
+        if after_update in bpy.app.handlers.depsgraph_update_post:  # the command has no handlers
+            _look_again_at_work()
 
 
 def note_in_step(meshes: list[bpy.types.Mesh]) -> None:
     """Note that their twins have just been made, so that the next update need not compare them."""
-    _State.seen.update({mesh.session_uid: _signature(mesh) for mesh in meshes})
+    _State.checksums |= {m.session_uid: quick_checksum(m) for m in meshes if len(m.polygons)}
+
+
+def after_undo() -> None:
+    _State.checksums.clear()
+    _look_again_at_work()
 
 
 def after_loading() -> None:
-    """Migrate format 1, and take in the edits that were made without the extension."""
-    forget()
-    _follow_all([obj for obj in bpy.data.objects if _is_candidate(obj)])
+    """Migrate older formats, and take in the edits that were made without the extension."""
+    _State.checksums.clear()
+    check_everything()
 
 
-def after_update(depsgraph: bpy.types.Depsgraph) -> None:
-    """Bring twins in step on the meshes that have changed and are in Object Mode."""
+def check_everything() -> None:
+    """Also catch the changes that Blender has not been told of, before a file is written."""
+    _look_again_at_work(bpy.data.objects)
+
+
+def finish() -> None:
+    """Leave whole meshes behind when the extension is switched off, which takes Object Mode."""
+    if _objects_at_work() and bpy.ops.object.mode_set.poll():
+        bpy.ops.object.mode_set(mode="OBJECT")
+
+
+def _look_again_at_work(changed: Iterable[bpy.types.Object] = ()) -> None:
+    at_work = {obj.data.session_uid for obj in _objects_at_work()}
+    _State.touched |= at_work | _State.untouched | _State.taken_out
+    _State.untouched.clear()
+    _State.taken_out.clear()
+    _refresh(list(changed), is_between_operators=True)
+
+
+@bpy.app.handlers.persistent
+def after_update(_scene: bpy.types.Scene, depsgraph: bpy.types.Depsgraph) -> None:
     if _State.suspended or threading.current_thread() is not threading.main_thread():
         return
-    changed = [
-        u.id.original
-        for u in depsgraph.updates
-        if isinstance(u.id, bpy.types.Object) and u.is_updated_geometry
-    ]
+    updates = {update.id.original: update.is_updated_geometry for update in depsgraph.updates}
+    meshes = {block: edited for block, edited in updates.items() if type(block) is bpy.types.Mesh}
+    touched = _State.untouched & {mesh.session_uid for mesh in meshes}
+    _State.untouched -= touched
+    _State.touched |= touched
+    objects = [block for block in updates if type(block) is bpy.types.Object]
+    # Posing updates an object's geometry, but not its mesh's.
+    changed = [obj for obj in objects if meshes.get(obj.data, obj.type != "MESH" and updates[obj])]
     active = depsgraph.view_layer.objects.active
-    if active and active not in changed:
+    if active and active.type == "MESH" and active.data.session_uid not in _State.checksums:
         changed.append(active)
-    objects = [obj for obj in changed if obj.type == "MESH" and stored.is_sorted(obj.data)]
-    _State.being_edited.update(obj.data.session_uid for obj in objects if obj.mode != "OBJECT")
-    busy = {obj.data for obj in objects if obj.mode != "OBJECT"}
-    _follow_all(
-        [
-            obj
-            for obj in objects
-            if obj.data not in busy and _is_candidate(obj) and _may_have_changed(obj)
-        ]
-    )
+    # An operator that changes geometry may ask for an update when it is only half done.
+    _refresh([obj for obj in changed if not _is_sliding(obj)], not any(meshes.values()))
 
 
-def _is_candidate(obj: bpy.types.Object) -> bool:
-    if obj.type != "MESH" or not stored.is_sorted(obj.data):
+def catch_up() -> float | None:
+    """Do from a timer what had to wait, and return the seconds until the next try, if any."""
+    numbers, _State.postponed = _State.postponed, set()
+    meshes = (obj for obj in bpy.data.objects if obj.type == "MESH")
+    _refresh([obj for obj in meshes if obj.data.session_uid in numbers], is_between_operators=True)
+    return _PAUSE_SECONDS if _State.touched else None
+
+
+def _catch_up_later() -> None:
+    if not bpy.app.background and not bpy.app.timers.is_registered(catch_up):
+        bpy.app.timers.register(catch_up, first_interval=_PAUSE_SECONDS)
+
+
+def _is_sliding(obj: bpy.types.Object) -> bool:
+    """Say whether a shape key's value is changing in a window, and then postpone the comparison.
+
+    Blender reports that like any edit, many times a second.
+    """
+    if bpy.app.background or not _is_ours(obj) or not obj.data.shape_keys or obj.mode != "OBJECT":
         return False
-    return obj.mode == "OBJECT" and not obj.data.is_editmode and not is_linked(obj)
-
-
-def _signature(mesh: bpy.types.Mesh) -> object:
-    """Return a summary of the mesh that is quick to take, as playback asks for it all the time."""
-    keys = len(mesh.shape_keys.key_blocks) if mesh.shape_keys else 0
-    points = hash(bulk.positions(mesh).tobytes())
-    return bulk.element_counts(mesh), mesh.attributes.keys(), keys, points
-
-
-def _may_have_changed(obj: bpy.types.Object) -> bool:
     number = obj.data.session_uid
-    return number in _State.being_edited or _State.seen.get(number) != _signature(obj.data)
-
-
-def _follow_all(objects: list[bpy.types.Object]) -> None:
-    if not objects:
-        return
-    with suspended():
-        meshes = {obj.data for obj in objects}
-        just_edited = {mesh for mesh in meshes if mesh.session_uid in _State.being_edited}
-        if drop_separated_twins(meshes, just_edited) and not bpy.app.background:
-            bpy.app.timers.register(remove_emptied_objects)  # not while an operator holds them
-        for mesh, obj in {obj.data: obj for obj in objects}.items():
-            _State.being_edited.discard(mesh.session_uid)
-            with suppress(SortError):  # a newer format is left alone
-                stored.check_format(mesh)
-                follow(obj, mesh in just_edited)
-            _State.seen[mesh.session_uid] = _signature(mesh)
-
-
-def follow(obj: bpy.types.Object, was_edited: bool) -> None:
-    """Bring an object's twins in step with their fronts.
-
-    `was_edited` says that it has just left Edit Mode, Sculpt Mode or a paint mode.
-    """
-    mesh = obj.data
-    weighted = bool(obj.vertex_groups)
-    # No checksum reaches into a multires sculpt.
-    sculpted = was_edited and any(modifier.type == "MULTIRES" for modifier in obj.modifiers)
-    if not len(mesh.polygons) or not (sculpted or _is_out_of_step(obj, was_edited)):
-        return
-    record = stored.read_record(mesh)
-    with keeping_vertices([mesh]), all_or_nothing([mesh]):
-        sides = Sides.of(mesh, weighted)
-        record.notes = list(dict.fromkeys(record.notes + sides.carry_to_fronts()))
-        if sculpted or not _copy_to_twins(obj, sides):
-            _make_twins_again(obj, sides, record)
-        mark_as_in_step(mesh, weighted, record)
-        stored.write_record(mesh, record)
-        mesh.update()
-
-
-def _is_out_of_step(obj: bpy.types.Object, was_edited: bool) -> bool:
-    mesh = obj.data
-    if not stored.has_role(mesh, stored.TWIN | stored.HAS_TWIN | stored.PIECE).any():
+    values = [key.value for key in obj.data.shape_keys.key_blocks]
+    before, _State.key_values[number] = _State.key_values.get(number, values), values
+    if before == values or len(before) != len(values):
         return False
-    if is_format_1(mesh) or stored.read_record(mesh).counts != bulk.element_counts(mesh):
-        return True
-    channels = channels_of(mesh, bool(obj.vertex_groups))
-    faces = Faces(mesh, channels[0])
-    return bool(
-        (faces.is_twin & ~faces.hidden).any()
-        or (was_edited and mesh.has_custom_normals)
-        or (faces.outline != faces.stored_outline).any()
-        or any(channel.is_new or channel.edited.any() for channel in channels)
-    )
-
-
-def _wanting_twins(obj: bpy.types.Object) -> Mask:
-    """Find the faces that need twins.
-
-    They are those that had one, unless they are opaque now, and new faces of a culled material.
-    """
-    mesh = obj.data
-    materials = materials_of(obj)
-    slot = bulk.face_slots(mesh, len(materials))
-    role = stored.roles(mesh)
-    culled = np.array([bool(m and culled_by_us(m)) for m in materials], bool)[slot]
-    solid = np.array([bool(m) and blending_of(m) not in Blending.SORTED for m in materials], bool)
-    keeps = ((role & stored.HAS_TWIN) > 0) & (
-        culled | ~solid[slot] | ((role & stored.HAD_NO_MATERIAL) > 0)
-    )
-    return keeps | (culled & ((role & stored.NEEDS_CULLING) == 0))
-
-
-def _copy_to_twins(obj: bpy.types.Object, sides: Sides) -> bool:
-    """Copy edits to the twins, if no face or vertex was added or removed.
-
-    Say whether that will do.
-    """
-    mesh = obj.data
-    faces = sides.faces
-    pairing = sides.pairing
-    has_twin = np.zeros(len(faces.role), bool)
-    has_twin[pairing.faces[0]] = True
-    vertices = sides.pairs["POINT"].ravel()
-    if (
-        pairing.faces.shape[1] != np.count_nonzero(faces.is_twin)
-        or stored.read_record(mesh).counts != bulk.element_counts(mesh)
-        or (has_twin != (_wanting_twins(obj) & ~faces.is_twin)).any()
-        or len(np.unique(vertices)) != len(vertices)
-        or facing_the_same_way(faces, pairing).any()
-    ):
-        return False
-    for channel in sides.channels:
-        front, twin = sides.pairs[channel.domain]
-        if (edited := channel.edited[front]).any():
-            channel.copy(front[edited], twin[edited])
-    mesh.update()
-    front, twin = pairing.corners
-    normals = bulk.corner_normals(mesh)
-    # A twin of part of a smooth surface lacks the neighbours that shade its front.
-    if (
-        (dot_rows(normals[front], normals[twin]) > -_SAME_NORMAL) & normals[front].any(axis=1)
-    ).any():
-        return False
-    hidden = np.zeros(len(has_twin), bool)
-    hidden[pairing.faces[1]] = faces.hidden[pairing.faces[0]]
-    role = faces.role & ~stored.FRONT_WAS_HIDDEN | value_where(hidden, stored.FRONT_WAS_HIDDEN)
-    bulk.write(mesh, stored.ROLE, role)
+    _State.postponed.add(number)
+    if bpy.app.timers.is_registered(catch_up):
+        bpy.app.timers.unregister(catch_up)
+    _catch_up_later()
     return True
 
 
-def _make_twins_again(obj: bpy.types.Object, sides: Sides, record: stored.Record) -> None:
-    """Remove all twins, and make new ones.
+def _is_ours(obj: bpy.types.Object) -> bool:
+    if obj.type != "MESH" or not stored.is_sorted(obj.data) or is_linked(obj):
+        return False
+    with suppress(SortError):  # a newer format is left alone
+        stored.check_format(obj.data)
+        return True
+    return False
 
-    Each face and each twin goes back to its place in the order.
-    """
-    mesh = obj.data
-    materials = materials_of(obj)
-    old_slot = bulk.face_slots(mesh, len(materials))
-    sound = sides.normals_are_sound(record.added_normals)
-    had_normals = mesh.has_custom_normals
-    with preserving(mesh, normals=sound):
-        sides.remove_twins()
-    front_place, twin_place = take_places(mesh)
-    if not len(mesh.polygons):
+
+def _objects_at_work() -> list[bpy.types.Object]:
+    """List the sorted objects that are being edited, sculpted or painted."""
+    layers = [bpy.context.view_layer, *(w.view_layer for w in bpy.context.window_manager.windows)]
+    active = [layer.objects.active for layer in layers if layer]
+    return [
+        obj
+        for obj in bpy.data.objects
+        if (obj.mode == "EDIT" or (obj.mode in _BRUSH_MODES and obj in active)) and _is_ours(obj)
+    ]
+
+
+def _refresh(changed: list[bpy.types.Object], is_between_operators: bool) -> None:
+    """Bring the meshes of these objects, and all that have changed their mode, to their state."""
+    if _State.suspended:
         return
-    if record.added_normals and not sound:
-        reset_custom_normals(mesh)
-    wanted = _wanting_twins(obj)
-    count = len(mesh.polygons)
-    role = stored.roles(mesh)
-    had_twin = (role & stored.HAS_TWIN) > 0
-    role = role & ~value_where(had_twin, stored.NEEDS_CULLING) | value_where(
-        wanted, stored.NEEDS_CULLING
+    with suspended():
+        at_work = _objects_at_work()
+        busy = {obj.data.session_uid for obj in at_work}
+        only_looked_at = _State.untouched - busy
+        left = (_State.untouched | _State.touched | _State.taken_out) - busy
+        for numbers in _State.untouched, _State.touched, _State.taken_out:
+            numbers &= busy
+        if left:
+            meshes = (obj for obj in bpy.data.objects if obj.type == "MESH")
+            changed = changed + [obj for obj in meshes if obj.data.session_uid in left]
+        at_rest = [obj for obj in changed if _is_ours(obj) and obj.data.session_uid not in busy]
+        _follow_all([obj for obj in at_rest if not obj.data.is_editmode], only_looked_at)
+        for obj in at_work:
+            if obj.data.session_uid not in _State.taken_out:
+                _take_out(obj, is_between_operators)
+        culling_sync.refresh(changed, at_work)
+
+
+def _take_out(obj: bpy.types.Object, is_between_operators: bool) -> None:
+    """Take out the twins of an object that is being worked on, or see that it is done later.
+
+    On entering Edit Mode they are hidden anyway. They stay until something happens there, since
+    making them again takes several times as long as the change of mode.
+    """
+    number = obj.data.session_uid
+    if obj.mode == "EDIT":
+        is_revealed = shows_twins(obj.data)
+        if not is_revealed and number not in _State.touched:
+            _State.untouched.add(number)
+            return
+        if _tool_is_running() or not (is_revealed or is_between_operators):
+            _catch_up_later()
+            return
+        take_out_in_edit_mode(obj)
+    elif stored.has_role(obj.data, stored.TWIN).any() and not obj.use_dynamic_topology_sculpting:
+        leave_out_twins(obj)
+    _State.untouched.discard(number)
+    _State.touched.discard(number)
+    _State.taken_out.add(number)
+
+
+def _tool_is_running() -> bool:
+    """Say whether one of Blender's own modal operators runs, which may hold on to vertices."""
+    return any(
+        type(operator) in (bpy.types.Operator, bpy.types.Macro)
+        for window in bpy.context.window_manager.windows
+        for operator in window.modal_operators
     )
-    bulk.write(mesh, stored.ROLE, role)
-    ranks = ranks_of(np.append(front_place, twin_place))
-    slot = bulk.face_slots(mesh, len(materials))
-    # Twins may have slots of their own, with the same material.
-    first_slot = np.array([materials.index(material) for material in materials], np.int64)
-    own_slot = first_slot[old_slot[twin_place]] == first_slot[slot]
-    twin_slot = np.where(own_slot, old_slot[twin_place], slot)
-    with preserving(mesh, automatic_normals=True):
-        rank = add_twins_and_order(mesh, ranks[:count], np.where(wanted, ranks[count:], -1))
-    record.added_normals |= mesh.has_custom_normals and not had_normals
-    if record.slots and (twin_slot != slot).any():
-        bulk.write(mesh, "material_index", np.append(slot, twin_slot)[np.argsort(ranks)[rank]])
+
+
+def _follow_all(objects: list[bpy.types.Object], only_looked_at: set[int]) -> None:
+    by_mesh = {obj.data: obj for obj in objects}
+    if drop_separated_twins(set(by_mesh)) and not bpy.app.background:
+        bpy.app.timers.register(remove_emptied_objects)  # not while an operator holds them
+    for mesh, obj in by_mesh.items():
+        if not stored.has_role(mesh, stored.TWIN | stored.HAS_TWIN | stored.PIECE).any():
+            _State.checksums[mesh.session_uid] = 0
+        elif _has_changed(obj, mesh.session_uid not in only_looked_at):
+            follow(obj)
+            note_in_step([mesh])
+
+
+def _has_changed(obj: bpy.types.Object, compares_weights: bool) -> bool:
+    """Say whether the mesh has changed. Weights take longer to read than all the rest."""
+    mesh = obj.data
+    if (known := _State.checksums.get(mesh.session_uid)) is None:
+        note_in_step([mesh])
+        return is_out_of_step(obj)
+    if known != quick_checksum(mesh):
+        return True
+    return bool(compares_weights and obj.vertex_groups and Weights(mesh).edited.any())

@@ -18,6 +18,7 @@ from mathutils import Vector
 import models
 import shapes
 from scenes import is_twin, points, restore, save, set_slots, sort, values
+from transparency_sort.operators.mesh import bulk
 from transparency_sort.operators.mesh.rejoin_cuts import uncut_faces
 from transparency_sort.operators.twins import twin_sync
 from transparency_sort.operators.twins.separation import remove_emptied_objects
@@ -53,7 +54,73 @@ def weigh(edited, faces):
         vertex[edited.verts.layers.deform.active][0] *= 0.5
 
 
+def hide_and_reveal(by):
+    """This leaves all that was hidden selected."""
+    ops.mesh.hide()
+    ops.mesh.reveal()
+    moved(by)
+
+
+def recalculate_normals(_by):
+    ops.mesh.flip_normals()
+    ops.mesh.reveal()
+    ops.mesh.select_all(action="SELECT")
+    ops.mesh.normals_make_consistent()
+
+
+def on_fronts(change):
+    """A script that knows nothing of twins, and so reaches one side only."""
+
+    def edit(obj, by):
+        mesh, twins = obj.data, is_twin(obj.data)
+        chosen = [f for f in mesh.polygons if not twins[f.index]]
+        corners = [mesh.loops[index] for face in chosen for index in face.loop_indices]
+        change(obj, [c for c in corners if mesh.vertices[c.vertex_index].co.dot(by) > 0.013], by)
+        bpy.context.view_layer.update()
+
+    return edit
+
+
+@on_fronts
+def set_weights(obj, corners, by):
+    obj.vertex_groups[0].add([corner.vertex_index for corner in corners], abs(by[0]), "REPLACE")
+
+
+@on_fronts
+def set_uvs(obj, corners, by):
+    for corner in corners:
+        obj.data.uv_layers[0].data[corner.index].uv = by[:2]
+
+
+def apply_rotation(obj, by):
+    obj.rotation_euler = by
+    ops.object.transform_apply(location=False)
+
+
+def paint_weights(_obj, by):
+    ops.object.mode_set(mode="WEIGHT_PAINT")
+    assert_looks_unsorted(bpy.context.object)
+    ops.object.vertex_group_levels(gain=abs(by[0]))
+    ops.object.mode_set(mode="OBJECT")
+
+
+def assert_looks_unsorted(obj):
+    with bulk.readable(obj.data) as mesh:
+        assert not is_twin(mesh).any()
+    assert not any(slot.material.use_backface_culling for slot in obj.material_slots)
+
+
+IN_OBJECT_MODE = {
+    "weights": set_weights,
+    "UVs": set_uvs,
+    "rotation": apply_rotation,
+    "smooth": lambda obj, by: ops.object.shade_smooth(),
+    "flat": lambda obj, by: ops.object.shade_flat(),
+    "paint": paint_weights,
+}
 EDITS = {
+    "hide and reveal": hide_and_reveal,
+    "normals": recalculate_normals,
     "move": moved,
     "shift UVs": shift_uvs,
     "weigh": weigh,
@@ -71,7 +138,9 @@ EDITS = {
 # Blender does not turn the new faces round as it does the twin.
 NOT_ON_TWINS_ALONE = {"delete", "separate", "extrude"}
 # Pieces are faces to the artist, so these do on a cut face what they could not do on a whole one.
-NOT_ON_PIECES = {"extrude", "subdivide", "mark sharp"}
+NOT_ON_PIECES = {"extrude", "subdivide", "mark sharp", "normals"}
+# Without the extension these would reveal twins, and then treat them as faces of their own.
+ONLY_WITH_THE_EXTENSION = {"hide and reveal", "normals"}
 MODIFIERS = {
     "WELD": {},
     "SUBSURF": {"levels": 1},
@@ -108,6 +177,17 @@ def described(obj):
         material = obj.material_slots[face.material_index].material
         found[len(corners), material.name.split()[0], material.use_backface_culling] += 1
     return found + Counter(vertices=len(mesh.vertices), edges=len(mesh.edges)), rows
+
+
+def corner_data(mesh, chosen):
+    uv = mesh.uv_layers[0].data
+    return {
+        (vertex.co[:], uv[corner].uv[:], tuple(g.weight for g in vertex.groups), face.use_smooth)
+        for face in mesh.polygons
+        if chosen[face.index]
+        for corner in face.loop_indices
+        for vertex in [mesh.vertices[mesh.loops[corner].vertex_index]]
+    }
 
 
 def assert_same_rows(first, second):
@@ -168,6 +248,7 @@ class SideBySide(RuleBasedStateMachine):
     def edit(self, name, side, axis, by, enabled):
         if self.is_cut and name in NOT_ON_PIECES:
             return
+        enabled |= name in ONLY_WITH_THE_EXTENSION
         # A copied twin whose front is gone cannot be told from one that a script made, so it stays.
         if enabled or (self.has_copies and name in ("delete", "separate")):
             self.follow()
@@ -176,18 +257,21 @@ class SideBySide(RuleBasedStateMachine):
         if (
             (side != "as shown" and max(sizes) > 4)
             or not self.has_followed
+            or enabled  # then no twin can be picked
             or (side == "twins" and name in NOT_ON_TWINS_ALONE)
         ):
             side = "as shown"
         with nullcontext() if enabled else twin_sync.suspended():
             for line in LINES:
                 for obj in objects_of(line):
-                    self._edit(obj, name, side, axis, by)
+                    self._edit(obj, name, side, axis, by, enabled)
         self.has_followed = False
-        if enabled or side != "as shown":
+        if enabled:
+            self.check_twins()
+        elif side != "as shown":
             self.follow()
 
-    def _edit(self, obj, name, side, axis, by):
+    def _edit(self, obj, name, side, axis, by, enabled):
         models.select(obj)
         mesh, twins = obj.data, is_twin(obj.data)
         # By its corners, so that the pieces of a face are chosen together.
@@ -221,6 +305,9 @@ class SideBySide(RuleBasedStateMachine):
         if side != "as shown":
             ops.mesh.reveal()
         ops.mesh.select_all(action="DESELECT")
+        if enabled:
+            assert_looks_unsorted(obj)
+            chosen = chosen[~twins]
         for face, wanted in zip(bmesh.from_edit_mesh(mesh).faces, chosen, strict=True):
             if wanted:
                 face.select_set(True)
@@ -243,9 +330,18 @@ class SideBySide(RuleBasedStateMachine):
         if enabled or kind == "WELD":
             self.follow()
 
+    @precondition(lambda self: self.faces())
+    @rule(name=st.sampled_from(list(IN_OBJECT_MODE)), by=vectors)
+    def change_in_object_mode(self, name, by):
+        self.follow()
+        for obj in (obj for line in LINES for obj in objects_of(line) if obj.data.polygons):
+            models.select(obj)
+            IN_OBJECT_MODE[name](obj, Vector(by))
+        self.check_twins()
+
     @precondition(lambda self: self.faces() < MOST_FACES / 2)
-    @rule(by=vectors, duplicate=st.booleans())
-    def duplicate_and_join(self, by, duplicate):
+    @rule(by=vectors, duplicate=st.booleans(), join=st.booleans())
+    def duplicate_and_join(self, by, duplicate, join):
         for line in LINES:
             models.select(*objects_of(line))
             if duplicate:
@@ -256,7 +352,7 @@ class SideBySide(RuleBasedStateMachine):
                 objects_of(line), key=lambda obj: (obj.location.length, not obj.data.polygons)
             )
             models.select(*kept)
-            if len(kept) > 1 and any(obj.data.polygons for obj in kept[1:]):
+            if join and len(kept) > 1 and any(obj.data.polygons for obj in kept[1:]):
                 ops.object.join()
 
     @rule()
@@ -266,13 +362,17 @@ class SideBySide(RuleBasedStateMachine):
         self.follow()
 
     def follow(self):
-        """Then every twin mirrors a front again, and is hidden."""
         twin_sync.after_loading()
+        self.check_twins()
+
+    def check_twins(self):
+        """Every twin mirrors a front again, with the same data, and is hidden."""
         remove_emptied_objects()
         self.has_followed, self.has_copies = True, False
         for obj in objects_of("Sorted"):
             mesh, twins = obj.data, is_twin(obj.data)
             assert all(face.hide == twins[face.index] for face in mesh.polygons)
+            assert corner_data(mesh, twins) <= corner_data(mesh, ~twins)
             areas = values(mesh.polygons, "area")[:, 0]
             culled = np.array(
                 [

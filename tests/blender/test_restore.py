@@ -230,11 +230,11 @@ def test_edit_mode_and_several_objects():
     bmesh.from_edit_mesh(first.data).verts[:][0].co.z = -3
     sort()
     assert [obj.mode for obj in (first, second, body, unselected)] == ["EDIT"] * 3 + ["OBJECT"]
-    assert [len(bmesh.from_edit_mesh(obj.data).faces) for obj in (first, second, body)] == [
-        200,
-        200,
-        128,
-    ]
+    counts = [len(bmesh.from_edit_mesh(obj.data).faces) for obj in (first, second, body)]
+    assert counts == [100, 100, 128], "the twins are out while it is edited"
+    bpy.ops.object.mode_set(mode="OBJECT")
+    assert [len(obj.data.polygons) for obj in (first, second, body)] == [200, 200, 128]
+    bpy.ops.object.mode_set(mode="EDIT")
     restore()
     bpy.ops.object.mode_set(mode="OBJECT")
     assert [len(obj.data.polygons) for obj in (first, second, unselected)] == [100] * 3

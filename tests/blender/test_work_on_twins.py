@@ -1,5 +1,7 @@
 """What lands on a twin all the same, and what is tied to a sorted mesh."""
 
+from contextlib import nullcontext
+
 import bmesh
 import bpy
 import numpy as np
@@ -27,15 +29,17 @@ from transparency_sort.operators.twins import twin_sync
 
 
 def edit_shown(obj, wanted, change, reveal=True):
-    bpy.ops.object.mode_set(mode="EDIT")
-    bpy.ops.mesh.select_mode(type="FACE")
-    if reveal:
-        bpy.ops.mesh.reveal()
-    bpy.ops.mesh.select_all(action="DESELECT")
-    for face in filter(wanted, bmesh.from_edit_mesh(obj.data).faces):
-        face.select_set(True)
-    change()
-    bpy.ops.object.mode_set(mode="OBJECT")
+    """Twins can only be revealed in a Blender without the extension."""
+    with twin_sync.suspended() if reveal else nullcontext():
+        bpy.ops.object.mode_set(mode="EDIT")
+        bpy.ops.mesh.select_mode(type="FACE")
+        if reveal:
+            bpy.ops.mesh.reveal()
+        bpy.ops.mesh.select_all(action="DESELECT")
+        for face in filter(wanted, bmesh.from_edit_mesh(obj.data).faces):
+            face.select_set(True)
+        change()
+        bpy.ops.object.mode_set(mode="OBJECT")
 
 
 def lift(height=1):
@@ -166,7 +170,7 @@ def test_children_and_hooks_stay_on_vertices_that_the_artist_added():
 
 def as_format_1(mesh):
     for name in list(mesh.attributes.keys()):
-        if "_v2_" in name or name.startswith(".hide"):
+        if "_v2_" in name or "_v3_" in name or name.startswith(".hide"):
             mesh.attributes.remove(mesh.attributes[name])
     role = mesh.attributes[".transparency_sort_v1_role"].data
     role.foreach_set("value", values(role, "value", kind=np.int32).ravel() & 15)
@@ -186,7 +190,7 @@ def test_a_file_of_format_1_gains_the_same_safety(tmp_path, options):
         path = save(tmp_path / "old.blend")
     bpy.ops.wm.open_mainfile(filepath=str(path))
     obj = bpy.data.objects["Model"]
-    assert (faces(obj.data), stored.read_record(obj.data).format) == (order, 2)
+    assert (faces(obj.data), stored.read_record(obj.data).format) == (order, 3)
     assert [face.hide for face in obj.data.polygons] == is_twin(obj.data).tolist()
     edit_shown(obj, lambda face: face.normal.z < 0 and face.verts[0].co.z == 1, lift)
     restore()
