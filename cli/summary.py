@@ -3,25 +3,24 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
+from ..pipeline.changes import MOST_NAMES, cost_of, names_of, work_done
 from ..pipeline.report import POSE_WORDS, ObjectReport, Outcome, percent
 from ..pipeline.wording import counted, size
 from .file_report import FileReport
-
-MOST_NAMES = 3
 
 
 def summary(file: FileReport, outcome: Outcome) -> Iterator[str]:
     """Yield the lines for a file. An object gets one only if there is something to tell of it."""
     was_sorted = file.output is not None
     yield from outcome.verdict(was_sorted, hint="" if file.picture else " --picture shows it.")
-    work = _work(file, outcome) if was_sorted else f"Measured {_names(file.objects)}"
+    work = work_done(outcome) if was_sorted else f"Measured {names_of(file.objects)}"
     if file.before and file.after:
         figures = [file.before, file.after] if was_sorted else [file.after]
         work += f": blend error {' to '.join(percent(own.blend_error) for own in figures)}"
         work += POSE_WORDS[file.objects[0].pose] if len(file.objects) == 1 else ""
     yield f"{work}." if file.objects else "No mesh has a blended material, so nothing was done."
     if was_sorted and file.objects:
-        yield _cost(file)
+        yield cost_of(outcome)
     for report in file.objects:
         if report.view_order_error is not None:
             added = f", for {size(report.view_order_bytes)}" if report.view_order_bytes else ""
@@ -49,49 +48,6 @@ def closing_lines(files: list[FileReport], materials: list[str]) -> Iterator[str
     if plain := sum(not file.objects for file in done):
         line += f"; {plain:,} had nothing see-through and passed through"
     yield line
-
-
-def _work(file: FileReport, outcome: Outcome) -> str:
-    reports = file.objects
-    if file.kept_input:
-        return "Kept the input"
-    is_one = len(reports) == 1
-    done = [f"Sorted {_names(reports)}"]
-    if outcome.left_alone == len(reports):
-        done = [f"Left {_names(reports)} in {'its' if is_one else 'their'} order"]
-    if solid := sum(report.solid_faces for report in reports):
-        done.append(f"made {counted(solid, 'solid face')} opaque")
-    if "depth_pass" in file.remedies:
-        done.append("added a depth pass")
-    if twins := sum(report.twins for report in reports):
-        done.append(f"added {counted(twins, 'twin')}")
-    if cuts := sum(report.added_faces for report in reports):
-        done.append(f"cut {counted(cuts, 'new face')}")
-    if joined := sum(len(report.joined) for report in reports):
-        done.append(f"joined {counted(joined, 'more object')} to {'it' if is_one else 'them'}")
-    if any(report.slot_order for report in reports):
-        done.append("reordered materials")
-    return ", ".join(done)
-
-
-def _cost(file: FileReport) -> str:
-    def change(before: int, after: int, noun: str) -> str:
-        if before == after:
-            return f"still {counted(after, noun)}"
-        return f"{before:,} to {after:,} {noun}s"
-
-    reports = file.objects
-    triangles = sum(r.triangles_before for r in reports), sum(r.triangles for r in reports)
-    calls = sum(r.draw_calls_before for r in reports), sum(r.draw_calls for r in reports)
-    sizes = size(file.bytes_before or 0), size(file.bytes or 0)
-    stored = f"still {sizes[0]}" if sizes[0] == sizes[1] else " to ".join(sizes)
-    return f"Cost: {change(*triangles, 'triangle')}, {change(*calls, 'draw call')}, {stored}."
-
-
-def _names(reports: list[ObjectReport]) -> str:
-    if len(reports) > MOST_NAMES:
-        return f"{len(reports):,} objects"
-    return ", ".join(report.name for report in reports)
 
 
 def _grouped(kind: str, notes: Iterable[tuple[ObjectReport, str]]) -> list[str]:

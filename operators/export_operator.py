@@ -1,34 +1,26 @@
 """Export Sorted, and the warning from within Blender's own glTF export."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import bpy
 
 from ..formats.registry import FBX, FORMATS, GLB, Format, find_format, format_of
-from ..pipeline.job import Job
-from ..pipeline.options import SPECS
-from ..sorting.work import SortError, Work
-from .export import exporter_options
+from ..pipeline.options import Options
+from ..sorting.work import SortError, Work, run_to_end
+from . import export_result
+from .export import dialog, exporter_options
 from .export.export_sorted import FBX_EXPORTER, GLTF_EXPORTER, export_sorted
 from .in_place import preview
+from .in_place.remembering import remembered_by
 from .in_place.scene_warnings import gltf_setting_threats
 from .materials.culled_copies import stale_copies
 from .materials.culling import materials_on
 from .mesh import stored
 from .modal_operator import BUSY, Progress, SlicedOperator
-from .properties import (
-    FORMAT_PROPERTY,
-    changed_from,
-    draw_options,
-    fill_from_panel,
-    option_properties,
-    options_of,
-    panel_options,
-    set_implied_options,
-    with_properties,
-)
+from .properties import FORMAT_PROPERTY, option_properties, set_implied_options, with_properties
 from .sort_operators import allowed, report_outcome
 from .twins import twin_sync
 
@@ -47,7 +39,10 @@ def _exported_format(path: Path) -> Format | None:
 
 @with_properties(
     filepath=bpy.props.StringProperty(
-        name="File Path", description="The file to write", subtype="FILE_PATH"
+        name="File Path",
+        description="The file to write",
+        subtype="FILE_PATH",
+        options={"SKIP_SAVE"},
     ),
     check_existing=bpy.props.BoolProperty(default=True, options={"HIDDEN"}),
     filter_glob=bpy.props.StringProperty(default="*.glb;*.gltf;*.fbx", options={"HIDDEN"}),
@@ -72,29 +67,42 @@ def _exported_format(path: Path) -> Format | None:
         description="Export only this collection",
         options={"HIDDEN", "SKIP_SAVE"},
     ),
-    from_panel=bpy.props.BoolProperty(options={"HIDDEN", "SKIP_SAVE"}),
+    same_options=bpy.props.BoolProperty(
+        name="Same Options for All",
+        description="Use the options that are shown here, whatever an object was last sorted with",
+    ),
     format=FORMAT_PROPERTY,  # a collection stores its exporter's settings
     gltf=bpy.props.PointerProperty(type=exporter_options.GROUPS[GLTF_EXPORTER]),
     fbx=bpy.props.PointerProperty(type=exporter_options.GROUPS[FBX_EXPORTER]),
-    **option_properties(export=True, options={"SKIP_SAVE"}),
+    **option_properties(export=True, options=set()),
+    **dialog.USE_PROPERTIES,  # after the options, which a preset sets first
 )
 class EXPORT_SCENE_OT_sorted_for_transparency(SlicedOperator):
     """Export glTF or FBX with modifiers applied and faces sorted. Your scene stays as it is"""
 
     bl_idname = "export_scene.sorted_for_transparency"
     bl_label = "Export Sorted"
+    bl_options = {"PRESET"}
     filepath: str
     file_format: str
     _format_shown = ""
+    # These two are set once the dialog has opened.
+    _started_with: Options | None = None
+    _own: dict[str, Options | None] = {}
 
     @classmethod
     def poll(cls, _context: bpy.types.Context) -> bool:
         return allowed(cls, "" if Progress.done is None else BUSY)
 
     def invoke(self, context: bpy.types.Context, _event: Any) -> set[str]:
-        fill_from_panel(self.properties, panel_options(context.scene, None))
-        self.from_panel = True
-        self.filepath = self.filepath or f"{Path(bpy.data.filepath or 'untitled').with_suffix('')}"
+        dialog.forget_last_run(self.properties)
+        path_decides = self.filepath and not self.properties.is_property_set("file_format")
+        self._own = dialog.own_options(context)
+        self._started_with = dialog.starting_options(context.scene, self._own)
+        dialog.fill_in(self.properties, context.scene, self._started_with)
+        self._format_shown = self.file_format if path_decides else ""
+        untitled = Path(bpy.data.filepath or "untitled").with_suffix("")
+        self.filepath = bpy.path.abspath(self.filepath) or str(untitled)
         if self.properties.is_property_set("use_selection"):
             self.gltf.use_selection = self.fbx.use_selection = self.use_selection
             self.properties.property_unset("use_selection")
@@ -115,6 +123,7 @@ class EXPORT_SCENE_OT_sorted_for_transparency(SlicedOperator):
         return bool(self.filepath != path)
 
     def execute(self, context: bpy.types.Context) -> set[str]:
+        dialog.forget_last_run(self.properties)
         set_implied_options(self.properties)
         return self.start(context) if self.options.is_invoke else self.run(context)
 
@@ -124,9 +133,11 @@ class EXPORT_SCENE_OT_sorted_for_transparency(SlicedOperator):
         if context.space_data.type == "FILE_BROWSER":
             layout.prop(self, "file_format")
             shown = FORMATS[f".{self.file_format.lower()}"]
+            own = self._own
         else:  # a collection's exporter, where the path's ending decides
             shown = _exported_format(Path(self.filepath)) or GLB
-        draw_options(layout, self.properties, export=True)
+            own = {obj.name: remembered_by(obj) for obj in context.collection.all_objects}
+        dialog.draw(layout, self.properties, shown, self._started_with, own)
         layout.separator()
         layout.label(text=f"Blender's {'FBX' if shown is FBX else 'glTF'} exporter")
         exporter_options.draw(layout, self._group(shown.exporter), shown)
@@ -140,18 +151,19 @@ class EXPORT_SCENE_OT_sorted_for_transparency(SlicedOperator):
         path = Path(bpy.path.abspath(self.filepath)).absolute()
         if not _exported_format(path):
             path = path.with_name(f"{path.name}.{self.file_format.lower()}")
-        options = options_of(self.properties)
-        given = frozenset(filter(self.properties.is_property_set, SPECS))
-        if self.from_panel:  # only what was changed in the dialog
-            given = changed_from(panel_options(context.scene, None), options)
-        job = Job(options=options, given=given, output=path, settings=self._settings(path))
+        job = dialog.job_of(self.properties, format_of(path), self._started_with)
+        job = replace(job, output=path, settings=self._settings(path))
         outcome = yield from export_sorted(context, job)
         report_outcome(self, outcome)
         count = len(outcome.warnings) + sum(len(entry.warnings) for entry in outcome.objects)
         noun = "warning" if count == 1 else "warnings"
         caution = f", with {count} {noun} (see the Info editor)" if count else ""
-        steps = options.target.steps_for(format_of(path))
+        steps = job.options.target.steps_for(format_of(path))
         self.report({"INFO"}, " ".join([f"Wrote {path}{caution}.", *steps]))
+        if self._started_with:
+            dialog.store(self.properties, context, self._started_with)
+            if not bpy.app.background:  # at once, as Esc can no longer leave things as they were
+                export_result.show(run_to_end(export_result.result_of(path, outcome, steps)))
 
     def _settings(self, path: Path) -> dict[str, Any]:
         if self.format > stored.SETTINGS_FORMAT:
@@ -173,7 +185,7 @@ class EXPORT_SCENE_OT_sorted_for_transparency(SlicedOperator):
 class IO_FH_sorted_for_transparency(bpy.types.FileHandler):
     """This offers Export Sorted among a collection's exporters."""
 
-    bl_label = "Sorted for Transparency"
+    bl_label = "Export Sorted"
     bl_export_operator = EXPORT_SCENE_OT_sorted_for_transparency.bl_idname
     bl_file_extensions = ".glb;.gltf;.fbx"
 

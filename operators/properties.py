@@ -104,46 +104,17 @@ def changed_from(shown: Options, options: Options) -> frozenset[str]:
     return frozenset(name for name in SPECS if getattr(options, name) != getattr(shown, name))
 
 
-def draw_options(
-    layout: bpy.types.UILayout, holder: Any, export: bool = False
-) -> bpy.types.UILayout | None:
-    """Draw the options that have an effect, the rare ones in a fold.
-
-    Return the fold if it is open.
-    """
-    _draw_some(layout, holder, export, rare=False)
-    header, fold = layout.panel("transparency_sort_advanced", default_closed=True)
-    header.label(text="Advanced")
-    if fold:
-        _draw_some(fold, holder, export, rare=True)
-    return fold
-
-
-def _draw_some(layout: bpy.types.UILayout, holder: Any, export: bool, rare: bool) -> None:
-    layout.use_property_split, layout.use_property_decorate = True, False
-    options = options_of(holder)
-    for name, spec in SPECS.items():
-        if (
-            not hasattr(holder, name)
-            or spec.rare != rare
-            or (spec.export_only and not export)
-            or not spec.applies(options)
-        ):
-            continue
-        row = layout.column()
-        if name == "occluders":
-            row.prop_search(holder, name, bpy.context.scene, "objects")
-        else:
-            row.use_property_split = not isinstance(getattr(DEFAULTS, name), bool)
-            row.prop(holder, name)
-
-
 def _stamp(settings: "SceneSettings", _context: bpy.types.Context) -> None:
     settings.format = SETTINGS_FORMAT
 
 
 @with_properties(
     format=FORMAT_PROPERTY,
+    export_dialog=bpy.props.StringProperty(
+        description="What Export Sorted remembers besides the options, as JSON",
+        options={"HIDDEN"},
+        update=_stamp,
+    ),
     **option_properties(export=True, options=set(), update=_stamp),
 )
 class SceneSettings(bpy.types.PropertyGroup):

@@ -5,6 +5,7 @@ from typing import Any
 
 import bpy
 
+from . import export_result
 from .export import exporter_options
 from .export_operator import EXPORT_SCENE_OT_sorted_for_transparency, IO_FH_sorted_for_transparency
 from .in_place import preview
@@ -19,6 +20,7 @@ from .preview_operator import (
 )
 from .properties import PanelSettings, SceneSettings
 from .select_operator import OBJECT_OT_select_see_through, OBJECT_OT_select_transparency_conflicts
+from .solid_operator import OBJECT_OT_make_solid_faces_opaque
 from .sort_operators import (
     OBJECT_OT_restore_face_order,
     OBJECT_OT_sort_for_transparency,
@@ -37,6 +39,8 @@ _CLASSES = (
     OBJECT_OT_select_transparency_conflicts,
     OBJECT_OT_select_see_through,
     MESH_OT_set_transparency_layer,
+    OBJECT_OT_make_solid_faces_opaque,
+    export_result.WM_OT_transparency_export_result,
     OBJECT_OT_transparency_preview,
     WM_OT_transparency_hold_preview,
     EXPORT_SCENE_OT_sorted_for_transparency,
@@ -59,6 +63,7 @@ _HANDLERS = [
     ("save_pre", _handler(twin_sync.check_everything)),
     ("save_pre", _handler(culling_sync.before_saving)),
     ("load_post", _handler(preview.end)),
+    ("load_post", _handler(export_result.forget)),
     ("load_post", _handler(renew_fingerprints)),
     ("load_post", _handler(culling_sync.after_loading)),
     ("load_post", _handler(twin_sync.after_loading)),
@@ -84,6 +89,7 @@ def unregister() -> None:
     if hasattr(bpy.data, "objects"):  # Blender withholds its data at times
         preview.end()
         twin_sync.finish()
+    export_result.forget()
     Display.overlay = Display.heat_map = False
     for event, handler in _HANDLERS:
         getattr(bpy.app.handlers, event).remove(handler)

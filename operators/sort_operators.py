@@ -6,19 +6,18 @@ from typing import Any
 
 import bpy
 
-from ..pipeline.options import Options, for_object
+from ..pipeline.options import SPECS, Options, for_object
 from ..pipeline.report import Outcome
 from ..sorting.work import SortError, Work
 from .in_place import dependents, preview, scene_warnings
 from .in_place.display import Display
 from .in_place.sort import restore_targets, sort_targets
-from .materials.blending import Blending, blending_of
-from .materials.slots import has_blended_faces, materials_of
+from .materials.slots import has_blended_faces, see_through_objects
 from .mesh import bulk, stored
 from .modal_operator import BUSY, Progress, SlicedOperator
+from .option_layout import draw_options
 from .properties import (
     changed_from,
-    draw_options,
     fill_from_panel,
     option_properties,
     options_of,
@@ -82,17 +81,13 @@ def report_outcome(operator: bpy.types.Operator, outcome: Outcome) -> None:
         operator.report({"WARNING"}, warning)
 
 
-def see_through_objects(context: bpy.types.Context) -> list[bpy.types.Object]:
-    verdicts: dict[bpy.types.Material, bool] = {}  # many objects share few materials
-
-    def may_blend(obj: bpy.types.Object) -> bool:
-        for material in materials_of(obj):
-            if material and material not in verdicts:
-                verdicts[material] = blending_of(material) in Blending.SORTED
-        return any(verdicts[material] for material in materials_of(obj) if material)
-
-    meshes = (obj for obj in context.view_layer.objects if obj and obj.type == "MESH")
-    return [obj for obj in meshes if may_blend(obj) and has_blended_faces(obj)]
+def _risks(target: Target) -> list[str]:
+    """Name what a first sort of this object would disturb."""
+    if not target.options or stored.is_sorted(target.obj.data):
+        return []
+    with bulk.readable(target.obj.data) as mesh:
+        risks = dependents.before_sorting(target.obj, mesh, target.options)
+    return [f"{target.name}: {risk}" for risk in risks]
 
 
 _HIDDEN = {"HIDDEN", "SKIP_SAVE"}
@@ -115,12 +110,7 @@ class _Sorting(SlicedOperator):
         fill_from_panel(self.properties, replace(shown, **json.loads(self.remedy or "{}")))
         self.by_hand = True
         targets = self._targets(context)
-        self._questions = [
-            f"{target.name}: {risk}"
-            for target in targets
-            if target.options and not stored.is_sorted(target.obj.data)
-            for risk in dependents.before_sorting(target.obj, target.options)
-        ]
+        self._questions = [risk for target in targets for risk in _risks(target)]
         if targets and not any(self._is_meant(target) for target in targets):
             self._questions.insert(0, NOTHING_SEE_THROUGH)
         if not self._questions or bpy.app.background:
@@ -139,7 +129,7 @@ class _Sorting(SlicedOperator):
         for question in self._questions:
             paragraph(self.layout, question, "ERROR", DIALOG_WIDTH)
         if not self._questions:
-            draw_options(self.layout, self.properties)
+            draw_options(self.layout, self.properties, SPECS)
 
     def _is_meant(self, target: Target) -> bool:
         all_faces = bool(target.options and target.options.faces == "all")
@@ -183,7 +173,7 @@ class _Sorting(SlicedOperator):
                 continue
             self.report(
                 {"INFO"},
-                f"{obj.name}: left alone, as it has no blended faces. Set Faces to All to sort it",
+                f"{obj.name}: left alone, as it is not see-through. Set Faces to All to sort it",
             )
         report_outcome(self, outcome)
         Display.overlay = True
@@ -217,7 +207,7 @@ class SCENE_OT_sort_for_transparency(_Sorting):
 
 
 class OBJECT_OT_restore_face_order(bpy.types.Operator):
-    """Remove the added back sides and cuts, and bring back the old order and material settings"""
+    """Remove the twins and cuts, and bring back the old order and material settings"""
 
     bl_idname = "object.restore_face_order"
     bl_label = "Restore Face Order"

@@ -2,6 +2,7 @@
 
 from ..sorting.work import Work
 from .asset import Asset
+from .options import REMEDIES
 from .recipe import ORDER, Recipe, Use
 from .search import ADD_TRIANGLES, Search
 from .source import Source
@@ -38,7 +39,7 @@ def _open_remedies(asset: Asset) -> list[str]:
         remedies += [name for name in ADD_TRIANGLES if asked[name]]
     if not options.auto:
         return remedies
-    remedies += filter(job.leaves_open, ("solid", "depth_pass", "join", "merge_materials", "cut"))
+    remedies += filter(job.leaves_open, REMEDIES)
     # The picture does not show what will only blend in the engine.
     if options.faces == "all" or (asset.outcome.named_materials and asset.format.marks_blending):
         return remedies

@@ -26,6 +26,7 @@ class Job:
     on_command_line: bool = False  # advice names flags, and not Blender's controls
     earlier_snapshots: tuple[Snapshot | None, ...] = ()  # of the model, to show as it was
     given: frozenset[str] = frozenset()  # the options that count before what an object remembers
+    left_open: frozenset[str] = frozenset()  # remedies among those that are off, but not forbidden
     names: tuple[str, ...] = ()  # the objects to sort; by default, those that blend
     materials: tuple[str, ...] = ()  # these count as see-through, whatever the file says
     # The folder that it was found in, or is in, if the file was not named by itself.
@@ -36,7 +37,7 @@ class Job:
 
     def leaves_open(self, remedy: str) -> bool:
         """Say whether the user has neither asked for a remedy nor forbidden it."""
-        return not getattr(self.options, remedy) and remedy not in self.given
+        return not getattr(self.options, remedy) and remedy not in self.given - self.left_open
 
     def options_for(self, remembered: Options | None) -> Options:
         """Return the options for an object that remembers these."""

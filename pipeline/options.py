@@ -29,8 +29,9 @@ class Spec:
     limits: tuple[float, float] | None = None
     unit: str = ""
     applies: Callable[["Options"], bool] = lambda options: True
-    rare: bool = False  # folded away in the panel
+    rare: bool = False  # folded away under Advanced
     export_only: bool = False
+    gltf_only: bool = False
 
 
 def _option(default: Any, label: str, description: str, **rest: Any) -> Any:
@@ -58,6 +59,7 @@ class Options:
         "Method",
         "How the order is found",
         choices={name: (entry.label, entry.description) for name, entry in ALGORITHMS.items()},
+        rare=True,
     )
     quality: str = _option(
         Settings.quality,
@@ -147,7 +149,7 @@ class Options:
         "Faces",
         "Which faces are sorted",
         choices={
-            "blended": ("Blended", "Faces whose material is see-through"),
+            "blended": ("See-Through", "Faces whose material is see-through"),
             "all": ("All", "Every face, for materials that become see-through in the engine"),
         },
         rare=True,
@@ -174,9 +176,9 @@ class Options:
     )
     twin_slots: bool = _option(
         Settings.twin_slots,
-        "Own Slots for Back Sides",
-        "Give back sides material slots of their own, where that lowers the error. Export Sorted "
-        "does better without it",
+        "Own Slots for Twins",
+        "Give twins material slots of their own, where that lowers the error. Export Sorted does "
+        "better without it",
         applies=lambda options: options.twin_slots,
         rare=True,
     )
@@ -217,7 +219,7 @@ class Options:
     )
     solid: bool = _option(
         False,
-        "Solid Faces Opaque",
+        "Make Solid Faces Opaque",
         "Give an opaque material to the faces of a see-through one that are solid all over",
         export_only=True,
     )
@@ -227,6 +229,7 @@ class Options:
         "Draw cut-outs such as hair and leaves once more, masked, so that their solid parts hide "
         "what is behind them. For glTF",
         export_only=True,
+        gltf_only=True,
     )
     max_triangles: int = _option(
         0,
@@ -245,12 +248,14 @@ class Options:
         limits=(1, 128),
         rare=True,
         export_only=True,
+        gltf_only=True,
     )
     join: bool = _option(
         False,
         "Join Objects",
         "Make one glTF mesh of the see-through parts of objects that overlap and move together",
         export_only=True,
+        gltf_only=True,
     )
     merge_materials: bool = _option(
         False,
@@ -265,6 +270,7 @@ class Options:
         "engine to pick. Much less error. For glTF",
         applies=_for_all_views,
         export_only=True,
+        gltf_only=True,
     )
     protect_order: bool = _option(
         Settings.protect_order,
@@ -356,6 +362,8 @@ class Options:
 
 SPECS: dict[str, Spec] = {entry.name: entry.metadata["spec"] for entry in fields(Options)}
 DEFAULTS = Options()
+# Automatic Remedies chooses among these, unless they are asked for or forbidden.
+REMEDIES = "solid", "depth_pass", "join", "merge_materials", "cut"
 # An object remembers these. The rest belong to an export as a whole.
 REMEMBERED = [name for name, spec in SPECS.items() if not spec.export_only and name != "engine"]
 

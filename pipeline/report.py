@@ -167,7 +167,7 @@ def verdict(error: float) -> str:
         return "Blends correctly"
     if error < NOTICEABLE:
         return "Blends almost perfectly"
-    return "Some layers look out of order" if error < 8 else "Many layers look inside-out"
+    return "Some faces blend out of order" if error < 8 else "Many faces look inside-out"
 
 
 def has_backs_warning(faces: int) -> str:

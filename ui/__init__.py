@@ -1,13 +1,13 @@
 """The panel, the menus and the viewport overlay."""
 
-from . import monitor, overlay, panel, survey
+from . import measurements, monitor, overlay, panel, survey
 
 
 def register() -> None:
-    for part in monitor.WATCHER, survey.WATCHER, overlay, panel:
+    for part in measurements, monitor.WATCHER, survey.WATCHER, overlay, panel:
         part.register()
 
 
 def unregister() -> None:
-    for part in panel, overlay, survey.WATCHER, monitor.WATCHER:
+    for part in panel, overlay, survey.WATCHER, monitor.WATCHER, measurements:
         part.unregister()

@@ -7,21 +7,26 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import bpy
+import numpy as np
 
 from ..operators.in_place import dependents, scene_warnings
-from ..operators.in_place.inspection import (
-    error_density,
-    inspect,
-    is_as_sorted,
-    read_for_inspection,
-)
-from ..operators.materials.slots import blended_slots, materials_of
+from ..operators.in_place.display import Display
+from ..operators.in_place.inspection import error_density
+from ..operators.in_place.read import read_mesh
+from ..operators.materials.solid_faces import find_solid_parts
 from ..operators.mesh import bulk, stored
 from ..operators.modal_operator import redraw_viewports
-from ..operators.properties import panel_options, target_engine
+from ..operators.properties import panel_options
 from ..sorting.arrays import Floats, Int64s
 from ..sorting.measuring.figures import Figures
 from ..sorting.work import SortError, Work
+from .measurements import (
+    Known,
+    Measurement,
+    changed_objects,
+    is_too_large_to_follow,
+    measurement_of,
+)
 from .watching import Watcher
 
 
@@ -32,14 +37,17 @@ class Status:
     owner: tuple[int, ...]  # the session ids of the object and its mesh
     figures: Figures | None = None
     before: Figures | None = None  # if it is sorted
-    has_blended: bool = True
+    is_see_through: bool = True
     problem: str = ""
     warnings: list[str] = field(default_factory=list)
     record: stored.Record = field(default_factory=stored.Record)  # if it is as the sort left it
+    solid_faces: int = 0  # that have a see-through material
+    has_solid_parts: bool = False  # which may be smaller than a face
+    solid_error: float = 0.0  # the part of the blend error that lies on faces with solid parts
     layered: tuple[Floats, Int64s] | None = None  # corner positions in object space, and layers
     heat: tuple[Floats, Floats] | None = None  # corner positions in object space, and error density
     out_of_date: bool = True
-    signature: object = None  # of all that the figures depend on
+    waits_for_object_mode: bool = False
 
 
 class _State:
@@ -67,73 +75,61 @@ def _begin_refresh() -> Work[None] | None:
 
 
 def _refresh(current: Status, obj: bpy.types.Object) -> Work[None]:
-    try:
-        yield from _measure(current, obj)
-    except SortError as error:
-        current.problem = str(error)
-        current.figures = current.heat = current.signature = None
-    current.out_of_date = False
-
-
-def _measure(current: Status, obj: bpy.types.Object) -> Work[None]:
-    """Fill in the status. Blender's data is read before the first yield, as it may go after."""
-    materials = materials_of(obj)
-    engine = target_engine(bpy.context.scene)
-    with bulk.readable(obj.data) as mesh:
-        record = stored.read_record(obj.data) if stored.is_sorted(mesh) else stored.Record()
-        blended = blended_slots(materials)
-        current.has_blended = bool(blended[bulk.face_slots(mesh, len(materials))].any())
-        current.warnings = scene_warnings.all_threats(obj, mesh, bpy.context.scene)
-        current.before = Figures(**record.before) if record.before else None
-        current.record = record if is_as_sorted(obj, mesh, record, engine) else stored.Record()
-        current.warnings += current.record.warnings
-        if not stored.is_sorted(mesh) and current.has_blended:
-            current.warnings += dependents.before_sorting(
-                obj, panel_options(bpy.context.scene, obj)
-            )
-        culling = [getattr(material, "use_backface_culling", None) for material in materials]
-        signature = (
-            bulk.geometry_fingerprint(mesh),
-            obj.matrix_world.copy(),
-            list(blended),
-            culling,
-            record,
-            engine,
-        )
-        if signature == current.signature:
-            return
-        mapping, views = read_for_inspection(obj, mesh, engine)
-        local_points = bulk.rest_positions(mesh)
-    current.out_of_date = True
-    redraw_viewports()
-    yield 0.0
-    surface = mapping.surface
-    inspection = yield from inspect(surface, views)
-    current.heat = local_points[surface.triangles], error_density(surface, inspection.error)
-    layer = None if surface.layer is None else surface.layer[surface.face]
-    current.layered = (
-        None if layer is None else (local_points[surface.triangles[layer != 0]], layer[layer != 0])
-    )
-    # The sort's own figures, so that all places agree to the digit, in whatever pose they are for.
-    current.figures = (
-        Figures(**current.record.after) if current.record.after else inspection.figures
-    )
-    if record.pose != "rest" and not current.record.after:
-        current.before = None
-    current.problem = ""
-    current.signature = signature
-
-
-def _on_change(_scene: bpy.types.Scene, depsgraph: bpy.types.Depsgraph) -> None:
-    if (current := _State.status) is None:
+    """Work out a new status, and replace the current one only once that is complete."""
+    fresh = Status(current.owner, out_of_date=False)
+    if is_too_large_to_follow(obj) and bulk.LAYER not in obj.data.attributes:
+        current.waits_for_object_mode = current.out_of_date = True
         return
+    try:
+        if measurement := (yield from measurement_of(obj, whatever_its_size=True)):
+            yield from _fill_in(fresh, obj, measurement)
+        else:
+            fresh.is_see_through = False
+    except SortError as error:
+        fresh = Status(current.owner, problem=str(error), out_of_date=False)
+    _State.status = fresh
+    redraw_viewports()
+
+
+def _fill_in(fresh: Status, obj: bpy.types.Object, measurement: Measurement) -> Work[None]:
+    scene = bpy.context.scene
+    mapping = measurement.mapping
+    with bulk.readable(obj.data) as mesh:
+        yield 0.0
+        fresh.warnings = scene_warnings.all_threats(obj, mesh, scene) + measurement.record.warnings
+        if not stored.is_sorted(mesh):
+            fresh.warnings += dependents.before_sorting(obj, mesh, panel_options(scene, obj))
+        yield 0.0
+        data = read_mesh(obj, mesh, bulk.face_slots(mesh, len(obj.material_slots)))
+        solid = yield from find_solid_parts(obj, mesh, data, Known.alphas)
+        is_twin = stored.has_role(mesh, stored.TWIN)
+    fresh.solid_faces = int(np.count_nonzero(solid.whole & ~is_twin))
+    fresh.has_solid_parts = bool(solid.partly.any())
+    fresh.figures = yield from measurement.figures()
+    fresh.record = measurement.record
+    record = stored.record_if_sorted(obj.data)
+    if record.before and (record.pose == "rest" or fresh.record.after):
+        fresh.before = Figures(**record.before)
+
+    surface = mapping.surface
+    if fresh.has_solid_parts:
+        error = (yield from measurement.inspected()).error
+        fresh.solid_error = float(error[solid.partly[mapping.face]].sum())
+    if Display.heat_map:
+        error = (yield from measurement.inspected()).error
+        fresh.heat = mapping.mesh.points[surface.triangles], error_density(surface, error)
+    if surface.layer is not None:
+        layer = surface.layer[surface.face]
+        fresh.layered = mapping.mesh.points[surface.triangles[layer != 0]], layer[layer != 0]
+
+
+def _matters(depsgraph: bpy.types.Depsgraph) -> bool:
+    if (current := _State.status) is None:
+        return False
     for update in depsgraph.updates:
-        block = update.id.original
-        edited = block.session_uid in current.owner and update.is_updated_geometry
-        moved = block.session_uid in current.owner and update.is_updated_transform
-        if edited or moved or isinstance(block, bpy.types.Material | bpy.types.Scene):
-            current.out_of_date |= edited
-            WATCHER.invalidate()
+        if update.id.original.session_uid == current.owner[1] and update.is_updated_geometry:
+            current.out_of_date = True
+    return current.owner[0] in changed_objects(depsgraph) or depsgraph.id_type_updated("SCENE")
 
 
 def _forget(*_arguments: Any) -> None:
@@ -141,4 +137,4 @@ def _forget(*_arguments: Any) -> None:
     WATCHER.invalidate(settle=False)
 
 
-WATCHER = Watcher(_begin_refresh, _on_change, _forget)
+WATCHER = Watcher(_begin_refresh, _matters, _forget)

@@ -18,6 +18,7 @@ MARGIN, PADDING, COLUMN_GAP = 14, 9, 14
 # The error density, in percent, at which the tint is at its strongest.
 HOTTEST = 40.0
 ON_TOP, UNDERNEATH = (0.1, 0.9, 0.3, 0.3), (0.1, 0.4, 1.0, 0.3)
+DEPTH_BIAS = 0.001  # as a share of the distance from the eye
 FONT = 0
 
 _handles: list[Any] = []
@@ -29,7 +30,12 @@ def rows_for(status: monitor.Status) -> list[tuple[str, ...]]:
     if status.problem and not status.out_of_date:
         return [("Transparency", "cannot be measured")]
     if status.figures is None:
-        return [("Transparency", "measuring…")]
+        return [
+            (
+                "Transparency",
+                "waits for Object Mode" if status.waits_for_object_mode else "measuring…",
+            )
+        ]
     now, before = status.figures, status.before
     columns = [("Transparency", "Blend error", "Conflicting pairs")]
     heading = "out of date" if status.out_of_date else "now"
@@ -49,7 +55,8 @@ def _shown_status(wanted: bool) -> monitor.Status | None:
         and obj.type == "MESH"
         and obj.visible_get()
     ):
-        return monitor.status(obj)
+        status = monitor.status(obj)
+        return status if status.is_see_through else None
     return None
 
 
@@ -126,7 +133,7 @@ def _draw_heat_map() -> None:
             batch_for_shader(shader, "TRIS", data) if warm.any() else None,
         )
     if batch := _heat_batches[status][1]:
-        _draw_through(batch, shader)
+        _draw_on_surface(batch, shader)
 
 
 def _draw_layers() -> None:
@@ -136,12 +143,28 @@ def _draw_layers() -> None:
         tint = np.where(layer[:, None] > 0, ON_TOP, UNDERNEATH).repeat(3, axis=0)
         shader = gpu.shader.from_builtin("SMOOTH_COLOR")
         data = {"pos": corners.reshape(-1, 3), "color": tint.astype(np.float32)}
-        _draw_through(batch_for_shader(shader, "TRIS", data), shader)
+        # With no depth test, since a layer may be underneath.
+        gpu.state.depth_test_set("NONE")
+        _draw_tint(batch_for_shader(shader, "TRIS", data), shader)
 
 
-def _draw_through(batch: Any, shader: Any) -> None:
-    """Draw with no depth test, as what matters mostly lies beneath the outer layer."""
+def _draw_on_surface(batch: Any, shader: Any) -> None:
+    """Draw behind whatever hides the mesh, but a little nearer than its own faces."""
+    view = bpy.context.region_data
+    projection = gpu.matrix.get_projection_matrix()
+    if view.is_perspective:
+        projection[2][3] *= 1 + DEPTH_BIAS
+    else:
+        projection[2][3] += projection[2][2] * view.view_distance * DEPTH_BIAS
+    gpu.state.depth_test_set("LESS_EQUAL")
+    gpu.state.depth_mask_set(False)
+    with gpu.matrix.push_pop_projection():
+        gpu.matrix.load_projection_matrix(projection)
+        _draw_tint(batch, shader)
     gpu.state.depth_test_set("NONE")
+
+
+def _draw_tint(batch: Any, shader: Any) -> None:
     gpu.state.blend_set("ALPHA")
     with gpu.matrix.push_pop():
         gpu.matrix.multiply_matrix(bpy.context.active_object.matrix_world)

@@ -5,27 +5,32 @@ from typing import Any
 
 import bpy
 
+from ..operators.export_result import Last
 from ..operators.in_place import preview
 from ..operators.in_place.display import Display
 from ..operators.layer_operator import PLACES
 from ..operators.mesh import stored
 from ..operators.modal_operator import Progress, redraw_viewports
-from ..operators.properties import draw_options
+from ..operators.option_layout import draw_options
 from ..operators.sort_operators import why_not
 from ..operators.wrapping import paragraph
 from ..pipeline.options import SPECS
 from ..pipeline.report import NOTICEABLE, percent, verdict
+from ..pipeline.wording import counted
 from ..sorting.measuring.figures import Figures
-from . import monitor, survey
+from . import measurements, monitor, survey
 
 SORT, RESTORE = "object.sort_for_transparency", "object.restore_face_order"
 PREVIEW, EXPORT = "object.transparency_preview", "export_scene.sorted_for_transparency"
+SOLID = "object.make_solid_faces_opaque"
 MOST_ROWS = 12
 STATE_ICONS = {
-    survey.UNSORTED: "RADIOBUT_OFF",
-    survey.SORTED: "CHECKMARK",
-    survey.EDITED: "GREASEPENCIL",
+    measurements.UNSORTED: "RADIOBUT_OFF",
+    measurements.SORTED: "CHECKMARK",
+    measurements.EDITED: "GREASEPENCIL",
 }
+# Blend error, in percent, above which solid parts are not praised. They show any fault in full.
+NOTICEABLE_ON_SOLID = 0.05
 # Below this width of the side bar, at an interface scale of 1, a figure goes under its label.
 NARROW = 250
 
@@ -35,28 +40,31 @@ class _InSideBar(bpy.types.Panel):
 
 
 class VIEW3D_PT_transparency_sort(_InSideBar):
-    """The main panel has the button, and the active mesh's figures and warnings."""
+    """The main panel has the steps of the work in order, and then the active mesh's figures."""
 
     bl_label = "Transparency Sort"
 
     def draw(self, context: bpy.types.Context) -> None:
         layout = self.layout
         obj = context.active_object
-        button = layout.row()
-        button.scale_y = 1.6
-        button.operator(SORT, icon="MOD_OPACITY")
+        engine = layout.column(align=True) if _is_narrow() else layout.split(factor=0.42)
+        engine.label(text=SPECS["engine"].label)
+        engine.prop(context.window_manager.transparency_sort_options, "engine", text="")
+        _large(layout).operator(SORT, icon="MOD_OPACITY")
         if Progress.done is not None:
             layout.progress(factor=Progress.done, text=f"{Display.working_on} {Progress.done:.0%}")
             layout.label(text="Esc to stop")
             return
+        _draw_preview_switch(layout, obj)
+        _large(layout).operator(EXPORT, icon="EXPORT")
+        if Last.result:
+            layout.operator("wm.transparency_export_result", icon="IMAGE_DATA")
         if reason := why_not(context):
             paragraph(layout, reason, "INFO")
         if obj and obj.type == "MESH":
             _draw_result(layout, monitor.status(obj))
         _draw_between_objects(layout, survey.survey())
-        row = layout.column(align=True) if _is_narrow() else layout.row(align=True)
-        row.operator(RESTORE, text="Restore", icon="LOOP_BACK")
-        row.operator(EXPORT, icon="EXPORT")
+        layout.operator(RESTORE, icon="LOOP_BACK")
 
 
 class VIEW3D_PT_transparency_sort_scene(_InSideBar):
@@ -114,23 +122,13 @@ class VIEW3D_PT_transparency_sort_layers(_InSideBar):
 
 
 class VIEW3D_PT_transparency_sort_inspect(_InSideBar):
-    """This panel has the preview, the overlay and the heat map."""
+    """This panel has the overlay and the heat map."""
 
     bl_label, bl_parent_id = "Inspect", "VIEW3D_PT_transparency_sort"
     bl_options = {"DEFAULT_CLOSED"}
 
     def draw(self, context: bpy.types.Context) -> None:
         layout = self.layout
-        obj = context.active_object
-        state = preview.state_of(obj)
-        column = layout.column(align=True)
-        is_on = state != preview.OFF
-        toggle = column.operator(PREVIEW, icon="SHADING_RENDERED", depress=is_on)
-        toggle.state = preview.OFF if is_on else preview.AFTER
-        if is_on and obj.type == "MESH" and stored.is_sorted(obj.data):
-            row = column.row(align=True)
-            for option in preview.BEFORE, preview.AFTER:
-                row.operator(PREVIEW, text=option.title(), depress=state == option).state = option
         row = layout.row()
         row.prop(context.window_manager, "transparency_sort_overlay")
         row.prop(context.window_manager, "transparency_sort_heat_map")
@@ -144,7 +142,28 @@ class VIEW3D_PT_transparency_sort_options(_InSideBar):
     bl_options = {"DEFAULT_CLOSED"}
 
     def draw(self, context: bpy.types.Context) -> None:
-        draw_options(self.layout, context.window_manager.transparency_sort_options)
+        names = [name for name in SPECS if name != "engine"]
+        draw_options(self.layout, context.window_manager.transparency_sort_options, names)
+
+
+def _large(layout: bpy.types.UILayout) -> bpy.types.UILayout:
+    row = layout.row()
+    row.scale_y = 1.6
+    return row
+
+
+def _draw_preview_switch(layout: bpy.types.UILayout, obj: bpy.types.Object | None) -> None:
+    state = preview.state_of(obj)
+    is_sorted = bool(obj and obj.type == "MESH" and stored.is_sorted(obj.data))
+    if state == preview.AFTER and not is_sorted:
+        state = preview.BEFORE
+    column = layout.column(align=True)
+    column.label(text="Engine Preview")
+    row = column.row(align=True)
+    for option in preview.BEFORE, preview.AFTER, preview.OFF:
+        button = row.row(align=True)
+        button.enabled = is_sorted or option != preview.AFTER
+        button.operator(PREVIEW, text=option.title(), depress=state == option).state = option
 
 
 def _is_narrow() -> bool:
@@ -163,11 +182,20 @@ def _draw_result(layout: bpy.types.UILayout, status: monitor.Status) -> None:
     now = status.figures
     if status.problem and not status.out_of_date:
         paragraph(box, status.problem, "ERROR")
+    elif status.waits_for_object_mode:
+        paragraph(box, "So large a mesh is measured in Object Mode", "TIME")
+    elif not status.is_see_through:
+        paragraph(box, "No see-through material", "INFO")
     elif now is None:
         box.label(text="Measuring…", icon="TIME")
     else:
         _draw_verdict(box, status, now)
         _draw_figures(box, status, now)
+    if status.solid_faces:
+        solid = layout.box()
+        count = counted(status.solid_faces, "solid face")
+        paragraph(solid, f"{count} in a see-through material. Opaque ones need no order.", "LIGHT")
+        solid.operator(SOLID)
     for text in status.warnings:
         paragraph(layout.box(), text, "ERROR")
     record = status.record
@@ -180,16 +208,16 @@ def _draw_result(layout: bpy.types.UILayout, status: monitor.Status) -> None:
 
 
 def _draw_verdict(box: bpy.types.UILayout, status: monitor.Status, now: Figures) -> None:
+    found = survey.survey()
+    is_good = now.blend_error < NOTICEABLE
     if status.out_of_date:
         box.label(text="Out of date…", icon="TIME")
-    elif not (status.has_blended or status.before):
-        paragraph(box, "No see-through material", "INFO")
-    elif now.blend_error < NOTICEABLE and survey.survey().objects_overlap:
+    elif status.solid_error > (0 if status.solid_faces else NOTICEABLE_ON_SOLID):
+        paragraph(box, "Solid parts draw in the wrong order", "INFO")
+    elif is_good and (found.objects_overlap or (status.has_solid_parts and found.between_objects)):
         paragraph(box, "Good by itself, but objects overlap", "INFO")
     else:
-        paragraph(
-            box, verdict(now.blend_error), "CHECKMARK" if now.blend_error < NOTICEABLE else "INFO"
-        )
+        paragraph(box, verdict(now.blend_error), "CHECKMARK" if is_good else "INFO")
 
 
 def _draw_figures(box: bpy.types.UILayout, status: monitor.Status, now: Figures) -> None:
@@ -198,7 +226,7 @@ def _draw_figures(box: bpy.types.UILayout, status: monitor.Status, now: Figures)
     rows = {
         "Blend error": [percent(figures.blend_error) for figures in both],
         "Export Sorted": [percent(record.exported["blend_error"])] if record.exported else [],
-        "Conflicts": [f"{figures.conflicting_pairs:,}" for figures in both],
+        "Conflicting pairs": [f"{figures.conflicting_pairs:,}" for figures in both],
         "Triangles": [f"{count:,}" for count in record.triangles],
         "Draw calls": list(map(str, record.draw_calls)),
         "Pose": [record.pose.title()] if record.pose != "rest" else [],
@@ -206,7 +234,7 @@ def _draw_figures(box: bpy.types.UILayout, status: monitor.Status, now: Figures)
     for label, values in rows.items():
         if not values:
             continue
-        place = box if _is_narrow() else box.split(factor=0.38)
+        place = box if _is_narrow() else box.split(factor=0.45)
         place.label(text=label)
         figure = place.row()
         figure.alignment = "RIGHT"
@@ -225,16 +253,18 @@ def _in_object_menus(menu: bpy.types.Menu, _context: bpy.types.Context) -> None:
     column.separator()
     column.operator_context = "INVOKE_REGION_WIN"
     column.operator(SORT)
+    column.operator(SOLID)
     column.operator(RESTORE)
 
 
 def _in_export_menu(menu: bpy.types.Menu, _context: bpy.types.Context) -> None:
-    menu.layout.operator(EXPORT, text="Sorted for Transparency (.glb/.gltf/.fbx)")
+    menu.layout.operator(EXPORT, text="Export Sorted (.glb/.gltf/.fbx)")
 
 
 def _switch(attribute: str, label: str, description: str) -> Any:
     def store(_manager: bpy.types.WindowManager, value: bool) -> None:
         setattr(Display, attribute, value)
+        monitor.WATCHER.invalidate(settle=False)  # the heat map is worked out only while it is on
         redraw_viewports()
 
     return bpy.props.BoolProperty(

@@ -5,20 +5,13 @@ from typing import Any
 
 import bpy
 
-from ..operators.in_place.inspection import is_as_sorted, read_for_inspection
-from ..operators.mesh import bulk, stored
 from ..operators.modal_operator import redraw_viewports
-from ..operators.properties import target_engine
-from ..operators.sort_operators import see_through_objects
 from ..pipeline.report import NOTICEABLE_BETWEEN_OBJECTS
-from ..sorting.measuring.figures import measure_surface
 from ..sorting.measuring.scene import measure_scene
 from ..sorting.measuring.views import ALL_ROUND
-from ..sorting.surface import Surface
 from ..sorting.work import SortError, Work
+from .measurements import Known, changed_objects, measurement_of
 from .watching import Watcher
-
-UNSORTED, SORTED, EDITED = "Unsorted", "Sorted", "Edited"
 
 
 @dataclass(frozen=True)
@@ -36,6 +29,7 @@ class Survey:
 
     rows: list[Row] = field(default_factory=list)  # worst first
     between_objects: float = 0.0
+    signature: object = None  # of all that the figure between objects depends on
 
     @property
     def objects_overlap(self) -> bool:
@@ -43,83 +37,47 @@ class Survey:
         return self.between_objects >= NOTICEABLE_BETWEEN_OBJECTS
 
 
-class _State:
-    survey = Survey()
-    errors: dict[object, float] = {}  # by all that they depend on
+_SURVEY = Survey()
 
 
 def survey() -> Survey:
     """Return what is known now, and ask for a refresh if that is needed."""
     WATCHER.wake()
-    return _State.survey
+    return _SURVEY
 
 
 def _refresh() -> Work[None]:
-    """Measure all objects. Each is looked up by name after a yield, as it may be gone by then."""
-    current = _State.survey
+    objects = [obj for obj in bpy.context.view_layer.objects if obj and obj.type == "MESH"]
+    present = {obj.session_uid for obj in objects}
+    Known.checked &= present
+    Known.measurements = {k: v for k, v in Known.measurements.items() if k in present}
     rows = []
-    surfaces: list[Surface] = []
-    errors: dict[object, float] = {}
-    for name in [obj.name for obj in see_through_objects(bpy.context)]:
-        if (obj := bpy.context.view_layer.objects.get(name)) is None:
-            continue
-        engine = target_engine(bpy.context.scene)
-        record = stored.read_record(obj.data)
+    measured = []
+    for obj in objects:
+        yield 0.0
         try:
-            with bulk.readable(obj.data) as mesh:
-                mapping, views = read_for_inspection(obj, mesh, engine)
-                fingerprint = bulk.geometry_fingerprint(mesh)
-                state = EDITED if stored.is_sorted(mesh) else UNSORTED
-                if state == EDITED and record.geometry == fingerprint:
-                    state = SORTED
-                stored_error = (
-                    record.after.get("blend_error")
-                    if state == SORTED and is_as_sorted(obj, mesh, record, engine)
-                    else None
-                )
-                key = (
-                    fingerprint,
-                    tuple(map(tuple, obj.matrix_world)),
-                    mapping.surface.two_sided.tobytes(),
-                    engine,
-                )
+            if measurement := (yield from measurement_of(obj)):
+                figures = yield from measurement.figures()
+                rows.append(Row(obj.name, measurement.state, figures.blend_error))
+                measured.append(measurement)
         except SortError:
             continue
-        surfaces.append(mapping.surface)
-        error = _State.errors.get(key) if stored_error is None else stored_error
-        if error is None:
-            error = (yield from measure_surface(mapping.surface, views)).blend_error
-        errors[key] = error
-        rows.append(Row(name, state, error))
-        yield 0.0
-    current.rows = sorted(rows, key=lambda row: (-row.error, row.name))
+    _SURVEY.rows = sorted(rows, key=lambda row: (-row.error, row.name))
     redraw_viewports()
-    if (everything := tuple(errors)) not in _State.errors and len(surfaces) > 1:
-        whole = yield from measure_scene(surfaces, ALL_ROUND)
-        _State.errors[everything] = whole.between_objects if whole else 0.0
-    current.between_objects = errors[everything] = _State.errors.get(everything, 0.0)
-    _State.errors = errors
+    if (signature := [own.signature for own in measured]) != _SURVEY.signature:
+        surfaces = [own.mapping.surface for own in measured]
+        whole = (yield from measure_scene(surfaces, ALL_ROUND)) if len(surfaces) > 1 else None
+        _SURVEY.between_objects = whole.between_objects if whole else 0.0
+        _SURVEY.signature = signature
+
+
+def _matters(depsgraph: bpy.types.Depsgraph) -> bool:
+    may_list_others = any(map(depsgraph.id_type_updated, ("SCENE", "COLLECTION")))
+    return may_list_others or bool(changed_objects(depsgraph))
 
 
 def _start_again(*_arguments: Any) -> None:
     WATCHER.invalidate()
 
 
-def _on_update(_scene: bpy.types.Scene, depsgraph: bpy.types.Depsgraph) -> None:
-    """Start again after an update that matters.
-
-    Reading a mesh in Edit Mode causes one that does not.
-    """
-    anything = bpy.types.Material | bpy.types.Scene | bpy.types.Collection
-    if any(
-        isinstance(update.id, anything)
-        or (
-            isinstance(update.id, bpy.types.Object)
-            and (update.is_updated_geometry or update.is_updated_transform)
-        )
-        for update in depsgraph.updates
-    ):
-        _start_again()
-
-
-WATCHER = Watcher(_refresh, _on_update, _start_again)
+WATCHER = Watcher(_refresh, _matters, _start_again)

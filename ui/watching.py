@@ -20,13 +20,21 @@ class Watcher:
     def __init__(
         self,
         refresh: Callable[[], Work[None] | None],
-        on_update: Callable[[bpy.types.Scene, bpy.types.Depsgraph], None],
+        matters: Callable[[bpy.types.Depsgraph], bool],
         forget: Callable[..., None],
     ) -> None:
-        """`refresh` may decline with None. `forget` is called after undo, redo and loading."""
+        """`refresh` may decline with None, and `matters` says whether an update calls for one.
+
+        `forget` is called after undo, redo and loading.
+        """
         self.is_stale = True
         self.changed_at = 0.0
         self._refresh = refresh
+
+        def on_update(_scene: bpy.types.Scene, depsgraph: bpy.types.Depsgraph) -> None:
+            if matters(depsgraph):
+                self.invalidate()
+
         self._on_update = on_update
         self._forget = forget
         self._work: Work[None] | None = None
@@ -45,12 +53,21 @@ class Watcher:
 
     def _tick(self) -> float | None:
         """Do one slice, and return the seconds until the next one, if any."""
+        if Progress.done is not None:
+            self._work = None
+        elif self._work:
+            # Timers run before Blender reports what the last operator changed.
+            bpy.context.evaluated_depsgraph_get()
         if Progress.done is not None or time.monotonic() < self.changed_at + SETTLE_SECONDS:
             return SETTLE_SECONDS / 4
         self._work = self._work or self._refresh()
         if self._work is None:
             return None
-        if run_slice(self._work, SLICE_SECONDS) is not None:
+        try:
+            if run_slice(self._work, SLICE_SECONDS) is not None:
+                return PAUSE_SECONDS
+        except ReferenceError:  # a script has removed something, and no update has come yet
+            self.invalidate()
             return PAUSE_SECONDS
         self.is_stale = False
         self._work = None

@@ -40,6 +40,8 @@ EXPORTER_DEFAULTS: dict[str, dict[str, Any]] = {
     GLTF_EXPORTER: {"export_apply": True, "use_active_scene": True},
     FBX_EXPORTER: {"add_leaf_bones": False, "path_mode": "COPY", "embed_textures": True},
 }
+# These are on too, but cost time, so they are passed only where Geometry Nodes make instances.
+ON_WHERE_NEEDED = ("export_gn_mesh",)
 
 
 def check_settings(path: Path, settings: dict[str, Any]) -> None:
@@ -109,8 +111,8 @@ def _export(
             name: f"{warnings.get(name, '')} {text}".strip() for name, text in left_out.items()
         }
         context.view_layer.update()
-        if is_gltf and _nodes_make_instances(context):  # otherwise that only costs time
-            settings = {"export_gn_mesh": True, **settings}
+        if is_gltf and _nodes_make_instances(context):
+            settings = dict.fromkeys(ON_WHERE_NEEDED, True) | settings
         blending = {m: blending_of(m) for m in bpy.data.materials if not m.is_grease_pencil}
         remembered = {obj.name: own for obj in objects if (own := remembered_by(obj))}
         in_use = [job.options, *map(job.options_for, remembered.values())]

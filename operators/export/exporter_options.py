@@ -14,7 +14,7 @@ from typing import Any
 import bpy
 
 from ...formats.registry import Format
-from .export_sorted import EXPORTER_DEFAULTS, FBX_EXPORTER, GLTF_EXPORTER, RESERVED
+from .export_sorted import EXPORTER_DEFAULTS, FBX_EXPORTER, GLTF_EXPORTER, ON_WHERE_NEEDED, RESERVED
 
 _SOURCES = {
     GLTF_EXPORTER: ("io_scene_gltf2", "ExportGLTF2"),
@@ -62,29 +62,28 @@ def _group_for(exporter: str) -> type:
         _preset_choices[exporter] = [_NO_PRESET, *listed]
         return _preset_choices[exporter]
 
-    def load_preset(group: Any, _context: Any) -> None:
-        if not (file := _presets(exporter).get(group.preset)):
-            return
-        for name, value in _preset_values(file).items():
-            if name in properties and name != "preset":
-                with suppress(TypeError, ValueError):  # saved by another version of Blender
-                    setattr(group, name, value)
+    def load_preset(group: Any, number: int) -> None:
+        if number:
+            fill_in(group, _preset_values(list(_presets(exporter).values())[number - 1]))
 
     properties = {}
+    defaults = EXPORTER_DEFAULTS[exporter] | dict.fromkeys(ON_WHERE_NEEDED, True)
     for base in reversed(getattr(_add_on(exporter), _SOURCES[exporter][1]).__mro__):
         for name, declared in inspect.get_annotations(base).items():
             if name not in _LEFT_OUT and hasattr(declared, "keywords"):
-                ours = (
-                    {"default": EXPORTER_DEFAULTS[exporter][name]}
-                    if name in EXPORTER_DEFAULTS[exporter]
-                    else {}
-                )
+                ours = {"default": defaults[name]} if name in defaults else {}
                 properties[name] = declared.function(**{**declared.keywords, **ours})
+    # It stores nothing, so that one of our own presets cannot load it over later changes.
     properties["preset"] = bpy.props.EnumProperty(
-        name="Preset", description=_NO_PRESET[2], items=choices, update=load_preset
+        name="Preset", description=_NO_PRESET[2], items=choices, get=lambda _: 0, set=load_preset
     )
-    # The exporters' panels look at these two, which are ours to set.
-    members = {"__annotations__": properties, "export_format": "GLB", "collection": ""}
+    # The exporters' panels may look at all that is left out, which is ours to set.
+    members = {
+        "__annotations__": properties,
+        **dict.fromkeys(_LEFT_OUT, ""),
+        "export_format": "GLB",
+        "batch_mode": "OFF",
+    }
     return type(f"TransparencySort{_SOURCES[exporter][1]}", (bpy.types.PropertyGroup,), members)
 
 
@@ -92,9 +91,23 @@ GROUPS = {exporter: _group_for(exporter) for exporter in _SOURCES}
 
 
 def chosen_in(group: Any) -> dict[str, Any]:
-    """Return the settings that the user has touched."""
+    """Return the settings that the user or a preset has touched, but for those that are ours."""
     names = (name for name in type(group).__annotations__ if name != "preset")
-    return {name: getattr(group, name) for name in names if group.is_property_set(name)}
+    chosen = {name: getattr(group, name) for name in names if group.is_property_set(name)}
+    return {
+        name: value
+        for name, value in chosen.items()
+        if not (name in ON_WHERE_NEEDED and value) and (name, value) != ("export_texture_dir", "")
+    }
+
+
+def fill_in(group: Any, values: dict[str, Any]) -> None:
+    """Set the settings that this version of Blender's exporter knows."""
+    for name, value in values.items():
+        if name in type(group).__annotations__ and name != "preset":
+            is_set = isinstance(getattr(group, name), set)
+            with suppress(TypeError, ValueError):
+                setattr(group, name, set(value) if is_set else value)
 
 
 def draw(layout: bpy.types.UILayout, group: Any, file_format: Format) -> None:

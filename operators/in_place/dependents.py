@@ -39,13 +39,12 @@ class _Changes:
     polygons: bool  # some face has more than three corners
 
 
-def before_sorting(obj: bpy.types.Object, options: Options) -> list[str]:
+def before_sorting(obj: bpy.types.Object, mesh: bpy.types.Mesh, options: Options) -> list[str]:
     materials = materials_of(obj)
     twinned = np.array([is_double_sided(material) for material in materials], bool)
     twinned &= (blended_slots(materials) | (options.faces == "all")) & options.may_twin
-    with bulk.readable(obj.data) as mesh:
-        has_twin = twinned[bulk.face_slots(mesh, len(materials))]
-        return _named(obj, mesh, has_twin, options.cuts, options.triangulate)
+    has_twin = twinned[bulk.face_slots(mesh, len(materials))]
+    return _named(obj, mesh, has_twin, options.cuts, options.triangulate)
 
 
 def after_sorting(obj: bpy.types.Object, mesh: bpy.types.Mesh) -> list[str]:
@@ -60,10 +59,11 @@ def _named(
     """Return a warning for each modifier or object that these changes to the mesh would disturb."""
     vertex = bulk.corner_vertices(mesh)
     corner_has_twin = has_twin.repeat(bulk.face_sizes(mesh))
+    on_twinned = np.bincount(vertex[corner_has_twin], minlength=len(mesh.vertices)) > 0
     changes = _Changes(
         twins=bool(has_twin.any()),
         vertices=cut or bool(has_twin.any()),
-        borders=bool(np.isin(vertex[~corner_has_twin], vertex[corner_has_twin]).any()),
+        borders=bool(on_twinned[vertex[~corner_has_twin]].any()),
         polygons=not triangulates and bulk.triangle_count(mesh) != len(mesh.polygons),
     )
     found = [
@@ -88,14 +88,12 @@ def _risk(modifier: bpy.types.Modifier, changes: _Changes) -> str | None:
         risk = f"does not know the vertices that the sort adds. {remedy}, {_INSTEAD}"
         return risk if changes.vertices else None
     if _follows_normals(modifier):
-        risk = f"moves a face and its back side apart, as it follows normals. Apply it, {_INSTEAD}"
+        risk = f"moves a face and its twin apart, as it follows normals. Apply it, {_INSTEAD}"
         return risk if changes.twins else None
     if kind in HARMLESS:
         return None
     if kind in HARMLESS_ON_WHOLE_PARTS:
-        risk = (
-            f"treats back sides differently where they border on other faces. Apply it, {_INSTEAD}"
-        )
+        risk = f"treats twins differently where they border on other faces. Apply it, {_INSTEAD}"
         return risk if changes.borders else None
     if kind == "TRIANGULATE":
         risk = "breaks the order. Sort with Triangulate on, or use Export Sorted."
@@ -103,7 +101,7 @@ def _risk(modifier: bpy.types.Modifier, changes: _Changes) -> str | None:
     if kind == "PARTICLE_SYSTEM":
         return f"roots its hair or particles by the order of faces. Convert them, {_INSTEAD}"
     if kind in _SIMULATED | _SHADING:
-        risk = f"works on back sides as if they were faces of their own. Apply it, {_INSTEAD}"
+        risk = f"works on twins as if they were faces of their own. Apply it, {_INSTEAD}"
         return risk if changes.vertices else None
     return "makes faces that are not sorted. Apply it first, or use Export Sorted."
 
@@ -143,7 +141,7 @@ def _other_objects(obj: bpy.types.Object, changes: _Changes) -> list[str]:
     for other in bpy.data.objects:
         if other.type == "CURVES" and other.data.surface == obj and changes.twins:
             found.append(
-                f"The hair '{other.name}' finds its roots by UVs, which back sides repeat. Give it "
+                f"The hair '{other.name}' finds its roots by UVs, which twins repeat. Give it "
                 f"an unsorted copy as its surface, {_INSTEAD}"
             )
         for modifier in other.modifiers:
@@ -153,7 +151,7 @@ def _other_objects(obj: bpy.types.Object, changes: _Changes) -> list[str]:
             if modifier.type in ("SURFACE_DEFORM", "MESH_DEFORM") and changes.vertices:
                 remedy = "is bound to its vertices. Bind it to an unsorted copy"
             elif modifier.type in ("SHRINKWRAP", "DATA_TRANSFER", "BOOLEAN") and changes.twins:
-                remedy = "may take a back side for the surface. Point it at an unsorted copy"
+                remedy = "may take a twin for the surface. Point it at an unsorted copy"
             elif modifier.type == "DATA_TRANSFER" and "TOPOLOGY" in (
                 modifier.loop_mapping,
                 modifier.poly_mapping,

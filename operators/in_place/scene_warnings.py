@@ -23,8 +23,7 @@ def all_threats(obj: bpy.types.Object, mesh: bpy.types.Mesh, scene: bpy.types.Sc
     for material in twinned:
         if material is None:
             warnings.append(
-                "Some faces have no material, so their back sides flicker. Give them one and "
-                "sort again."
+                "Some faces have no material, so their twins flicker. Give them one and sort again."
             )
         elif not is_culled(material):
             warnings.append(
@@ -33,7 +32,7 @@ def all_threats(obj: bpy.types.Object, mesh: bpy.types.Mesh, scene: bpy.types.Sc
             )
     if twinned and scene.render.engine == "CYCLES":
         warnings.append(
-            "Cycles ignores backface culling and renders the added back sides too. "
+            "Cycles ignores backface culling and renders the twins too. "
             "Restore before rendering, and use Export Sorted for the engine."
         )
     warnings += opaque_in_gltf(obj, mesh)

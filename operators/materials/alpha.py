@@ -15,9 +15,11 @@ from .nodes import Socket, surface_shader
 from .slots import Materials
 
 
-class _Product(NamedTuple):
+class Product(NamedTuple):
+    """A product is a constant times the outputs of some nodes."""
+
     constant: float
-    factors: list[Factor]
+    terms: list[Socket]
 
 
 def with_real_alpha(
@@ -40,84 +42,86 @@ def _opacity(
 ) -> Opacity:
     shader = surface_shader(material) if material else None
     source, inverted = alpha_source(shader) if shader else (None, False)
-    product = _product(mesh, source, triangles) if source else None
-    if product is None:
+    if source is None:
         return Opacity()
-    constant, factors = product
+    constant, terms = as_product(source)
+    factors = [factor for term in terms if (factor := _factor(mesh, term, triangles))]
+    if len(factors) < len(terms):
+        return Opacity()
     if not factors:
         return Opacity(1 - constant if inverted else constant)
     return Opacity() if inverted and constant != 1 else Opacity(constant, factors, inverted)
 
 
-def _product(mesh: bpy.types.Mesh, source: Socket, triangles: Int64s) -> _Product | None:
-    """Return the socket as a constant times factors, or None if its nodes do anything else.
+def as_product(source: Socket) -> Product:
+    if (constant := source.constant()) is not None:
+        return Product(constant, [])
+    if source.is_node("MATH", "MULTIPLY"):
+        first, second = (as_product(source.input(k)) for k in (0, 1))
+        return Product(first.constant * second.constant, first.terms + second.terms)
+    return Product(1.0, [source])
+
+
+def _factor(mesh: bpy.types.Mesh, term: Socket, triangles: Int64s) -> Factor | None:
+    """Read a term of a product, or return None if it is neither an image nor an attribute.
 
     `triangles` holds the mesh corners of those that have the material.
     """
-    if (constant := source.constant()) is not None:
-        return _Product(constant, [])
-    if source.is_node("MATH", "MULTIPLY"):
-        first, second = (_product(mesh, source.input(k), triangles) for k in (0, 1))
-        if not (first and second):
-            return None
-        return _Product(first.constant * second.constant, first.factors + second.factors)
-    factor = None
-    if source.is_node("TEX_IMAGE"):
-        factor = _texture(mesh, source, triangles)
-    elif source.is_node("VERTEX_COLOR"):
-        factor = _attribute(
-            mesh, source, source.node.layer_name or mesh.color_attributes.default_color_name
-        )
-    elif source.is_node("ATTRIBUTE"):
-        factor = _attribute(mesh, source, source.node.attribute_name)
-    return _Product(1.0, [factor]) if factor else None
+    if term.is_node("TEX_IMAGE"):
+        return _texture(mesh, term, triangles)
+    values = corner_values(mesh, term)
+    return None if values is None else Factor(values[:, None])
 
 
-def _channel(colours: Floats, source: Socket) -> Floats:
+def channel_of(colours: Floats, source: Socket) -> Floats:
     return (
         colours[..., 3] if source.socket.identifier == "Alpha" else colours[..., :3].mean(axis=-1)
     )
 
 
-def _attribute(mesh: bpy.types.Mesh, source: Socket, name: str) -> Factor | None:
-    """Read alpha from a colour attribute or a float attribute, if the mesh has it."""
+def corner_values(mesh: bpy.types.Mesh, source: Socket) -> Floats | None:
+    """Read alpha from a colour attribute or a float attribute, if the node names one."""
+    if source.is_node("VERTEX_COLOR"):
+        name = source.node.layer_name or mesh.color_attributes.default_color_name
+    elif source.is_node("ATTRIBUTE"):
+        name = source.node.attribute_name
+    else:
+        return None
     attribute = mesh.attributes.get(name)
     if not attribute or attribute.domain not in ("POINT", "CORNER"):
         return None
     if attribute.data_type in ("FLOAT_COLOR", "BYTE_COLOR"):
-        values = _channel(bulk.read(mesh, name), source)
+        values = channel_of(bulk.read(mesh, name), source)
     elif attribute.data_type == "FLOAT" and source.socket.identifier != "Alpha":
         values = bulk.read(mesh, name)
     else:
         return None
-    if attribute.domain == "POINT":
-        values = values[bulk.corner_vertices(mesh)]
-    return Factor(values[:, None])
+    return values[bulk.corner_vertices(mesh)] if attribute.domain == "POINT" else values
 
 
 def _texture(mesh: bpy.types.Mesh, source: Socket, triangles: Int64s) -> Factor | None:
     """Read alpha from an image node, if its image and its UVs can be read."""
-    image = source.node.image
-    uv = _coordinates(mesh, source.input("Vector"))
-    if (
-        not image
-        or image.source == "TILED"
-        or uv is None
-        or image.channels != 4
-        or not all(image.size)
-    ):
+    uv = coordinates(mesh, source.input("Vector"))
+    if uv is None or (pixels := pixels_of(source.node.image)) is None:
+        return None
+    texels = channel_of(thinned(pixels), source)
+    return texture_factor(texels, uv, triangles, (source.node.extension,) * 2)
+
+
+def pixels_of(image: bpy.types.Image | None) -> Floats | None:
+    """Return an image as (rows, columns, RGBA), with v = 0 first, if it can be read."""
+    if not image or image.source == "TILED" or image.channels != 4 or not all(image.size):
         return None
     width, height = image.size
     pixels = np.empty(width * height * 4, np.float32)
     image.pixels.foreach_get(pixels)
-    texels = _channel(thinned(pixels.reshape(height, width, 4)), source)
-    return texture_factor(texels, uv, triangles, (source.node.extension,) * 2)
+    return pixels.reshape(height, width, 4)
 
 
-def _coordinates(mesh: bpy.types.Mesh, source: Socket) -> Floats | None:
+def coordinates(mesh: bpy.types.Mesh, source: Socket) -> Floats | None:
     """Return the UVs, per corner, that a texture is read with."""
     if source.is_node("MAPPING") and source.node.vector_type == "POINT":
-        uv = _coordinates(mesh, source.input("Vector"))
+        uv = coordinates(mesh, source.input("Vector"))
         inputs = [source.input(name).socket for name in ("Location", "Rotation", "Scale")]
         if uv is None or any(socket.is_output or socket.type != "VECTOR" for socket in inputs):
             return None

@@ -40,12 +40,18 @@ def _in_blender(material: bpy.types.Material) -> Blending:
 
 def alpha_source(shader: Socket) -> tuple[Socket | None, bool]:
     """Return what makes the shader see-through, and whether that is 1 - alpha."""
+    alpha, inverted = alpha_input(shader)
+    return alpha.origin() if alpha else None, inverted
+
+
+def alpha_input(shader: Socket) -> tuple[Socket | None, bool]:
+    """Return the input that takes the shader's alpha, and whether it takes 1 - alpha."""
     shaders = shaders_in(shader)
     for part in shaders:
         if part.is_node("BSDF_PRINCIPLED"):
             alpha = part.input("Alpha")
             if (value := alpha.constant()) is None or value < 1:
-                return alpha, False
+                return Socket(part.node.inputs["Alpha"], part.groups), False
     for part in shaders:
         if not part.is_node("MIX_SHADER"):
             continue
@@ -53,7 +59,7 @@ def alpha_source(shader: Socket) -> tuple[Socket | None, bool]:
         for index in 1, 2:
             solid = factor.constant() == (1 if index == 1 else 0) or factor.is_node("LIGHT_PATH")
             if part.input(index).is_node("BSDF_TRANSPARENT") and not solid:
-                return factor, index == 2
+                return Socket(part.node.inputs[0], part.groups), index == 2
     return None, False
 
 

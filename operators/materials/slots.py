@@ -42,6 +42,19 @@ def has_blended_faces(obj: bpy.types.Object) -> bool:
         return bool(blended[bulk.face_slots(mesh, len(materials))].any())
 
 
+def see_through_objects(context: bpy.types.Context) -> list[bpy.types.Object]:
+    verdicts: dict[bpy.types.Material, bool] = {}  # many objects share few materials
+
+    def may_blend(obj: bpy.types.Object) -> bool:
+        for material in materials_of(obj):
+            if material and material not in verdicts:
+                verdicts[material] = blending_of(material) in Blending.SORTED
+        return any(verdicts[material] for material in materials_of(obj) if material)
+
+    meshes = (obj for obj in context.view_layer.objects if obj and obj.type == "MESH")
+    return [obj for obj in meshes if may_blend(obj) and has_blended_faces(obj)]
+
+
 def users_of(mesh: bpy.types.Mesh) -> list[bpy.types.Object]:
     return [obj for obj in bpy.data.objects if obj.data == mesh]
 

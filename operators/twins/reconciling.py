@@ -20,7 +20,7 @@ FRONT_WON = (
     "brings back the other."
 )
 LONE_TWINS_KEPT = (
-    "{:,} back sides had lost their fronts, so they were kept as faces of their own. Delete them "
+    "{:,} twins had lost their fronts, so they were kept as faces of their own. Delete them "
     "if that was meant."
 )
 

@@ -4,7 +4,9 @@ from ...sorting.work import Work
 from ..asset import Asset
 from ..picture import Judge
 
-_TOO_LARGE = "The scene has too many triangles or layers, so its picture was not measured."
+_TOO_LARGE = (
+    "The scene has too many triangles or too much overlap, so its picture was not measured."
+)
 
 
 def measure_picture(asset: Asset) -> Work[None]:

@@ -41,30 +41,48 @@ def draw_sheet(all_series: list[Series], title: str) -> Work[AnyArray]:
     return _titled(np.vstack(rows), title)
 
 
+def draw_before_and_after(all_series: list[Series]) -> Work[tuple[AnyArray, AnyArray]]:
+    """Return the view that was worst, as it was and as it is, in (rows, columns, RGB) bytes."""
+    series, number = max(_views(all_series), key=partial(_badness, stage=0))
+    pictures = yield from _in_tiles(series.shots[number], series.stages[0].renderer)
+    return _as_bytes(pictures[0]), _as_bytes(pictures[-3])
+
+
 def blank_sheet(title: str) -> AnyArray:
     """Return the sheet of a file that has nothing to show."""
     return _titled(_as_bytes(np.full((PIXELS // 4, 2 * PIXELS, 3), BACKDROP, float)), title)
 
 
+def _views(all_series: list[Series]) -> list[tuple[Series, int]]:
+    return [(series, k) for series in all_series for k in range(len(series.shots))]
+
+
+def _badness(view: tuple[Series, int], stage: int) -> tuple[bool, int, int]:
+    (_, stages), number = view
+    figures = stages[stage]
+    return figures.spots[number] >= GLARING_SPOT, figures.wrong[number], stages[0].wrong[number]
+
+
 def _worst_views(all_series: list[Series]) -> list[tuple[Series, int]]:
     """Choose in turn the view that is worst now, and the one that was worst."""
-    views = [(series, k) for series in all_series for k in range(len(series.shots))]
+    views = _views(all_series)
     chosen: list[tuple[Series, int]] = []
-
-    def badness(view: tuple[Series, int], stage: int) -> tuple[bool, int, int]:
-        (_, stages), number = view
-        figures = stages[stage]
-        return figures.spots[number] >= GLARING_SPOT, figures.wrong[number], stages[0].wrong[number]
-
     while views and len(chosen) < ROWS:
         stage = 0 if len(chosen) % 2 else -1
-        chosen.append(max(views, key=partial(badness, stage=stage)))
+        chosen.append(max(views, key=partial(_badness, stage=stage)))
         views = [view for view in views if view[1] != chosen[-1][1]]
     return chosen
 
 
 def _row(shot: Shot, renderer: Renderer, number: int) -> Work[AnyArray]:
-    """Draw one view's panels, in as many tiles as keep the memory low."""
+    pictures = yield from _in_tiles(shot, renderer)
+    wrong = f"Wrong now: {renderer.label}, view {number + 1}"
+    captions = ["As it was", "As it is now", "As it should be", wrong][-len(pictures) :]
+    return np.hstack(list(map(_panel, pictures, captions)))
+
+
+def _in_tiles(shot: Shot, renderer: Renderer) -> Work[Floats]:
+    """Draw one view's pictures, in as many tiles as keep the memory low."""
     fragments = len(shot.views(TILES)[0].rasterize().pixel) * (PIXELS // TILES) ** 2
     tiles = next((n for n in (1, 2, 4, 8) if fragments <= _FRAGMENTS_A_TILE * n * n), 16)
     size = PIXELS // tiles
@@ -73,10 +91,7 @@ def _row(shot: Shot, renderer: Renderer, number: int) -> Work[AnyArray]:
         parts.append(_pictures(Shot(shot.camera.on_tile(tile, tiles), shot.scenes), renderer, size))
         yield 0.0
     grid = np.array(parts, float).reshape(tiles, tiles, -1, 3, size, size)
-    pictures = grid.transpose(2, 0, 4, 1, 5, 3).reshape(-1, PIXELS, PIXELS, 3)[:, ::-1]
-    wrong = f"Wrong now: {renderer.label}, view {number + 1}"
-    captions = ["As it was", "As it is now", "As it should be", wrong][-len(pictures) :]
-    return np.hstack(list(map(_panel, pictures, captions)))
+    return grid.transpose(2, 0, 4, 1, 5, 3).reshape(-1, PIXELS, PIXELS, 3)[:, ::-1]
 
 
 def _pictures(shot: Shot, renderer: Renderer, size: int) -> list[Floats]:

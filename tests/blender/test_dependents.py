@@ -142,7 +142,7 @@ def test_a_modifier_is_named_if_the_sort_harms_it(kind, settings, partly):
     obj.modifiers[-1].show_viewport = True
     before, _ = evaluated(obj)
     assert kind in ("ARMATURE", "COLLISION") or not np.array_equal(before, without), "it acts"
-    named = dependents.before_sorting(obj, Options())
+    named = dependents.before_sorting(obj, obj.data, Options())
     sort(algorithm="CENTER")
     assert named == dependents.after_sorting(obj, obj.data)
     place = obj.data.attributes.new("place", "INT", "FACE")
@@ -179,5 +179,5 @@ def bound_to_it(obj):
 def test_what_grows_on_a_mesh_is_named_before_the_sort(attach):
     obj = models.add_object(shapes.ball(1, 4), models.material())
     attach(obj)
-    (warning,) = dependents.before_sorting(obj, Options())
+    (warning,) = dependents.before_sorting(obj, obj.data, Options())
     assert "'Fur'" in warning and "Export Sorted" in warning

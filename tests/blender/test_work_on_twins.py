@@ -136,7 +136,7 @@ def test_the_last_copy_of_a_face_is_never_removed():
         lambda face: face.normal.z * (face.verts[0].co.z - 0.5) > 0,
         lambda: bpy.ops.mesh.delete(type="FACE"),
     )
-    assert "1 back sides had lost their fronts" in restore_and_report(obj)
+    assert "1 twins had lost their fronts" in restore_and_report(obj)
     assert heights(obj) == [0, 1]
 
 

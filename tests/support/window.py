@@ -13,7 +13,7 @@ from PIL import ImageGrab
 WIDTH, HEIGHT = 1280, 860
 PATIENCE = 120  # seconds; drawing is done in software
 # The middle of the Sort button, below the top of the side bar, at an interface scale of 1.
-BUTTON_DEPTH = 52
+BUTTON_DEPTH = 78
 
 
 class Window:

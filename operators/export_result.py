@@ -1,0 +1,115 @@
+"""Show after an export by hand how the model looked, how it looks now, and what was changed."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import bpy
+import bpy.utils.previews
+import numpy as np
+
+from ..pipeline.changes import cost_of, work_done
+from ..pipeline.report import Outcome
+from ..sorting.arrays import AnyArray
+from ..sorting.picture.sheet import draw_before_and_after
+from ..sorting.work import Work, without_progress
+from .wrapping import paragraph
+
+_WIDTH = 620
+_PICTURE_SCALE = 14  # in rows of text
+_MOST_LINES = 7
+
+
+@dataclass(frozen=True)
+class Result:
+    """A result is what the dialog shows of one export."""
+
+    name: str
+    lines: list[tuple[str, str]]  # each with its icon
+    pictures: dict[str, AnyArray]  # by caption: (rows, columns, RGB) bytes, top row first
+
+
+class Last:
+    """This is the last export by hand since the file was opened."""
+
+    result: Result | None = None
+    previews: Any = None
+
+
+def result_of(path: Path, outcome: Outcome, steps: list[str]) -> Work[Result]:
+    pictures = {}
+    if outcome.picture and outcome.picture.series:
+        both = yield from without_progress(draw_before_and_after(outcome.picture.series))
+        pictures = dict(zip(("Before", "After"), both, strict=True))
+    said = outcome.verdict(was_sorted=True)
+    if outcome.objects:
+        said += [f"{work_done(outcome)}.", cost_of(outcome)]
+    warnings = [f"{entry.name}: {text}" for entry in outcome.objects for text in entry.warnings]
+    more = [(text, "ERROR") for text in (*outcome.warnings, *warnings)]
+    more += [(text, "INFO") for text in outcome.notes] + [(t, "LIGHT") for t in outcome.advice]
+    if len(more) > _MOST_LINES:
+        more[_MOST_LINES:] = [(f"The Info editor has {len(more) - _MOST_LINES:,} more.", "BLANK1")]
+    lines = [(text, "DOT") for text in said] + [(text, "FORWARD") for text in steps] + more
+    return Result(path.name, lines, pictures)
+
+
+def show(result: Result) -> None:
+    """Keep the result, and open its dialog once the running operator has ended."""
+    forget()
+    Last.result, Last.previews = result, bpy.utils.previews.new()
+    for caption, picture in result.pictures.items():
+        preview = Last.previews.new(caption)
+        preview.image_size = picture.shape[1::-1]
+        pixels = np.pad(picture[::-1], ((0, 0), (0, 0), (0, 1)), constant_values=255)
+        preview.image_pixels.foreach_set(pixels.view(np.int32).ravel())
+    bpy.app.timers.register(open_dialog)
+
+
+def open_dialog() -> None:
+    if windows := bpy.context.window_manager.windows:
+        with bpy.context.temp_override(window=windows[0]):
+            bpy.ops.wm.transparency_export_result("INVOKE_DEFAULT")
+
+
+def forget() -> None:
+    if bpy.app.timers.is_registered(open_dialog):
+        bpy.app.timers.unregister(open_dialog)
+    if Last.previews is not None:
+        bpy.utils.previews.remove(Last.previews)
+    Last.result = Last.previews = None
+
+
+class WM_OT_transparency_export_result(bpy.types.Operator):
+    """Show again how the last export looked before and after, and what was changed"""
+
+    bl_idname = "wm.transparency_export_result"
+    bl_label = "Show Last Export"
+    bl_options = {"INTERNAL"}
+
+    @classmethod
+    def poll(cls, _context: bpy.types.Context) -> bool:
+        return Last.result is not None
+
+    def invoke(self, context: bpy.types.Context, _event: Any) -> set[str]:
+        assert Last.result
+        title = f"Exported {Last.result.name}"
+        return context.window_manager.invoke_props_dialog(
+            self, width=_WIDTH, title=title, translate=False
+        )
+
+    def execute(self, _context: bpy.types.Context) -> set[str]:
+        return {"FINISHED"}
+
+    def draw(self, _context: bpy.types.Context) -> None:
+        if Last.result is None:
+            return
+        row = self.layout.row()
+        for caption in Last.result.pictures:
+            column = row.column()
+            column.template_icon(Last.previews[caption].icon_id, scale=_PICTURE_SCALE)
+            centred = column.row()
+            centred.alignment = "CENTER"
+            centred.label(text=caption)
+        for text, icon in Last.result.lines:
+            paragraph(self.layout, text, icon, _WIDTH)
+        self.layout.template_popup_confirm("", text="", cancel_text="Close", cancel_default=True)
