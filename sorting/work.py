@@ -47,12 +47,18 @@ class _Slice:
 
 @contextmanager
 def slice_length(seconds: float) -> Iterator[None]:
+    """Set how long parallel work may run between its yields. With 0 it takes one core."""
     usual = _Slice.seconds
     _Slice.seconds = seconds
     try:
         yield
     finally:
         _Slice.seconds = usual
+
+
+def step_size() -> float:
+    """Return a factor on the size of steps, which must be small where slices have no length."""
+    return 1.0 if _Slice.seconds else 0.25
 
 
 def run_to_end(work: Work[Result], on_progress: Callable[[float], None] | None = None) -> Result:
@@ -163,7 +169,7 @@ def run_parallel(
 
     while waiting:  # Blender allows no thread to outlive a slice
         deadline = time.monotonic() + _Slice.seconds
-        if (others := min(Cores.count, MOST_THREADS, len(waiting)) - 1) < 1:
+        if (others := min(Cores.count, MOST_THREADS, len(waiting)) - 1) < 1 or not _Slice.seconds:
             advance(deadline)
         else:
             with ThreadPoolExecutor(others) as pool:

@@ -274,8 +274,8 @@ def _switch(attribute: str, label: str, description: str) -> Any:
 
 _PANELS = (
     VIEW3D_PT_transparency_sort,
-    VIEW3D_PT_transparency_sort_scene,
     VIEW3D_PT_transparency_sort_layers,
+    VIEW3D_PT_transparency_sort_scene,
     VIEW3D_PT_transparency_sort_inspect,
     VIEW3D_PT_transparency_sort_options,
 )

@@ -7,9 +7,9 @@ from typing import Any
 import bpy
 
 from ..operators.modal_operator import Progress, redraw_viewports
-from ..sorting.work import Work, run_slice
+from ..sorting.work import Work, run_slice, slice_length
 
-SLICE_SECONDS, PAUSE_SECONDS = 0.015, 0.01
+SLICE_SECONDS, PAUSE_SECONDS = 0.01, 0.005
 # Wait this long after an edit, so that dragging a vertex starts nothing.
 SETTLE_SECONDS = 0.35
 
@@ -38,7 +38,7 @@ class Watcher:
         self._on_update = on_update
         self._forget = forget
         self._work: Work[None] | None = None
-        self._timer = self._tick  # Blender knows a timer by its identity
+        self._timer = self.tick  # Blender knows a timer by its identity
 
     def invalidate(self, settle: bool = True) -> None:
         """Drop any refresh in progress. With `settle`, the next one waits for the edits to end."""
@@ -51,7 +51,7 @@ class Watcher:
         if self.is_stale and not bpy.app.timers.is_registered(self._timer):
             bpy.app.timers.register(self._timer, first_interval=PAUSE_SECONDS)
 
-    def _tick(self) -> float | None:
+    def tick(self) -> float | None:
         """Do one slice, and return the seconds until the next one, if any."""
         if Progress.done is not None:
             self._work = None
@@ -64,8 +64,9 @@ class Watcher:
         if self._work is None:
             return None
         try:
-            if run_slice(self._work, SLICE_SECONDS) is not None:
-                return PAUSE_SECONDS
+            with slice_length(0):
+                if run_slice(self._work, SLICE_SECONDS) is not None:
+                    return PAUSE_SECONDS
         except ReferenceError:  # a script has removed something, and no update has come yet
             self.invalidate()
             return PAUSE_SECONDS

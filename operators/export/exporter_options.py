@@ -6,6 +6,7 @@ Their properties and panels are taken from the running Blender, so they are neve
 import ast
 import importlib
 import inspect
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from types import ModuleType
@@ -54,6 +55,16 @@ def _preset_values(file: Path) -> dict[str, Any]:
     return values
 
 
+def _tolerant(update: Callable[[Any, Any], None]) -> Callable[[Any, Any], None]:
+    """Let a preset set a value that is set already. The glTF action filter fails on that."""
+
+    def try_to_update(group: Any, context: Any) -> None:
+        with suppress(AttributeError):
+            update(group, context)
+
+    return try_to_update
+
+
 def _group_for(exporter: str) -> type:
     """Make a property group with the options of one of Blender's exporters."""
 
@@ -72,6 +83,8 @@ def _group_for(exporter: str) -> type:
         for name, declared in inspect.get_annotations(base).items():
             if name not in _LEFT_OUT and hasattr(declared, "keywords"):
                 ours = {"default": defaults[name]} if name in defaults else {}
+                if update := declared.keywords.get("update"):
+                    ours["update"] = _tolerant(update)
                 properties[name] = declared.function(**{**declared.keywords, **ours})
     # It stores nothing, so that one of our own presets cannot load it over later changes.
     properties["preset"] = bpy.props.EnumProperty(
@@ -91,14 +104,15 @@ GROUPS = {exporter: _group_for(exporter) for exporter in _SOURCES}
 
 
 def chosen_in(group: Any) -> dict[str, Any]:
-    """Return the settings that the user or a preset has touched, but for those that are ours."""
+    """Return the settings that differ from their defaults. A preset sets all the others too."""
     names = (name for name in type(group).__annotations__ if name != "preset")
-    chosen = {name: getattr(group, name) for name in names if group.is_property_set(name)}
-    return {
-        name: value
-        for name, value in chosen.items()
-        if not (name in ON_WHERE_NEEDED and value) and (name, value) != ("export_texture_dir", "")
-    }
+    touched = {name: getattr(group, name) for name in names if group.is_property_set(name)}
+    return {name: value for name, value in touched.items() if value != _default_of(group, name)}
+
+
+def _default_of(group: Any, name: str) -> Any:
+    declared = group.bl_rna.properties[name]
+    return declared.default_flag if declared.is_enum_flag else getattr(declared, "default", None)
 
 
 def fill_in(group: Any, values: dict[str, Any]) -> None:

@@ -8,6 +8,7 @@ that are made here are taken off their meshes before every undo.
 from collections.abc import Iterable
 
 import bpy
+import numpy as np
 
 from ..mesh import bulk, stored
 from . import culled_copies
@@ -47,8 +48,8 @@ def _wrongly_culled(obj: bpy.types.Object) -> set[bpy.types.Material]:
     slots = obj.material_slots
     slot = bulk.face_slots(obj.data, len(slots))
     needs_culling = stored.has_role(obj.data, stored.NEEDS_CULLING)
-    plain = set(slot.tolist()) - set(slot[needs_culling].tolist())
-    return ours & {slots[index].material for index in plain}
+    is_plain = (np.bincount(slot) > 0) & (np.bincount(slot, needs_culling) == 0)
+    return ours & {slots[index].material for index in np.flatnonzero(is_plain).tolist()}
 
 
 def take_off_copies() -> None:

@@ -19,7 +19,7 @@ from .slots import materials_of
 
 # Larger images are reduced to the least alpha of each block, which errs on the safe side.
 _LARGEST = 1024
-_TEXELS_A_STEP, _TRIANGLES_A_STEP = 500_000, 2_000
+_TEXELS_A_STEP, _TRIANGLES_A_STEP = 500_000, 500
 
 # The alpha of the images that have been read, by the image's session id and the node's output.
 Alphas = dict[tuple[int, str], Image | None]
@@ -98,15 +98,17 @@ def _test(
         return SolidParts(nowhere, nowhere)
     uv = uv[corners].astype(float)
     texture = Texture(image=image, wraps=(node.extension,) * 2)
-    whole = ~nowhere
+    partly = nowhere | has_solid_texels(texture, None)
+    whole = partly.copy()
     if node.extension == "CLIP":
         texture = replace(texture, wraps=("EXTEND", "EXTEND"))
         whole &= ((uv >= 0) & (uv <= 1)).all(axis=(1, 2))
-    for start in range(0, len(uv), _TRIANGLES_A_STEP):
-        some = slice(start, start + _TRIANGLES_A_STEP)
+    tested = np.flatnonzero(whole)
+    for start in range(0, len(tested), _TRIANGLES_A_STEP):
+        some = tested[start : start + _TRIANGLES_A_STEP]
         yield 0.0
         whole[some] &= solid_triangles(texture, uv[some], points[some])
-    return SolidParts(whole, nowhere | has_solid_texels(texture, None))
+    return SolidParts(whole, partly)
 
 
 def _alpha_of(term: Socket) -> Work[Image | None]:
@@ -125,4 +127,5 @@ def _alpha_of(term: Socket) -> Work[Image | None]:
             alpha = np.minimum.reduceat(alpha, range(0, alpha.shape[axis], step), axis)
         bands.append((np.nan_to_num(alpha).clip(0, 1) * 255).round().astype(np.uint8))
     texels = np.vstack(bands)[..., None].repeat(4, axis=2)
+    yield 0.0
     return Image(source.name, lambda: texels)

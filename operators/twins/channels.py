@@ -6,6 +6,7 @@ Each channel has a stored checksum for every element, which shows later whether 
 import zlib
 from abc import ABC, abstractmethod
 from functools import cached_property
+from itertools import chain
 
 import bpy
 import numpy as np
@@ -117,8 +118,8 @@ class Weights(Channel):
     def read(self) -> AnyArray:
         """Return one number for each vertex, whatever the order of its groups; 0 without any."""
         vertices = self.mesh.vertices
-        rows = [(k, g.group, g.weight) for k, v in enumerate(vertices) for g in v.groups]
-        vertex, group, weight = np.array(rows, float).reshape(-1, 3).T
+        rows = ((k, g.group, g.weight) for k, v in enumerate(vertices) for g in v.groups)
+        vertex, group, weight = np.fromiter(chain.from_iterable(rows), float).reshape(-1, 3).T
         total = np.zeros(len(vertices), np.uint64)
         entries = group.astype(np.int64) << 32 | (weight * 2**20).round().astype(np.int64)
         np.add.at(total, vertex.astype(np.int64), hash64(entries))

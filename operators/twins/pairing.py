@@ -124,6 +124,12 @@ class Pairing:
 
 def pair_up(faces: Faces) -> Pairing:
     """Match twins with fronts, and decide what becomes of those that are left over."""
+    if not faces.is_twin.any():  # as when they are out
+        nothing = np.zeros((2, 0), np.int64)
+        none = faces.is_twin
+        return Pairing(
+            faces=nothing, corners=nothing, kept=none, replaced=none, lone=0, disputed=False
+        )
     in_place = _in_one_place(faces)
     corners = np.stack([faces.corners(side, faces.place) for side in in_place])
     apart = _moved_apart(faces, in_place, faces.vertex[corners])

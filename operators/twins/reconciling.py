@@ -46,6 +46,8 @@ class Sides:
 
     def carry_to_fronts(self) -> list[str]:
         """Copy to each front what was edited on its twin alone, and return notes."""
+        if not (self.faces.role & (stored.TWIN | stored.PIECE)).any():
+            return []
         disputed = self.pairing.disputed
         edited = []
         any_shown = not self.faces.hidden[self.faces.is_twin].all()

@@ -11,6 +11,7 @@ from ..materials.slots import materials_of
 from ..mesh import bulk, stored
 from ..mesh.editing import preserving, reset_custom_normals
 from .adding import add_twins_and_order
+from .channels import quick_checksum
 from .marking import stored_ranks
 from .reconciling import Sides
 
@@ -27,10 +28,11 @@ def take_out(sides: Sides, record: stored.Record) -> None:
         reset_custom_normals(mesh)
 
 
-def take_out_in_edit_mode(obj: bpy.types.Object) -> None:
+def take_out_in_edit_mode(obj: bpy.types.Object, in_step: int | None) -> None:
     """Remove the twins of a mesh in Edit Mode, unless they hold work that would be lost.
 
-    Such work comes from a script, or from a Blender without the extension.
+    Such work comes from a script, or from a Blender without the extension. `in_step` is the
+    mesh's quick checksum from when it had none, if that is known.
     """
     edited = bmesh.from_edit_mesh(obj.data)
     side = edited.verts.layers.int.get(stored.SIDE)
@@ -40,7 +42,8 @@ def take_out_in_edit_mode(obj: bpy.types.Object) -> None:
         return
     obj.update_from_editmode()
     with bulk.scratch_copy(obj.data) as mesh:
-        if Sides.of(mesh, bool(obj.vertex_groups)).twins_hold_work():
+        has_changed = quick_checksum(mesh) != in_step
+        if has_changed and Sides.of(mesh, bool(obj.vertex_groups)).twins_hold_work():
             return
     for vertex in vertices:
         edited.verts.remove(vertex)
@@ -55,8 +58,9 @@ def shows_twins(mesh: bpy.types.Mesh) -> bool:
     edited = bmesh.from_edit_mesh(mesh)
     if (side := edited.verts.layers.int.get(stored.SIDE)) is None:
         return False
-    edited.verts.ensure_lookup_table()
-    backward = (edited.verts[k] for k in reversed(range(len(edited.verts))))  # twins come last
+    vertices = edited.verts
+    vertices.ensure_lookup_table()
+    backward = (vertices[k] for k in reversed(range(len(vertices))))  # twins come last
     return next((not vertex.hide for vertex in backward if vertex[side]), False)
 
 

@@ -98,7 +98,7 @@ def after_update(_scene: bpy.types.Scene, depsgraph: bpy.types.Depsgraph) -> Non
         return
     updates = {update.id.original: update.is_updated_geometry for update in depsgraph.updates}
     meshes = {block: edited for block, edited in updates.items() if type(block) is bpy.types.Mesh}
-    touched = _State.untouched & {mesh.session_uid for mesh in meshes}
+    touched = _State.untouched & {mesh.session_uid for mesh in meshes if mesh.is_editmode}
     _State.untouched -= touched
     _State.touched |= touched
     objects = [block for block in updates if type(block) is bpy.types.Object]
@@ -200,7 +200,7 @@ def _take_out(obj: bpy.types.Object, is_between_operators: bool) -> None:
         if _tool_is_running() or not (is_revealed or is_between_operators):
             _catch_up_later()
             return
-        take_out_in_edit_mode(obj)
+        take_out_in_edit_mode(obj, _State.checksums.get(number))
     elif stored.has_role(obj.data, stored.TWIN).any() and not obj.use_dynamic_topology_sculpting:
         leave_out_twins(obj)
     _State.untouched.discard(number)

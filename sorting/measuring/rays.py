@@ -19,7 +19,7 @@ from ..arrays import (
     unit,
 )
 from ..surface import Surface
-from ..work import Work, map_parallel, run_serial
+from ..work import Work, map_parallel, run_serial, step_size
 from .raster import Fragments, Resolution, barycentric, rasterize
 from .views import Cameras, Eye, Views, cameras_for
 
@@ -136,6 +136,7 @@ def cast(
     rig = cameras_for(surface, views, cameras, seed)
     cameras = len(rig.matrices)
     size, work = _picture(surface, hit_count / (1 + rig.reversible) / cameras, rig.magnification)
+    yield 0.0
 
     points, triangles = surface.unit_points, surface.triangles
     if real and surface.occluders is not None:
@@ -143,7 +144,7 @@ def cast(
         triangles = np.vstack([triangles, len(points) + int_range(len(occluders)).reshape(-1, 3)])
         points = np.vstack([points, occluders])
     points = np.asfortranarray(points, np.float32)
-    batch = max(int(min(BATCH_FRAGMENTS / work, BATCH_TRIANGLES / len(triangles))), 1)
+    batch = max(int(step_size() * min(BATCH_FRAGMENTS / work, BATCH_TRIANGLES / len(triangles))), 1)
     # Shift each picture by part of a pixel, or every camera would send a ray through the centre.
     matrices = rig.matrices.copy()
     shifts = (
@@ -178,6 +179,7 @@ def cast(
                 hits = replace(hits, triangle=triangle, weights=weights)
         return hits, decals
 
+    yield 0.0
     results = yield from map_parallel(shoot, range(0, cameras, batch))
     decals = distinct(np.concatenate([pairs for _, pairs in results]))
     decals = np.stack(np.divmod(decals, 2 * surface.face_count), axis=1)

@@ -24,7 +24,9 @@ def measure_scene(surfaces: list[Surface], views: Views) -> Work[SceneFigures | 
     """Measure the surfaces as an engine draws them together. Return None if they are too large."""
     if sum(len(surface.triangles) for surface in surfaces) > MAX_TRIANGLES:
         return None
+    yield 0.0
     scene = _as_one(surfaces)
+    yield 0.0
     sample = yield from MEASURING("cast", probe_as_it_stands(scene, views))
     whole = yield from MEASURING("score", score(sample, scene.present_ranks()))
     owner = int_range(len(surfaces)).repeat([2 * surface.face_count for surface in surfaces])

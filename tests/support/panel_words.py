@@ -2,6 +2,7 @@
 
 import bpy
 
+from transparency_sort.operators.export import dialog, exporter_options
 from transparency_sort.ui import panel
 
 _drawn = {}  # by panel: Blender's own description of its layout
@@ -17,6 +18,53 @@ def _recording(draw):
 
 for _class in panel._PANELS:
     _class.draw = _recording(_class.draw)
+
+
+class _Unfolded:
+    """This stands for a real layout, and draws each fold in it open."""
+
+    def __init__(self, layout):
+        vars(self)["_layout"] = layout
+
+    def __setattr__(self, name, value):
+        setattr(self._layout, name, value)
+
+    def __getattr__(self, name):
+        found = getattr(self._layout, name)
+        if name == "prop":
+            return lambda owner, key, **k: Dialog.properties.add(key) or found(owner, key, **k)
+        if name == "panel":
+            return lambda idname, **_: _unfolded(found(f"open_{idname}", default_closed=False))
+        return (lambda *a, **k: _unfolded(found(*a, **k))) if callable(found) else found
+
+
+def _unfolded(value):
+    if isinstance(value, tuple):
+        return tuple(map(_unfolded, value))
+    return _Unfolded(value) if isinstance(value, bpy.types.UILayout) else value
+
+
+class Dialog:
+    unfolds = False
+    drawn = []  # Blender's own description of our part of the export dialog
+    properties = set()  # all that were drawn with the folds open
+
+
+def _unfolding(draw):
+    return lambda layout, *rest: draw(_Unfolded(layout) if Dialog.unfolds else layout, *rest)
+
+
+def _draw_and_describe(layout, *rest, draw=dialog.draw):
+    Dialog.properties.clear()
+    _unfolding(draw)(layout, *rest)
+    Dialog.drawn = layout.introspect()  # this fails on the quotes in the exporters' tooltips
+
+
+dialog.draw, exporter_options.draw = _draw_and_describe, _unfolding(exporter_options.draw)
+
+
+def dialog_words():
+    return " ".join(_texts(Dialog.drawn))
 
 
 def _texts(items):

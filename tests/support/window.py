@@ -20,6 +20,7 @@ class Window:
     def __init__(self, folder):
         self.folder, self.log = Path(folder), Path(folder) / "blender.log"
         self.pictures = None  # a folder for pictures of the side bar
+        self.shown = None  # the screen with the last export's result on it
         self.last_seen = {}  # by label: where on the screen a button was found
         self.screen = subprocess.Popen(
             ["Xvfb", "-displayfd", "1", "-nolisten", "tcp", "-screen", "0", f"{WIDTH}x{HEIGHT}x24"],
@@ -49,7 +50,8 @@ class Window:
             import bpy, bmesh, package, models, shapes, transparency_sort
             from transparency_sort.operators.modal_operator import Progress
             from transparency_sort.ui import monitor, overlay, survey
-            from panel_words import button_under_pointer, words
+            from transparency_sort.operators.export_result import Last
+            from panel_words import Dialog, button_under_pointer, dialog_words, words
             transparency_sort.register()
         """)
 
@@ -160,6 +162,36 @@ class Window:
                 self.input("click", 1)
                 return self.rest() if rests else None
         raise AssertionError(f"There is no button '{label}'")
+
+    def let_panels_slide(self):
+        """Blender's panels get stuck if their editor is replaced while they change their size."""
+        self.rest()
+        time.sleep(0.4)
+        self.redraw()
+
+    def open_export_dialog(self, **properties):
+        self.let_panels_slide()
+        self.run(f"""
+            bpy.context.preferences.view.filebrowser_display_type = "SCREEN"
+            bpy.ops.export_scene.sorted_for_transparency("INVOKE_DEFAULT", **{properties!r})
+        """)
+        self.wait_for("area.type == 'FILE_BROWSER'")
+        self.redraw()
+        self.input("mousemove", 600, 700)
+
+    def confirm_export(self):
+        """Press Return in the dialog, and close the result that follows. Return its words."""
+        self.run("Last.result = None")
+        self.input("key", "Return")
+        self.wait_for("Last.result")
+        self.redraw()
+        self.shown = self.picture()
+        self.input("key", "Escape")
+        return " ".join(self.ask("[text for text, _ in Last.result.lines]"))
+
+    def cancel_export(self):
+        self.input("key", "Escape")
+        self.wait_for("area.type == 'VIEW_3D'")
 
     def set_look(self, width, theme):
         """Drag the side bar's edge, and load one of Blender's themes, or else its default."""

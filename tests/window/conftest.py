@@ -10,8 +10,11 @@ FRESH_SCENE = """
     bpy.data.batch_remove([*bpy.data.objects, *bpy.data.meshes, *bpy.data.materials])
     manager = bpy.context.window_manager
     manager.transparency_sort_overlay = manager.transparency_sort_heat_map = False
+    from transparency_sort.operators import export_result
+    export_result.forget()
+    bpy.context.scene.property_unset("transparency_sort")
     bpy.context.scene.transparency_sort.quality = "FAST"
-    bpy.context.scene.transparency_sort.engine = "WEB"
+    Dialog.unfolds = False
     space.overlay.show_overlays = True
     models.add_object(shapes.shuffled(shapes.shells(3, 6)), models.material())
     bpy.ops.ed.undo_push(message="Fresh scene")
@@ -33,4 +36,8 @@ def window(blender):
     blender.run(FRESH_SCENE)
     blender.wait_until_measured()
     yield blender
-    assert "Traceback" not in blender.log.read_text()
+    if blender.ask("area.type == 'FILE_BROWSER'"):  # a test has failed there
+        blender.cancel_export()
+    lines = blender.log.read_text().splitlines()
+    faults = [k for k, line in enumerate(lines) if "Traceback" in line or "not found" in line]
+    assert not faults, [line[:200] for line in lines[faults[0] :][:12]]

@@ -51,8 +51,53 @@ def test_the_scene_list_selects_sorts_all_and_gives_no_false_all_clear(panel):
     panel.click_button("Export Them Joined", rests=False)
     panel.wait_for("area.type == 'FILE_BROWSER'")
     assert panel.ask("space.active_operator.join")
-    panel.input("key", "Escape")
-    panel.wait_for("area.type == 'VIEW_3D'")
+    panel.cancel_export()
+
+
+def test_the_steps_come_in_order_and_solid_faces_are_found_mended_and_undone(panel):
+    panel.run("""
+        import numpy as np
+        bpy.data.batch_remove(list(bpy.data.objects))
+        head, eye = shapes.ball(1, 8), shapes.moved(shapes.ball(0.1, 4), (0, 0, 0.95))
+        obj = models.add_object(shapes.joined(head, eye), models.material("Skin"))
+        obj.data.uv_layers.new().data.foreach_set("uv", [0.25] * 2 * len(obj.data.loops))
+        models.texture_alpha(obj.active_material, 1 - np.tri(16, k=-12))
+        bpy.ops.ed.undo_push(message="Head")
+    """)
+    panel.click_button("Sort for Transparency")
+    words = panel.words()
+    steps = "Target Engine", "Sort for Transparency", "Before After", "Export Sorted"
+    assert sorted(steps, key=words.index) == list(steps)
+    assert panel.ask("monitor.status(bpy.context.object).figures.blend_error") < 2
+    assert "Solid parts draw in the wrong order" in words and "160 solid faces" in words
+    assert "Blends" not in words
+    state = "[bpy.context.object.active_material.name, len(bpy.context.object.data.polygons)]"
+    before = panel.ask(state)
+    panel.click_button("Make Solid Faces Opaque")
+    assert panel.ask(state) == ["Skin.solid", 160] and "solid faces" not in panel.words()
+    panel.input("key", "ctrl+z")
+    assert panel.ask(state) == before
+
+
+def test_only_what_is_see_through_and_has_changed_is_measured(window):
+    window.run(THREE_OBJECTS)
+    window.rest()
+    window.run("""
+        from transparency_sort.ui import measurements
+        real, read = measurements.read_for_inspection, []
+        measurements.read_for_inspection = lambda o, *rest: read.append(o.name) or real(o, *rest)
+    """)
+    try:
+        for step in (
+            "models.select(head); head.location.x = 1",
+            "models.select(bpy.data.objects['Curls'])",
+            "bpy.data.objects['Fringe'].data.vertices[0].co.z = 3",
+        ):
+            window.run(step)
+            window.rest()
+        assert window.ask("read") == ["Fringe"]
+    finally:
+        window.run("measurements.read_for_inspection = real")
 
 
 def test_opaque_meshes_are_left_alone_or_asked_about(panel):

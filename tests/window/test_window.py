@@ -4,8 +4,6 @@ import numpy as np
 import pytest
 from PIL import Image
 
-import written
-
 FACES = "len(bpy.context.active_object.data.polygons)"
 ROWS = "overlay.rows_for(monitor.status(bpy.context.active_object))"
 
@@ -111,7 +109,7 @@ def test_edit_mode_sorts_settles_and_undoes_in_one_step(window):
     before = window.ask(state)
     sort_by_click(window)
     mode, faces, slots = window.ask(state)
-    assert (mode, faces, len(slots)) == ("EDIT_MESH", 432, 4)
+    assert (mode, faces, len(slots)) == ("EDIT_MESH", 216, 4)
     changed_at = "monitor.WATCHER.changed_at"
     assert window.ask(changed_at) == (window.picture() and window.ask(changed_at)), (
         "it has come to rest"
@@ -184,16 +182,18 @@ def test_switching_deleting_and_loading(window, tmp_path):
     assert changed(empty, corner(window)).sum() > 5000
 
 
-def test_the_heat_map_tints_a_bad_mesh_and_not_a_sorted_one(window):
-    def red():
-        picture = window.pixels()
-        return np.count_nonzero(picture[..., 0] - picture[..., 2] > 90)
+def red_pixels(window):
+    window.wait_until_measured()
+    picture = window.pixels()
+    return np.count_nonzero(picture[..., 0] - picture[..., 2] > 90)
 
-    plain = red()
+
+def test_the_heat_map_tints_a_bad_mesh_and_not_a_sorted_one(window):
+    plain = red_pixels(window)
     window.run("manager.transparency_sort_heat_map = True")
-    assert red() > plain + 3000
+    assert red_pixels(window) > plain + 3000
     sort_by_click(window)
-    assert red() < plain + 300
+    assert red_pixels(window) < plain + 300
 
 
 def test_esc_stops_a_long_sort_with_the_mesh_untouched(window):
@@ -283,19 +283,88 @@ def test_before_lasts_while_the_view_moves_and_ends_before_any_menu_can_open(win
     press(window, "Escape")
 
 
-def test_export_sorted_through_the_file_browser(window, tmp_path):
-    path = tmp_path / "by hand.glb"
-    window.run(f"""
-        bpy.context.preferences.view.filebrowser_display_type = "SCREEN"
-        bpy.ops.export_scene.sorted_for_transparency("INVOKE_DEFAULT", filepath={str(path)!r})
+def test_the_heat_map_does_not_draw_through_an_opaque_object(window):
+    window.run("""
+        glass = bpy.context.object
+        cover = models.add_object(shapes.ball(1.2), models.material("Cover", 1))
+        models.select(glass)
     """)
-    window.wait_for("any(a.type == 'FILE_BROWSER' for a in bpy.context.window.screen.areas)")
-    window.picture().save(tmp_path / "dialog.png")
-    window.input("mousemove", 600, 400)
-    window.input("key", "Return")
-    window.wait_for(f"__import__('os').path.exists({str(path)!r}) and Progress.done is None")
-    assert len(written.Gltf(path).triangles()) == 4 * 216
-    assert window.ask(f"[{FACES}, len(bpy.data.objects)]") == [216, 1]
+    for perspective in "ORTHO", "PERSP":
+        window.run(f"space.region_3d.view_perspective = {perspective!r}")
+        window.run("manager.transparency_sort_heat_map = False")
+        plain = red_pixels(window)
+        window.run("manager.transparency_sort_heat_map = True")
+        assert red_pixels(window) < plain + 300
+        window.run("cover.hide_set(True)")
+        assert red_pixels(window) > plain + 3000
+        window.run("cover.hide_set(False)")
+
+
+EDITED_FACES = "len(bmesh.from_edit_mesh(bpy.context.object.data).faces)"
+CULLED = "bpy.context.object.active_material.use_backface_culling"
+
+
+def test_edit_mode_has_no_twins_through_reveal_undo_and_redo(window):
+    sort_by_click(window)
+    rows = window.ask(ROWS)
+    press(window, "Tab")
+    assert window.ask(f"[{EDITED_FACES}, {CULLED}]") == [432, False], (
+        "hidden, until a step is taken"
+    )
+    for keys in "alt+h", "a", "ctrl+z", "ctrl+z", "ctrl+shift+z":
+        press(window, keys)
+        assert window.ask(f"[{EDITED_FACES}, {CULLED}]") == [216, False], keys
+    window.wait_until_measured()
+    assert window.ask(ROWS) == rows
+    press(window, "Tab")
+    assert window.ask(f"[{FACES}, {CULLED}]") == [432, True]
+    assert "edited" not in (window.rest() or window.words())
+
+
+def test_twins_wait_for_a_running_tool_to_end(window):
+    window.run("bpy.context.object.data.polygons[0].select = True")
+    sort_by_click(window)
+    for keys in "Tab", "g", "z", "1":
+        press(window, keys)
+    for _ in range(5):
+        assert window.picture() and window.ask(EDITED_FACES) == 432
+    press(window, "Return")
+    window.wait_for(f"{EDITED_FACES} == 216")
+
+
+def test_sculpting_reaches_both_sides_and_survives_undo_and_redo(window):
+    sort_by_click(window)
+    window.run("""
+        bpy.ops.object.mode_set("EXEC_DEFAULT", True, mode="SCULPT")
+        bpy.data.brushes.new("Draw", mode="SCULPT").asset_mark()  # Debian's Blender ships none
+        bpy.ops.brush.asset_activate(
+            asset_library_type="LOCAL", relative_asset_identifier="Brush/Draw"
+        )
+        space.region_3d.view_location, space.region_3d.view_distance = (0, 0, 0), 5
+        bpy.ops.ed.undo_push(message="Sculpt Mode")
+        places = lambda: sorted(v.co[:] for v in bpy.context.object.data.vertices)
+    """)
+    assert window.ask(f"[{FACES}, {CULLED}]") == [216, False]
+    plain = window.ask("places()")
+    left, top, right, bottom = window.box("WINDOW")
+    x, y = (left + right) // 2, (top + bottom) // 2
+    window.input("mousemove", x - 100, y)
+    window.input("mousedown", 1)
+    for step in range(-80, 100, 40):
+        window.input("mousemove", x + step, y)
+    window.input("mouseup", 1)
+    sculpted = window.ask("places()")
+    assert sculpted != plain
+    window.run("bpy.ops.object.mode_set(mode='OBJECT'); bpy.ops.ed.undo_push(message='Left')")
+    assert window.ask("places()") == sorted(2 * sculpted)
+    for keys, expected in (
+        ("ctrl+z", sculpted),
+        ("ctrl+z", plain),
+        ("ctrl+shift+z", sculpted),
+        ("ctrl+shift+z", sorted(2 * sculpted)),
+    ):
+        press(window, keys)
+        assert window.ask("places()") == expected
 
 
 def test_disabling_leaves_nothing_behind(window):
