@@ -17,6 +17,15 @@ def materials_on(objects: Iterable[bpy.types.Object]) -> set[bpy.types.Material]
     return {slot.material for obj in objects for slot in obj.material_slots if slot.material}
 
 
+def generated_materials(obj: bpy.types.Object) -> set[bpy.types.Material]:
+    """Return the materials that Geometry Nodes give to an object which is not sorted."""
+    depsgraph = bpy.context.view_layer.depsgraph
+    has_nodes = any(modifier.type == "NODES" for modifier in obj.modifiers)
+    if not (depsgraph and has_nodes) or (obj.type == "MESH" and stored.is_sorted(obj.data)):
+        return set()
+    return {material.original for material in materials_on([obj.evaluated_get(depsgraph)])}
+
+
 def settle_culling(
     materials: set[bpy.types.Material], also_if_unused: set[bpy.types.Material]
 ) -> list[str]:
@@ -98,5 +107,5 @@ def _users(material: bpy.types.Material) -> tuple[list[Slot], list[Slot], bool]:
     users = bpy.data.user_map(subset=[material])[material] - explained
     others = any(
         user.users and not isinstance(user, bpy.types.Material | bpy.types.Scene) for user in users
-    )
+    ) or any(material in generated_materials(obj) for obj in bpy.data.objects)
     return culled, plain, others

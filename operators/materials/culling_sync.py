@@ -12,7 +12,7 @@ import numpy as np
 
 from ..mesh import bulk, stored
 from . import culled_copies
-from .culling import materials_on, settle_culling
+from .culling import generated_materials, materials_on, settle_culling
 
 
 class _State:
@@ -42,9 +42,12 @@ def refresh(changed: Iterable[bpy.types.Object], at_work: list[bpy.types.Object]
 
 def _wrongly_culled(obj: bpy.types.Object) -> set[bpy.types.Material]:
     """Return the object's materials that we have culled, although it has no twins in them."""
-    ours = {m for m in materials_on([obj]) if culled_copies.culled_by_us(m) and not m.library}
-    if not ours or obj.type != "MESH" or not stored.is_sorted(obj.data) or obj.data.is_editmode:
+    materials = materials_on([obj]) | generated_materials(obj)
+    ours = {m for m in materials if culled_copies.culled_by_us(m) and not m.library}
+    if not ours or obj.type != "MESH" or not stored.is_sorted(obj.data):
         return ours
+    if obj.data.is_editmode:  # through another object
+        return set()
     slots = obj.material_slots
     slot = bulk.face_slots(obj.data, len(slots))
     needs_culling = stored.has_role(obj.data, stored.NEEDS_CULLING)

@@ -103,7 +103,9 @@ def after_update(_scene: bpy.types.Scene, depsgraph: bpy.types.Depsgraph) -> Non
     _State.touched |= touched
     objects = [block for block in updates if type(block) is bpy.types.Object]
     # Posing updates an object's geometry, but not its mesh's.
-    changed = [obj for obj in objects if meshes.get(obj.data, obj.type != "MESH" and updates[obj])]
+    changed = [
+        obj for obj in objects if meshes.get(obj.data) or (updates[obj] and not _is_ours(obj))
+    ]
     active = depsgraph.view_layer.objects.active
     if active and active.type == "MESH" and active.data.session_uid not in _State.checksums:
         changed.append(active)

@@ -259,6 +259,23 @@ def test_an_object_that_was_never_sorted_is_never_left_with_our_culling(add, has
     assert (new.active_material, culling(new), culling(hair)) == (source, [False], [True])
 
 
+def test_nor_is_one_that_gets_the_material_from_geometry_nodes():
+    hair = blended()
+    sort()
+    source = hair.active_material
+    tree = bpy.data.node_groups.new("Scatter", "GeometryNodeTree")
+    tree.interface.new_socket("Geometry", in_out="OUTPUT", socket_type="NodeSocketGeometry")
+    kinds = "GeometryNodeMeshGrid", "GeometryNodeSetMaterial", "NodeGroupOutput"
+    grid, setter, output = map(tree.nodes.new, kinds)
+    tree.links.new(grid.outputs[0], setter.inputs[0])
+    tree.links.new(setter.outputs[0], output.inputs[0])
+    models.add_object(shapes.sheets()).modifiers.new("Nodes", "NODES").node_group = tree
+    bpy.context.view_layer.update()
+    setter.inputs["Material"].default_value = source
+    bpy.context.view_layer.update()
+    assert (source.use_backface_culling, culling(hair)) == (False, [True])
+
+
 def test_undo_never_leaves_a_mesh_with_a_copy_that_it_has_freed():
     hair = blended(name="Hair")
     sort()
