@@ -123,7 +123,8 @@ class EXPORT_SCENE_OT_sorted_for_transparency(SlicedOperator):
         return bool(self.filepath != path)
 
     def execute(self, context: bpy.types.Context) -> set[str]:
-        dialog.forget_last_run(self.properties)
+        if not (self._started_with or self.collection):
+            dialog.forget_last_run(self.properties)
         set_implied_options(self.properties)
         return self.start(context) if self.options.is_invoke else self.run(context)
 

@@ -17,10 +17,10 @@ def draw_options(layout: bpy.types.UILayout, holder: Any, names: Iterable[str]) 
         draw_some(advanced, holder, [name for name in names if SPECS[name].rare])
 
 
-def fold(layout: bpy.types.UILayout, label: str) -> bpy.types.UILayout | None:
+def fold(layout: bpy.types.UILayout, label: str, summary: str = "") -> bpy.types.UILayout | None:
     """Draw a fold's header, and return its body if it is open."""
     header, body = layout.panel(f"transparency_sort_{label.lower()}", default_closed=True)
-    header.label(text=label)
+    header.label(text=f"{label}: {summary}" if summary and not body else label)
     return body
 
 

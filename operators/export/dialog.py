@@ -58,8 +58,8 @@ USE_PROPERTIES = {f"{name}_use": _use_property(name) for name in REMEDIES}
 
 def forget_last_run(properties: Any) -> None:
     """Drop the values that Blender has filled in from the last run, which may be another file's."""
-    for name in list(properties.keys()):
-        if hasattr(properties, name) and not properties.is_property_set(name):
+    for name in *SPECS, *_GROUPS, "file_format", "same_options":
+        if not properties.is_property_set(name):
             properties.property_unset(name)
 
 
@@ -91,6 +91,8 @@ def fill_in(properties: Any, scene: bpy.types.Scene, options: Options) -> None:
     for name in "filepath", "file_format", "same_options":
         if name in stored and not properties.is_property_set(name):
             setattr(properties, name, stored[name])
+    if "join" in passed and properties.join and properties.file_format == "FBX":
+        properties.file_format = "GLB"  # the panel's button has asked for what FBX cannot do
     for name in _GROUPS:
         group = getattr(properties, name)
         exporter_options.fill_in(group, stored.get(name, {}) | exporter_options.chosen_in(group))
@@ -172,7 +174,10 @@ def draw(
     names = _usable_with(file_format)
     first = ["engine", "auto"]
     draw_some(layout, properties, first)
-    if remedies := fold(layout, "Remedies"):
+    asked = [
+        SPECS[n].label for n in (*REMEDIES, "view_orders") if n in names and getattr(properties, n)
+    ]
+    if remedies := fold(layout, "Remedies", ", ".join(asked)):
         for name in (name for name in _IN_REMEDIES_FOLD if name in names):
             if properties.auto and name in REMEDIES:
                 _draw_use(remedies, properties, name)
