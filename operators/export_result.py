@@ -112,4 +112,5 @@ class WM_OT_transparency_export_result(bpy.types.Operator):
             centred.label(text=caption)
         for text, icon in Last.result.lines:
             paragraph(self.layout, text, icon, _WIDTH)
+        self.layout.separator()
         self.layout.template_popup_confirm("", text="", cancel_text="Close", cancel_default=True)

@@ -9,12 +9,14 @@ import numpy as np
 
 from .materials.slots import Slots
 from .mesh import bulk, stored
+from .mesh.brush_modes import outside_brush_modes
 
 
 @contextmanager
 def all_or_nothing(meshes: Iterable[bpy.types.Mesh]) -> Iterator[None]:
     """Put every mesh and its slots back if the block raises."""
-    with ExitStack() as stack:
+    meshes = list(meshes)
+    with outside_brush_modes(meshes), ExitStack() as stack:
         saved = [
             (mesh, stack.enter_context(bulk.scratch_copy(mesh)), Slots.of(mesh)) for mesh in meshes
         ]

@@ -30,7 +30,7 @@ class _State:
     checksums: dict[int, int] = {}  # from when its twins were last in step
     key_values: dict[int, list[float]] = {}
     untouched: set[int] = set()  # in Edit Mode, where nothing has happened to it yet
-    touched: set[int] = set()  # in Edit Mode, and its twins have to wait for an operator to end
+    touched: set[int] = set()  # being worked on, and its twins wait for an operator to end
     taken_out: set[int] = set()  # being worked on, and there is nothing left to do
     postponed: set[int] = set()  # in Object Mode, and yet to be compared
 
@@ -204,6 +204,10 @@ def _take_out(obj: bpy.types.Object, is_between_operators: bool) -> None:
             return
         take_out_in_edit_mode(obj, _State.checksums.get(number))
     elif stored.has_role(obj.data, stored.TWIN).any() and not obj.use_dynamic_topology_sculpting:
+        if _tool_is_running():
+            _State.touched.add(number)
+            _catch_up_later()
+            return
         leave_out_twins(obj)
     _State.untouched.discard(number)
     _State.touched.discard(number)

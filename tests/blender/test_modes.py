@@ -75,6 +75,25 @@ def test_a_mode_has_no_twins_and_no_culling_and_leaving_it_gives_back_the_sort(m
     assert scene_warnings.all_threats(obj, obj.data, bpy.context.scene) == []
 
 
+@pytest.mark.parametrize("mode", MODES[1:])
+def test_twins_come_and_go_safely_when_an_object_keeps_its_mode_but_is_not_active(mode):
+    """Blender crashes if the faces change under its brush, and soonest with shape keys."""
+    other = models.add_object(shapes.sheets(), name="Other")
+    obj = blended(shapes.knot(20_000))
+    obj.shape_key_add()
+    obj.shape_key_add()
+    models.select(obj)
+    count = face_count(obj)
+    sort(quality="FAST", twins="ALWAYS")
+    enter(mode)
+    for active, sides in (obj, 1), (other, 2), (obj, 1):
+        bpy.context.view_layer.objects.active = active
+        for _ in range(2):
+            obj.update_tag(refresh={"DATA"})
+            bpy.context.view_layer.update()
+        assert (obj.mode, bpy.context.object, face_count(obj)) == (mode, active, sides * count)
+
+
 def test_a_mesh_without_its_twins_is_measured_as_it_will_be_drawn():
     obj = two_materials()
     sort(twin_slots=True, engine="UNITY")
