@@ -85,7 +85,7 @@ SCENES: dict[str, Callable[[], None]] = {
 
 def main() -> None:
     transparency_sort.register()
-    print("| Scene | Tab | Tab, select, Tab | Longest step, ms | Once sorted, ms |")
+    print("| Scene | Tab, Tab | Tab, select, Tab | Longest step, ms | Once sorted, ms |")
     print("|---" * 5 + "|")
     for name, build in SCENES.items():
         models.clear_scene()

@@ -9,7 +9,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from PIL import Image, ImageDraw, ImageFont
+from PIL import Image, ImageChops, ImageDraw, ImageFont
 
 DOCS = Path(__file__).resolve().parent
 sys.path[:0] = [str(DOCS.parent / "tests" / "support"), str(DOCS.parent / "benchmarks")]
@@ -89,6 +89,17 @@ def screenshot(window: Window) -> Image.Image:
     return window.picture("WINDOW")
 
 
+def export_result(window: Window, folder: Path) -> Image.Image:
+    window.run("bpy.data.objects.remove(glass); space.shading.type = 'SOLID'")
+    window.open_export_dialog(filepath=str(folder / "hair.glb"))
+    window.confirm_export()
+    window.input("mousemove", 400, 200)
+    plain = window.picture("WINDOW")
+    window.run("bpy.ops.wm.transparency_export_result('INVOKE_DEFAULT')")
+    shown = window.picture("WINDOW")
+    return shown.crop(ImageChops.difference(shown, plain).point(lambda v: v > 24).getbbox())
+
+
 def view_orders(folder: Path) -> Image.Image:
     command = sys.executable, DOCS.parent / "viewer" / "serve.py"
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
@@ -130,5 +141,6 @@ if __name__ == "__main__":
                 DOCS / "before-and-after.png", optimize=True
             )
             screenshot(blender).save(DOCS / "screenshot.png", optimize=True)
+            export_result(blender, Path(scratch)).save(DOCS / "export-result.png", optimize=True)
         finally:
             blender.close()
