@@ -21,6 +21,11 @@ SUITES = {
         "small_500_as_one": [""],
         "small_500": ["", FAST],
         "equal_500": [""],
+        "boxes_5000": [""],
+        "tufts_5000": [""],
+        "knot_60k": [""],
+        "local_morphs_200": [""],
+        "whole_morphs_200": [""],
     },
     "materials": {
         "glass_and_liquid": ["--draw-calls 1", ""],
@@ -31,6 +36,9 @@ SUITES = {
 }
 
 
+_MORPH_REACH = {"local_morphs_200": 1.0, "whole_morphs_200": 10.0}
+
+
 def _small(number: int, seed: int) -> shapes.Shape:
     """About 200 triangles, at a place of their own."""
     kinds = shapes.cards(100, 0.2, seed=seed), shapes.hair(12, 4, seed), shapes.knot(200)
@@ -39,11 +47,33 @@ def _small(number: int, seed: int) -> shapes.Shape:
     return shapes.moved(shape, (number % 25 * 8, number // 25 * 8, 0), stretch, seed)
 
 
+def _tiny(number: int, shape: shapes.Shape) -> shapes.Shape:
+    stretch = np.random.default_rng(number).uniform(0.5, 1.2, 3)
+    return shapes.moved(shape, (number % 70 * 4, number // 70 * 4, 0), stretch, number)
+
+
+def _morph_targets(file: Builder, primitive: dict, reach: float) -> list[dict]:
+    """Each target pushes the vertices within its reach of some point, as a facial shape does."""
+    points = file.values[primitive["attributes"]["POSITION"]]
+    random = np.random.default_rng(0)
+    targets = []
+    for centre in random.choice(points, 200):
+        weight = (1 - np.linalg.norm(points - centre, axis=1, keepdims=True) / reach).clip(0)
+        moves = weight**2 * random.normal(0, 0.15, 3)
+        targets.append({"POSITION": file.accessor(moves, bounds=True)})
+    return targets
+
+
 def _nodes(name: str) -> list[list[shapes.Shape]]:
     """Each node's shapes, one for each material."""
     hair = [shapes.hair(60, seed=seed) for seed in range(4)]
     return {
         "knot_100k": lambda: [[shapes.knot(100_000)]],
+        "knot_60k": lambda: [[shapes.knot(60_000)]],
+        "local_morphs_200": lambda: [[shapes.knot(60_000)]],
+        "whole_morphs_200": lambda: [[shapes.knot(60_000)]],
+        "boxes_5000": lambda: [[_tiny(k, shapes.box())] for k in range(5_000)],
+        "tufts_5000": lambda: [[_tiny(k, shapes.cards(6, 0.7, seed=k))] for k in range(5_000)],
         "knot_1m": lambda: [[shapes.knot(1_000_000)]],
         "small_500": lambda: [[_small(k, k)] for k in range(500)],
         "small_500_as_one": lambda: [[shapes.joined(*(_small(k, k) for k in range(500)))]],
@@ -61,6 +91,8 @@ def write_case(name: str, folder: Path) -> Path:
     for number, parts in enumerate(_nodes(name)):
         data = {"NORMAL": outward, "TEXCOORD_0": lambda points: points[:, :2]}
         entries = [file.primitive(part, materials[k], **data) for k, part in enumerate(parts)]
+        if name in _MORPH_REACH:
+            entries[0]["targets"] = _morph_targets(file, entries[0], _MORPH_REACH[name])
         place = [number % 25 * 8, 0, number // 25 * 8] if name == "equal_500" else [0, 0, 0]
         file.node(*entries, name=f"Object {number}", translation=place)
     return file.write(folder / f"{name}.glb")

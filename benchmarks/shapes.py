@@ -64,6 +64,13 @@ def lathe(profile: ArrayLike, segments: int = 24) -> Shape:
     return grids(points[None], wrap_columns=True)
 
 
+def box() -> Shape:
+    """A cube from -1 to 1, facing outward."""
+    points = np.array([(x, y, z) for x in (-1, 1) for y in (-1, 1) for z in (-1, 1)], float)
+    faces = (0, 1, 3, 2), (4, 6, 7, 5), (0, 4, 5, 1), (2, 3, 7, 6), (0, 2, 6, 4), (1, 5, 7, 3)
+    return points, np.array(faces, np.int64)
+
+
 def ball(radius: float = 1.0, rings: int = 8) -> Shape:
     """A sphere with pinholes at its poles, so that every face is a flat quad."""
     angle = np.linspace(0.02, np.pi - 0.02, rings + 1)

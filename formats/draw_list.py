@@ -121,6 +121,8 @@ def vertices_of(draw_list: DrawList, vertex: Int64s, count: int) -> tuple[Int64s
     `vertex` names one of `count` vertices for each corner of the mesh.
     """
     added = draw_list.added.through(vertex)
+    if not len(draw_list.added_point):
+        return vertex[draw_list.corners], added
     # Corners at one point share a vertex unless a seam runs between them.
     made_of = np.sort(np.where(added.weights > 0, added.sources, -1), axis=1)
     key = draw_list.added_point

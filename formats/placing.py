@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..sorting.arrays import Floats, Int64s, running_count, unit
+from ..sorting.arrays import Floats, Int64s, cross_rows, running_count, unit
 from ..sorting.work import SortError
 
 _FARTHEST = 1e100  # beyond this, squares overflow
@@ -20,9 +20,11 @@ def in_world(
             return points, None
         # Cofactors turn normals as the inverse transpose does, also where there is no inverse.
         rows = matrices[:, :3, :3] / np.abs(matrices[:, :3, :3]).max(axis=(1, 2), keepdims=True)
-        cofactors = np.cross(rows[:, [1, 2, 0]], rows[:, [2, 0, 1]])
+        cofactors = cross_rows(rows[:, [1, 2, 0]], rows[:, [2, 0, 1]])
         cofactors[(rows[:, 0] * cofactors[:, 0]).sum(axis=1) < 0] *= -1
-        return points, np.nan_to_num(unit(_turned(normals, cofactors)), posinf=0, neginf=0)
+        normals = unit(_turned(normals, cofactors))
+        normals[~np.isfinite(normals)] = 0
+        return points, normals
 
 
 def _turned(vectors: Floats, matrices: Floats) -> Floats:

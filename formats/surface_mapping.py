@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..sorting.arrays import Floats, Int64s, Mask, int_range, run_heads, running_count
+from ..sorting.arrays import Floats, Int64s, Mask, int_range, one_of, run_heads, running_count
 from ..sorting.surface import Surface, check_size
 from ..sorting.topology import modelled_backs, on_closed_islands, weld
 from .mesh_data import MeshData, to_world
@@ -85,7 +85,7 @@ def map_slots(
     two_sided = np.array([material.two_sided for material in node.materials], bool)[mesh.slot]
     if culled is not None:
         two_sided &= ~culled
-    return map_faces(mesh, np.isin(mesh.slot, slots), two_sided, triangulate, welded)
+    return map_faces(mesh, one_of(mesh.slot, slots), two_sided, triangulate, welded)
 
 
 def closed_faces(mesh: MeshData) -> Mask:

@@ -41,7 +41,7 @@ class Asset:
         recipe: Recipe,
         plans: dict[Hashable, Any],
     ) -> None:
-        """`plans` holds those that other runs on the same input have made, and gets this one's."""
+        """`plans` holds what other runs on the same input have planned, and gets this one's."""
         self.model = model
         model.engine = job.options.target.traits
         self.recipe = recipe

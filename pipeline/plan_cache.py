@@ -12,7 +12,7 @@ from .options import Options
 
 
 def plan_cache_key(
-    mesh: MeshData, surface: Surface, options: Options, moves: bool, more: Iterable[AnyArray]
+    mesh: MeshData, surface: Surface, options: Options, moves: bool, more: Iterable[AnyArray | None]
 ) -> Hashable:
     """Return a key that is equal for copies which are only moved, turned or evenly scaled.
 

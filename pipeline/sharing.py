@@ -49,6 +49,8 @@ def task_for(
     model = asset.model
     node = record.node
     moves = node.instances is not None or next(model.morphs(node), None) is not None
-    own_space = (np.linalg.pinv(node.matrix) @ model.own_space(node)).round(4) + 0.0
+    own_space = None
+    if record.options.view_orders:
+        own_space = (np.linalg.pinv(node.matrix) @ model.own_space(node)).round(4) + 0.0
     key = plan_cache_key(model.mesh_data(node), surface, record.options, moves, [own_space])
     return MeshTask(node.name, begin, (key, node.materials), len(surface.triangles))

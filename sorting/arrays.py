@@ -5,6 +5,7 @@ in silence. So no array here gets a default width: it comes from `int_range`, fr
 from numpy's own indices, or with a type that is spelled out.
 """
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -19,6 +20,8 @@ Floats: TypeAlias = NDArray[np.floating[Any]]
 Mask: TypeAlias = NDArray[np.bool_]
 # For values that are only moved or compared, whatever their type.
 AnyArray: TypeAlias = NDArray[Any]
+
+_SHORT_RUN, _FEW_KEYS = 6, 256
 
 
 class Runs(NamedTuple):
@@ -40,7 +43,7 @@ def int_range(*bounds: int | np.integer[Any]) -> Int64s:
 
 
 def running_count(counts: ArrayLike) -> Int64s:
-    return np.cumsum(counts, dtype=np.int64)
+    return np.asarray(counts).cumsum(dtype=np.int64)
 
 
 def starts_of(counts: Int64s) -> Int64s:
@@ -50,13 +53,25 @@ def starts_of(counts: Int64s) -> Int64s:
 
 def expand(counts: Int64s) -> tuple[Int64s, Int64s]:
     """Return for each item of runs of these lengths its run, and its place within that run."""
-    run = np.repeat(int_range(len(counts)), counts)
-    return run, int_range(len(run)) - starts_of(counts)[run]
+    ends = running_count(counts)
+    total = int(ends[-1]) if len(ends) else 0
+    if total < _SHORT_RUN * len(counts):  # np.repeat is slow on short runs
+        run = running_count(np.bincount(ends)[:total])
+    else:
+        run = np.repeat(int_range(len(counts)), counts)
+    return run, int_range(total) - (ends - counts)[run]
+
+
+def places_in_runs(heads: Mask) -> Int64s:
+    """Count from 0 within each run, given a mask of the items that begin one."""
+    index = int_range(len(heads))
+    return index - np.maximum.accumulate(index * heads)
 
 
 def run_heads(values: AnyArray) -> Mask:
     """Return a mask of the items that differ from the one before them."""
-    heads = np.ones(len(values), bool)
+    heads = np.empty(len(values), bool)
+    heads[:1] = True
     np.not_equal(values[1:], values[:-1], out=heads[1:])
     return heads
 
@@ -64,7 +79,7 @@ def run_heads(values: AnyArray) -> Mask:
 def runs(values: AnyArray) -> Runs:
     """Return the start and length of each run of equal values."""
     starts = np.flatnonzero(run_heads(values))
-    return Runs(starts, np.diff(starts, append=len(values)))
+    return Runs(starts, np.concatenate([starts[1:], [len(values)]]) - starts)
 
 
 def inverse(order: Int64s) -> Int64s:
@@ -76,7 +91,8 @@ def inverse(order: Int64s) -> Int64s:
 
 def ranks_of(*keys: AnyArray) -> Int64s:
     """Rank by the first key, with ties broken by the later keys and then by index."""
-    if all(key.dtype.kind in "bi" and len(key) and key.min() >= 0 for key in keys):
+    is_long = len(keys[0]) > _FEW_KEYS
+    if is_long and all(key.dtype.kind in "bi" and key.min() >= 0 for key in keys):
         widths = [int(key.max()).bit_length() for key in keys]
         if sum(widths) < 64:  # as one integer they sort several times faster
             packed = np.zeros(len(keys[0]), np.int64)
@@ -121,7 +137,7 @@ def compact(keys: Int64s) -> Int64s:
 def distinct(keys: Int64s) -> Int64s:
     """Return the sorted distinct values. That is quicker than np.unique in recent numpy."""
     ordered = np.sort(keys)
-    return ordered[run_heads(ordered)]
+    return ordered.compress(run_heads(ordered))
 
 
 def sum_by(labels: Indices, values: AnyArray, count: int) -> Floats:
@@ -133,6 +149,12 @@ def sum_by(labels: Indices, values: AnyArray, count: int) -> Floats:
 
 def dot_rows(first: Floats, second: Floats) -> Floats:
     return np.einsum("...i,...i->...", first, second)
+
+
+def cross_rows(first: Floats, second: Floats) -> Floats:
+    """Return the cross products along the last axis, without np.cross's cost for each call."""
+    (a, b, c), (d, e, f) = ([vectors[..., k] for k in range(3)] for vectors in (first, second))
+    return np.stack([b * f - c * e, c * d - a * f, a * e - b * d], axis=-1)
 
 
 def lengths(vectors: Floats) -> Floats:
@@ -162,12 +184,25 @@ def mean_by(labels: Int64s, values: AnyArray) -> Floats:
     return np.bincount(labels, values) / np.bincount(labels).clip(1)
 
 
+def one_of(numbers: Indices, chosen: Iterable[int]) -> Mask:
+    """Find the small, non-negative numbers that are among these. np.isin is slow to start."""
+    chosen = list(chosen)
+    is_chosen = np.zeros(max(chosen, default=0) + 2, bool)
+    is_chosen[chosen] = True
+    return is_chosen.take(numbers, mode="clip")
+
+
 def value_where(mask: Mask, value: int) -> Int64s:
     """Return the value where the mask is set, and 0 elsewhere."""
     return mask.astype(np.int64) * value
 
 
+def _is_flat(matrix: Floats) -> bool:
+    rows = matrix / (np.abs(matrix).max() or 1)
+    return abs(np.linalg.det(rows)) < 1e-5 and bool(np.linalg.matrix_rank(matrix) < 3)
+
+
 def transformed(points: Floats, matrix: Floats) -> Floats:
-    if np.linalg.matrix_rank(matrix[:3, :3]) < 3:  # scaled to nothing, as animations often begin
+    if _is_flat(matrix[:3, :3]):  # scaled to nothing, as animations often begin
         return points + matrix[:3, 3]
     return np.einsum("ij,nj->ni", matrix[:3, :3], points) + matrix[:3, 3]

@@ -64,10 +64,13 @@ def _sample(
     alpha = np.ones(len(triangle), np.float32)
     slots = slot_of[triangle]
     for slot, opacity in by_slot.items():
-        hits = np.flatnonzero(slots == slot)
+        is_own = slots == slot
+        hits = slice(None) if is_own.all() else np.flatnonzero(is_own)
+        rows = np.ascontiguousarray(corners.take(triangle[hits], axis=0).T)
+        shares = np.ascontiguousarray(weights.T[:, hits])
         for factor in opacity.factors:
-            values = factor.at_corners.take(corners.take(triangle[hits], axis=0), axis=0)
-            alpha[hits] *= factor.to_alpha(np.einsum("nck,nc->nk", values, weights[hits]))
+            columns = [(values[rows] * shares).sum(axis=0) for values in factor.at_corners.T]
+            alpha[hits] *= factor.to_alpha(np.stack(columns).T)
         if opacity.inverted:
             alpha[hits] = 1 - alpha[hits]
     return np.nan_to_num(alpha).clip(0, 1)
@@ -99,7 +102,7 @@ def _look_up(texels: Floats, wraps: tuple[str, str], at: Floats) -> Floats:
 
 def _wrapped(at: Floats, wrap: str) -> Floats:
     if wrap == "REPEAT":
-        return at % 1
+        return at - np.floor(at)
     return 1 - np.abs(at % 2 - 1) if wrap == "MIRROR" else at
 
 
@@ -108,9 +111,9 @@ def _averaged(texels: Floats, uv: Floats) -> Floats:
     first, second = (uv[:, corner].astype(float) - uv[:, 0] for corner in (1, 2))
     spans = np.sqrt(np.abs(first[:, 0] * second[:, 1] - first[:, 1] * second[:, 0]) * texels.size)
     block = max(float(np.median(spans)) / TEXELS_A_TRIANGLE, 1)
-    for axis, size in enumerate(texels.shape):
+    for size in reversed(texels.shape):  # numpy is only quick along the last axis
         edges = np.linspace(0, size, max(round(size / block), 1) + 1).round().astype(np.int64)
-        texels = np.add.reduceat(texels, edges[:-1], axis) / np.expand_dims(
-            np.diff(edges), 1 - axis
-        )
+        if len(edges) <= size:
+            texels = np.add.reduceat(np.ascontiguousarray(texels), edges[:-1], 1) / np.diff(edges)
+        texels = texels.T
     return texels

@@ -21,6 +21,7 @@ from .arrays import (
     Mask,
     Runs,
     compact,
+    cross_rows,
     distinct,
     dot_rows,
     expand,
@@ -147,7 +148,7 @@ class Surface:
     @cached_property
     def triangle_frames(self) -> Frames:
         a, b, c = (self.unit_points.take(corner, axis=0) for corner in self.triangles.T)
-        doubled = np.cross(b - a, c - a)
+        doubled = cross_rows(b - a, c - a)
         return Frames((a + b + c) / 3, unit(doubled), lengths(doubled) / 2)
 
     @cached_property
@@ -235,7 +236,10 @@ class Surface:
 
 def per_side(front: AnyArray, back: AnyArray) -> AnyArray:
     """Interleave per-face values into per-side values."""
-    return np.stack([front, back], axis=1).reshape(-1, *front.shape[1:])
+    sides = np.empty((2 * len(front), *front.shape[1:]), np.result_type(front, back))
+    sides[0::2] = front
+    sides[1::2] = back
+    return sides
 
 
 def with_backs_first(ranks: Int64s, call: Int64s, faces: Mask) -> Int64s:

@@ -6,10 +6,12 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
-from functools import partial
+from functools import cache, partial
 from itertools import accumulate, pairwise
 from operator import mul
 from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
 
 Result = TypeVar("Result")
 Item = TypeVar("Item")
@@ -19,6 +21,7 @@ Item = TypeVar("Item")
 Work: TypeAlias = Generator[float, None, Result]
 
 MOST_THREADS = 4
+_LONG_SLICE = 0.25  # seconds; a signal may have to wait this long for the other threads
 
 
 class Cores:
@@ -61,10 +64,20 @@ def step_size() -> float:
     return 1.0 if _Slice.seconds else 0.25
 
 
+@cache
+def _keep_freed_memory() -> None:
+    """Stop glibc from returning each temporary array's pages, which takes a fifth of the time.
+
+    It keeps as much as twice the largest block that it has freed, for blocks of up to 32 MB.
+    """
+    np.empty(31 << 20, np.uint8)
+
+
 def run_to_end(work: Work[Result], on_progress: Callable[[float], None] | None = None) -> Result:
     """Run work to its end."""
+    _keep_freed_memory()
     work = monotonic_progress(work)
-    with slice_length(0.5):
+    with slice_length(_LONG_SLICE):
         while True:
             try:
                 done = next(work)
@@ -127,6 +140,12 @@ def run_serial(
 def without_progress(work: Work[Result]) -> Work[Result]:
     """Work that is too short to count toward progress, but that can still be stopped."""
     return _within(work, 0, 0)
+
+
+def already_done(result: Result) -> Work[Result]:
+    """Wrap a result as work."""
+    yield from ()
+    return result
 
 
 def monotonic_progress(work: Work[Result]) -> Work[Result]:

@@ -145,8 +145,10 @@ def describe(document: Document, stream: Stream, bounded: bool = False) -> int:
     if stream.normalized:
         entry["normalized"] = True
     if bounded or "min" in stream.entry:
-        finite = np.nan_to_num(values)
-        entry.update(min=finite.min(axis=0).tolist(), max=finite.max(axis=0).tolist())
+        columns = np.ascontiguousarray(values.T)  # numpy is slow to reduce along a long first axis
+        if not np.isfinite(columns).all():
+            columns = np.nan_to_num(columns)
+        entry.update(min=columns.min(axis=1).tolist(), max=columns.max(axis=1).tolist())
     index = document.add("accessors", entry)
     if stream.accessor is not None:
         document.successors[index] = stream.accessor
@@ -167,9 +169,11 @@ def add_attribute(
             _store_sparse(document, entry, used, values)
             return index
     stride = -(-rows.shape[1] // 4) * 4
-    padded = np.pad(rows, ((0, 0), (0, stride - rows.shape[1])))
-    spaced = {"byteStride": stride} if stride != rows.shape[1] else {}
-    entry["bufferView"] = document.add_view(padded.tobytes(), target=ARRAY_BUFFER, **spaced)
+    spaced = {}
+    if padding := stride - rows.shape[1]:
+        rows = np.pad(rows, ((0, 0), (0, padding)))
+        spaced["byteStride"] = stride
+    entry["bufferView"] = document.add_view(rows.tobytes(), target=ARRAY_BUFFER, **spaced)
     if like is not None:
         source = stream.entry.get("bufferView")
         filtered = None if source is None else refiltered(document, source, values)

@@ -15,7 +15,7 @@ from ..paths import folded, holds_copy_of, identity, relative_or_absolute
 from . import codecs
 from .document import Document, View
 from .model import GltfModel
-from .reader import local_file, read_document, read_json
+from .reader import local_file, may_name_files, read_document, read_json
 from .writer import as_binary, as_text
 
 _OUR_PROPERTIES = "transparency_sort"  # how the names of the add-on's custom properties begin
@@ -53,6 +53,8 @@ class GltfFile(ModelFile):
 
     @staticmethod
     def referenced_files(path: Path) -> list[Path]:
+        if not may_name_files(path):
+            return []
         root, _, _ = read_json(path)
         entries = *root.get("buffers", ()), *root.get("images", ())
         return [file for entry in entries if (file := local_file(path, entry.get("uri")))]
@@ -67,7 +69,9 @@ class GltfFile(ModelFile):
             shutil.copyfile(self._path, destination.draft)
         else:
             _embed_images(self._document)
-            destination.draft.write_bytes(as_binary(self._document))
+            pieces = as_binary(self._document)
+            with destination.draft.open("wb") as file:
+                file.writelines(pieces)
 
     def _is_unchanged_binary(self) -> bool:
         if self._state() != self._as_read or self.referenced_files(self._path):

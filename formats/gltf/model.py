@@ -61,13 +61,13 @@ class GltfModel(Model):
         self._depth_passes = DepthPasses(document)
         self._to_cull: list[Json] = []
         self._made_opaque: set[frozenset[int]] = set()  # the origins of those materials
-        self._restrictions = Restrictions(document, nodes.parents_of(document))
+        self.parents = nodes.parents_of(document)
+        self._restrictions = Restrictions(document, self.parents)
         self._read_nodes()
 
     def _read_nodes(self) -> None:
         self._meshes: dict[int, Mesh] = {}
         self._frames: list[tuple[list[Json], Floats]] | None = None
-        self.parents = nodes.parents_of(self.document)
         entries = self.document.all("nodes")
         self.world = nodes.world_matrices(entries, self.parents)
         shown = nodes.shown_nodes(self.document, self.parents)
@@ -240,11 +240,12 @@ class GltfModel(Model):
 
     def morphs(self, mesh_node: MeshNode) -> Iterator[Floats]:
         node = self._entry(mesh_node)
-        count = target_count(self.document, node)
-        for target in range(count):
-            weights = [*self._weights(node), *[0.0] * count][:count]
-            weights[target] = 1.0
-            yield self._points(mesh_node, {**node, "weights": weights}, self.world)
+        if not (count := target_count(self.document, node)):
+            return
+        weights = [*self._weights(node), *[0.0] * count][:count]
+        joints = self._joints(node, self.world)
+        blocks = [nodes.morphs(block, weights, joints) for block in self.mesh(mesh_node).blocks]
+        yield from map(np.vstack, zip(*blocks, strict=True))
 
     def set_layers(self, mesh_node: MeshNode, layers: FaceLayers) -> bool:
         mesh = self.mesh(mesh_node)
@@ -432,4 +433,5 @@ class GltfModel(Model):
         self._pruner.prune()
         self._pruner = Pruner(self.document)
         self._to_cull = []
+        self.parents = nodes.parents_of(self.document)
         self._read_nodes()

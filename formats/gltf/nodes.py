@@ -1,10 +1,10 @@
 """Where nodes are, and where skins and morph targets put their vertices."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ...sorting.arrays import Floats, unit
+from ...sorting.arrays import Floats, Int64s, unit
 from . import accessors
 from .document import Document
 from .primitives import Geometry
@@ -13,6 +13,7 @@ from .schema import INSTANCING, Json, extension, invalid
 # From glTF's axes, with Y up, to Blender's.
 Y_UP = np.array([[1, 0, 0, 0], [0, 0, -1, 0], [0, 1, 0, 0], [0, 0, 0, 1]], float)
 AT_REST = {"translation": (0, 0, 0), "rotation": (0, 0, 0, 1), "scale": (1, 1, 1)}
+_ALL = slice(None)
 
 
 def parents_of(document: Document) -> dict[int, int | None]:
@@ -110,6 +111,25 @@ def posed(geometry: Geometry, weights: Sequence[float], joints: Floats | None) -
         return points if joints is None else _skinned(geometry, points, joints)
 
 
+def morphs(geometry: Geometry, weights: Sequence[float], joints: Floats | None) -> Iterator[Floats]:
+    """Yield the posed vertices with one morph target after another at its full weight."""
+    usual = posed(geometry, weights, joints)
+    with np.errstate(all="ignore"):
+        unskinned = _morphed(geometry, "POSITION", weights)
+    for target, weight in enumerate(weights, 1):
+        points = usual.copy()
+        if stream := geometry.streams.get((target, "POSITION")):
+            x, y, z = (stream.values != 0).T
+            rows = np.flatnonzero(x | y | z)
+            moves = stream.with_values(stream.values.take(rows, axis=0)).floats()
+            with np.errstate(all="ignore"):
+                moved = unskinned.take(rows, axis=0) + (1 - weight) * moves
+                if joints is not None and len(rows):
+                    moved = _skinned(geometry, moved, joints, rows)
+            points[rows] = moved
+        yield points
+
+
 def posed_with_normals(
     geometry: Geometry, weights: Sequence[float], joints: Floats | None
 ) -> tuple[Floats, Floats | None]:
@@ -132,12 +152,17 @@ def _morphed(geometry: Geometry, name: str, weights: Sequence[float]) -> Floats:
     return values
 
 
-def _skinned(geometry: Geometry, points: Floats, joints: Floats) -> Floats:
+def _skinned(
+    geometry: Geometry, points: Floats, joints: Floats, rows: Int64s | slice = _ALL
+) -> Floats:
+    """Skin points that stand for these rows of the geometry's vertices."""
     moved = np.zeros_like(points)
     total = np.zeros((len(points), 1))
     for joint_name, weight_name in influence_sets(geometry):
-        weights = geometry.streams[0, weight_name].floats()
-        numbers = np.where(weights != 0, geometry.streams[0, joint_name].values, 0).astype(np.int64)
+        stored = geometry.streams[0, weight_name]
+        weights = stored.with_values(stored.values[rows]).floats()
+        numbers = geometry.streams[0, joint_name].values[rows]
+        numbers = np.where(weights != 0, numbers, 0).astype(np.int64)
         if not 0 <= numbers.min() <= numbers.max() < len(joints):
             raise invalid("a vertex names a joint that its skin does not have")
         for number, weight in zip(numbers.T, weights.T[..., None], strict=True):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...sorting.arrays import AnyArray, Int64s, distinct, int_range, runs
+from ...sorting.arrays import AnyArray, Int64s, distinct, int_range, one_of, runs, value_where
 from ..barycentric_map import BarycentricMap
 from ..draw_list import DrawList, split_count, split_vertices, vertices_of
 from ..engine_traits import EngineTraits
@@ -129,18 +129,16 @@ class MeshPatch:
         the sharers'. Also return the blocks, and how many vertices were split.
         """
         mesh = self._mesh
-        is_sharer = np.isin(mesh.triangle_slot, layout.sharers)
+        is_sharer = one_of(mesh.triangle_slot, layout.sharers)
         slot = np.append(slot, mesh.triangle_slot[is_sharer])
         vertex = np.vstack([vertex, mesh.triangles[is_sharer]])
-        more = 0, len(slot) - len(draw_list.run)
         block_of_slot = np.zeros(max(mesh.block_of) + 1, np.int64)
         block_of_slot[list(mesh.block_of)] = list(mesh.block_of.values())
         block = block_of_slot[slot]
         old_count = int(mesh.first_vertex[-1])
         run_count = int(draw_list.run.max()) + 1
-        group = (2 * block + np.pad(draw_list.is_twin, more)) * run_count + np.pad(
-            draw_list.run, more
-        )
+        group = 2 * block * run_count
+        group[: len(draw_list.run)] += value_where(draw_list.is_twin, run_count) + draw_list.run
         triangles, source, group = split_vertices(vertex, group[:, None])
         copy_block, is_twin = np.divmod(group // run_count, 2)
         added_block = np.searchsorted(mesh.first_vertex, added.sources[:, 0], "right") - 1

@@ -110,9 +110,9 @@ def _triangles(document: Document, primitive: Json, vertices: int) -> Int64s:
             raise invalid(f"accessor {primitive['indices']} cannot hold indices")
         corners = values[:, 0].astype(np.int64)
     mode = primitive.get("mode", TRIANGLES)
-    step = int_range(len(corners) - 2)
     if mode == TRIANGLES:
         return corners[: len(corners) // 3 * 3].reshape(-1, 3)
+    step = int_range(len(corners) - 2)
     if mode == FAN:
         return corners[np.stack([step + 1, step + 2, 0 * step], axis=1)]
     return corners[np.stack([step, step + 1 + step % 2, step + 2 - step % 2], axis=1)]

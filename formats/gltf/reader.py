@@ -67,6 +67,16 @@ def read_json(path: Path) -> tuple[Json, bytes | None, bytes]:
     return check(root), binary, others
 
 
+def may_name_files(path: Path) -> bool:
+    """Say whether a file may hold a URI. Of a .glb, only the text is read, and not parsed."""
+    with path.open("rb") as file:
+        header = file.read(20)
+        if len(header) < 20 or header[:4] != b"glTF":
+            return True
+        text = file.read(min(struct.unpack_from("<I", header, 12)[0], path.stat().st_size))
+    return any(sign in text for sign in (b'"uri"', b"\\u00", b"\0"))
+
+
 def _refuse(text: str) -> NoReturn:
     raise invalid(f"it holds the number {text[:40]}")
 

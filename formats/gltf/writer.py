@@ -9,15 +9,17 @@ from .document import Document, Span
 from .schema import MESHOPT, Json, extension, meshopt_extension
 
 
-def as_binary(document: Document) -> bytes:
+def as_binary(document: Document) -> list[bytes]:
+    """Return the pieces of a .glb, which would take twice the memory if they were joined."""
     buffer = _pack_buffers(document)
-    text = _text(document.json)
-    parts = [_chunk(b"JSON", text, b" "), _chunk(b"BIN\0", buffer, b"\0") if buffer else b""]
-    parts.append(document.other_chunks)
-    size = 12 + sum(map(len, parts))
+    pieces = _chunk(b"JSON", _text(document.json), b" ")
+    if buffer:
+        pieces += _chunk(b"BIN\0", buffer, b"\0")
+    pieces.append(document.other_chunks)
+    size = 12 + sum(map(len, pieces))
     if size >= 2**32:
         raise SortError("A .glb cannot be larger than 4 GB. Write a .gltf.")
-    return b"".join([struct.pack("<4sII", b"glTF", 2, size), *parts])
+    return [struct.pack("<4sII", b"glTF", 2, size), *pieces]
 
 
 def as_text(document: Document, buffer_uri: str) -> tuple[bytes, bytes]:
@@ -35,9 +37,9 @@ def _text(root: Json, indent: int | None = None) -> bytes:
     return text.encode(errors="backslashreplace")  # a lone surrogate comes out as JSON's escape
 
 
-def _chunk(kind: bytes, data: bytes, padding: bytes) -> bytes:
+def _chunk(kind: bytes, data: bytes, padding: bytes) -> list[bytes]:
     padding *= -len(data) % 4
-    return b"".join([struct.pack("<I4s", len(data) + len(padding), kind), data, padding])
+    return [struct.pack("<I4s", len(data) + len(padding), kind), data, padding]
 
 
 def _pack_buffers(document: Document) -> bytes:
@@ -75,15 +77,18 @@ def _joined(spans: list[tuple[Span, Json]]) -> bytes:
     for span, _ in spans:
         source_number.setdefault(id(span.buffer), len(source_number))
     spans.sort(key=lambda item: (source_number[id(item[0].buffer)], item[0].start))
-    buffer = bytearray()
+    pieces: list[bytes | memoryview] = []
+    size = 0
     source = None
     copied_to = 0
     for span, entry in spans:
         if span.buffer is not source or span.start >= copied_to:
-            buffer += bytes((span.start - len(buffer)) % 4)  # accessors stay aligned as they were
+            pieces.append(bytes((span.start - size) % 4))  # accessors stay aligned as they were
+            size += len(pieces[-1])
             source, copied_to = span.buffer, span.start
-        offset = len(buffer) - (copied_to - span.start)
+        offset = size - (copied_to - span.start)
         entry.update(buffer=0, byteOffset=offset, byteLength=span.end - span.start)
-        buffer += memoryview(span.buffer)[copied_to : span.end]
+        pieces.append(memoryview(span.buffer)[copied_to : span.end])
+        size += len(pieces[-1])
         copied_to = max(copied_to, span.end)
-    return bytes(buffer)
+    return b"".join(pieces)

@@ -11,9 +11,9 @@ from ...pipeline.planning import MeshTask, run_tasks
 from ...pipeline.report import ObjectReport, Outcome, prefix_errors, worse_warnings
 from ...sorting.measuring.figures import Figures, measure_surface
 from ...sorting.measuring.scene import SceneFigures, measure_scene
+from ...sorting.morphs import pinned_by_morphs
 from ...sorting.planning.outputs import Exported, plan_for_mesh
 from ...sorting.planning.plan import Plan
-from ...sorting.poses import pinned_by_morphs
 from ...sorting.work import Phases, SortError, Work, run_serial, without_progress
 from ..materials import slots
 from ..materials.culled_copies import culled_by_us

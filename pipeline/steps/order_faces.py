@@ -11,13 +11,13 @@ from ...formats.draw_list import draw_list_of
 from ...formats.mesh_data import MeshData
 from ...formats.model import Model, PatchResult
 from ...formats.surface_mapping import SurfaceMapping, backs_by_material, closed_faces, map_slots
-from ...sorting.arrays import Floats, Mask, distinct, transformed
+from ...sorting.arrays import Floats, Mask, distinct, one_of, transformed
 from ...sorting.draw_call_order import DrawCallOrder, box_centres
+from ...sorting.morphs import pinned_by_morphs
 from ...sorting.opacity import with_opacity
 from ...sorting.planning.outputs import plan_for_file
 from ...sorting.planning.plan import Plan
 from ...sorting.planning.view_orders import ViewOrders
-from ...sorting.poses import pinned_by_morphs
 from ...sorting.surface import Surface
 from ...sorting.work import Work, without_progress
 from ..asset import Asset
@@ -104,7 +104,7 @@ def _twin_whole_materials(
             record = groups[k][0]
             record.options = replace(record.options, twins="always")
             tasks.append((yield from _task(asset, record, sources[k].mapping, len(groups))))
-        for k, planned in zip(again, (yield from run_tasks(tasks)), strict=True):
+        for k, planned in zip(again, (yield from run_tasks(tasks, known=asset.plans)), strict=True):
             plans[k] = planned
 
 
@@ -142,7 +142,7 @@ def _read(asset: Asset, record: ObjectRecord) -> _Source:
     if options.uses_real_alpha:
         surface = with_opacity(surface, asset.model.opacity(node, slots), mapping.corners)
         hiding = [k for k, material in enumerate(node.materials) if material.hides]
-        opaque = np.isin(mesh.slot, hiding) & ~np.isin(mesh.slot, slots)
+        opaque = one_of(mesh.slot, set(hiding) - set(slots))
         occluders = gather_occluders(node.name, mesh, opaque, options, asset.occluders.__getitem__)
         surface = replace(surface, occluders=occluders)
     surface = replace(surface, call_order=_separate_call_order(asset, record, mesh))
@@ -172,7 +172,7 @@ def _with_twinnable_backs(
         record.options = replace(record.options, twins="never")
     source.two_sided_slots = two_sided - obstacles.keys() if record.options.may_twin else two_sided
     source.has_other_backs = source.two_sided_slots != two_sided
-    surface = surface.without_backs(~np.isin(surface.slot, list(source.two_sided_slots)))
+    surface = surface.without_backs(~one_of(surface.slot, source.two_sided_slots))
     # A glTF file that we did not export must show what it did, doubled faces included.
     if asset.scene and (record.options.may_twin or materials[record.slots[0]].bare):
         backed = backs_by_material(record.node, surface)
@@ -203,10 +203,15 @@ def _task(
     node = record.node
     options = record.options
     target = asset.job.options.target
-    pinned = yield from pinned_by_morphs(
-        mapping.surface, map(mapping.in_world, asset.model.morphs(node))
+    surface = mapping.surface
+    key = (
+        node.index,
+        digest_of([surface.points, surface.triangles, surface.two_sided, surface.slot]),
     )
-    surface = replace(mapping.surface, pinned=pinned)
+    if key not in asset.plans:
+        morphs = map(mapping.in_world, asset.model.morphs(node))
+        asset.plans[key] = yield from pinned_by_morphs(surface, morphs)
+    surface = replace(surface, pinned=asset.plans[key])
     settings = options.settings_for(surface, asset.views(record, surface))
     protects = settings.protect_order or (target.reorders and not record.is_restricted)
     also_backs_first = target.also_backs_first and not node.is_always_culled
@@ -222,11 +227,12 @@ def _task(
     own_space = None
     if options.view_orders and asset.format.stores_view_orders and node.instances is None:
         own_space = asset.model.own_space(node)
-    task = task_for(asset, record, surface, partial(plan_for_file, surface, settings, own_space))
-    if len(surface.slots) < 2:
-        settings = replace(settings, draw_calls=0)
-    drawn = surface.points, surface.triangles, surface.two_sided, surface.slot
-    return replace(task, lasting_key=(node.index, digest_of(drawn), settings, own_space is None))
+    calls = settings.draw_calls if len(surface.slots) > 1 else 0
+    lasting_key = key, replace(settings, draw_calls=calls)
+    known, _ = asset.plans.get((lasting_key, False), (None, None))
+    begin = partial(plan_for_file, surface, settings, own_space, known)
+    task = task_for(asset, record, surface, begin)
+    return replace(task, lasting_key=(lasting_key, own_space is not None))
 
 
 def _needs_patch(group: list[ObjectRecord], plan: Plan) -> bool:

@@ -10,14 +10,14 @@ import numpy as np
 
 from ..arrays import Floats, Int64s, compact, ranks_of
 from ..learning.graph import Graph, groups_of, inherit
-from ..learning.patches import PatchTree, patch_tree
+from ..learning.patches import PatchTree, faces_alone, patch_tree
 from ..learning.search import MOST_EXTRA_EFFORT, Search
+from ..learning.tiny_graphs import MOST_NODES, best_of_several_descents
 from ..learning.votes import tally
 from ..measuring.figures import error_by_side
 from ..measuring.rays import RaySample, cast
 from ..surface import per_side, tied
-from ..work import Phases, Work, loop_phases, run_pair, run_serial, without_progress
-from . import topological
+from ..work import Phases, Work, already_done, loop_phases, run_pair, run_serial, without_progress
 from .center import outwardness
 from .interface import Order, Task
 
@@ -34,8 +34,6 @@ MANY_MESHES, EFFORT_BY_SIZE = 16, ((200, 700), (0.25, 1))
 MOST_FOR_POSES = 4
 # The coarse stage makes do with every other batch of rays, if there are this many.
 MANY_BATCHES = 8
-# Below this error (percent) and size, the exact plane test is worth a try: rays miss slivers.
-NEARLY_PERFECT, EXACT_TRIANGLES = 0.02, 3_000
 
 
 @dataclass(frozen=True)
@@ -72,7 +70,8 @@ def order(task: Task, preset: Preset | None = None) -> Work[Order]:
     views = task.settings.views
     hits = int(preset.hits * share * more**0.7)
     rays = cast(surface, views, preset.cameras * more, hits, LEARNING_SEED, real=True)
-    tree, sample = yield from _PHASES("cast", run_pair(patch_tree(surface), rays, 0.2))
+    merging = already_done(faces_alone(surface)) if _is_tiny(task) else patch_tree(surface)
+    tree, sample = yield from _PHASES("cast", run_pair(merging, rays, 0.2))
     if task.settings.twins == "never" and surface.two_sided.any():
         return (yield from _PHASES("learn", _without_twins(task, preset, sample, tree)))
     return (yield from _PHASES("learn", _learn(_Learner(task, preset, sample, tree))))
@@ -89,8 +88,11 @@ def _without_twins(task: Task, preset: Preset, sample: RaySample, tree: PatchTre
 
 def _learn(learner: "_Learner") -> Work[Order]:
     coarse = yield from _STAGES("coarse", learner.coarse())
-    ranks = yield from _STAGES("fine", learner.refined(coarse))
-    alternatives = yield from without_progress(learner.alternatives(ranks))
+    ranks = coarse
+    if not _is_tiny(learner.task):
+        ranks = yield from _STAGES("fine", learner.refined(coarse))
+    # Integers sort faster.
+    alternatives = [ranks_of(((learner.outwardness + 2) * 2**30).astype(np.int64))]
     # Then the fine stage has no new detail to offer, and only trades a little error for calm.
     if learner.tallies_once and ranks is not coarse:
         alternatives.append(coarse)
@@ -100,6 +102,11 @@ def _learn(learner: "_Learner") -> Work[Order]:
 def _effort_share(task: Task) -> float:
     is_crowded = task.settings.meshes > MANY_MESHES and task.settings.quality != "best"
     return float(np.interp(len(task.surface.triangles), *EFFORT_BY_SIZE)) if is_crowded else 1.0
+
+
+def _is_tiny(task: Task) -> bool:
+    """Say whether a mesh among many has so few faces that it needs neither patches nor stages."""
+    return 2 * task.surface.face_count <= MOST_NODES and _effort_share(task) < 1
 
 
 class _Learner:
@@ -132,15 +139,21 @@ class _Learner:
         start = inherit(node, guess if self.task.start is None else self.task.start)
         graph = yield from _SEARCH_PHASES("tally", self._tally(some, node, start[node]))
         self._by_face = (graph, node) if self.tallies_once else None
+        if _is_tiny(self.task) and not graph.cost(start):
+            return ranks_of(start[node], self.walk)
         by_islands = _by_islands(graph, node, self._nodes(self.tree.level(0)), guess)
         if not graph.cost(by_islands):
             return ranks_of(by_islands[node], self.walk)
+        found = yield from _SEARCH_PHASES("search", self._searches(graph, start))
+        return ranks_of(min([by_islands, *found], key=graph.cost)[node], self.walk)
+
+    def _searches(self, graph: Graph, start: Int64s) -> Work[list[Int64s]]:
+        if _is_tiny(self.task):
+            return [best_of_several_descents(graph, start, self.random)]
         search = Search(graph, self.random)
-        heats = [COARSE_HEAT * (1, 3, 10)[index % 3] for index in range(preset.starts)]
-        searches = [search.anneal(start, preset.sweeps, heat, self.effort) for heat in heats]
-        found = yield from _SEARCH_PHASES("search", run_serial(searches))
-        results = [by_islands, *map(graph.peeled, found)]
-        return ranks_of(min(results, key=graph.cost)[node], self.walk)
+        heats = [COARSE_HEAT * (1, 3, 10)[index % 3] for index in range(self.preset.starts)]
+        searches = [search.anneal(start, self.preset.sweeps, heat, self.effort) for heat in heats]
+        return list(map(graph.peeled, (yield from run_serial(searches))))
 
     def refined(self, ranks: Int64s) -> Work[Int64s]:
         """Split the patches that still show error, and search on."""
@@ -173,16 +186,6 @@ class _Learner:
         annealing = search.anneal(inherit(node, ranks), sweeps, FINE_HEAT, self.effort)
         found = yield from _SEARCH_PHASES("search", annealing)
         return ranks_of(graph.peeled(found)[node], self.walk)
-
-    def alternatives(self, ranks: Int64s) -> Work[list[Int64s]]:
-        """Return other orders that may do better on rays that nobody has learned from."""
-        # Integers sort faster.
-        found = [ranks_of(((self.outwardness + 2) * 2**30).astype(np.int64))]
-        if len(self.task.surface.triangles) <= EXACT_TRIANGLES:
-            error = yield from self._error_by_side(ranks)
-            if error.sum() < NEARLY_PERFECT:
-                found.append((yield from topological.order(self.task)).ranks)
-        return found
 
 
 class _TiedLearner(_Learner):

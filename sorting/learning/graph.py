@@ -14,12 +14,15 @@ from ..arrays import (
     mean_by,
     ranks_of,
     run_heads,
+    running_count,
     runs,
     sort_in_place,
     sort_with_order,
     starts_of,
     sum_by,
 )
+
+_FEW_VOTES_A_PAIR = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +39,7 @@ class Graph:
         cls, nodes: int, under: Int64s, over: Int64s, weight: Floats, nearly_sorted: bool = False
     ) -> "Graph":
         """Add up votes. Opposed votes cancel, since no order can please both."""
-        if not (apart := under != over).all():
+        if len(apart := np.flatnonzero(under != over)) < len(under):
             under, over, weight = under[apart], over[apart], weight[apart]
         if not len(weight):
             return cls(nodes, int_range(0), int_range(0), weight.astype(np.float32))
@@ -49,14 +52,26 @@ class Graph:
         sort_in_place(keys, nearly_sorted)
         signed = (keys.astype(np.uint32) << (32 - weight_bits)).view(np.float32)
         keys >>= weight_bits
-        starts = np.flatnonzero(run_heads(keys))
-        net = np.add.reduceat(signed, starts)
-        decided = np.flatnonzero(net)
+        heads = run_heads(keys)
+        starts = np.flatnonzero(heads)
+        if len(keys) < _FEW_VOTES_A_PAIR * len(starts):  # reduceat is slow on short runs
+            net = np.bincount(running_count(heads), signed)[1:].astype(np.float32)
+        else:
+            net = np.add.reduceat(signed, starts)
+        decided = np.flatnonzero(net != 0)
         net = net[decided]
         pairs = keys[starts[decided]]
         low, high = pairs >> shift, pairs & ((1 << shift) - 1)
         swap = (high - low) * (net < 0)
         return cls(nodes, low + swap, high - swap, np.abs(net))
+
+    @classmethod
+    def from_table(cls, votes: Floats) -> "Graph":
+        """Take a table of the votes for drawing each row's node before each column's."""
+        net = (votes - votes.T).astype(np.float32).ravel()
+        pairs = np.flatnonzero(net > 0)
+        under = pairs // len(votes)
+        return cls(len(votes), under, pairs - under * len(votes), net[pairs])
 
     @classmethod
     def sum_of(cls, graphs: "list[Graph]") -> "Graph":
@@ -90,7 +105,7 @@ class Graph:
         covers come off the top. The cost never rises.
         """
         bottom = _layer_by_layer(self.nodes, self.under, self.over)
-        rest = bottom[self.under] == self.nodes
+        rest = np.flatnonzero(bottom[self.under] == self.nodes)
         top = _layer_by_layer(self.nodes, self.over[rest], self.under[rest])
         return ranks_of(bottom, -top, ranks)
 
@@ -111,10 +126,11 @@ def _layer_by_layer(nodes: int, source: Int64s, target: Int64s) -> Int64s:
     """Return each node's longest path from one without incoming edges, or `nodes` after a cycle."""
     layer = np.full(nodes, nodes, np.int64)
     waiting = np.bincount(target, minlength=nodes)
+    if not len(free := np.flatnonzero(waiting == 0)):
+        return layer
     degree = np.bincount(source, minlength=nodes)
     first_edge = starts_of(degree)
     target = target[sort_with_order(source).order]
-    free = np.flatnonzero(waiting == 0)
     depth = 0
     while len(free):
         layer[free] = depth

@@ -80,6 +80,11 @@ class PatchTree:
         return rank
 
 
+def faces_alone(surface: Surface) -> PatchTree:
+    """Return the tree in which no faces merge."""
+    return PatchTree([int_range(surface.face_count)], np.zeros((2, 0), np.int64))
+
+
 def patch_tree(surface: Surface) -> Work[PatchTree]:
     """Merge until each smooth island is one patch. Patches stay within one draw call."""
     centre, normal, area = surface.face_frames

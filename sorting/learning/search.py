@@ -1,11 +1,11 @@
 """Local search for the cheapest order of a graph: each node moves to its best place in turn."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache
 
 import numpy as np
 
-from ..arrays import Floats, Int64s, int_range, inverse, sort_with_order, starts_of
+from ..arrays import Floats, Int64s, int_range, inverse, sort_with_order, starts_of, sum_by
 from ..work import Work
 from .graph import Graph
 
@@ -14,9 +14,13 @@ BLOCK_SHARE = 0.08
 BLOCK_CELLS = 24_000
 # Places are whole numbers up to this, spread out so that there is room between any two.
 LAST_PLACE = 1 << 30
-NOISE_SPREAD = 50_000
+# Gains are whole numbers, which numpy adds up five times as fast. This is a node's most in all,
+# and it leaves room in 32 bits for the cohesion and the noise.
+MOST_LOAD = 1 << 29
+NOISE_VALUES = 4 * BLOCK_CELLS
 # How strongly a node follows this many of the nodes that it touches. Below 1, no edge turns round.
 COHESION, COMPANIONS = 0.25, 4
+_PULL_DIVISOR = round(COMPANIONS / COHESION)
 # Graphs with fewer edges than this are cheap to sweep, and get up to this many times the sweeps.
 SMALL_GRAPH, MOST_EXTRA_EFFORT = 100_000, 6
 # Annealing ends at this share of the heat it began with.
@@ -27,11 +31,17 @@ FINAL_HEAT = 0.05
 class _Block:
     """A block holds nodes of about equal degree, each with a padded row of neighbours."""
 
+    span: slice  # of the search's queue
     nodes: Int64s
     degree: Int64s
     neighbour: Int64s  # (nodes, width)
-    gain_bits: Int64s  # (nodes, width) the float32 gain of passing that neighbour, as int64
+    gain_bits: Int64s  # (nodes, width) the int32 gain of passing that neighbour, as int64
     row_start: Int64s  # (nodes,) flat index of each row
+
+
+@cache
+def _gumbel_noise() -> Floats:
+    return np.random.default_rng(0).gumbel(size=NOISE_VALUES).astype(np.float32)
 
 
 class Search:
@@ -53,36 +63,41 @@ class Search:
         owner, order = sort_with_order(np.concatenate([graph.over, graph.under]))
         # The extra last entry pads the rows: a neighbour past the end, worth nothing.
         neighbour = np.append(np.concatenate([graph.under, graph.over])[order], self.nodes)
-        gain = np.append(np.concatenate([graph.weight, -graph.weight])[order], np.float32(0))
-        gain_bits = gain.astype(np.float32).view(np.uint32)
+        loads = sum(sum_by(end, graph.weight, self.nodes) for end in (graph.over, graph.under))
+        scale = MOST_LOAD / max(float(np.max(loads)), 1e-30)
+        weight = np.ceil(graph.weight * np.float64(scale)).astype(np.int32)
+        gain = np.append(np.concatenate([weight, -weight])[order], np.int32(0))
+        gain_bits = gain.view(np.uint32).astype(np.int64)
         degree = np.bincount(owner, minlength=self.nodes)
         first_edge = starts_of(degree)
-        self.typical_load = 2 * float(graph.weight.sum()) / max(int(np.count_nonzero(degree)), 1)
+        self.typical_load = scale * float(np.sum(loads)) / max(int(np.count_nonzero(degree)), 1)
+        self.first_border = starts_of(self.border_count)
 
-        self.extra_effort = float(
-            np.clip(SMALL_GRAPH / (len(graph.weight) + 1), 1, MOST_EXTRA_EFFORT)
-        )
+        self.extra_effort = min(max(SMALL_GRAPH / (len(graph.weight) + 1), 1), MOST_EXTRA_EFFORT)
 
         queue = np.argsort(-degree * random.uniform(0.9, 1.1, self.nodes), kind="stable")
         queue = queue[degree[queue] > 0]
+        self.queue = queue
         self.blocks: list[_Block] = []
         most_rows = int(len(queue) * BLOCK_SHARE) + 1
-        while len(queue):
-            rows = int(np.clip(BLOCK_CELLS // degree[queue[0]], 1, most_rows))
-            nodes, queue = queue[:rows], queue[rows:]
-            column = int_range(-1, degree[nodes].max() + 1)
-            edge = np.where(column < degree[nodes, None], first_edge[nodes, None] + column, -1)
+        start = 0
+        while start < len(queue):
+            rows = min(max(BLOCK_CELLS // int(degree[queue[start]]), 1), most_rows)
+            nodes = queue[start : start + rows]
+            own_degree = degree[nodes]
+            column = int_range(-1, own_degree.max() + 1)
+            edge = (first_edge[nodes, None] + (column + 1)) * (column < own_degree[:, None]) - 1
             edge[:, 0] = -1
             row = neighbour[edge]
             row[:, 0] = self.nodes + 1  # a neighbour before the start
             row_start = int_range(len(nodes)) * len(column)
-            bits = gain_bits[edge].astype(np.int64)
-            self.blocks.append(_Block(nodes, degree[nodes], row, bits, row_start))
-
-    @cached_property
-    def noise(self) -> Floats:
+            span = slice(start, start + rows)
+            self.blocks.append(_Block(span, nodes, own_degree, row, gain_bits[edge], row_start))
+            start += rows
         widest = max((block.neighbour.size for block in self.blocks), default=0)
-        return self.random.gumbel(size=widest + NOISE_SPREAD).astype(np.float32)
+        self.noise_spread = min(2 * widest, NOISE_VALUES // 2) + 1
+        table, needed = _gumbel_noise(), widest + self.noise_spread
+        self.noise = table[:needed] if needed <= len(table) else np.resize(table, needed)
 
     def anneal(
         self, ranks: Int64s, sweeps: int, heat: float, effort: float = MOST_EXTRA_EFFORT
@@ -110,40 +125,55 @@ class Search:
         best gap, which makes room for others, or in the middle, which is safest for unseen rays.
         Gently, it goes at most twice as far as it must.
         """
-        noise = self.noise * np.float32(heat * self.typical_load) if heat else None
-        spaced = (ranks + 1) * (LAST_PLACE // (self.nodes + 1))
-        place = np.append(spaced, [LAST_PLACE, 0]) << 32
-        within = (
-            np.full(self.nodes, 0.5, float)
-            if centred
-            else self.random.uniform(0.02, 0.98, self.nodes)
-        )
-        pick = self.random.random((COMPANIONS, self.nodes)) * self.border_count
-        companions = self.adjoining[starts_of(self.border_count) + pick.astype(np.int64)]
-        pull = np.where(self.border_count > 0, np.float32(COHESION), np.float32(0))[:, None]
-        for index in self.random.permutation(len(self.blocks)):
+        random = self.random
+        noise = None
+        if heat:
+            noise = (self.noise * np.float32(heat * self.typical_load)).astype(np.int32)
+        place = np.zeros(self.nodes + 2, np.int64)
+        place[: self.nodes] = (ranks + 1) * (LAST_PLACE // (self.nodes + 1)) << 32
+        place[self.nodes] = LAST_PLACE << 32
+        count = len(self.queue)
+        within = np.full(count, 0.5, float) if centred else random.uniform(0.02, 0.98, count)
+        companions = self._companions()
+        turns = random.permutation(len(self.blocks)).tolist()
+        shifts = random.integers(self.noise_spread, size=len(turns), dtype=np.int64).tolist()
+        for index, shift in zip(turns, shifts, strict=True):
             block = self.blocks[index]
             # Place in the high half and gain in the low half: one sort orders both.
-            keys = place.take(block.neighbour)
+            keys = place[block.neighbour]
             keys |= block.gain_bits
             keys.sort(axis=1)
-            gain = keys.view(np.float32)[:, ::2]
-            if len(self.adjoining) > 1:
+            halves = keys.view(np.int32)
+            gain = halves[:, ::2]
+            if companions is not None:
                 # Edges on which adjoining nodes take the same side count more, the others less.
                 # That draws the errors together into slabs, and evens out the noise of the rays.
-                passed = keys < place[companions[:, block.nodes], None]  # (companion, node, edge)
-                lead = 2 * passed.view(np.int8).sum(axis=0, dtype=np.int8) - COMPANIONS
-                gain = gain + np.abs(gain) * lead * (pull[block.nodes] / COMPANIONS)
-            gain_so_far = np.cumsum(gain, axis=1, dtype=gain.dtype)
+                passed = keys < place[companions[:, block.span], None]  # (companion, node, edge)
+                lead = np.add.reduce(passed.view(np.int8), axis=0, dtype=np.int8)
+                lead += lead - COMPANIONS
+                gain = gain.copy()
+                gain += np.abs(gain) // _PULL_DIVISOR * lead
+            gain_so_far = np.add.accumulate(gain, axis=1, dtype=np.int32)
             if noise is not None:
-                start = self.random.integers(NOISE_SPREAD)
-                gain_so_far += noise[start : start + keys.size].reshape(keys.shape)
+                gain_so_far += noise[shift : shift + keys.size].reshape(keys.shape)
             best = block.row_start + np.minimum(gain_so_far.argmax(axis=1), block.degree)
-            low, high = keys.take(best) >> 32, keys.take(best + 1) >> 32
-            landing = low + (high - low) * within[block.nodes]
+            places = halves.ravel()[1::2]
+            low, high = places[best], places[1:][best]
+            landing = low + (high - low) * within[block.span]
             if gently:
                 here = place[block.nodes] >> 32
                 nearest = here.clip(low, high)
                 landing = landing.clip(nearest - abs(nearest - here), nearest + abs(nearest - here))
             place[block.nodes] = landing.astype(np.int64) << 32
         return inverse(sort_with_order(place[: self.nodes] >> 32).order)
+
+    def _companions(self) -> Int64s | None:
+        """Pick (companion, queue) nodes that each node touches, or return None if none touch."""
+        if len(self.adjoining) == 1:
+            return None
+        count = self.border_count[self.queue]
+        pick = (self.random.random((COMPANIONS, len(count))) * count).astype(np.int64)
+        companions = self.adjoining[self.first_border[self.queue] + pick]
+        # A node without borders gets the start and the end in equal numbers, which cancel out.
+        companions[:, count == 0] = self.nodes + int_range(COMPANIONS)[:, None] % 2
+        return companions

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Floats, Int64s, int_range
+from ..arrays import Floats, Int32s, Int64s, running_count, sum_by
 from ..measuring.figures import SHARES, as_drawn, light, opacity
 from ..measuring.rays import RayHits, RaySample
 from ..work import Work, map_parallel, without_progress
@@ -15,6 +15,9 @@ GOLDEN_RATIO = (1 + 5**0.5) / 2
 FLOOR = 2e-4
 # Clear and hidden hits still vote a little. They say something of the hits that no ray made.
 PLAIN_SHARE = 0.1
+# Up to this many nodes, a table of all their pairs is quicker than sorting the votes.
+FEW_NODES = 512
+_UNITS = np.float32(2**30)  # numpy adds up integers five times as fast
 
 
 def tally(
@@ -27,14 +30,24 @@ def tally(
     """
     nodes = int(node.max()) + 1
 
-    def one_batch(hits: RayHits) -> Graph:
+    def votes_between_nodes(hits: RayHits) -> tuple[Int64s, Int64s, Floats]:
         near, far, weight = votes_of(hits, draw_call)
         if drawn is not None:
             weight = weight * _exposure(hits, drawn, near, far)
         voter = node[hits.side]
-        return Graph.from_votes(nodes, voter[far], voter[near], weight)
+        return voter[far], voter[near], weight
 
-    graphs = yield from map_parallel(one_batch, sample.batches)
+    def as_table(hits: RayHits) -> Floats:
+        under, over, weight = votes_between_nodes(hits)
+        return sum_by(under * nodes + over, weight, nodes**2)
+
+    def as_graph(hits: RayHits) -> Graph:
+        return Graph.from_votes(nodes, *votes_between_nodes(hits))
+
+    if nodes <= FEW_NODES:
+        first, *others = yield from map_parallel(as_table, sample.batches)
+        return Graph.from_table(sum(others, first).reshape(nodes, nodes))
+    graphs = yield from map_parallel(as_graph, sample.batches)
     while len(graphs) > 1:  # a few at a time, to keep slices short and memory low
         groups = [graphs[start : start + 8] for start in range(0, len(graphs), 8)]
         graphs = yield from without_progress(map_parallel(Graph.sum_of, groups))
@@ -63,27 +76,20 @@ def votes_of(hits: RayHits, draw_call: Int64s | None) -> tuple[Int64s, Int64s, F
         alpha = opacity(hits)
         seen = alpha * light(hits, alpha)
         reach = REACH + np.log2(2 * seen + 1e-9)
-    reach = np.clip(reach, 1, REACH)
+    reach = reach.clip(1, REACH)
 
-    padded = np.append(level, 0)
-    nears, fars = [], []
-    near = int_range(len(level))
-    for gap in range(1, REACH + 1):
-        near = near[(padded[gap:].take(near) > 0) & (reach.take(near) >= gap)]
-        nears.append(near)
-        fars.append(near + gap)
+    nears = [
+        np.flatnonzero((level[gap:] >= gap) & (reach[:-gap] >= gap)) for gap in range(1, REACH + 1)
+    ]
+    fars = [near + gap for gap, near in enumerate(nears, 1)]
     weights = [seen[near] for near in nears]
-
-    # Beyond that, each hit votes against one of the layers before it, picked by how much that
-    # shows, on behalf of them all. Otherwise a deep layer could be drawn last at no cost.
-    seen_before = np.cumsum(seen, dtype=float) - seen
-    far = np.flatnonzero(level > REACH)
-    all_before = seen_before[far] - seen_before[far - level[far]]
-    pick = seen_before[far] - all_before * (far * GOLDEN_RATIO % 1)
-    near = (np.searchsorted(seen_before, pick) - 1).clip(far - level[far], far - 1)
-    beyond = far - near > reach[near]
-    near, far = np.concatenate([*nears, near[beyond]]), np.concatenate([*fars, far[beyond]])
-    weight = np.concatenate([*weights, all_before[beyond].astype(np.float32)])
+    if len(deep := np.flatnonzero(level > REACH)):
+        near, weight = _deep_votes(deep, level, seen)
+        beyond = np.flatnonzero(deep - near > reach[near])
+        nears.append(near[beyond])
+        fars.append(deep[beyond])
+        weights.append(weight[beyond])
+    near, far, weight = np.concatenate(nears), np.concatenate(fars), np.concatenate(weights)
 
     weight *= np.float32(0.5) if alpha is None else alpha[far]
     if alpha is not None:
@@ -92,5 +98,20 @@ def votes_of(hits: RayHits, draw_call: Int64s | None) -> tuple[Int64s, Int64s, F
     if draw_call is None:
         return near, far, weight
     call = draw_call[hits.side]
-    same_call = call[near] == call[far]
+    same_call = np.flatnonzero(call[near] == call[far])
     return near[same_call], far[same_call], weight[same_call]
+
+
+def _deep_votes(far: Int64s, level: Int32s, seen: Floats) -> tuple[Int64s, Floats]:
+    """Pick for each deep hit one of the layers before it, by how much that shows.
+
+    The vote has the weight of them all. Otherwise a deep layer could be drawn last at no cost.
+    """
+    units = (seen * _UNITS).astype(np.int64)
+    seen_before = running_count(units) - units
+    first = far - level[far]
+    all_before = seen_before[far] - seen_before[first]
+    share = far * GOLDEN_RATIO
+    pick = seen_before[far] - (all_before * (share - np.floor(share))).astype(np.int64)
+    near = (np.searchsorted(seen_before, pick) - 1).clip(first, far - 1)
+    return near, all_before.astype(np.float32) / _UNITS

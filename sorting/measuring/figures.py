@@ -5,13 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import (
+    AnyArray,
     Floats,
     Int64s,
+    Mask,
     distinct,
     dot_rows,
     int_range,
+    inverse,
     lengths,
     running_count,
+    runs,
     sort_with_order,
     sum_by,
 )
@@ -24,12 +28,15 @@ from .views import Views
 PROBE_SEED = 1
 PROBE_CAMERAS = 48
 # By the number of triangles that show, counting both sides. Few faces need few rays.
-PROBE_HITS = (400, 1_400), (60_000, 200_000)
+PROBE_HITS = (24, 200, 400, 1_400), (12_000, 60_000, 60_000, 200_000)
 # Pairs further apart than this many layers on a ray are not counted; it keeps the count linear.
 PAIR_REACH = 16
 # The share of a pixel's colour that each layer gets at alpha one half, nearest first.
 SHARES: Floats = np.append(0.5 ** int_range(1, 64), 0).astype(np.float32)
 BATCHES_A_SUM = 10
+# Up to this many layers, comparing all pairs on a ray is quicker than sorting them.
+_FEW_LAYERS = 24
+_UNITS = np.float32(2**24)  # numpy adds up integers five times as fast
 MEASURING = Phases(cast=7, score=3)
 
 
@@ -61,25 +68,48 @@ def probe_hits(surface: Surface) -> int:
 
 def as_drawn(hits: RayHits, ranks: Int64s) -> Int64s:
     """Return the hits of each ray in the order in which they end up stacked, last drawn first."""
-    ray = running_count(hits.level == 0)
+    return inverse(int_range(len(hits.side)) + _sinking(hits, ranks))
+
+
+def _sinking(hits: RayHits, ranks: Int64s) -> AnyArray:
+    """Return how many layers deeper than its due each hit ends up. Equal ranks stack by depth."""
     rank = hits.ranks(ranks)
-    top = int(rank.max(initial=0))
-    return sort_with_order(ray * (top + 1) + (top - rank), nearly_sorted=True).order
+    deepest = int(hits.level.max(initial=0))
+    if deepest > _FEW_LAYERS:
+        top = int(rank.max())
+        keys = running_count(hits.level == 0) * (top + 1) + (top - rank)
+        return inverse(sort_with_order(keys, nearly_sorted=True).order) - int_range(len(rank))
+    sinking = np.zeros(len(rank), np.int8)
+    for gap in range(1, deepest + 1):
+        is_swapped = _swapped(hits, rank, gap).view(np.int8)
+        sinking[:-gap] += is_swapped
+        sinking[gap:] -= is_swapped
+    return sinking
 
 
-def _misplaced(hits: RayHits, ranks: Int64s, real: bool) -> Floats:
-    """Return for each hit half the difference between the share of the pixel it gets and is due."""
+def _swapped(hits: RayHits, rank: Int64s, gap: int) -> Mask:
+    """Find the hits that are drawn before the one which lies `gap` layers behind them."""
+    return (rank[gap:] > rank[:-gap]) & (hits.level[gap:] >= gap)
+
+
+def _misplaced(hits: RayHits, ranks: Int64s, real: bool) -> tuple[Int64s, Floats]:
+    """Return the hits that get another share of the pixel than is due, and half the difference."""
+    if not real or hits.is_plain:
+        sinking = _sinking(hits, ranks)
+        moved = np.flatnonzero(sinking != 0)
+        level = hits.level[moved]
+        got, due = (SHARES.take(own, mode="clip") for own in (level + sinking[moved], level))
+        return moved, np.abs(got - due) / 2
+    ray = running_count(hits.level == 0)
+    is_wrong = np.zeros(len(ray) + 1, bool)
+    is_wrong[ray[:-1].compress(_swapped(hits, hits.ranks(ranks), 1))] = True
+    on_wrong_ray = is_wrong[ray]
+    hits = hits.only(on_wrong_ray)
     stacked = as_drawn(hits, ranks)
-    due: Floats
-    given: Floats
-    if real and not hits.is_plain:
-        alpha = opacity(hits)
-        due, given = alpha * light(hits, alpha), alpha[stacked] * light(hits, alpha[stacked])
-    else:
-        due = given = SHARES.take(hits.level, mode="clip")
-    got = np.empty_like(due)
-    got[stacked] = given
-    return np.abs(got - due) / 2
+    alpha = opacity(hits)
+    got = np.empty_like(alpha)
+    got[stacked] = alpha[stacked] * light(hits, alpha[stacked])
+    return np.flatnonzero(on_wrong_ray), np.abs(got - alpha * light(hits, alpha)) / 2
 
 
 def opacity(hits: RayHits) -> Floats:
@@ -90,9 +120,11 @@ def opacity(hits: RayHits) -> Floats:
 
 def light(hits: RayHits, alpha: Floats) -> Floats:
     """Return how much of each hit reaches the eye through the layers before it."""
-    absorbed = np.log1p(-np.minimum(alpha, 0.999), dtype=float)
-    before = np.cumsum(absorbed, dtype=float) - absorbed
-    return np.exp(before - before[int_range(len(alpha)) - hits.level]).astype(np.float32)
+    absorbed = np.log(np.maximum(1 - alpha, np.float32(0.001)), dtype=np.float32)
+    units = (absorbed * -_UNITS).astype(np.int64)
+    before = running_count(units) - units
+    before -= np.maximum.accumulate(before * (hits.level == 0))
+    return np.exp(before.astype(np.float32) / -_UNITS)
 
 
 def blend_error(sample: RaySample, ranks: Int64s, real: bool = False) -> float:
@@ -100,21 +132,28 @@ def blend_error(sample: RaySample, ranks: Int64s, real: bool = False) -> float:
 
     Every layer has alpha one half, unless `real` asks for the sampled alpha and the occluders.
     """
-    return 100 * misplaced_colour(sample, ranks, real) / max(sample.covered, 1)
+    if (key := (hash(ranks.tobytes()), real)) not in sample.known_errors:
+        misplaced = misplaced_colour(sample, ranks, real)
+        sample.known_errors[key] = 100 * misplaced / max(sample.covered, 1)
+    return sample.known_errors[key]
 
 
 def misplaced_colour(sample: RaySample, ranks: Int64s, real: bool = False) -> float:
     """Sum the colour that comes from the wrong layer, in pixels."""
-    return sum(float(_misplaced(hits, ranks, real).sum(dtype=float)) for hits in sample.batches)
+    errors = (error for _, error in (_misplaced(hits, ranks, real) for hits in sample.batches))
+    return sum(float(error.sum(dtype=float)) for error in errors)
 
 
 def error_by_side(sample: RaySample, ranks: Int64s, real: bool = False) -> Work[Floats]:
     """Return each side's part of the blend error, in percent."""
 
     def of_some(start: int) -> Floats:
-        some = sample.batches[start : start + BATCHES_A_SUM]
-        errors = np.concatenate([_misplaced(hits, ranks, real) for hits in some])
-        return sum_by(np.concatenate([hits.side for hits in some]), errors, len(ranks))
+        sides, errors = [], []
+        for hits in sample.batches[start : start + BATCHES_A_SUM]:
+            wrong, error = _misplaced(hits, ranks, real)
+            sides.append(hits.side[wrong])
+            errors.append(error)
+        return sum_by(np.concatenate(sides), np.concatenate(errors), len(ranks))
 
     sums = yield from map_parallel(of_some, range(0, len(sample.batches), BATCHES_A_SUM))
     return 100 * sum(sums, np.zeros(len(ranks))) / max(sample.covered, 1)
@@ -122,12 +161,9 @@ def error_by_side(sample: RaySample, ranks: Int64s, real: bool = False) -> Work[
 
 def error_between(sample: RaySample, ranks: Int64s, group: Int64s) -> float:
     """Return the blend error that would remain if each group of sides were perfect in itself."""
-    total = 0.0
     first_rank = np.full(int(group.max(initial=0)) + 1, len(ranks), np.int64)
     np.minimum.at(first_rank, group, ranks)
-    for hits in sample.batches:  # equal ranks stack by depth
-        total += float(_misplaced(hits, first_rank[group], False).sum(dtype=float))
-    return 100 * total / max(sample.covered, 1)
+    return blend_error(sample, first_rank[group])  # equal ranks stack by depth
 
 
 def score(sample: RaySample, ranks: Int64s, origin: Int64s | None = None) -> Work[Figures]:
@@ -139,12 +175,9 @@ def score(sample: RaySample, ranks: Int64s, origin: Int64s | None = None) -> Wor
         if origin is not None:  # the pieces of a face count as that face
             side = origin[side]
         found = [int_range(0)]
-        far = int_range(len(side))
-        for gap in range(1, PAIR_REACH + 1):
-            if not len(far := far[hits.level[far] >= gap]):
-                break
-            wrong = far[rank[far] > rank[far - gap]]
-            a, b = side[wrong], side[wrong - gap]
+        for gap in range(1, min(PAIR_REACH, int(hits.level.max(initial=0))) + 1):
+            near = np.flatnonzero(_swapped(hits, rank, gap))
+            a, b = side[near], side[near + gap]
             found.append((np.minimum(a, b) << 32 | np.maximum(a, b))[a >> 1 != b >> 1])
         return distinct(np.concatenate(found))
 
@@ -168,10 +201,15 @@ def error_at_crossings(surface: Surface, sample: RaySample, ranks: Int64s) -> fl
         rank = hits.ranks(ranks)
         near = np.flatnonzero((hits.level[1:] > 0) & (rank[1:] > rank[:-1]))
         a, b = hits.side[near] >> 1, hits.side[near + 1] >> 1
+        # Many rays meet the same two faces.
+        pairs, order = sort_with_order(a.astype(np.int64) * surface.face_count + b)
+        starts, counts = runs(pairs)
+        a, b = np.divmod(pairs[starts], surface.face_count)
         crosses = lengths(centre[a] - centre[b]) < np.sqrt(area[a]) + np.sqrt(area[b])
         for own, other in (a, b), (b, a):
-            corners = surface.unit_points[surface.triangles[first_triangle[own]]]
-            heights = dot_rows(corners - centre[other, None], normal[other, None])
-            crosses &= (heights.min(axis=1) < -COINCIDENT) & (heights.max(axis=1) > COINCIDENT)
-        total += float(SHARES.take(hits.level[near[crosses]], mode="clip").sum()) / 2
+            corners = surface.unit_points[surface.triangles[first_triangle[own]].T]
+            heights = dot_rows(corners - centre[other], normal[other])
+            crosses &= (heights.min(axis=0) < -COINCIDENT) & (heights.max(axis=0) > COINCIDENT)
+        crossing = near[order[crosses.repeat(counts)]]
+        total += float(SHARES.take(hits.level[crossing], mode="clip").sum()) / 2
     return 100 * total / max(sample.covered, 1)

@@ -1,6 +1,7 @@
 """Cast test rays through a surface and list the layers that each one sees."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Hashable
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,8 @@ from ..arrays import (
     dot_rows,
     int_range,
     lengths,
+    places_in_runs,
+    run_heads,
     running_count,
     runs,
     unit,
@@ -49,13 +52,13 @@ class RayHits:
     def only(self, kept: Mask) -> "RayHits":
         """Keep some whole rays. They still count as a share of all that were covered."""
         arrays: dict[str, Any] = {
-            k: v[kept] for k, v in vars(self).items() if isinstance(v, np.ndarray)
+            k: v.compress(kept, axis=0) for k, v in vars(self).items() if isinstance(v, np.ndarray)
         }
         return replace(self, **arrays)
 
     def ranks(self, by_side: Int64s) -> Int64s:
         """Return the rank at which each hit is drawn."""
-        ranks = by_side.take(self.side)
+        ranks = by_side[self.side]
         return ranks if self.lift is None else ranks + self.lift * (int(by_side.max()) + 1)
 
     @property
@@ -71,6 +74,8 @@ class RaySample:
     batches: list[RayHits]
     decals: Int64s  # (n, 2) coincident sides, the one drawn earlier first
     directions: Floats | None = None  # (views, 3) from the centre toward each, if asked for
+    # The planner asks for the error of one order many times. The keys are hashes of the ranks.
+    known_errors: dict[Hashable, float] = field(default_factory=dict, init=False)
 
     def seen_from(self, views: Mask) -> "RaySample":
         parts = (hits.only(views[hits.view]) for hits in self.batches)
@@ -236,6 +241,7 @@ def _ray_hits(
     blocks = fragments.triangle >= len(surface.triangles)
     face = surface.face.take(fragments.triangle, mode="clip")
     one_sided = ~surface.two_sided[face]
+    front = (2 * face).astype(np.int32)
     sources = []
     sides = []
     levels = []
@@ -245,20 +251,21 @@ def _ray_hits(
     ends = [False, True] if reversible else [False]
     for reverse in ends:
         from_behind = fragments.is_back != reverse
-        side = 2 * face + from_behind
+        side = front + from_behind
         index = np.flatnonzero(~(blocks | (one_sided & from_behind)))
         if reverse:
             index = index[::-1]
-        starts, counts = runs(fragments.pixel[index])
-        covered += len(starts)
-        level = int_range(len(index)) - np.repeat(starts, counts)
-        layered = np.repeat(counts > 1, counts)
-        index, level = index[layered], level[layered]
+        is_first = run_heads(fragments.pixel[index])
+        covered += int(np.count_nonzero(is_first))
+        is_layered = ~is_first
+        is_layered[:-1] |= ~is_first[1:]
+        layered = np.flatnonzero(is_layered)
+        index, level = index[layered], places_in_runs(is_first[layered])
         decals.append(_stack_decals(surface, fragments, side, index, level, backs_below))
         if surface.layer is not None:  # what the artist put on top counts as the nearest
             index = index[np.lexsort((-surface.layer[face[index]], running_count(level == 0)))]
         sources.append(index)
-        sides.append(side[index].astype(np.int32))
+        sides.append(side[index])
         levels.append(level.astype(np.int32))
         if blocks.any():
             hidden.append(_is_behind(blocks & ~from_behind, fragments.pixel, reverse)[index])
@@ -283,7 +290,7 @@ def _is_behind(blocks: Mask, pixel: Int64s, reverse: bool) -> Mask:
 def _stack_decals(
     surface: Surface,
     fragments: Fragments,
-    side: Int64s,
+    side: Int32s,
     index: Int64s,
     level: Int64s,
     backs_below: Mask,
@@ -293,16 +300,19 @@ def _stack_decals(
     The faces in `backs_below` have their backs drawn before the fronts of their draw call. Return
     the pairs of coincident sides, as earlier * sides + later.
     """
-    close = np.flatnonzero(
-        (level[1:] > 0) & (np.abs(np.diff(fragments.depth[index])) < MAYBE_COINCIDENT)
-    )
+    depth = fragments.depth[index]
+    close = np.flatnonzero((level[1:] > 0) & (np.abs(depth[1:] - depth[:-1]) < MAYBE_COINCIDENT))
+    if not len(close):
+        return close
     tied = close[
         surface.are_coplanar(fragments.triangle[index[close]], fragments.triangle[index[close + 1]])
     ]
+    if not len(tied):
+        return tied
     members = distinct(np.concatenate([tied, tied + 1]))
     stack = running_count(~np.isin(members - 1, tied))
     own = side[index[members]]
     is_below = backs_below[own >> 1] & (own & 1 > 0)
     index[members] = index[members][np.lexsort((-own, is_below, -surface.slot[own >> 1], stack))]
-    later, earlier = side[index[tied]], side[index[tied + 1]]
+    later, earlier = (side[index[hit]].astype(np.int64) for hit in (tied, tied + 1))
     return (earlier * 2 * surface.face_count + later)[earlier >> 1 != later >> 1]

@@ -1,6 +1,7 @@
 """Where a mesh is seen from, and the test cameras that stand in for those places."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from numbers import Real
 from typing import Any, TypeAlias
 
@@ -82,9 +83,14 @@ class Cameras:
 
 def cameras_for(surface: Surface, views: Views, count: int, seed: int) -> Cameras:
     """Spread `count` cameras over the views, each with its own roll so that pixels never align."""
-    random = np.random.default_rng(seed)
     if isinstance(views, Eye):
-        return _at_eye(views.homogeneous(surface), count, random)
+        return _at_eye(views.homogeneous(surface), count, np.random.default_rng(seed))
+    return _within_cone(views, count, seed)
+
+
+@lru_cache(maxsize=32)  # they are the same for every mesh
+def _within_cone(views: Cone, count: int, seed: int) -> Cameras:
+    random = np.random.default_rng(seed)
     frames = _frames(_directions(views, count, random), random)
     return _facing_centre(frames, CAMERA_DISTANCE, reversible=views.half_angle >= np.pi)
 

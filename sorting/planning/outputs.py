@@ -7,7 +7,7 @@ from ..arrays import Floats, Int64s, int_range
 from ..measuring.figures import Figures
 from ..settings import Settings
 from ..surface import Surface
-from ..work import Phases, Work, without_progress
+from ..work import Phases, Work, already_done, without_progress
 from .plan import Plan
 from .planner import plan_sort
 from .view_orders import ViewOrders, plan_view_orders
@@ -26,12 +26,13 @@ class Exported(NamedTuple):
 
 
 def plan_for_file(
-    surface: Surface, settings: Settings, own_space: Floats | None
+    surface: Surface, settings: Settings, own_space: Floats | None, known: Plan | None = None
 ) -> Work[tuple[Plan, ViewOrders | None]]:
-    """Plan a sort, with view orders if there is a space to store them in."""
+    """Plan a sort, unless it is `known`, with view orders if there is a space to store them in."""
+    planning = already_done(known) if known else plan_sort(surface, settings)
     if own_space is None:
-        return (yield from plan_sort(surface, settings)), None
-    plan = yield from _FOR_FILE("plan", plan_sort(surface, settings))
+        return (yield from planning), None
+    plan = yield from _FOR_FILE("plan", planning)
     if settings.twins == "auto" and plan.after.blend_error and not plan.has_all_twins:
         # A view order needs a place for each side.
         plan = yield from without_progress(plan_sort(surface, replace(settings, twins="always")))

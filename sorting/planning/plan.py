@@ -5,7 +5,16 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Int64s, Mask, compact, distinct, run_heads, running_count, sort_with_order
+from ..arrays import (
+    Int64s,
+    Mask,
+    compact,
+    distinct,
+    one_of,
+    run_heads,
+    running_count,
+    sort_with_order,
+)
 from ..cutting.cutter import Cut
 from ..measuring.figures import Figures
 from ..measuring.rays import RaySample
@@ -36,7 +45,7 @@ class Plan:
     @cached_property
     def twinned(self) -> Mask:
         """Find the faces that get a twin."""
-        return self.surface.two_sided & np.isin(self.surface.slot, list(self.twinned_slots))
+        return self.surface.two_sided & one_of(self.surface.slot, self.twinned_slots)
 
     @property
     def has_all_twins(self) -> bool:

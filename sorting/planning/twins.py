@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Int64s, distinct, int_range, ranks_of
+from ..arrays import Int64s, distinct, int_range, one_of, ranks_of
 from ..measuring.figures import blend_error, probe
 from ..settings import Settings
 from ..surface import tied, with_backs_first
@@ -47,13 +47,9 @@ def without_idle_twins(draft: Draft, unchanged: Draft, settings: Settings) -> Wo
     surface = draft.plan.surface
     slots = distinct(surface.slot[surface.two_sided]).tolist()
     limit = blend_error(draft.sample, draft.plan.ranks) + (LEAST_GAIN if slots else 0)
-    stored = int_range(len(unchanged.plan.ranks))
-    plan = replace(unchanged.plan, ranks=stored, twinned_slots=frozenset())
-    present = replace(unchanged, plan=plan)
     # The other methods are asked for by name, so they give way only to an order without fault.
     to_keep = limit if settings.algorithm == "measured" else min(limit, LEAST_GAIN)
-    is_in_tiers = (np.diff(tiers_of(present.plan.surface)) >= 0).all()
-    if is_in_tiers and _stays_within(to_keep, present, settings):
+    if present := present_order_within(to_keep, unchanged, settings):
         return present
     groups = [{slot} for slot in slots] if len(slots) <= MOST_SEPARATE_SLOTS else [set(slots)]
     for group in groups:
@@ -64,6 +60,17 @@ def without_idle_twins(draft: Draft, unchanged: Draft, settings: Settings) -> Wo
                 break
             yield 0.0
     return draft
+
+
+def present_order_within(limit: float, unchanged: Draft, settings: Settings) -> Draft | None:
+    """Return the faces as they are, without twins, if that leaves at most this blend error."""
+    if unchanged.plan.before.blend_error > limit:
+        return None
+    stored = int_range(len(unchanged.plan.ranks))
+    plan = replace(unchanged.plan, ranks=stored, twinned_slots=frozenset())
+    present = replace(unchanged, plan=plan)
+    is_in_tiers = (np.diff(tiers_of(plan.surface)) >= 0).all()
+    return present if is_in_tiers and _stays_within(limit, present, settings) else None
 
 
 def best_without_twins(
@@ -86,7 +93,7 @@ def best_without_twins(
 
 def _untwinned(plan: Plan, slots: set[int], to_back: bool) -> Plan:
     """Draw both sides of these slots' faces at the place of one of them."""
-    faces = np.isin(plan.surface.slot, list(slots)) & plan.surface.two_sided
+    faces = one_of(plan.surface.slot, slots) & plan.surface.two_sided
     return replace(
         plan,
         twinned_slots=plan.twinned_slots - slots,

@@ -38,7 +38,7 @@ def shells():
 class Builder:
     def __init__(self):
         self.json = {"asset": {"version": "2.0"}, "scenes": [{"nodes": []}], "scene": 0}
-        self.blob = b""
+        self.blob = bytearray()
         self.values = {}  # by accessor
 
     def add(self, kind, **entry):
