@@ -1,5 +1,6 @@
 """The command's entry points and its exit status."""
 
+import gc
 import sys
 from typing import NoReturn
 
@@ -35,6 +36,8 @@ def main(arguments: list[str]) -> int:
 
 def run_and_exit() -> NoReturn:
     """Run the command with this process's arguments, for headless.py and `transparency-sort`."""
+    # A large file makes millions of objects, which Python would search for cycles again and again.
+    gc.set_threshold(50_000)
     if blender_program():
         sys.exit(main(sys.argv[sys.argv.index("--") + 1 :] if "--" in sys.argv else []))
     exit_at_once(main(sys.argv[2:] if sys.argv[1:2] == ["--"] else sys.argv[1:]))

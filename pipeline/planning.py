@@ -21,6 +21,8 @@ SMALL = 20_000
 FIXED_COST = 10_000
 # A helper pays for its start from this many tasks.
 TASKS_A_HELPER, MOST_HELPERS = 8, 7
+# Very many tasks go to the helpers in bundles, of which each process gets at least this many.
+BUNDLES_A_PROCESS, LARGEST_BUNDLE = 100, 16
 
 
 @dataclass(frozen=True)
@@ -84,6 +86,8 @@ def _with_helpers(
     results: dict[Hashable, Result],
 ) -> Work[None]:
     """Fill in the results along with the helpers. What one of them loses is done here."""
+    size = min(len(tasks) // (BUNDLES_A_PROCESS * (helpers + 1)) + 1, LARGEST_BUNDLE)
+    bundles = [tasks[start : start + size] for start in range(0, len(tasks), size)]
     lost: list[int] = []
 
     def own_share() -> Work[None]:
@@ -92,22 +96,27 @@ def _with_helpers(
             if number is None:
                 time.sleep(POLL_SECONDS)
             else:
-                yield from run_here(tasks[number])
+                yield from run_serial(list(map(run_here, bundles[number])))
             yield 0.0
 
     with ExitStack() as stack:
-        remote = [partial(_run_in_child, task.begin) for task in tasks]
+        remote = [partial(_run_in_child, [task.begin for task in own]) for own in bundles]
         pool = stack.enter_context(Pool(remote, helpers, cores=1, runs_files=False))
         stack.callback(setattr, Cores, "count", Cores.count)
         Cores.count -= helpers
+        polled_at = 0.0
         for _ in stack.enter_context(closing(own_share())):
+            if time.monotonic() < polled_at + POLL_SECONDS:
+                continue
+            polled_at = time.monotonic()
             for number, kind, value in pool.poll():
                 if kind == LOST:
                     lost.append(number)
                 else:
-                    results[tasks[number].cache_key] = value
+                    keys = (task.cache_key for task in bundles[number])
+                    results.update(zip(keys, value, strict=True))
             yield len(results) / len(tasks)
 
 
-def _run_in_child(begin: Callable[[], Work[Result]], _parent: Parent) -> Result:
-    return run_to_end(begin())
+def _run_in_child(begins: list[Callable[[], Work[Result]]], _parent: Parent) -> list[Result]:
+    return [run_to_end(begin()) for begin in begins]

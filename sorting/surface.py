@@ -28,8 +28,10 @@ from .arrays import (
     int_range,
     lengths,
     ranks_of,
+    run_heads,
     running_count,
     runs,
+    sort_with_order,
     starts_of,
     sum_by,
     unit,
@@ -228,10 +230,17 @@ class Surface:
     def are_coplanar(self, first: Int64s, second: Int64s) -> Mask:
         """Say for pairs of triangles whether the smaller lies in the plane of the larger."""
         centre, normal, area = self.triangle_frames
+        # Many rays meet the same two triangles.
+        pairs, order = sort_with_order(first * len(area) + second)
+        is_new = run_heads(pairs)
+        first, second = np.divmod(pairs.compress(is_new), len(area))
         swap = area[first] < area[second]
         large, small = np.where(swap, second, first), np.where(swap, first, second)
-        offsets = self.unit_points[self.triangles[small]] - centre[large, None]
-        return np.abs(dot_rows(offsets, normal[large, None])).max(axis=1) < COINCIDENT
+        offsets = self.unit_points.take(self.triangles[small].T, axis=0) - centre[large]
+        is_flat = np.abs(dot_rows(offsets, normal[large])).max(axis=0) < COINCIDENT
+        coplanar = np.empty(len(pairs), bool)
+        coplanar[order] = is_flat[running_count(is_new) - 1]
+        return coplanar
 
 
 def per_side(front: AnyArray, back: AnyArray) -> AnyArray:

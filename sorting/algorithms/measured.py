@@ -43,7 +43,7 @@ class Preset:
     cameras: int
     hits: int
     patches: int  # in the coarse stage
-    starts: int  # of the coarse search
+    starts: int  # of the coarse search; with none, the task's own start takes its place
     sweeps: int  # of each coarse search
     splits: tuple[int, ...]  # in each fine stage
     fine_sweeps: int
@@ -72,7 +72,13 @@ def order(task: Task, preset: Preset | None = None) -> Work[Order]:
     rays = cast(surface, views, preset.cameras * more, hits, LEARNING_SEED, real=True)
     merging = already_done(faces_alone(surface)) if _is_tiny(task) else patch_tree(surface)
     tree, sample = yield from _PHASES("cast", run_pair(merging, rays, 0.2))
-    if task.settings.twins == "never" and surface.two_sided.any():
+    is_tied = task.settings.twins == "never" and surface.two_sided.any()
+    if not preset.starts:
+        assert task.start is not None
+        learner = (_TiedLearner if is_tied else _Learner)(task, preset, sample, tree)
+        ranks = yield from _PHASES("learn", learner.refined(task.start))
+        return Order(ranks, decals=sample.decals)
+    if is_tied:
         return (yield from _PHASES("learn", _without_twins(task, preset, sample, tree)))
     return (yield from _PHASES("learn", _learn(_Learner(task, preset, sample, tree))))
 
@@ -151,7 +157,8 @@ class _Learner:
         if _is_tiny(self.task):
             return [best_of_several_descents(graph, start, self.random)]
         search = Search(graph, self.random)
-        heats = [COARSE_HEAT * (1, 3, 10)[index % 3] for index in range(self.preset.starts)]
+        first = int(self.tallies_once)  # single faces are best off with more heat
+        heats = [COARSE_HEAT * (1, 3, 10)[(first + k) % 3] for k in range(self.preset.starts)]
         searches = [search.anneal(start, self.preset.sweeps, heat, self.effort) for heat in heats]
         return list(map(graph.peeled, (yield from run_serial(searches))))
 

@@ -85,6 +85,16 @@ class Cutter:
         faces = {int(self.face[self.source[p]]) for p in [piece, *touched]} - self.opened
         return len(touched) + sum(int(self._face_sizes[face]) - 1 for face in faces)
 
+    def price_parts(self, piece: int) -> list[int]:
+        """Return the faces that any cut of a piece adds, and then those for each split edge."""
+        own = self._opening_price(piece)
+        edges = (self._around[edge] for edge in _edges(self.loops[piece]))
+        return [own, *(len(on) + sum(map(self._opening_price, on)) - own for on in edges)]
+
+    def _opening_price(self, piece: int) -> int:
+        face = int(self.face[self.source[piece]])
+        return 0 if face in self.opened else int(self._face_sizes[face]) - 1
+
     def split(self, piece: int, plane: Floats, thickness: float = COINCIDENT) -> int | None:
         """Keep what is behind the plane as `piece`, and return the new piece in front of it."""
         crossings = self._crossings(piece, plane, thickness)
@@ -219,10 +229,8 @@ class Cutter:
         return new
 
     def _open(self, piece: int) -> None:
-        face = int(self.face[self.source[piece]])
-        if face not in self.opened:
-            self.opened.add(face)
-            self.added_faces += int(self._face_sizes[face]) - 1
+        self.added_faces += self._opening_price(piece)
+        self.opened.add(int(self.face[self.source[piece]]))
 
 
 def _for_pieces(pairs: Int64s, source_face: Int64s) -> Int64s:
@@ -271,10 +279,12 @@ def _carried_over(
     spokes = whole[:, None] - corners[:, :, None]
     within = lengths(np.cross(spokes[:, :, [1, 2, 0]], spokes[:, :, [2, 0, 1]])) + 1e-300
     within /= within.sum(axis=2, keepdims=True)
-    return partial(_ask_uncut, sampler, source, within)
+    by_piece = np.ascontiguousarray(within.transpose(1, 2, 0), np.float32)
+    return partial(_ask_uncut, sampler, source, by_piece)
 
 
 def _ask_uncut(
     sampler: AlphaSampler, source: Int64s, within: Floats, triangle: Int64s, weights: Floats
 ) -> Floats:
-    return sampler(source[triangle], np.einsum("nc,ncw->nw", weights, within[triangle]))
+    shares = within.take(triangle, axis=2) * weights.T[:, None]
+    return sampler(source[triangle], shares.sum(axis=0).T)

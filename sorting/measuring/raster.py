@@ -76,14 +76,15 @@ def barycentric(
     points: Floats, triangles: Int64s, matrices: Floats, pixel: Int64s, size: Resolution
 ) -> Floats:
     """Return where each pixel's ray meets its triangle, as (n, 3) weights for its corners."""
-    line, column = np.divmod(pixel, size.width)
-    camera, row = np.divmod(line, size.height)
-    column = ((2 * column + 1) / size.width - 1).astype(np.float32)
-    row = ((2 * row + 1) / size.height - 1).astype(np.float32)
+    line = pixel // size.width
+    camera = line // size.height
+    column = ((2 * (pixel - line * size.width) + 1) / size.width - 1).astype(np.float32)
+    row = ((2 * (line - camera * size.height) + 1) / size.height - 1).astype(np.float32)
     x, y, _, w = _to_clip(points, matrices)
-    corners = triangles.T + camera * len(points)
+    corners = np.add(triangles.T, camera * len(points), order="C")
+    w = w[corners]
     # (corner, hit): the triangle as seen along the ray, which passes through the origin.
-    x, y = x[corners] - column * w[corners], y[corners] - row * w[corners]
+    x, y = x[corners] - column * w, y[corners] - row * w
     weights = np.abs(x[[1, 2, 0]] * y[[2, 0, 1]] - x[[2, 0, 1]] * y[[1, 2, 0]]) + np.float32(1e-30)
     return (weights / weights.sum(axis=0)).T
 

@@ -16,6 +16,7 @@ from ..arrays import (
     int_range,
     lengths,
     places_in_runs,
+    ranks_of,
     run_heads,
     running_count,
     runs,
@@ -175,13 +176,17 @@ def cast(
         if real and surface.face_alpha is not None:
             hits = replace(hits, alpha=surface.face_alpha[hits.side >> 1].astype(np.float32))
         if sampler or locate:
-            triangle = fragments.triangle[source]
-            weights = barycentric(points, triangles[triangle], some, fragments.pixel[source], size)
+            # Most fragments are hit from both ends of their ray, and need locating only once.
+            is_hit = np.zeros(len(fragments.pixel), bool)
+            is_hit[source] = True
+            row = (running_count(is_hit) - 1)[source]
+            triangle, pixel = fragments.triangle.compress(is_hit), fragments.pixel.compress(is_hit)
+            weights = barycentric(points, triangles.take(triangle, axis=0), some, pixel, size)
             if sampler:
-                alpha = sampler(triangle, weights) * (1 if hits.alpha is None else hits.alpha)
+                alpha = sampler(triangle, weights)[row] * (1 if hits.alpha is None else hits.alpha)
                 hits = replace(hits, alpha=alpha.astype(np.float32))
             if locate:
-                hits = replace(hits, triangle=triangle, weights=weights)
+                hits = replace(hits, triangle=triangle[row], weights=weights.take(row, axis=0))
         return hits, decals
 
     yield 0.0
@@ -309,10 +314,15 @@ def _stack_decals(
     ]
     if not len(tied):
         return tied
-    members = distinct(np.concatenate([tied, tied + 1]))
-    stack = running_count(~np.isin(members - 1, tied))
-    own = side[index[members]]
+    is_under = np.zeros(len(index), bool)
+    is_under[tied + 1] = True
+    is_member = is_under.copy()
+    is_member[tied] = True
+    members = np.flatnonzero(is_member)
+    own = side[index[members]].astype(np.int64)
+    slot = surface.slot[own >> 1]
     is_below = backs_below[own >> 1] & (own & 1 > 0)
-    index[members] = index[members][np.lexsort((-own, is_below, -surface.slot[own >> 1], stack))]
+    stack = running_count(~is_under[members])
+    index[members[ranks_of(stack, slot.max() - slot, is_below, own.max() - own)]] = index[members]
     later, earlier = (side[index[hit]].astype(np.int64) for hit in (tied, tied + 1))
-    return (earlier * 2 * surface.face_count + later)[earlier >> 1 != later >> 1]
+    return distinct((earlier * 2 * surface.face_count + later).compress(earlier ^ later > 1))

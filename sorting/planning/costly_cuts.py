@@ -7,45 +7,61 @@ import numpy as np
 from ..algorithms import measured
 from ..algorithms.interface import Order, Task
 from ..arrays import Int64s
-from ..cutting.candidates import CutCandidate, best_candidates, located_votes
+from ..cutting.candidates import CutCandidate, best_candidates
 from ..cutting.cutter import Cut, Cutter
 from ..measuring.figures import blend_error
-from ..measuring.rays import cast
-from ..work import Phases, Work, loop_phases, without_progress
+from ..measuring.rays import RaySample, cast
+from ..surface import Surface
+from ..work import Phases, Work, loop_phases, run_serial, without_progress
 
 # Each round of cuts takes the next seed.
 CUTTING_SEED, JUDGING_SEED = 3, 30
 # Cuts change what is worth cutting next, so the budget is spent over several rounds.
-ROUNDS = {"fast": 3, "balanced": 8, "best": 16}
-GUIDE = measured.Preset(48, 500_000, 1_500, 1, 5, (6_000,), 3)
+ROUNDS = {"fast": 3, "balanced": 5, "best": 16}
+# These searches go on from the order so far, so they have no coarse stage.
+GUIDE = measured.Preset(48, 500_000, 0, 0, 0, (6_000,), 2)
 # Pieces gain nothing while they share a patch, so the last search splits far more than usual.
 THOROUGH = {
-    "fast": measured.Preset(48, 600_000, 700, 1, 5, (14_000,), 3),
-    "balanced": measured.Preset(256, 4_000_000, 700, 1, 10, (14_000,), 12),
-    "best": measured.PRESETS["best"],
+    "fast": measured.Preset(48, 600_000, 0, 0, 0, (14_000,), 3),
+    "balanced": measured.Preset(300, 4_500_000, 0, 0, 0, (14_000,), 7),
+    "best": replace(measured.PRESETS["best"], starts=0),
 }
 # Cuts are kept only if they pay: the faces as a multiple of the uncut ones, and the share of the
 # error that may then be left.
 WORTHWHILE = (1, 3), (1, 0.95)
+# The thorough search alone would leave at least this share of the uncut faces' error.
+THOROUGH_ALONE = 0.85
 CAMERAS, HITS = 96, 600_000
-_PHASES = Phases(whole=20, cut=55, pieces=25)
+# A round tries this many triangles, and this many more for each face that it may add.
+FEWEST_TRIED, TRIED_A_FACE = 200, 1.5
+_PHASES = Phases(whole=10, cut=50, pieces=40)
 _ROUND_PHASES = Phases(cast=2, candidates=4, order=4)
 
 
 def cut_costly(task: Task) -> Work[tuple[Cut | None, Order]]:
     """Return the cut, or None if it does not pay, and the measured order of what results."""
     preset = THOROUGH[task.settings.quality]
-    whole = yield from _PHASES("whole", measured.order(task, preset))
+    whole = yield from _PHASES("whole", measured.order(task))
     cut, ranks = yield from _PHASES("cut", _cut_in_rounds(task, whole.ranks))
     if not len(cut.opened):
         return None, whole
     pieces = yield from _PHASES("pieces", measured.order(task_after(cut, task, ranks), preset))
-    errors = []
-    for surface, order in (task.surface, whole), (cut.surface, pieces):
-        rays = cast(surface, task.settings.views, CAMERAS, HITS, JUDGING_SEED, real=True)
-        errors.append(blend_error((yield from without_progress(rays)), order.ranks, real=True))
     allowed = np.interp(cut.surface.face_count / task.surface.face_count, *WORTHWHILE)
-    return (cut, pieces) if errors[1] < allowed * errors[0] else (None, whole)
+    uncut, as_cut = yield from without_progress(
+        run_serial([_judging_rays(task.surface, task), _judging_rays(cut.surface, task)])
+    )
+    to_beat = blend_error(as_cut, pieces.ranks, real=True) / allowed
+    if to_beat < THOROUGH_ALONE * blend_error(uncut, whole.ranks, real=True):
+        return cut, pieces
+    # The gain may come from the longer search, and not from the cuts.
+    again = yield from without_progress(measured.order(replace(task, start=whole.ranks), preset))
+    if to_beat < blend_error(uncut, again.ranks, real=True):
+        return cut, pieces
+    return None, replace(again, alternatives=[whole.ranks, *whole.alternatives])
+
+
+def _judging_rays(surface: Surface, task: Task) -> Work[RaySample]:
+    return cast(surface, task.settings.views, CAMERAS, HITS, JUDGING_SEED, real=True)
 
 
 def _cut_in_rounds(task: Task, ranks: Int64s) -> Work[tuple[Cut, Int64s]]:
@@ -58,14 +74,13 @@ def _cut_in_rounds(task: Task, ranks: Int64s) -> Work[tuple[Cut, Int64s]]:
         seed = CUTTING_SEED + done
         rays = cast(cut.surface, settings.views, CAMERAS, HITS, seed, real=True, locate=True)
         sample = yield from phase(_ROUND_PHASES("cast", rays))
-        votes = located_votes(sample, ranks, task_after(cut, task).draw_call)
-        candidates = yield from phase(
-            _ROUND_PHASES("candidates", best_candidates(cutter, cut, votes))
-        )
-        if not candidates:
-            break
         spent = cutter.added_faces
-        origin = _accept(cutter, candidates, allowed=-(-settings.cut_budget * (done + 1) // rounds))
+        allowed = -(-settings.cut_budget * (done + 1) // rounds)
+        most = FEWEST_TRIED + int(TRIED_A_FACE * (allowed - spent))
+        search = best_candidates(cutter, cut, sample, ranks, task_after(cut, task).draw_call, most)
+        if not (candidates := (yield from phase(_ROUND_PHASES("candidates", search)))):
+            break
+        origin = _accept(cutter, candidates, allowed)
         if cutter.added_faces == spent:
             continue
         old_face = np.zeros(len(origin), np.int64)
