@@ -16,7 +16,8 @@ from ..learning.tiny_graphs import MOST_NODES, best_of_several_descents
 from ..learning.votes import tally
 from ..measuring.figures import error_by_side
 from ..measuring.rays import RaySample, cast
-from ..surface import per_side, tied
+from ..settings import Settings
+from ..surface import Surface, per_side, tied
 from ..work import Phases, Work, already_done, loop_phases, run_pair, run_serial, without_progress
 from .center import outwardness
 from .interface import Order, Task
@@ -34,6 +35,8 @@ MANY_MESHES, EFFORT_BY_SIZE = 16, ((200, 700), (0.25, 1))
 MOST_FOR_POSES = 4
 # The coarse stage makes do with every other batch of rays, if there are this many.
 MANY_BATCHES = 8
+# Where the coarse patches are single faces, their search heeds this share of the votes' weight.
+STRONG_SHARE = 0.96
 
 
 @dataclass(frozen=True)
@@ -65,13 +68,14 @@ _SEARCH_PHASES = Phases(tally=1, search=1)
 def order(task: Task, preset: Preset | None = None) -> Work[Order]:
     surface = task.surface
     preset = preset or PRESETS[task.settings.quality]
-    share = _effort_share(task) * np.interp(len(surface.triangles), *HITS_BY_SIZE)
+    share = effort_share(task.surface, task.settings) * np.interp(
+        len(surface.triangles), *HITS_BY_SIZE
+    )
     more = min(len(surface.posed), MOST_FOR_POSES) if surface.posed else 1
     views = task.settings.views
     hits = int(preset.hits * share * more**0.7)
     rays = cast(surface, views, preset.cameras * more, hits, LEARNING_SEED, real=True)
-    merging = already_done(faces_alone(surface)) if _is_tiny(task) else patch_tree(surface)
-    tree, sample = yield from _PHASES("cast", run_pair(merging, rays, 0.2))
+    tree, sample = yield from _PHASES("cast", run_pair(_tree(task, preset), rays, 0.2))
     is_tied = task.settings.twins == "never" and surface.two_sided.any()
     if not preset.starts:
         assert task.start is not None
@@ -97,31 +101,51 @@ def _learn(learner: "_Learner") -> Work[Order]:
     ranks = coarse
     if not _is_tiny(learner.task):
         ranks = yield from _STAGES("fine", learner.refined(coarse))
-    # Integers sort faster.
-    alternatives = [ranks_of(((learner.outwardness + 2) * 2**30).astype(np.int64))]
+    alternatives = [by_centre(learner.task.surface)]
     # Then the fine stage has no new detail to offer, and only trades a little error for calm.
     if learner.tallies_once and ranks is not coarse:
         alternatives.append(coarse)
     return Order(ranks, decals=learner.sample.decals, alternatives=alternatives)
 
 
-def _effort_share(task: Task) -> float:
-    is_crowded = task.settings.meshes > MANY_MESHES and task.settings.quality != "best"
-    return float(np.interp(len(task.surface.triangles), *EFFORT_BY_SIZE)) if is_crowded else 1.0
+def by_centre(surface: Surface) -> Int64s:
+    """Return the ranks by distance to the centre, from integers, which sort faster."""
+    return ranks_of(((outwardness(surface) + 2) * 2**30).astype(np.int64))
+
+
+def effort_share(surface: Surface, settings: Settings) -> float:
+    is_crowded = settings.meshes > MANY_MESHES and settings.quality != "best"
+    return float(np.interp(len(surface.triangles), *EFFORT_BY_SIZE)) if is_crowded else 1.0
+
+
+def _tree(task: Task, preset: Preset) -> Work[PatchTree]:
+    """Build no more levels than the search will use."""
+    if _is_tiny(task):
+        return already_done(faces_alone(task.surface))
+    if _tallies_once(task, preset):
+        return patch_tree(task.surface, most_rounds=1)
+    return patch_tree(task.surface)
+
+
+def _tallies_once(task: Task, preset: Preset) -> bool:
+    """Say whether the coarse patches are the faces, so that their votes can serve every stage."""
+    is_coarse = task.surface.face_count <= preset.patches
+    return is_coarse and effort_share(task.surface, task.settings) < 1
 
 
 def _is_tiny(task: Task) -> bool:
     """Say whether a mesh among many has so few faces that it needs neither patches nor stages."""
-    return 2 * task.surface.face_count <= MOST_NODES and _effort_share(task) < 1
+    return (
+        2 * task.surface.face_count <= MOST_NODES and effort_share(task.surface, task.settings) < 1
+    )
 
 
 class _Learner:
     def __init__(self, task: Task, preset: Preset, sample: RaySample, tree: PatchTree) -> None:
         self.task, self.preset, self.sample, self.tree = task, preset, sample, tree
         self.random = np.random.default_rng(LEARNING_SEED)
-        self.effort = MOST_EXTRA_EFFORT * _effort_share(task)
-        # If the coarse patches are the faces, their votes can serve every stage.
-        self.tallies_once = task.surface.face_count <= preset.patches and _effort_share(task) < 1
+        self.effort = MOST_EXTRA_EFFORT * effort_share(task.surface, task.settings)
+        self.tallies_once = _tallies_once(task, preset)
         self._by_face: tuple[Graph, Int64s] | None = None
         # Within a patch, faces follow the tree, which keeps the vertex cache warm.
         self.walk = tree.walk().repeat(2)
@@ -145,8 +169,6 @@ class _Learner:
         start = inherit(node, guess if self.task.start is None else self.task.start)
         graph = yield from _SEARCH_PHASES("tally", self._tally(some, node, start[node]))
         self._by_face = (graph, node) if self.tallies_once else None
-        if _is_tiny(self.task) and not graph.cost(start):
-            return ranks_of(start[node], self.walk)
         by_islands = _by_islands(graph, node, self._nodes(self.tree.level(0)), guess)
         if not graph.cost(by_islands):
             return ranks_of(by_islands[node], self.walk)
@@ -156,7 +178,8 @@ class _Learner:
     def _searches(self, graph: Graph, start: Int64s) -> Work[list[Int64s]]:
         if _is_tiny(self.task):
             return [best_of_several_descents(graph, start, self.random)]
-        search = Search(graph, self.random)
+        # The fine stage brings the faint votes back.
+        search = Search(graph.strongest(STRONG_SHARE) if self.tallies_once else graph, self.random)
         first = int(self.tallies_once)  # single faces are best off with more heat
         heats = [COARSE_HEAT * (1, 3, 10)[(first + k) % 3] for k in range(self.preset.starts)]
         searches = [search.anneal(start, self.preset.sweeps, heat, self.effort) for heat in heats]
@@ -164,6 +187,12 @@ class _Learner:
 
     def refined(self, ranks: Int64s) -> Work[Int64s]:
         """Split the patches that still show error, and search on."""
+        sweeps = self.preset.fine_sweeps
+        if self._by_face:  # they have had a whole search already, and only need to calm down
+            graph, node = self._by_face
+            if not graph.cost(inherit(node, ranks)):
+                return ranks
+            return (yield from self._search_on(graph, node, ranks, -(-sweeps // 2)))
         area = self.task.surface.face_frames.area.repeat(2)
         mass = AREA_SHARE * area / max(area.sum(), 1e-30)
         for splits, phase in zip(
@@ -174,24 +203,18 @@ class _Learner:
                 break
             mass = mass + error / error.sum()
             node = self._nodes(self.tree.finest_where(mass, splits))
-            ranks = yield from phase(self._search_on(node, ranks))
+            graph = yield from phase(_SEARCH_PHASES("tally", self._tally(self.sample, node, ranks)))
+            ranks = yield from phase(
+                _SEARCH_PHASES("search", self._search_on(graph, node, ranks, sweeps))
+            )
         return ranks
 
     def _error_by_side(self, ranks: Int64s) -> Work[Floats]:
-        if not self._by_face:
-            return (yield from error_by_side(self.sample, ranks, real=True))
-        graph, node = self._by_face
-        return 50 * graph.cost_by_node(inherit(node, ranks))[node] / max(self.sample.covered, 1)
+        return error_by_side(self.sample, ranks, real=True)
 
-    def _search_on(self, node: Int64s, ranks: Int64s) -> Work[Int64s]:
-        if self._by_face:
-            graph = self._by_face[0].grouped(groups_of(self._by_face[1], node))
-        else:
-            graph = yield from _SEARCH_PHASES("tally", self._tally(self.sample, node, ranks))
+    def _search_on(self, graph: Graph, node: Int64s, ranks: Int64s, sweeps: int) -> Work[Int64s]:
         search = Search(graph, self.random, self.tree.borders(node))
-        sweeps = self.preset.fine_sweeps
-        annealing = search.anneal(inherit(node, ranks), sweeps, FINE_HEAT, self.effort)
-        found = yield from _SEARCH_PHASES("search", annealing)
+        found = yield from search.anneal(inherit(node, ranks), sweeps, FINE_HEAT, self.effort)
         return ranks_of(graph.peeled(found)[node], self.walk)
 
 

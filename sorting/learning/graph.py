@@ -19,7 +19,6 @@ from ..arrays import (
     sort_in_place,
     sort_with_order,
     starts_of,
-    sum_by,
 )
 
 _FEW_VOTES_A_PAIR = 4
@@ -89,10 +88,13 @@ class Graph:
             int(group.max()) + 1, group[self.under], group[self.over], self.weight
         )
 
-    def cost_by_node(self, ranks: Int64s) -> Floats:
-        """Return the weight of each node's edges that an order ignores."""
-        ignored = self.weight * (ranks[self.under] > ranks[self.over])
-        return sum_by(self.under, ignored, self.nodes) + sum_by(self.over, ignored, self.nodes)
+    def strongest(self, share: float) -> "Graph":
+        """Return the graph of the heaviest edges, which have about this share of all the weight."""
+        weights = np.sort(self.weight)
+        sums = np.cumsum(weights, dtype=float)
+        least = weights[np.searchsorted(sums, (1 - share) * sums[-1])]
+        kept = np.flatnonzero(self.weight >= least)
+        return Graph(self.nodes, self.under[kept], self.over[kept], self.weight[kept])
 
     def cost(self, ranks: Int64s) -> float:
         """Return the weight of the edges that an order ignores."""

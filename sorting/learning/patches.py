@@ -85,7 +85,7 @@ def faces_alone(surface: Surface) -> PatchTree:
     return PatchTree([int_range(surface.face_count)], np.zeros((2, 0), np.int64))
 
 
-def patch_tree(surface: Surface) -> Work[PatchTree]:
+def patch_tree(surface: Surface, most_rounds: int = MOST_ROUNDS) -> Work[PatchTree]:
     """Merge until each smooth island is one patch. Patches stay within one draw call."""
     centre, normal, area = surface.face_frames
     vertex = weld(surface.points)
@@ -113,7 +113,7 @@ def patch_tree(surface: Surface) -> Work[PatchTree]:
         yield 1 - 0.8 * count / surface.face_count
         if not len(links):
             return PatchTree(parents, face_links)
-        if len(parents) == MOST_ROUNDS:
+        if len(parents) == most_rounds:
             parents.append(compact(components(count, first, second)))
         else:
             parents.append(_match(count, first, second, _merge_cost(sums, first, second)))

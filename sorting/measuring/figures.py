@@ -28,7 +28,7 @@ from .views import Views
 PROBE_SEED = 1
 PROBE_CAMERAS = 48
 # By the number of triangles that show, counting both sides. Few faces need few rays.
-PROBE_HITS = (24, 200, 400, 1_400), (12_000, 60_000, 60_000, 200_000)
+PROBE_HITS = (24, 400, 1_400), (10_000, 30_000, 200_000)
 # Pairs further apart than this many layers on a ray are not counted; it keeps the count linear.
 PAIR_REACH = 16
 # The share of a pixel's colour that each layer gets at alpha one half, nearest first.

@@ -253,20 +253,21 @@ def _ray_hits(
     hidden = []
     decals = []
     covered = 0
+    index = level = int_range(0)
     ends = [False, True] if reversible else [False]
     for reverse in ends:
         from_behind = fragments.is_back != reverse
         side = front + from_behind
-        index = np.flatnonzero(~(blocks | (one_sided & from_behind)))
-        if reverse:
+        # Then the other end sees the same layers backward.
+        if reverse and not (one_sided.any() or len(decals[0])) and surface.layer is None:
             index = index[::-1]
-        is_first = run_heads(fragments.pixel[index])
-        covered += int(np.count_nonzero(is_first))
-        is_layered = ~is_first
-        is_layered[:-1] |= ~is_first[1:]
-        layered = np.flatnonzero(is_layered)
-        index, level = index[layered], places_in_runs(is_first[layered])
-        decals.append(_stack_decals(surface, fragments, side, index, level, backs_below))
+            level = places_in_runs(np.roll(level[::-1] == 0, 1))
+            covered *= 2
+        else:
+            index = np.flatnonzero(~(blocks | (one_sided & from_behind)))
+            index, level, rays = _layered(fragments.pixel, index[::-1] if reverse else index)
+            covered += rays
+            decals.append(_stack_decals(surface, fragments, side, index, level, backs_below))
         if surface.layer is not None:  # what the artist put on top counts as the nearest
             index = index[np.lexsort((-surface.layer[face[index]], running_count(level == 0)))]
         sources.append(index)
@@ -281,6 +282,15 @@ def _ray_hits(
         hidden=np.concatenate(hidden) if hidden else None,
     )
     return hits, np.concatenate(sources), np.concatenate(decals)
+
+
+def _layered(pixel: Int64s, index: Int64s) -> tuple[Int64s, Int64s, int]:
+    """Keep those of these fragments that share their ray, with their levels, and count all rays."""
+    is_first = run_heads(pixel[index])
+    is_layered = ~is_first
+    is_layered[:-1] |= ~is_first[1:]
+    layered = np.flatnonzero(is_layered)
+    return index[layered], places_in_runs(is_first[layered]), int(np.count_nonzero(is_first))
 
 
 def _is_behind(blocks: Mask, pixel: Int64s, reverse: bool) -> Mask:

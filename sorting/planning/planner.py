@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..algorithms import ALGORITHMS, measured, topological
+from ..algorithms import ALGORITHMS, measured
 from ..algorithms.interface import Algorithm, Order, Task
 from ..algorithms.measured import PRESETS
 from ..arrays import Int64s, compact, int_range, ranks_of
@@ -36,6 +36,7 @@ from .draw_calls import order_calls, within_calls
 from .interleaving import interleave, tiers_of
 from .plan import Draft, Plan
 from .protective_runs import protective_runs
+from .shortcuts import exact_orders, faultless_order_by_centre, is_measured_first
 from .twins import (
     LEAST_GAIN,
     best_without_twins,
@@ -48,9 +49,6 @@ from .twins import (
 JUDGING_CAMERAS, JUDGING_HITS, JUDGING_SEED = 128, 1_000_000, 800
 # Real alpha does not overturn a lead of this factor at alpha one half.
 CLEAR_LEAD = 2
-WORTH_THREADS, GLANCE_CAMERAS, GLANCE_HITS = 20_000, 2, 10_000
-# Below this error (percent) and size, the exact plane test is worth a try.
-NEARLY_PERFECT, EXACT_TRIANGLES = 0.04, 3_000
 _PHASES = Phases(calls=2, order=68, interleave=22, choose=3, protect=3, after=2)
 _WAYS = Phases(in_order=4, by_distance=1)
 _INTERLEAVING = Phases(calls=1, again=1)
@@ -133,19 +131,22 @@ def _plan(surface: Surface, settings: Settings, previous_ranks: Int64s | None) -
     measuring = _unchanged(surface, settings, twins)
     if not surface.face_count:
         return (yield from measuring).plan
-    if (yield from without_progress(_is_measured_first(surface, settings))):
+    known = None
+    if (yield from without_progress(is_measured_first(surface, settings))):
         unchanged = yield from without_progress(measuring)
         least = LEAST_GAIN if twins and surface.two_sided.any() else 0
         if present := present_order_within(least, unchanged, settings):
             return (yield from _finished(present, surface, settings))
         measuring = already_done(unchanged)
+        known = faultless_order_by_centre(unchanged, settings) if twins else None
     interleaves = _may_interleave(surface, settings)
     call = np.zeros(2 * surface.face_count, np.int64)
     if not interleaves:
         call = yield from _PHASES("calls", order_calls(surface, settings, twins))
     bands = surface.with_layers(call)
     task = Task(surface, settings, bands if bands.any() else None)
-    ordering = run_during_end_of(_cut_and_order(algorithm, task), measuring)
+    search = already_done((None, known)) if known else _cut_and_order(algorithm, task)
+    ordering = run_during_end_of(search, measuring)
     (cut, order), unchanged = yield from _PHASES("order", ordering)
     start = with_facing_on_top(unchanged) if twins else unchanged
     if not (twins or algorithm.for_one_eye):
@@ -153,7 +154,7 @@ def _plan(surface: Surface, settings: Settings, previous_ranks: Int64s | None) -
     draft = yield from without_progress(_drafted(start, settings, call, cut, order, twins))
     others = order.alternatives
     if settings.algorithm == "measured":
-        others = others + (yield from without_progress(_exact_order(draft, settings)))
+        others = others + (yield from without_progress(exact_orders(draft, settings)))
     if interleaves:
         interleaving = _interleaved(draft, settings, others, twins)
         draft, others = yield from _PHASES("interleave", interleaving)
@@ -165,31 +166,6 @@ def _plan(surface: Surface, settings: Settings, previous_ranks: Int64s | None) -
     if twins and settings.twins == "auto":
         draft = yield from without_progress(without_idle_twins(draft, unchanged, settings))
     return (yield from _finished(draft, surface, settings))
-
-
-def _is_measured_first(surface: Surface, settings: Settings) -> Work[bool]:
-    """Say whether to measure ahead of the search, which a mesh that is right does not need.
-
-    A large mesh that is plainly wrong is measured during the search, on an idle core.
-    """
-    if settings.algorithm != "measured" or settings.twins == "always":
-        return False
-    if len(surface.triangles) < WORTH_THREADS:
-        return True
-    glance = yield from cast(
-        surface, settings.views, GLANCE_CAMERAS, GLANCE_HITS, JUDGING_SEED, as_it_stands=True
-    )
-    return blend_error(glance, surface.present_ranks()) <= LEAST_GAIN
-
-
-def _exact_order(draft: Draft, settings: Settings) -> Work[list[Int64s]]:
-    """List the order by the exact plane test, if what is left may be slivers that rays missed."""
-    plan = draft.plan
-    if len(plan.surface.triangles) > EXACT_TRIANGLES:
-        return []
-    if not 0 < blend_error(draft.sample, plan.ranks) < NEARLY_PERFECT:
-        return []
-    return [(yield from topological.order(Task(plan.surface, settings))).ranks]
 
 
 def _finished(draft: Draft, uncut: Surface, settings: Settings) -> Work[Plan]:
