@@ -31,6 +31,8 @@ HITS_BY_SIZE = (0, 200, 8_000, 50_000), (0.05, 0.55, 0.55, 1)
 # Among more than this many, the smallest get a further share of that and of their extra sweeps.
 # It takes a third of the time, for about one percent more error.
 MANY_MESHES, EFFORT_BY_SIZE = 16, ((200, 700), (0.25, 1))
+# Those with only a few faces get half the hits again, from at most this many cameras.
+TINY_CAMERAS = 48
 # Poses share the cameras, so there are up to this many times as many.
 MOST_FOR_POSES = 4
 # The coarse stage makes do with every other batch of rays, if there are this many.
@@ -71,6 +73,8 @@ def order(task: Task, preset: Preset | None = None) -> Work[Order]:
     share = effort_share(task.surface, task.settings) * np.interp(
         len(surface.triangles), *HITS_BY_SIZE
     )
+    if _is_tiny(task):
+        preset = replace(preset, cameras=min(preset.cameras, TINY_CAMERAS), hits=preset.hits // 2)
     more = min(len(surface.posed), MOST_FOR_POSES) if surface.posed else 1
     views = task.settings.views
     hits = int(preset.hits * share * more**0.7)
@@ -169,7 +173,9 @@ class _Learner:
         start = inherit(node, guess if self.task.start is None else self.task.start)
         graph = yield from _SEARCH_PHASES("tally", self._tally(some, node, start[node]))
         self._by_face = (graph, node) if self.tallies_once else None
-        by_islands = _by_islands(graph, node, self._nodes(self.tree.level(0)), guess)
+        by_islands = start
+        if not _is_tiny(self.task):
+            by_islands = _by_islands(graph, node, self._nodes(self.tree.level(0)), guess)
         if not graph.cost(by_islands):
             return ranks_of(by_islands[node], self.walk)
         found = yield from _SEARCH_PHASES("search", self._searches(graph, start))

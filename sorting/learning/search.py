@@ -104,8 +104,8 @@ class Search:
     ) -> Work[Int64s]:
         """Sweep while cooling down from `heat`, then settle."""
         sweeps = round(sweeps * min(self.extra_effort, effort))
-        for sweep, cooling in enumerate(np.geomspace(1, FINAL_HEAT, sweeps)):
-            ranks = self.sweep(ranks, heat * cooling)
+        for sweep in range(sweeps):
+            ranks = self.sweep(ranks, heat * FINAL_HEAT ** (sweep / max(sweeps - 1, 1)))
             yield sweep / sweeps
         return self.sweep(self.sweep(ranks), centred=True)
 
@@ -130,14 +130,14 @@ class Search:
         if heat:
             noise = (self.noise * np.float32(heat * self.typical_load)).astype(np.int32)
         place = np.zeros(self.nodes + 2, np.int64)
-        place[: self.nodes] = (ranks + 1) * (LAST_PLACE // (self.nodes + 1)) << 32
-        place[self.nodes] = LAST_PLACE << 32
+        place_only = place.view(np.int32)[1::2]  # the high halves
+        place_only[: self.nodes] = (ranks + 1) * (LAST_PLACE // (self.nodes + 1))
+        place_only[self.nodes] = LAST_PLACE
         count = len(self.queue)
         within = np.full(count, 0.5, float) if centred else random.uniform(0.02, 0.98, count)
         companions = self._companions()
-        turns = random.permutation(len(self.blocks)).tolist()
-        shifts = random.integers(self.noise_spread, size=len(turns), dtype=np.int64).tolist()
-        for index, shift in zip(turns, shifts, strict=True):
+        turns, shifts = random.random((2, len(self.blocks)))
+        for index in turns.argsort().tolist():
             block = self.blocks[index]
             # Place in the high half and gain in the low half: one sort orders both.
             keys = place[block.neighbour]
@@ -155,17 +155,20 @@ class Search:
                 gain += np.abs(gain) // _PULL_DIVISOR * lead
             gain_so_far = np.add.accumulate(gain, axis=1, dtype=np.int32)
             if noise is not None:
+                shift = int(shifts[index] * self.noise_spread)
                 gain_so_far += noise[shift : shift + keys.size].reshape(keys.shape)
             best = block.row_start + np.minimum(gain_so_far.argmax(axis=1), block.degree)
             places = halves.ravel()[1::2]
             low, high = places[best], places[1:][best]
             landing = low + (high - low) * within[block.span]
             if gently:
-                here = place[block.nodes] >> 32
+                here = place_only[block.nodes].astype(np.int64)
                 nearest = here.clip(low, high)
                 landing = landing.clip(nearest - abs(nearest - here), nearest + abs(nearest - here))
-            place[block.nodes] = landing.astype(np.int64) << 32
-        return inverse(sort_with_order(place[: self.nodes] >> 32).order)
+            place_only[block.nodes] = landing
+        keys = place[: self.nodes] | int_range(self.nodes)
+        keys.sort()
+        return inverse(keys & 0xFFFFFFFF)
 
     def _companions(self) -> Int64s | None:
         """Pick (companion, queue) nodes that each node touches, or return None if none touch."""

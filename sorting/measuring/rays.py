@@ -261,7 +261,7 @@ def _ray_hits(
         # Then the other end sees the same layers backward.
         if reverse and not (one_sided.any() or len(decals[0])) and surface.layer is None:
             index = index[::-1]
-            level = places_in_runs(np.roll(level[::-1] == 0, 1))
+            level = places_in_runs(np.append(True, level[:0:-1] == 0)[: len(level)])
             covered *= 2
         else:
             index = np.flatnonzero(~(blocks | (one_sided & from_behind)))
