@@ -37,8 +37,9 @@ TINY_CAMERAS = 48
 MOST_FOR_POSES = 4
 # The coarse stage makes do with every other batch of rays, if there are this many.
 MANY_BATCHES = 8
-# Where the coarse patches are single faces, their search heeds this share of the votes' weight.
-STRONG_SHARE = 0.96
+# Where the coarse patches are single faces, their search is short and hot, and heeds only the
+# strongest votes. The fine stage goes on with the same faces, and brings the faint votes back.
+FACE_SWEEPS, FACE_HEAT, FACE_COOLING, FACE_VOTES = 0.6, 0.015, 0.2, 0.96
 
 
 @dataclass(frozen=True)
@@ -184,11 +185,15 @@ class _Learner:
     def _searches(self, graph: Graph, start: Int64s) -> Work[list[Int64s]]:
         if _is_tiny(self.task):
             return [best_of_several_descents(graph, start, self.random)]
-        # The fine stage brings the faint votes back.
-        search = Search(graph.strongest(STRONG_SHARE) if self.tallies_once else graph, self.random)
-        first = int(self.tallies_once)  # single faces are best off with more heat
-        heats = [COARSE_HEAT * (1, 3, 10)[(first + k) % 3] for k in range(self.preset.starts)]
-        searches = [search.anneal(start, self.preset.sweeps, heat, self.effort) for heat in heats]
+        if self.tallies_once:
+            search = Search(graph.strongest(FACE_VOTES), self.random)
+            sweeps = FACE_SWEEPS * self.preset.sweeps
+            searches = [search.anneal(start, sweeps, FACE_HEAT, self.effort, FACE_COOLING)]
+        else:
+            search = Search(graph, self.random)
+            heats = [COARSE_HEAT * (1, 3, 10)[index % 3] for index in range(self.preset.starts)]
+            sweeps = self.preset.sweeps
+            searches = [search.anneal(start, sweeps, heat, self.effort) for heat in heats]
         return list(map(graph.peeled, (yield from run_serial(searches))))
 
     def refined(self, ranks: Int64s) -> Work[Int64s]:

@@ -100,12 +100,17 @@ class Search:
         self.noise = table[:needed] if needed <= len(table) else np.resize(table, needed)
 
     def anneal(
-        self, ranks: Int64s, sweeps: int, heat: float, effort: float = MOST_EXTRA_EFFORT
+        self,
+        ranks: Int64s,
+        sweeps: float,
+        heat: float,
+        effort: float = MOST_EXTRA_EFFORT,
+        cooling: float = FINAL_HEAT,
     ) -> Work[Int64s]:
-        """Sweep while cooling down from `heat`, then settle."""
+        """Sweep while cooling down from `heat` by the factor `cooling`, then settle."""
         sweeps = round(sweeps * min(self.extra_effort, effort))
         for sweep in range(sweeps):
-            ranks = self.sweep(ranks, heat * FINAL_HEAT ** (sweep / max(sweeps - 1, 1)))
+            ranks = self.sweep(ranks, heat * cooling ** (sweep / max(sweeps - 1, 1)))
             yield sweep / sweeps
         return self.sweep(self.sweep(ranks), centred=True)
 
