@@ -18,5 +18,9 @@ if __name__ == "__main__":
     )
     assert spec and spec.loader
     sys.modules[PACKAGE] = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(sys.modules[PACKAGE])
-    importlib.import_module(f"{PACKAGE}.cli.main").run_and_exit()
+    try:
+        spec.loader.exec_module(sys.modules[PACKAGE])
+        command = importlib.import_module(f"{PACKAGE}.cli.main")
+    except KeyboardInterrupt:  # from here on, the command handles that
+        sys.exit(130)
+    command.run_and_exit()

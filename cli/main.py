@@ -1,17 +1,21 @@
 """The command's entry points and its exit status."""
 
 import gc
+import os
 import sys
+from contextlib import suppress
 from typing import NoReturn
 
 from ..host import blender_program, exit_at_once
-from ..pipeline.stopping import Stopped, stoppable
+from ..pipeline.stopping import Stopped, stoppable, watchdog
 from ..sorting.work import SortError
 from .arguments import parse
 from .batch import run_batch
 from .console import say
 
 DONE, OVER_MAX_ERROR, BAD_INPUT = 0, 1, 2
+_STOPPED = "Stopped. Files that were not finished are as they were."
+_SECONDS_TO_STOP = 0.55
 
 
 def main(arguments: list[str]) -> int:
@@ -27,7 +31,7 @@ def main(arguments: list[str]) -> int:
         say(f"Error: {error}", sys.stderr)
         return BAD_INPUT
     except Stopped as stop:
-        say("Stopped. Files that were not finished are as they were.", sys.stderr)
+        say(_STOPPED, sys.stderr)
         return stop.status
     if any(file.error for file in files):
         return BAD_INPUT
@@ -39,5 +43,22 @@ def run_and_exit() -> NoReturn:
     # A large file makes millions of objects, which Python would search for cycles again and again.
     gc.set_threshold(50_000)
     if blender_program():
-        sys.exit(main(sys.argv[sys.argv.index("--") + 1 :] if "--" in sys.argv else []))
-    exit_at_once(main(sys.argv[2:] if sys.argv[1:2] == ["--"] else sys.argv[1:]))
+        arguments = sys.argv[sys.argv.index("--") + 1 :] if "--" in sys.argv else []
+        sys.exit(_watched(arguments))
+    exit_at_once(_watched(sys.argv[2:] if sys.argv[1:2] == ["--"] else sys.argv[1:]))
+
+
+def _watched(arguments: list[str]) -> int:
+    """Run the command, and end the process if it is slow to stop."""
+    errors = None
+    with suppress(OSError):
+        errors = os.dup(2)  # the usual one is silenced while Blender imports or exports
+
+    def end(status: int) -> NoReturn:
+        if errors is not None:
+            with suppress(OSError):
+                os.write(errors, f"{_STOPPED}\n".encode())
+        exit_at_once(status)
+
+    with stoppable(), watchdog(_SECONDS_TO_STOP, end):
+        return main(arguments)

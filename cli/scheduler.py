@@ -11,6 +11,7 @@ from ..formats.registry import format_of
 from ..pipeline.job import Job
 from ..pipeline.pool import LOST, POLL_SECONDS, Message, Pool
 from ..pipeline.staging import made_if_missing
+from ..pipeline.stopping import check_stop
 from ..sorting.work import Cores
 from .console import Progress, say
 from .file_report import FileReport
@@ -56,6 +57,7 @@ class Scheduler:
         self._print_lines(current)
         while current not in self._reports and pool.has_children:
             time.sleep(POLL_SECONDS)
+            check_stop()
             for message in pool.poll():
                 self._handle(message)
                 self._print_lines(current)

@@ -1,14 +1,13 @@
 """Hand out tasks to child processes. A pool never waits and has no thread, as Blender requires."""
 
 import sys
-import tempfile
 from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from .processes import READY, RESULT, Child, Parent
+from .stopping import cleaning_up, temporary_folder
 
 LOST = "lost"  # the kind of message that says that a task's process has ended
 POLL_SECONDS = 0.003
@@ -99,8 +98,9 @@ class Pool:
 
     def _start_child(self) -> None:
         with suppress(OSError):
-            scratch = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
-            child = Child(Path(self._cleanup.enter_context(scratch)), self._cores, self._runs_files)
+            folder = self._cleanup.enter_context(temporary_folder())
+            child = Child(folder, self._cores, self._runs_files)
+            self._cleanup.enter_context(cleaning_up(child.kill))
             self._cleanup.callback(child.wait)
             self._cleanup.callback(child.ask_to_stop)
             if not self._runs_files:

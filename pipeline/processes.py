@@ -18,10 +18,11 @@ import numpy as np
 
 from ..host import blender_program, exit_at_once, running_blender
 from ..sorting.work import Cores
-from .stopping import Stopped, stoppable
+from .stopping import Stopped, stoppable, watchdog
 
 READY, RESULT = "ready", "result"
 _LENGTH_BYTES = 8
+_SECONDS_TO_STOP = 0.25  # less than the parent has, which waits for its children
 # The child starts with the standard library alone on its path, so nothing can shadow that. It
 # loads numpy and this package from the very files that the parent has, whatever the path says.
 _START = """
@@ -152,8 +153,11 @@ class Parent:
         self._inbox, self._outbox = _Mailbox(folder / "to_child"), _Mailbox(folder / "to_parent")
         self._process_id = os.getppid()
 
+    def has_lost_interest(self) -> bool:
+        return not self._inbox.path.exists() or os.getppid() != self._process_id
+
     def send(self, kind: str, value: object = None) -> None:
-        if not self._inbox.path.exists() or os.getppid() != self._process_id:
+        if self.has_lost_interest():
             raise Stopped(0)
         self._outbox.put((kind, value))
 
@@ -170,7 +174,7 @@ def serve(setup: dict[str, Any]) -> NoReturn:
     Cores.count = setup["cores"]
     parent = Parent(Path(setup["folder"]))
     try:
-        with stoppable():
+        with stoppable(), watchdog(_SECONDS_TO_STOP, exit_at_once, parent.has_lost_interest):
             parent.send(READY)
             while True:
                 task = parent.receive()

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from ..formats.paths import ProtectedFiles
 from ..sorting.work import SortError
-from .stopping import check_stop
+from .stopping import check_stop, cleaning_up, uninterrupted
 
 
 def check_writable(path: Path) -> None:
@@ -28,26 +28,26 @@ def scratch_folder(parent: Path) -> Iterator[Path]:
     its folders stay closed to other users wherever they are moved.
     """
     folder = parent / f".sorting-{secrets.token_hex(4)}"
-    try:
+    with cleaning_up(lambda: shutil.rmtree(folder, ignore_errors=True)):
         folder.mkdir()
         yield folder
-    finally:
-        shutil.rmtree(folder, ignore_errors=True)
 
 
 @contextmanager
 def made_if_missing(*folders: Path) -> Iterator[None]:
     """Make these folders. Those that were missing go again if the block leaves them empty."""
     missing = {path for own in folders for path in (own, *own.parents) if not os.path.exists(path)}
-    try:
+
+    def remove_empty() -> None:
+        for path in sorted(missing, reverse=True):
+            with suppress(OSError):
+                path.rmdir()
+
+    with cleaning_up(remove_empty):
         for path in sorted(missing):
             with suppress(OSError):  # writing into it will say what is wrong
                 path.mkdir()
         yield
-    finally:
-        for path in sorted(missing, reverse=True):
-            with suppress(OSError):
-                path.rmdir()
 
 
 @contextmanager
@@ -61,8 +61,9 @@ def staged(path: Path, protected: ProtectedFiles | None = None) -> Iterator[Path
             yield folder / path.name
             if protected:
                 protected.check(path)
-            check_stop()
-            _move_in(folder, path)
+            with uninterrupted:
+                check_stop()
+                _move_in(folder, path)
     except OSError as error:
         raise SortError(
             f"Cannot write '{path}': {error.strerror or error}. Close it in other programs, or "

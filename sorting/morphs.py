@@ -31,7 +31,7 @@ class _Gaps:
     weights: Floats  # (6, gaps) barycentric, and negative at the near end
     across: Floats  # (3, gaps) in unit space
     width: Floats
-    is_shrunk: Mask  # per vertex: it is on a triangle without area, which no ray can find
+    shrunk: Int64s  # (3, n) the corners of triangles without area, which no ray can find
 
     @classmethod
     def of(cls, surface: Surface) -> Work["_Gaps"]:
@@ -49,14 +49,13 @@ class _Gaps:
         width = lengths(across.T)
         order = np.argsort(width, kind="stable")
         order = order[across[0, order] >= 0]  # each ray has been seen from both its ends
-        is_shrunk = np.zeros(len(bare.points), bool)
-        is_shrunk[bare.triangles[bare.triangle_frames.area < COINCIDENT**2]] = True
-        columns = (own.take(order, axis=-1) for own in (vertices, weights, across, width))
-        return cls(*columns, is_shrunk)
+        shrunk = bare.triangles[bare.triangle_frames.area < COINCIDENT**2].T
+        vertices, weights, across = (own.take(order, axis=1) for own in (vertices, weights, across))
+        return cls(vertices, weights, across, width[order], shrunk)
 
-    def stay_open(self, moves: Floats, moved: Mask) -> bool:
+    def stay_open(self, moves: Floats) -> bool:
         """Say whether no layer passes through another if the vertices move so, in unit space."""
-        if (moved & self.is_shrunk).any():
+        if (np.ptp(moves[:, self.shrunk], axis=1) > COINCIDENT).any():  # one of them may grow
             return False
         reach = float(lengths(np.ptp(moves, axis=1)))
         narrow = slice(int(np.searchsorted(self.width, reach + COINCIDENT)))
@@ -107,7 +106,7 @@ def _pinned_by(surface: Surface, points: Floats, gaps: _Gaps | None) -> Work[Int
     chosen = _faces_round(surface, points, moved)
     area = surface.face_frames.area
     is_wide = area.compress(chosen).sum() >= LEAST_AREA * area.sum()
-    if gaps and is_wide and gaps.stay_open(moves, moved):
+    if gaps and is_wide and gaps.stay_open(moves):
         return nothing
     part = surface.only(chosen)
     used = np.flatnonzero(part.used)

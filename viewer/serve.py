@@ -20,7 +20,7 @@ from transparency_sort.formats.gltf.file import GltfFile
 from transparency_sort.formats.model_file import Destination
 from transparency_sort.formats.paths import ProtectedFiles
 from transparency_sort.formats.registry import GLB, format_of
-from transparency_sort.pipeline.stopping import Stopped, stoppable
+from transparency_sort.pipeline.stopping import Stopped, check_stop, stoppable
 
 
 def write_unsorted(model: Path | None, output: Path) -> None:
@@ -62,7 +62,10 @@ def serve(files: dict[str, Path]) -> None:
 
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server, suppress(Stopped), stoppable():
         print(f"Open http://127.0.0.1:{server.server_port}/ and press Ctrl-C to stop", flush=True)
-        server.serve_forever()
+        server.timeout = 0.2
+        while True:
+            server.handle_request()
+            check_stop()
 
 
 def run(arguments: list[str], folder: Path) -> int:

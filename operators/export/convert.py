@@ -16,7 +16,7 @@ from ...pipeline.picture import Picture
 from ...pipeline.report import Outcome
 from ...pipeline.sort_file import sheet_of
 from ...pipeline.staging import staged
-from ...pipeline.stopping import check_stop
+from ...pipeline.stopping import check_stop, cleaning_up, uninterrupted
 from ...pipeline.wording import flag_of
 from ...sorting.measuring.figures import Figures
 from ...sorting.work import SortError, Work, without_progress
@@ -160,11 +160,15 @@ def _candidate(obj: bpy.types.Object) -> Candidate:
 def _save(path: Path) -> None:
     # Beside the final file, not in a staging folder, so that relative paths in it come out right.
     draft = path.with_name(f".sorting-{secrets.token_hex(4)}.blend")
-    try:
+
+    def remove_draft() -> None:
+        for file in draft, draft.with_suffix(".blend@"):  # Blender writes to the second at first
+            file.unlink(missing_ok=True)
+
+    with cleaning_up(remove_draft):
         call_quietly(
             "wm.save_as_mainfile", WRITE_FAILURE, WRITE_REMEDY, filepath=str(draft), copy=True
         )
-        check_stop()
-        os.replace(draft, path)
-    finally:
-        draft.unlink(missing_ok=True)
+        with uninterrupted:
+            check_stop()
+            os.replace(draft, path)

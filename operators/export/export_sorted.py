@@ -1,7 +1,6 @@
 """Blender's own export, followed by a patch of the file that it wrote."""
 
 import os
-import tempfile
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -16,6 +15,7 @@ from ...pipeline.job import Job, SceneInfo
 from ...pipeline.report import Outcome
 from ...pipeline.sort_file import sort_file
 from ...pipeline.staging import check_writable, scratch_folder
+from ...pipeline.stopping import temporary_folder
 from ...sorting.work import SortError, Work
 from ..in_place import preview
 from ..in_place.posing import bone_moves
@@ -65,7 +65,7 @@ def export_sorted(context: bpy.types.Context, job: Job) -> Work[Outcome]:
         if job.output:  # on the same drive, as the exporter may write relative paths
             folder = stack.enter_context(scratch_folder(job.output.parent))
         else:
-            folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+            folder = stack.enter_context(temporary_folder())
         # The exporters add their ending unless it is there in lower case.
         draft = folder / (job.output or Path("check.glb")).name
         draft = draft.with_suffix(draft.suffix.lower())

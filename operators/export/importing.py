@@ -3,7 +3,6 @@
 import codecs
 import os
 import re
-import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
@@ -20,6 +19,7 @@ from ...formats.gltf.reader import read_document
 from ...formats.paths import relative_or_absolute
 from ...formats.registry import BLEND, FBX, GLB, OBJ, Format, format_of
 from ...pipeline.staging import scratch_folder
+from ...pipeline.stopping import temporary_folder
 from ..mesh import bulk
 from .blender_io import call_quietly, operator_properties
 
@@ -155,8 +155,8 @@ def _folder_within_reach(place: Path) -> Iterator[Path]:
 
     Blender always takes a material library's path as relative, which needs the same drive.
     """
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name).resolve()
+    with temporary_folder() as unresolved:
+        folder = unresolved.resolve()
         if not os.path.isabs(relative_or_absolute(place, folder)):
             yield folder
             return

@@ -15,9 +15,9 @@ def best_of_several_descents(graph: Graph, ranks: Int64s, random: np.random.Gene
     """Make the move that gains most until none gains, from `ranks` and from random orders."""
     count = graph.nodes
     scale = _UNITS / max(float(graph.weight.sum()), 1e-30)
-    gain = np.zeros((count, count), np.int32)  # of drawing the row's node after the column's
-    gain[graph.over, graph.under] = np.ceil(graph.weight * np.float64(scale))
-    gain = (gain - gain.T).ravel()
+    votes = np.zeros((count, count), np.int32)
+    votes[graph.over, graph.under] = np.ceil(graph.weight * np.float64(scale))
+    gain = (votes - votes.T).ravel()  # of drawing the row's node after the column's
     orders = np.argsort(random.random((STARTS, count)), axis=1)
     orders[0] = inverse(ranks)
     # The gain of each node, by its place, in the gap before each place and after the last.

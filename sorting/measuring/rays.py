@@ -251,7 +251,7 @@ def _ray_hits(
     sides = []
     levels = []
     hidden = []
-    decals = []
+    decals: list[Int64s] = []
     covered = 0
     index = level = int_range(0)
     ends = [False, True] if reversible else [False]

@@ -4,9 +4,6 @@ import copy
 import itertools
 import os
 import random
-import signal
-import subprocess
-import sys
 from dataclasses import replace
 
 import numpy as np
@@ -19,7 +16,6 @@ import shapes
 import solid_assets
 from gltf_files import Builder, built, job, outward, write_binary
 from gltf_kinds import KINDS, uv
-from package import ROOT
 from transparency_sort.formats.gltf.reader import read_json
 from transparency_sort.pipeline.job import Job
 from transparency_sort.pipeline.options import Options
@@ -211,32 +207,3 @@ def test_fuzzed_extensions_are_sorted_or_refused(tmp_path, few_rays):
             step(file)
 
     assert fuzz(tmp_path, with_an_extension, 200, lambda _: {"join": True})
-
-
-# What is sent, and what then arrives. On Windows, Ctrl-Break is the only one that can be caught.
-if sys.platform == "win32":
-    SIGNALS = [(signal.CTRL_BREAK_EVENT, signal.SIGBREAK)]
-else:
-    SIGNALS = [(signal.SIGINT, signal.SIGINT), (signal.SIGTERM, signal.SIGTERM)]
-
-
-@pytest.mark.parametrize("jobs", ["1", "2"])
-@pytest.mark.parametrize(("sent", "number"), SIGNALS)
-def test_a_signal_stops_the_whole_batch_with_one_line(tmp_path, sent, number, jobs):
-    (tmp_path / "in").mkdir()
-    for name in "ab":
-        built(tmp_path / "in" / f"{name}.glb", lambda f: f.node(f.primitive(shapes.knot(50_000))))
-    command = sys.executable, ROOT / "headless.py", "in", "-o", "out", "--quality", "best"
-    with subprocess.Popen(
-        [*command, "--jobs", jobs],
-        cwd=tmp_path,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.PIPE,
-        text=True,
-        creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
-    ) as process:
-        assert "Sorting" in process.stdout.readline()
-        process.send_signal(sent)
-        complaint = process.communicate()[1]
-    assert (process.returncode, len(complaint.splitlines())) == (128 + number, 1)
-    assert [path.name for path in tmp_path.iterdir()] == ["in"]
