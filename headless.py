@@ -6,6 +6,7 @@ python headless.py INPUT -o OUTPUT [options]
 
 import importlib
 import importlib.util
+import signal
 import sys
 from pathlib import Path
 
@@ -18,9 +19,8 @@ if __name__ == "__main__":
     )
     assert spec and spec.loader
     sys.modules[PACKAGE] = importlib.util.module_from_spec(spec)
-    try:
-        spec.loader.exec_module(sys.modules[PACKAGE])
-        command = importlib.import_module(f"{PACKAGE}.cli.main")
-    except KeyboardInterrupt:  # from here on, the command handles that
-        sys.exit(130)
-    command.run_and_exit()
+    # Until the command handles Ctrl-C itself, that is to end it without a traceback.
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+    spec.loader.exec_module(sys.modules[PACKAGE])
+    importlib.import_module(f"{PACKAGE}.cli.main").run_and_exit()

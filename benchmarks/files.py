@@ -17,7 +17,7 @@ from package import ROOT
 
 HEADINGS = (
     "File", "Options", "Before %", "After %", "Visible %", "Jump %", "Triangles", "Calls",
-    "Seconds", "Peak MB",
+    "Seconds", "Ratio", "Peak MB",
 )  # fmt: skip
 
 
@@ -35,10 +35,13 @@ def run_once(source: Path, options: str, folder: Path) -> tuple[float, float]:
     )
 
 
-def row(source: Path, options: str, folder: Path, rounds: int) -> list[str]:
-    seconds, megabytes = zip(
-        *(run_once(source, options, folder) for _ in range(rounds)), strict=True
-    )
+def row(source: Path, options: str, folder: Path, rounds: int, against: Path | None) -> list[str]:
+    units, runs = [], []
+    for _ in range(rounds):  # turn by turn, so that a machine that slows down does so for both
+        if against:
+            units.append(run_once(against, "", folder)[0])
+        runs.append(run_once(source, options, folder))
+    seconds, megabytes = zip(*runs, strict=True)
     report = json.loads((folder / "report.json").read_text())
     (file,), (first, *others) = report["files"], report["objects"]
     after, jump = file["after"]["blend_error"], ""
@@ -54,6 +57,7 @@ def row(source: Path, options: str, folder: Path, rounds: int) -> list[str]:
         f"{sum(entry['triangles'] for entry in report['objects']):,}",
         str(sum(entry["draw_calls"] for entry in report["objects"])),
         f"{statistics.median(seconds):.1f}",
+        f"{statistics.median(seconds) / statistics.median(units):.1f}" if units else "",
         f"{max(megabytes):,.0f}",
     ]
 
@@ -68,18 +72,21 @@ def main() -> None:
         "--with", dest="options", action="append", help="a row's options, as in --with=--join"
     )
     parser.add_argument("--rounds", type=int, default=1, help="the time is their median")
+    parser.add_argument("--against", type=Path, help="the ratio is to a plain sort of this file")
+    parser.add_argument("--only", nargs="+", metavar="NAME", help="just these generated files")
     arguments = parser.parse_args()
     print("|", " | ".join(HEADINGS), "|\n" + "|---" * len(HEADINGS) + "|")
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         cases = [(model, [""]) for model in arguments.models] or [
-            (write_case(name, folder), rows) for name, rows in SUITES[arguments.suite].items()
+            (write_case(name, folder), rows)
+            for name, rows in SUITES[arguments.suite].items()
+            if name in (arguments.only or [name])
         ]
         for source, rows in cases:
             for options in arguments.options or rows:
-                print(
-                    "|", " | ".join(row(source, options, folder, arguments.rounds)), "|", flush=True
-                )
+                cells = row(source, options, folder, arguments.rounds, arguments.against)
+                print("|", " | ".join(cells), "|", flush=True)
 
 
 if __name__ == "__main__":

@@ -15,7 +15,7 @@ from .console import say
 
 DONE, OVER_MAX_ERROR, BAD_INPUT = 0, 1, 2
 _STOPPED = "Stopped. Files that were not finished are as they were."
-_SECONDS_TO_STOP = 0.55
+_SECONDS_TO_STOP = 0.45
 
 
 def main(arguments: list[str]) -> int:

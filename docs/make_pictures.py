@@ -1,4 +1,4 @@
-"""Make the manual's pictures from generated models, in a real Blender window: ./dev pictures"""
+"""Make the manual's pictures from generated models, in three.js and Blender: ./dev pictures"""
 
 import re
 import shutil
@@ -16,69 +16,53 @@ sys.path[:0] = [str(DOCS.parent / "tests" / "support"), str(DOCS.parent / "bench
 
 import package  # noqa: E402, F401
 import shapes  # noqa: E402
-from engine_tools import node  # noqa: E402
+from character import character  # noqa: E402
+from engine_tools import node, pictures, view  # noqa: E402
 from gltf_files import Builder, built, job  # noqa: E402
 from window import Window  # noqa: E402
 
-TILE = 330, 400
-BACKGROUND = 236, 238, 241
+TILE, BACKDROP = 340, 0.84
 
 STUDIO = """
     import mathutils
     scene = bpy.context.scene
     for obj in list(bpy.data.objects):
         bpy.data.objects.remove(obj)
-    scene.world.node_tree.nodes["Background"].inputs["Color"].default_value = 0.55, 0.55, 0.55, 1
-    sun = bpy.data.objects.new("Sun", bpy.data.lights.new("Sun", "SUN"))
-    sun.rotation_euler, sun.data.energy, scene.eevee.use_shadows = (0.9, 0, 0.7), 2.2, False
-    scene.collection.objects.link(sun)
-    scene.render.film_transparent, scene.view_settings.view_transform = True, "Standard"
-    scene.render.resolution_x, scene.render.resolution_y = {width}, {height}
-    scene.eevee.taa_render_samples = 4
-    model = models.{model}()
-    scene.camera = bpy.data.objects.new("Camera", bpy.data.cameras.new("Camera"))
-    towards = mathutils.Vector({towards})
-    scene.camera.location = towards + mathutils.Vector({target})
-    scene.camera.rotation_euler = towards.to_track_quat("Z", "Y").to_euler()
+    scene.view_settings.view_transform, scene.eevee.taa_samples = "Standard", 1
+    model = models.head_of_hair()
     bpy.ops.object.transparency_preview(state="AFTER")
+    view = space.region_3d
+    view.view_rotation = mathutils.Vector((4.4, -2.4, 1.2)).to_track_quat("Z", "Y")
+    view.view_distance, view.view_location = 6.5, (0.2, 0.6, -0.2)
+    space.overlay.show_outline_selected = space.overlay.show_cursor = False
 """
-SUBJECTS = [
-    {"model": "glass_of_juice", "towards": (0, -3.6, 1.9), "target": (0, 0, 1.15)},
-    {"model": "head_of_hair", "towards": (4.4, -2.4, 1.2), "target": (0, 0.1, -0.35)},
-]
 
 
-def render(window: Window, path: Path) -> Image.Image:
-    window.run(f"scene.render.filepath = {str(path)!r}; bpy.ops.render.render(write_still=True)")
-    return Image.open(path).convert("RGBA")
-
-
-def before_and_after(window: Window, folder: Path) -> Image.Image:
-    sheet = Image.new("RGB", (4 * TILE[0], TILE[1] + 44), BACKGROUND)
-    for pair, subject in enumerate(reversed(SUBJECTS)):
-        window.run(STUDIO.format(width=TILE[0], height=TILE[1], **subject))
-        for column, label in enumerate(("Before", "After"), 2 * pair):
-            if label == "After":
-                window.run("bpy.ops.object.sort_for_transparency()")
-            tile = render(window, folder / f"{column}.png")
-            sheet.paste(tile, (column * TILE[0], 0), tile)
-            middle = (column + 0.5) * TILE[0], TILE[1] + 16
-            ImageDraw.Draw(sheet).text(
-                middle, label, (40, 44, 52), ImageFont.load_default(24), "mm"
-            )
+def before_and_after(folder: Path) -> Image.Image:
+    """Draw a character and a head of hair in three.js, as they are and after --auto."""
+    hair = folder / "unsorted.glb"
+    subprocess.run([sys.executable, DOCS.parent / "benchmarks" / "demo.py", hair], check=True)
+    subjects = {
+        built(folder / "character.glb", character): view((2.0, 0.7, 5.1), (0, -0.02, 0)),
+        hair: view((4.6, 0.9, 2.5), (0, -0.35, -0.1)),
+    }
+    tasks = []
+    for source, camera in subjects.items():
+        fixed = source.with_stem(f"{source.stem}_fixed")
+        job(source, "-o", fixed, "--auto", "--quality", "balanced")
+        common = {"views": [camera], "size": 3 * TILE, "sun": True, "backdrop": BACKDROP}
+        tasks += [{"file": file, **common} for file in (source, fixed)]
+    light = np.hstack([own[0, ::-1] for own in pictures("three", tasks)]) / 255
+    light = np.pad(light, ((0, 130), (0, 0), (0, 0)), constant_values=light[0, 0, 0])
+    sheet = Image.fromarray((255 * light ** (1 / 2.2)).round().astype(np.uint8)).reduce(3)
+    for column, label in enumerate(2 * ["Before", "After"]):
+        middle = (column + 0.5) * TILE, TILE + 16
+        ImageDraw.Draw(sheet).text(middle, label, (40, 44, 52), ImageFont.load_default(24), "mm")
     return sheet
 
 
 def screenshot(window: Window) -> Image.Image:
-    window.run(STUDIO.format(width=TILE[0], height=TILE[1], **SUBJECTS[-1]))
-    window.run("""
-        scene.eevee.taa_samples = 1
-        bpy.data.objects.remove(sun)
-        view = space.region_3d
-        view.view_rotation = towards.to_track_quat("Z", "Y")
-        view.view_distance, view.view_location = 6.5, (0.2, 0.6, -0.2)
-        space.overlay.show_outline_selected = space.overlay.show_cursor = False
-    """)
+    window.run(STUDIO)
     window.run("""
         glass = models.glass_of_juice()
         glass.location, glass.scale = (1.0, 2.1, -1.6), (0.6,) * 3
@@ -129,6 +113,7 @@ def sheet_of_a_bush(folder: Path) -> Image.Image:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
+        before_and_after(Path(scratch)).save(DOCS / "before-and-after.png", optimize=True)
         sheet_of_a_bush(Path(scratch)).save(DOCS / "sheet.png", optimize=True)
         view_orders(Path(scratch)).save(DOCS / "view-orders.png", optimize=True)
         blender = Window(scratch)
@@ -137,9 +122,6 @@ if __name__ == "__main__":
                 bpy.context.preferences.system.viewport_aa = "8"
                 bpy.context.preferences.system.use_overlay_smooth_wire = True
             """)
-            before_and_after(blender, Path(scratch)).save(
-                DOCS / "before-and-after.png", optimize=True
-            )
             screenshot(blender).save(DOCS / "screenshot.png", optimize=True)
             export_result(blender, Path(scratch)).save(DOCS / "export-result.png", optimize=True)
         finally:

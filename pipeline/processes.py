@@ -22,7 +22,7 @@ from .stopping import Stopped, stoppable, watchdog
 
 READY, RESULT = "ready", "result"
 _LENGTH_BYTES = 8
-_SECONDS_TO_STOP = 0.25  # less than the parent has, which waits for its children
+_SECONDS_TO_STOP = 0.2  # less than the parent has, which waits for its children
 # The child starts with the standard library alone on its path, so nothing can shadow that. It
 # loads numpy and this package from the very files that the parent has, whatever the path says.
 _START = """
