@@ -4,6 +4,7 @@ import shutil
 import sys
 import time
 import unicodedata
+from contextlib import suppress
 from operator import mul
 from typing import TextIO
 
@@ -21,7 +22,8 @@ def say(text: str, stream: TextIO | None = None) -> None:
     stream = stream or sys.stdout
     if stream is not None:  # a Windows program may be started without a console
         _wipe_bar()
-        print(_harmless(text, stream), file=stream, flush=True)
+        with suppress(OSError):  # the work goes on if its reader, such as `head`, has left
+            print(_harmless(text, stream), file=stream, flush=True)
 
 
 def _harmless(text: str, stream: TextIO) -> str:

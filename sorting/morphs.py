@@ -6,7 +6,7 @@ from itertools import islice
 
 import numpy as np
 
-from .arrays import Floats, Int64s, Mask, components, distinct, dot_rows, lengths
+from .arrays import Floats, Int32s, Int64s, Mask, components, distinct, dot_rows, lengths, sum_by
 from .measuring.rays import RayHits, cast
 from .measuring.views import ALL_ROUND
 from .surface import COINCIDENT, Surface, per_side
@@ -18,6 +18,8 @@ SEED, HITS = 700, 40_000
 CAMERAS = (8_000, 32_000), (16, 4)
 # The author meant the order of what a morph reveals if this much of it is right.
 MEANT = 0.9
+# Less than this share of so many pairs is right by chance.
+BY_CHANCE, MANY_PAIRS = 0.7, 30
 # From this many targets, one set of rays through the mesh at rest clears most of them. It has
 # enough hits for the targets that reach this share of the area.
 MANY_TARGETS, RESTING_CAMERAS, RESTING_HITS, LEAST_AREA = 8, 32, 400_000, 0.025
@@ -29,6 +31,7 @@ class _Gaps:
 
     vertices: Int64s  # (6, gaps) the corners of the triangles at both ends
     weights: Floats  # (6, gaps) barycentric, and negative at the near end
+    sides: Int32s  # (2, gaps) at the near end and the far end, as the ray meets them
     across: Floats  # (3, gaps) in unit space
     width: Floats
     shrunk: Int64s  # (3, n) the corners of triangles without area, which no ray can find
@@ -43,18 +46,18 @@ class _Gaps:
             surface.slot,
         )
         sample = yield from cast(bare, ALL_ROUND, RESTING_CAMERAS, RESTING_HITS, SEED, locate=True)
-        ends = [_ends_of_gaps(bare, hits)[1:] for hits in sample.batches]
-        vertices, weights = (np.hstack(own) for own in zip(*ends, strict=True))
+        ends = [_ends_of_gaps(bare, hits) for hits in sample.batches]
+        _, vertices, weights, sides = (np.hstack(own) for own in zip(*ends, strict=True))
         across = _across(bare.unit_points, vertices, weights)
         width = lengths(across.T)
         order = np.argsort(width, kind="stable")
         order = order[across[0, order] >= 0]  # each ray has been seen from both its ends
         shrunk = bare.triangles[bare.triangle_frames.area < COINCIDENT**2].T
         vertices, weights, across = (own.take(order, axis=1) for own in (vertices, weights, across))
-        return cls(vertices, weights, across, width[order], shrunk)
+        return cls(vertices, weights, sides[:, order], across, width[order], shrunk)
 
-    def stay_open(self, moves: Floats) -> bool:
-        """Say whether no layer passes through another if the vertices move so, in unit space."""
+    def rule_out(self, moves: Floats, two_sided: Mask) -> bool:
+        """Say whether these moves, in unit space, plainly reveal nothing that the author meant."""
         if (np.ptp(moves[:, self.shrunk], axis=1) > COINCIDENT).any():  # one of them may grow
             return False
         reach = float(lengths(np.ptp(moves, axis=1)))
@@ -62,16 +65,33 @@ class _Gaps:
         change = _across(moves.T, self.vertices[:, narrow], self.weights[:, narrow])
         across = self.across[:, narrow]
         may_turn = ((across + change) * across).sum(axis=0) < COINCIDENT * self.width[narrow]
-        return not (np.abs(change.compress(may_turn, axis=1)) > COINCIDENT).any()
+        closed = np.flatnonzero(may_turn & (np.abs(change).max(axis=0) > COINCIDENT))
+        near, far = self.sides[:, closed]
+        # The far layer comes out on top. From the ray's other end, the near one does.
+        pairs = np.column_stack([np.append(near, far ^ 1), np.append(far, near ^ 1)])
+        shows = two_sided[pairs >> 1] | (pairs & 1 == 0)
+        right, seen = _right_by_kind(pairs.compress(shows[:, 0] & shows[:, 1], axis=0))
+        is_chance = (seen >= MANY_PAIRS) & (right < BY_CHANCE * seen)
+        return not len(closed) or bool(is_chance.any() and (is_chance | (seen == 0)).all())
 
 
-def _ends_of_gaps(surface: Surface, hits: RayHits) -> tuple[Int64s, Int64s, Floats]:
-    """Return the hits that have another behind them, with the corners and weights of both."""
+def _right_by_kind(pairs: Int64s) -> tuple[Floats, Int64s]:
+    """Count the (under, over) sides that are in the right order, and all of them, by kind.
+
+    Double-sided faces can be right from one side only, so fronts and backs on top are two kinds.
+    """
+    kind = pairs[:, 1] & 1
+    is_right = pairs[:, 0] >> 1 < pairs[:, 1] >> 1
+    return sum_by(kind, is_right, 2), np.bincount(kind, minlength=2)
+
+
+def _ends_of_gaps(surface: Surface, hits: RayHits) -> tuple[Int64s, Int64s, Floats, Int32s]:
+    """Return the hits with another behind them, and the corners, weights and sides of both."""
     assert hits.triangle is not None and hits.weights is not None
     near = np.flatnonzero(hits.level[1:] > 0)
     corners = [surface.triangles.take(hits.triangle[end], axis=0).T for end in (near, near + 1)]
     weights = -hits.weights.take(near, axis=0).T, hits.weights.take(near + 1, axis=0).T
-    return near, np.vstack(corners), np.vstack(weights)
+    return near, np.vstack(corners), np.vstack(weights), hits.side[np.stack([near, near + 1])]
 
 
 def _across(points: Floats, vertices: Int64s, weights: Floats) -> Floats:
@@ -106,7 +126,7 @@ def _pinned_by(surface: Surface, points: Floats, gaps: _Gaps | None) -> Work[Int
     chosen = _faces_round(surface, points, moved)
     area = surface.face_frames.area
     is_wide = area.compress(chosen).sum() >= LEAST_AREA * area.sum()
-    if gaps and is_wide and gaps.stay_open(moves):
+    if gaps and is_wide and gaps.rule_out(moves, surface.two_sided):
         return nothing
     part = surface.only(chosen)
     used = np.flatnonzero(part.used)
@@ -138,18 +158,16 @@ def _turned_round(part: Surface, points: Floats, face: Int64s) -> Work[Int64s]:
     is_shrunk = part.triangle_frames.area < COINCIDENT**2  # to a point
     found = []
     for hits in sample.batches:
-        over, vertices, weights = _ends_of_gaps(part, hits)
+        over, vertices, weights, _ = _ends_of_gaps(part, hits)
         now, at_rest = (_across(at, vertices, weights) for at in (points, part.points))
         unseen = is_shrunk[hits.triangle]
         over = over[((now * at_rest).sum(axis=0) < 0) | unseen[over] | unseen[over + 1]]
         side = 2 * face[hits.side >> 1] + (hits.side & 1)
         found.append(np.column_stack([side[over + 1], side[over]]))
     pairs = np.vstack(found)
-    # Double-sided faces can be right from one side only, so each side is judged by itself.
-    kind = pairs[:, 1] & 1
-    is_right = pairs[:, 0] >> 1 < pairs[:, 1] >> 1
-    meant = np.bincount(kind, is_right, 2) >= MEANT * np.bincount(kind, minlength=2)
-    return _for_whole_pieces(pairs[is_right & meant[kind]], part, face)
+    right, seen = _right_by_kind(pairs)
+    is_meant = (right >= MEANT * seen)[pairs[:, 1] & 1] & (pairs[:, 0] >> 1 < pairs[:, 1] >> 1)
+    return _for_whole_pieces(pairs[is_meant], part, face)
 
 
 def _for_whole_pieces(pairs: Int64s, part: Surface, face: Int64s) -> Int64s:

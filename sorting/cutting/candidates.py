@@ -37,7 +37,7 @@ TRIANGLES_A_ROUND = 2_048
 SHARES, CONFLICT_PLANES = (0.3, 0.5, 0.7), 6
 PLANES = 3 * len(SHARES) + CONFLICT_PLANES
 # A cut passes through an existing vertex if one is within this share of the triangle's height.
-SNAP = 0.05
+SNAP = 0.08
 # A cut must gain this much for each face that it adds; one fully visible vote is 0.25.
 LEAST_GAIN = 0.3
 # Each cut counts as this many faces more. A small gain is often only the noise of the rays.

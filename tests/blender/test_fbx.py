@@ -96,7 +96,7 @@ def test_only_the_order_changes(tmp_path, options):
 def test_cuts_interpolate_every_layer_and_deformer(tmp_path):
     rig(dress(blended(shapes.cards(10, 0.7))))
     source = plain_fbx(tmp_path / "in.fbx", mesh_smooth_type="EDGE")
-    assert job(source, "-o", tmp_path / "out.fbx", "--cut") == 0
+    assert job(source, "-o", tmp_path / "out.fbx", "--cut", "--twins", "always") == 0
     mesh = imported(tmp_path / "out.fbx").data
     at, vertex = points(mesh), values(mesh.loops, "vertex_index", kind=np.int32)[:, 0]
     assert len(mesh.polygons) > 30

@@ -88,3 +88,11 @@ def test_a_signal_also_stops_a_step_that_reports_no_progress(tmp_path, jobs):
     )
     left = {path.name for path in tmp_path.rglob("*")}
     assert left == {"in", "a.glb", "b.glb", "stuck", "temporary"}
+
+
+def test_the_work_goes_on_if_nobody_reads_its_output(tmp_path):
+    source, output = built(tmp_path / "in.glb"), tmp_path / "out.glb"
+    command = sys.executable, ROOT / "headless.py", source, "-o", output
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        process.stdout.close()
+        assert (process.stderr.read(), process.wait(), output.exists()) == (b"", 0, True)
