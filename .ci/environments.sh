@@ -64,6 +64,13 @@ need_oldest_python() { need_venv oldest 3.11 'numpy==1.24.*' "${pytest[@]}"; }
 
 need_linters() { need_venv lint 3.11 ruff==0.17.8 mypy==2.5.0 numpy==2.4.6; }
 
+# The manual installs the command with each of these, from a git repository.
+need_installers() {
+    command -v git >/dev/null || need_packages git
+    need_venv installers 3.11 uv pipx
+    export INSTALLERS="$cache/installers/bin"
+}
+
 need_screen() { need_packages xvfb xauth xdotool; }
 
 debian_mirror() {

@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import analyzers
@@ -76,10 +77,11 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", metavar="NAME", help="just these generated files")
     arguments = parser.parse_args()
     print("|", " | ".join(HEADINGS), "|\n" + "|---" * len(HEADINGS) + "|")
-    with tempfile.TemporaryDirectory() as scratch:
+    # A child's peak memory is at least this process's, so another process makes the files.
+    with tempfile.TemporaryDirectory() as scratch, ProcessPoolExecutor(1) as generator:
         folder = Path(scratch)
         cases = [(model, [""]) for model in arguments.models] or [
-            (write_case(name, folder), rows)
+            (generator.submit(write_case, name, folder).result(), rows)
             for name, rows in SUITES[arguments.suite].items()
             if name in (arguments.only or [name])
         ]

@@ -5,6 +5,7 @@ from collections.abc import Callable, Hashable
 
 import numpy as np
 
+from ..formats.mesh_data import MeshData
 from ..formats.mesh_node import MeshNode
 from ..sorting.arrays import unit
 from ..sorting.measuring.views import Eye
@@ -43,7 +44,11 @@ def _place_key(node: MeshNode, options: Options, camera: Eye | None) -> Hashable
 
 
 def task_for(
-    asset: Asset, record: ObjectRecord, surface: Surface, begin: Callable[[], Work[Result]]
+    asset: Asset,
+    record: ObjectRecord,
+    mesh: MeshData,
+    surface: Surface,
+    begin: Callable[[], Work[Result]],
 ) -> MeshTask[Result]:
     """Wrap work on an object's surface as a task, whose result its copies can share."""
     model = asset.model
@@ -52,5 +57,5 @@ def task_for(
     own_space = None
     if record.options.view_orders:
         own_space = (np.linalg.pinv(node.matrix) @ model.own_space(node)).round(4) + 0.0
-    key = plan_cache_key(model.mesh_data(node), surface, record.options, moves, [own_space])
+    key = plan_cache_key(mesh, surface, record.options, moves, [own_space])
     return MeshTask(node.name, begin, (key, node.materials), len(surface.triangles))

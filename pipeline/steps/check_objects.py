@@ -17,7 +17,7 @@ def check_objects(asset: Asset) -> Work[None]:
         surface = asset.as_drawn(record)
         with prefix_errors(record.node.name):
             begin = partial(measure_surface, surface, asset.views(record, surface))
-        tasks.append(task_for(asset, record, surface, begin))
+        tasks.append(task_for(asset, record, asset.model.mesh_data(record.node), surface, begin))
         yield 0.0
     for group, figures in zip(groups, (yield from run_tasks(tasks)), strict=True):
         for record in group:

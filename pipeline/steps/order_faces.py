@@ -231,7 +231,7 @@ def _task(
     lasting_key = key, replace(settings, draw_calls=calls)
     known, _ = asset.plans.get((lasting_key, False), (None, None))
     begin = partial(plan_for_file, surface, settings, own_space, known)
-    task = task_for(asset, record, surface, begin)
+    task = task_for(asset, record, mapping.mesh, surface, begin)
     return replace(task, lasting_key=(lasting_key, own_space is not None))
 
 

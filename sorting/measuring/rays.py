@@ -226,12 +226,12 @@ def _picture(surface: Surface, hit_count: float, magnification: float) -> tuple[
     sides = 1 + surface.two_sided[surface.face].astype(np.int64)
     # On average a side shows a quarter of its area, and the picture is 2 units square.
     fill = max((surface.triangle_frames.area * sides).sum() / 16 * magnification**2, 1e-9)
-    pixels = np.clip(hit_count / fill, FEWEST_PIXELS, MOST_PIXELS)
+    pixels = min(max(hit_count / fill, FEWEST_PIXELS), MOST_PIXELS)
     # Rows cost time whether they hit a pixel or not, and columns are free. So a mesh of long,
     # thin triangles gets fewer rows of more pixels each.
     spans_a_row = max((surface.perimeters * sides).sum() / 16 * magnification, 1e-9)
     most_spans = max(SPANS_A_HIT * hit_count, sides.sum() / 4)
-    height = int(np.clip(most_spans / spans_a_row, 2, np.sqrt(pixels)))
+    height = int(min(max(most_spans / spans_a_row, 2), np.sqrt(pixels)))
     size = Resolution(int(min(pixels / height, WIDEST)), height)
     return size, max(fill * size.width * height, spans_a_row * height / 2)
 

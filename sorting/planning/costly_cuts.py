@@ -31,7 +31,7 @@ THOROUGH = {
 WORTHWHILE = (1, 3), (1, 0.95)
 # The thorough search alone would leave at least this share of the uncut faces' error.
 THOROUGH_ALONE = 0.85
-CAMERAS, HITS = 96, 600_000
+CAMERAS, HITS, JUDGING_HITS = 96, 600_000, 300_000
 # A round tries this many triangles, and this many more for each face that it may add.
 FEWEST_TRIED, TRIED_A_FACE = 200, 1.5
 _PHASES = Phases(whole=10, cut=50, pieces=40)
@@ -61,7 +61,7 @@ def cut_costly(task: Task) -> Work[tuple[Cut | None, Order]]:
 
 
 def _judging_rays(surface: Surface, task: Task) -> Work[RaySample]:
-    return cast(surface, task.settings.views, CAMERAS, HITS, JUDGING_SEED, real=True)
+    return cast(surface, task.settings.views, CAMERAS, JUDGING_HITS, JUDGING_SEED, real=True)
 
 
 def _cut_in_rounds(task: Task, ranks: Int64s) -> Work[tuple[Cut, Int64s]]:
