@@ -37,9 +37,11 @@ TINY_CAMERAS = 48
 MOST_FOR_POSES = 4
 # The coarse stage makes do with every other batch of rays, if there are this many.
 MANY_BATCHES = 8
-# Where the coarse patches are single faces, their search is short and hot, and heeds only the
+# Where the coarse patches are single faces, their search is hot, and heeds only the
 # strongest votes. The fine stage goes on with the same faces, and brings the faint votes back.
-FACE_SWEEPS, FACE_HEAT, FACE_COOLING, FACE_VOTES = 0.6, 0.015, 0.2, 0.96
+FACE_HEAT, FACE_COOLING, FACE_VOTES = 0.015, 0.2, 0.96
+# By the triangles, that search's share of the sweeps. It gets at least a few.
+FACE_SWEEPS, FEWEST_SWEEPS = ((200, 700), (0.6, 2)), 5
 
 
 @dataclass(frozen=True)
@@ -71,9 +73,7 @@ _SEARCH_PHASES = Phases(tally=1, search=1)
 def order(task: Task, preset: Preset | None = None) -> Work[Order]:
     surface = task.surface
     preset = preset or PRESETS[task.settings.quality]
-    share = effort_share(task.surface, task.settings) * np.interp(
-        len(surface.triangles), *HITS_BY_SIZE
-    )
+    share = effort_share(surface, task.settings) * np.interp(len(surface.triangles), *HITS_BY_SIZE)
     if _is_tiny(task):
         preset = replace(preset, cameras=min(preset.cameras, TINY_CAMERAS), hits=preset.hits // 2)
     more = min(len(surface.posed), MOST_FOR_POSES) if surface.posed else 1
@@ -119,6 +119,7 @@ def by_centre(surface: Surface) -> Int64s:
 
 
 def effort_share(surface: Surface, settings: Settings) -> float:
+    """Return the share of the usual effort that a mesh gets, which is less for one of many."""
     is_crowded = settings.meshes > MANY_MESHES and settings.quality != "best"
     return float(np.interp(len(surface.triangles), *EFFORT_BY_SIZE)) if is_crowded else 1.0
 
@@ -187,7 +188,8 @@ class _Learner:
             return [best_of_several_descents(graph, start, self.random)]
         if self.tallies_once:
             search = Search(graph.strongest(FACE_VOTES), self.random)
-            sweeps = FACE_SWEEPS * self.preset.sweeps
+            share = float(np.interp(len(self.task.surface.triangles), *FACE_SWEEPS))
+            sweeps = max(share * self.preset.sweeps, FEWEST_SWEEPS)
             searches = [search.anneal(start, sweeps, FACE_HEAT, self.effort, FACE_COOLING)]
         else:
             search = Search(graph, self.random)
