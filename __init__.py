@@ -13,13 +13,13 @@ def register() -> None:
     import bpy
 
     from . import ui
-    from .cli.main import main
+    from .cli.main import run_as_process
     from .operators import registration
 
     registration.register()
     ui.register()
     if bpy.app.binary_path:  # the wheel has no commands, and one crashes the 4.x wheels at exit
-        _commands.append(bpy.utils.register_cli_command("transparency_sort", main))
+        _commands.append(bpy.utils.register_cli_command("transparency_sort", run_as_process))
     else:  # the 4.5 wheel hangs at exit while any operator is registered
         atexit.register(unregister)
 

@@ -40,16 +40,16 @@ def main(arguments: list[str]) -> int:
 
 def run_and_exit() -> NoReturn:
     """Run the command with this process's arguments, for headless.py and `transparency-sort`."""
-    # A large file makes millions of objects, which Python would search for cycles again and again.
-    gc.set_threshold(50_000)
     if blender_program():
         arguments = sys.argv[sys.argv.index("--") + 1 :] if "--" in sys.argv else []
-        sys.exit(_watched(arguments))
-    exit_at_once(_watched(sys.argv[2:] if sys.argv[1:2] == ["--"] else sys.argv[1:]))
+        sys.exit(run_as_process(arguments))
+    exit_at_once(run_as_process(sys.argv[2:] if sys.argv[1:2] == ["--"] else sys.argv[1:]))
 
 
-def _watched(arguments: list[str]) -> int:
-    """Run the command, and end the process if it is slow to stop."""
+def run_as_process(arguments: list[str]) -> int:
+    """Run the command in a process that it has to itself, and end that if it is slow to stop."""
+    # A large file makes millions of objects, which Python would search for cycles again and again.
+    gc.set_threshold(50_000)
     errors = None
     with suppress(OSError):
         errors = os.dup(2)  # the usual one is silenced while Blender imports or exports
