@@ -3,9 +3,9 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
-from ..pipeline.changes import MOST_NAMES, cost_of, names_of, work_done
+from ..pipeline.changes import cost_of, work_done
 from ..pipeline.report import POSE_WORDS, ObjectReport, Outcome, percent
-from ..pipeline.wording import counted, size
+from ..pipeline.wording import MOST_NAMES, counted, named_objects, size
 from .file_report import FileReport
 
 
@@ -13,7 +13,8 @@ def summary(file: FileReport, outcome: Outcome) -> Iterator[str]:
     """Yield the lines for a file. An object gets one only if there is something to tell of it."""
     was_sorted = file.output is not None
     yield from outcome.verdict(was_sorted, hint="" if file.picture else " --picture shows it.")
-    work = work_done(outcome) if was_sorted else f"Measured {names_of(file.objects)}"
+    names = [report.name for report in file.objects]
+    work = work_done(outcome) if was_sorted else f"Measured {named_objects(names)}"
     if file.before and file.after:
         figures = [file.before, file.after] if was_sorted else [file.after]
         work += f": blend error {' to '.join(percent(own.blend_error) for own in figures)}"

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..sorting.arrays import Floats, Int64s, cross_rows, running_count, unit
+from ..sorting.arrays import Floats, cross_rows, unit
 from ..sorting.work import SortError
 
 _FARTHEST = 1e100  # beyond this, squares overflow
@@ -30,10 +30,3 @@ def in_world(
 def _turned(vectors: Floats, matrices: Floats) -> Floats:
     columns = np.ascontiguousarray(vectors.T)
     return np.einsum("kij,jn->kin", matrices, columns).transpose(0, 2, 1)
-
-
-def used_vertices(triangles: Int64s, count: int) -> tuple[Int64s, Int64s]:
-    """Return the vertices that the triangles use, and the triangles as indices into those."""
-    is_used = np.zeros(count, bool)
-    is_used[triangles] = True
-    return np.flatnonzero(is_used), (running_count(is_used) - 1).take(triangles)

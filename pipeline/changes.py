@@ -1,9 +1,7 @@
 """Say in a sentence each what a sort did to a file, and what that cost."""
 
-from .report import ObjectReport, Outcome
-from .wording import counted, size
-
-MOST_NAMES = 3
+from .report import Outcome
+from .wording import counted, named_objects, size
 
 
 def work_done(outcome: Outcome) -> str:
@@ -12,9 +10,10 @@ def work_done(outcome: Outcome) -> str:
     if outcome.kept_input:
         return "Kept the input"
     is_one = len(reports) == 1
-    done = [f"Sorted {names_of(reports)}"]
+    names = named_objects([report.name for report in reports])
+    done = [f"Sorted {names}"]
     if outcome.left_alone == len(reports):
-        done = [f"Left {names_of(reports)} in {'its' if is_one else 'their'} order"]
+        done = [f"Left {names} in {'its' if is_one else 'their'} order"]
     if solid := sum(report.solid_faces for report in reports):
         done.append(f"made {counted(solid, 'solid face')} opaque")
     if "depth_pass" in outcome.remedies:
@@ -42,9 +41,3 @@ def cost_of(outcome: Outcome) -> str:
     sizes = size(outcome.bytes_before or 0), size(outcome.bytes or 0)
     stored = f"still {sizes[0]}" if sizes[0] == sizes[1] else " to ".join(sizes)
     return f"Cost: {change(*triangles, 'triangle')}, {change(*calls, 'draw call')}, {stored}."
-
-
-def names_of(reports: list[ObjectReport]) -> str:
-    if len(reports) > MOST_NAMES:
-        return f"{len(reports):,} objects"
-    return ", ".join(report.name for report in reports)

@@ -4,6 +4,8 @@ import re
 
 from .options import SPECS
 
+MOST_NAMES = 3
+
 
 def flag_of(option: str) -> str:
     return f"--{option.replace('_', '-')}"
@@ -20,6 +22,11 @@ def worded(template: str, on_command_line: bool) -> str:
         return f"{spec.label}: {spec.choices[choice][0]}" if spec.choices and choice else spec.label
 
     return re.sub(r"\{(\w+)(?:=(\w+))?\}", name, template)
+
+
+def named_objects(names: list[str]) -> str:
+    """List a few objects by name, and more than that by their number."""
+    return ", ".join(names) if len(names) <= MOST_NAMES else counted(len(names), "object")
 
 
 def counted(count: int, noun: str) -> str:

@@ -82,6 +82,13 @@ def runs(values: AnyArray) -> Runs:
     return Runs(starts, np.concatenate([starts[1:], [len(values)]]) - starts)
 
 
+def compacted(indices: AnyArray, count: int) -> tuple[Int64s, Int64s]:
+    """Return which of `count` items the indices use, and the indices as places among those."""
+    is_used = np.zeros(count, bool)
+    is_used[indices] = True
+    return np.flatnonzero(is_used), (running_count(is_used) - 1).take(indices)
+
+
 def inverse(order: Int64s) -> Int64s:
     """Turn an order (which item is k-th) into ranks (where item i stands), or back."""
     rank = np.empty(len(order), np.int64)

@@ -6,7 +6,18 @@ from itertools import islice
 
 import numpy as np
 
-from .arrays import Floats, Int32s, Int64s, Mask, components, distinct, dot_rows, lengths, sum_by
+from .arrays import (
+    Floats,
+    Int32s,
+    Int64s,
+    Mask,
+    compacted,
+    components,
+    distinct,
+    dot_rows,
+    lengths,
+    sum_by,
+)
 from .measuring.rays import RayHits, cast
 from .measuring.views import ALL_ROUND
 from .surface import COINCIDENT, Surface, per_side
@@ -129,8 +140,7 @@ def _pinned_by(surface: Surface, points: Floats, gaps: _Gaps | None) -> Work[Int
     if gaps and is_wide and gaps.rule_out(moves, surface.two_sided):
         return nothing
     part = surface.only(chosen)
-    used = np.flatnonzero(part.used)
-    triangles = (np.cumsum(part.used, dtype=np.int64) - 1)[part.triangles]
+    used, triangles = compacted(part.triangles, len(part.points))
     part = replace(part, points=part.points[used], triangles=triangles)
     return (yield from _turned_round(part, points[used], np.flatnonzero(chosen)))
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ...sorting.arrays import Floats, sum_by
+from ...sorting.arrays import Floats, compacted, sum_by
 from ...sorting.picture.draw_calls import BASE_COLOUR, DrawCall, Material, box_of
 from ..mesh_data import MeshData
 from ..mesh_node import MeshNode
-from ..placing import in_world, used_vertices
+from ..placing import in_world
 from .elements import Element
 from .materials import Materials
 from .polygons import Polygons
@@ -31,7 +31,7 @@ def draw_calls_of(
     calls = []
     for slot in node.used_slots:
         own = np.flatnonzero(mesh.slot[mesh.face] == slot)
-        used, triangles = used_vertices(mesh.outward(mesh.corners[own]), len(points[0]))
+        used, triangles = compacted(mesh.outward(mesh.corners[own]), len(points[0]))
         blends = node.materials[slot].blends
         own_uv = None if uv is None else uv[used]
         colour, texture = materials.base_colour(owned[slot], blends, own_uv)

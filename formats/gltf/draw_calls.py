@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...sorting.arrays import Floats, Int64s, distinct, int_range
+from ...sorting.arrays import Floats, Int64s, compacted, distinct, int_range
 from ...sorting.picture.draw_calls import (
     BASE_COLOUR,
     EMISSION,
@@ -15,7 +15,7 @@ from ...sorting.picture.draw_calls import (
     box_of,
 )
 from ...sorting.surface import check_size
-from ..placing import in_world, used_vertices
+from ..placing import in_world
 from . import nodes, vrm
 from .document import Document
 from .materials import base_colour, material_of, texture_coordinates, transmits
@@ -92,7 +92,7 @@ class CallReader:
         if primitive.get("material") not in self._shadings:
             self._shadings[primitive.get("material")] = self._shading(primitive)
         material, infos = self._shadings[primitive.get("material")]
-        used, triangles = used_vertices(geometry.triangles, geometry.vertex_count)
+        used, triangles = compacted(geometry.triangles, geometry.vertex_count)
         if placement.mirrored:
             triangles = triangles[:, ::-1]
         copies = len(placement.matrices)

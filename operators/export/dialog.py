@@ -14,6 +14,7 @@ import bpy
 from ...formats.registry import FBX, Format
 from ...pipeline.job import Job
 from ...pipeline.options import DEFAULTS, REMEDIES, REMEMBERED, SPECS, Options
+from ...pipeline.wording import named_objects
 from ..in_place.remembering import remember, remembered_by
 from ..materials.slots import see_through_objects
 from ..option_layout import draw_options, draw_some, fold
@@ -28,7 +29,6 @@ _USES = {
 }
 _IN_REMEDIES_FOLD = (*REMEDIES, "cut_budget", "view_orders")
 _GROUPS = "gltf", "fbx"
-_MOST_NAMES = 3
 
 
 def _use_property(name: str) -> Any:
@@ -215,8 +215,7 @@ def _draw_exceptions(
     box = layout.box()
     box.use_property_split = False
     for text, objects in exceptions.items():
-        who = ", ".join(objects) if len(objects) <= _MOST_NAMES else f"{len(objects):,} objects"
-        paragraph(box, f"{who} will use {text}, as in the last sort.", "INFO")
+        paragraph(box, f"{named_objects(objects)} will use {text}, as in the last sort.", "INFO")
     box.prop(properties, "same_options")
 
 

@@ -116,8 +116,7 @@ def after_update(_scene: bpy.types.Scene, depsgraph: bpy.types.Depsgraph) -> Non
 def catch_up() -> float | None:
     """Do from a timer what had to wait, and return the seconds until the next try, if any."""
     numbers, _State.postponed = _State.postponed, set()
-    meshes = (obj for obj in bpy.data.objects if obj.type == "MESH")
-    _refresh([obj for obj in meshes if obj.data.session_uid in numbers], is_between_operators=True)
+    _refresh(_objects_using(numbers), is_between_operators=True)
     return _PAUSE_SECONDS if _State.touched else None
 
 
@@ -154,6 +153,12 @@ def _is_ours(obj: bpy.types.Object) -> bool:
     return False
 
 
+def _objects_using(numbers: set[int]) -> list[bpy.types.Object]:
+    """List the objects whose mesh has one of these session ids."""
+    meshes = (obj for obj in bpy.data.objects if obj.type == "MESH")
+    return [obj for obj in meshes if obj.data.session_uid in numbers]
+
+
 def _objects_at_work() -> list[bpy.types.Object]:
     """List the sorted objects that are being edited, sculpted or painted."""
     layers = [bpy.context.view_layer, *(w.view_layer for w in bpy.context.window_manager.windows)]
@@ -177,8 +182,7 @@ def _refresh(changed: list[bpy.types.Object], is_between_operators: bool) -> Non
         for numbers in _State.untouched, _State.touched, _State.taken_out:
             numbers &= busy
         if left:
-            meshes = (obj for obj in bpy.data.objects if obj.type == "MESH")
-            changed = changed + [obj for obj in meshes if obj.data.session_uid in left]
+            changed = changed + _objects_using(left)
         at_rest = [obj for obj in changed if _is_ours(obj) and obj.data.session_uid not in busy]
         _follow_all([obj for obj in at_rest if not obj.data.is_editmode], only_looked_at)
         for obj in at_work:

@@ -17,11 +17,11 @@ from ..arrays import (
     distinct,
     dot_rows,
     int_range,
+    inverse,
     places_in_runs,
     ranks_of,
     run_heads,
     runs,
-    sort_with_order,
     sum_by,
     unit,
 )
@@ -133,7 +133,7 @@ def _conflict_planes(surface: Surface, place: Int64s, broken: Int64s) -> Floats:
     pairs = np.sort(pairs.compress(pairs >= 0))
     starts, votes = runs(pairs)
     own, other = np.divmod(pairs[starts], count)
-    order = sort_with_order(ranks_of(own, votes.max() - votes)).order
+    order = inverse(ranks_of(own, votes.max() - votes))
     turn = places_in_runs(run_heads(own))
     kept = np.flatnonzero(turn < CONFLICT_PLANES)
     centre, normal, _ = (values[other[order[kept]]] for values in surface.triangle_frames)

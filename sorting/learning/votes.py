@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Floats, Int32s, Int64s, running_count, sum_by
+from ..arrays import Floats, Int32s, Int64s, starts_of, sum_by
 from ..measuring.figures import SHARES, as_drawn, light, opacity
 from ..measuring.rays import RayHits, RaySample
 from ..work import Work, map_parallel, without_progress
@@ -108,7 +108,7 @@ def _deep_votes(far: Int64s, level: Int32s, seen: Floats) -> tuple[Int64s, Float
     The vote has the weight of them all. Otherwise a deep layer could be drawn last at no cost.
     """
     units = (seen * _UNITS).astype(np.int64)
-    seen_before = running_count(units) - units
+    seen_before = starts_of(units)
     first = far - level[far]
     all_before = seen_before[far] - seen_before[first]
     share = far * GOLDEN_RATIO

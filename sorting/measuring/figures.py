@@ -17,6 +17,7 @@ from ..arrays import (
     running_count,
     runs,
     sort_with_order,
+    starts_of,
     sum_by,
 )
 from ..surface import COINCIDENT, Surface
@@ -122,7 +123,7 @@ def light(hits: RayHits, alpha: Floats) -> Floats:
     """Return how much of each hit reaches the eye through the layers before it."""
     absorbed = np.log(np.maximum(1 - alpha, np.float32(0.001)), dtype=np.float32)
     units = (absorbed * -_UNITS).astype(np.int64)
-    before = running_count(units) - units
+    before = starts_of(units)
     before -= np.maximum.accumulate(before * (hits.level == 0))
     return np.exp(before.astype(np.float32) / -_UNITS)
 

@@ -11,6 +11,7 @@ from ..arrays import (
     Int32s,
     Int64s,
     Mask,
+    compacted,
     distinct,
     dot_rows,
     int_range,
@@ -177,10 +178,8 @@ def cast(
             hits = replace(hits, alpha=surface.face_alpha[hits.side >> 1].astype(np.float32))
         if sampler or locate:
             # Most fragments are hit from both ends of their ray, and need locating only once.
-            is_hit = np.zeros(len(fragments.pixel), bool)
-            is_hit[source] = True
-            row = (running_count(is_hit) - 1)[source]
-            triangle, pixel = fragments.triangle.compress(is_hit), fragments.pixel.compress(is_hit)
+            hit, row = compacted(source, len(fragments.pixel))
+            triangle, pixel = fragments.triangle.take(hit), fragments.pixel.take(hit)
             weights = barycentric(points, triangles.take(triangle, axis=0), some, pixel, size)
             if sampler:
                 alpha = sampler(triangle, weights)[row] * (1 if hits.alpha is None else hits.alpha)
