@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 
 import package  # noqa: F401
-from transparency_sort.formats.gltf import codecs
+from transparency_sort.formats.gltf.io import codecs
+from transparency_sort.formats.gltf.io.reader import read_document
 from transparency_sort.formats.gltf.model import GltfModel
-from transparency_sort.formats.gltf.reader import read_document
 from transparency_sort.formats.surface_mapping import map_slots
 from transparency_sort.sorting.arrays import Int64s, expand, runs, unit
 from transparency_sort.sorting.measuring.figures import SHARES, as_drawn

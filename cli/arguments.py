@@ -11,7 +11,7 @@ from typing import Any
 
 from ..formats.registry import INPUT_SUFFIXES, OUTPUT_SUFFIXES
 from ..pipeline.options import DEFAULTS, SPECS, implied_by
-from ..pipeline.wording import flag_of
+from ..pipeline.report.wording import flag_of
 from ..version import VERSION
 from .file_pairs import PICTURE
 

@@ -12,7 +12,7 @@ from ..formats.paths import ProtectedFiles, identity
 from ..formats.registry import find_format
 from ..host import running_blender
 from ..pipeline.job import Job
-from ..pipeline.staging import check_writable, made_if_missing, staged
+from ..pipeline.processes.staging import check_writable, made_if_missing, staged
 from ..sorting.work import SortError
 from .console import Progress, say
 from .file_pairs import FilePair, batch_folder, pair_files, pictures_for, with_wildcards_expanded

@@ -3,9 +3,9 @@
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
+from ..picture.judge import Picture
 from ..pipeline.job import Job
-from ..pipeline.picture import Picture
-from ..pipeline.report import ObjectReport, Outcome
+from ..pipeline.report.outcome import ObjectReport, Outcome
 from ..sorting.measuring.figures import Figures
 
 

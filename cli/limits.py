@@ -3,8 +3,8 @@
 import argparse
 from collections.abc import Iterator
 
-from ..pipeline.report import percent
-from ..sorting.picture.figures import GLARING_SPOT
+from ..picture.figures import GLARING_SPOT
+from ..pipeline.report.outcome import percent
 from .file_report import FileReport
 
 # --max-visible also fails a glaring spot whose figure is more than this many times the limit.

@@ -7,7 +7,7 @@ from contextlib import suppress
 from typing import NoReturn
 
 from ..host import blender_program, exit_at_once
-from ..pipeline.stopping import Stopped, stoppable, watchdog
+from ..pipeline.processes.stopping import Stopped, stoppable, watchdog
 from ..sorting.work import SortError
 from .arguments import parse
 from .batch import run_batch

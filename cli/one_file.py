@@ -8,8 +8,8 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 
 from ..pipeline.job import Job
-from ..pipeline.staging import check_writable, made_if_missing
-from ..pipeline.stopping import check_stop
+from ..pipeline.processes.staging import check_writable, made_if_missing
+from ..pipeline.processes.stopping import check_stop
 from ..sorting.work import SortError, run_to_end
 from .console import say
 from .file_report import FileReport

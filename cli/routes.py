@@ -6,9 +6,9 @@ from pathlib import Path
 from ..formats.registry import BLEND, OUTPUT_SUFFIXES, VRM, format_of, is_writable
 from ..host import has_blender, load_blender
 from ..pipeline.job import Job
-from ..pipeline.report import Outcome
+from ..pipeline.processes.staging import check_writable
+from ..pipeline.report.outcome import Outcome
 from ..pipeline.sort_file import sort_file
-from ..pipeline.staging import check_writable
 from ..sorting.work import SortError, Work
 
 

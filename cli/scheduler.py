@@ -9,9 +9,9 @@ from pathlib import Path
 
 from ..formats.registry import format_of
 from ..pipeline.job import Job
-from ..pipeline.pool import LOST, POLL_SECONDS, Message, Pool
-from ..pipeline.staging import made_if_missing
-from ..pipeline.stopping import check_stop
+from ..pipeline.processes.pool import LOST, POLL_SECONDS, Message, Pool
+from ..pipeline.processes.staging import made_if_missing
+from ..pipeline.processes.stopping import check_stop
 from ..sorting.work import Cores
 from .console import Progress, say
 from .file_report import FileReport

@@ -4,8 +4,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
 from ..pipeline.changes import cost_of, work_done
-from ..pipeline.report import POSE_WORDS, ObjectReport, Outcome, percent
-from ..pipeline.wording import MOST_NAMES, counted, named_objects, size
+from ..pipeline.report.outcome import POSE_WORDS, ObjectReport, Outcome, percent
+from ..pipeline.report.wording import MOST_NAMES, counted, named_objects, size
 from .file_report import FileReport
 
 

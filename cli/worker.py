@@ -9,7 +9,7 @@ from pathlib import Path
 
 from ..formats.paths import ProtectedFiles
 from ..pipeline.job import Job
-from ..pipeline.processes import Parent
+from ..pipeline.processes.child import Parent
 from .file_report import FileReport
 from .one_file import run_one
 

@@ -5,8 +5,8 @@ from typing import Literal
 
 import numpy as np
 
+from ..picture.colour import to_linear, to_srgb
 from ..sorting.arrays import AnyArray, Floats, Int64s, int_range
-from ..sorting.picture.colour import to_linear, to_srgb
 from .images import as_png
 
 # Texels round each tile, so that neighbours do not bleed in down to the fourth mip level.

@@ -12,8 +12,8 @@ from pathlib import Path
 import numpy as np
 
 from ..host import is_installed, running_blender
+from ..picture.textures import Image
 from ..sorting.arrays import AnyArray
-from ..sorting.picture.textures import Image
 
 # The bytes of an image file -> (rows, columns, RGBA) as uint8, top row first; None if unreadable.
 ImageDecoder = Callable[[bytes], AnyArray | None]

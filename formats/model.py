@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
+from ..picture.scene import Scenery
 from ..sorting.arrays import Floats, Int64s, Mask
 from ..sorting.measuring.views import Eye
 from ..sorting.opacity import Opacity
@@ -13,7 +14,6 @@ from .draw_list import DrawList
 from .engine_traits import EngineTraits
 from .mesh_data import MeshData
 from .mesh_node import MeshNode
-from .scenery import Scenery
 
 
 @dataclass(kw_only=True)

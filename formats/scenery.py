@@ -1,22 +1,14 @@
 """All that a viewer draws of a model, whatever its format."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
 
-from ..sorting.picture.draw_calls import DrawCall
+from ..picture.draw_calls import DrawCall
+from ..picture.scene import Scenery
 from ..sorting.work import Item, SortError, Work
 from .mesh_node import MeshNode
 
 # The views are shared among this many frames of a model's animations.
 MOST_POSES = 4
-
-
-@dataclass(kw_only=True)
-class Scenery:
-    """This holds a model's draw calls in each of some poses."""
-
-    poses: list[list[DrawCall]]
-    doubts: list[str] = field(default_factory=list)  # why the picture can only be an estimate
 
 
 def few_poses(poses: list[Item]) -> list[Item]:

@@ -8,10 +8,10 @@ import bpy
 import bpy.utils.previews
 import numpy as np
 
+from ..picture.sheet import draw_before_and_after
 from ..pipeline.changes import cost_of, work_done
-from ..pipeline.report import Outcome
+from ..pipeline.report.outcome import Outcome
 from ..sorting.arrays import AnyArray
-from ..sorting.picture.sheet import draw_before_and_after
 from ..sorting.work import Work, without_progress
 from .wrapping import paragraph
 

@@ -6,8 +6,8 @@ import bpy
 import numpy as np
 
 from ..formats.messages import solid_note
-from ..pipeline.report import prefix_errors
-from ..pipeline.wording import counted
+from ..pipeline.report.outcome import prefix_errors
+from ..pipeline.report.wording import counted
 from ..sorting.arrays import Mask
 from ..sorting.work import SortError, run_to_end
 from .in_place import preview

@@ -7,7 +7,7 @@ from typing import Any
 import bpy
 
 from ..pipeline.options import SPECS, Options, for_object
-from ..pipeline.report import Outcome
+from ..pipeline.report.outcome import Outcome
 from ..sorting.work import SortError, Work
 from .in_place import dependents, preview, scene_warnings
 from .in_place.display import Display

@@ -4,18 +4,18 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-from ..sorting.picture.figures import GLARING_SPOT
+from ..picture.figures import GLARING_SPOT
+from ..picture.judge import Picture
 from ..sorting.work import Work, without_progress
 from .asset import Asset
 from .cost import Cost
 from .options import DEFAULTS
-from .picture import Picture
-from .report import NOTICEABLE, percent
+from .report.outcome import NOTICEABLE, percent
+from .report.wording import counted, size, worded
 from .search import many_calls
 from .source import Source
 from .steps import VIEW_ORDER_STEPS
 from .trials import Trial, Trials
-from .wording import counted, size, worded
 
 # Each trial takes up to as long as the sort, so only a picture with this visible error, or with a
 # glaring spot, gets any. A file with more blended triangles than this gets none.

@@ -11,6 +11,7 @@ from ..formats.model import Model
 from ..formats.names import DEPTH_SUFFIX
 from ..formats.registry import Format
 from ..formats.surface_mapping import SurfaceMapping, backs_by_material, instanced, map_slots
+from ..picture.judge import Judge
 from ..sorting.arrays import Floats, Mask, transformed
 from ..sorting.measuring.figures import Figures, measure_surface
 from ..sorting.measuring.views import Views
@@ -19,10 +20,9 @@ from ..sorting.work import Work, without_progress
 from .choosing import Candidate, choose, named_materials
 from .cost import Cost
 from .job import Job, SceneInfo
-from .picture import Judge
 from .recipe import Recipe
 from .records import ObjectRecord
-from .report import ObjectReport, Outcome, prefix_errors
+from .report.outcome import ObjectReport, Outcome, prefix_errors
 
 # A VRM's render queue counts for more than any priority that a script gives, and one of three.js's
 # passes for more than any queue.

@@ -1,7 +1,7 @@
 """Say in a sentence each what a sort did to a file, and what that cost."""
 
-from .report import Outcome
-from .wording import counted, named_objects, size
+from .report.outcome import Outcome
+from .report.wording import counted, named_objects, size
 
 
 def work_done(outcome: Outcome) -> str:

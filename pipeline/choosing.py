@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from ..formats.mesh_node import MaterialInfo, MeshNode
 from ..sorting.work import SortError
 from .job import Job
-from .wording import worded
+from .report.wording import worded
 
 _MOST_NAMES = 50
 

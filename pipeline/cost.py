@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from ..formats.mesh_node import MeshNode
 from ..formats.model import Model
-from .picture import Picture
+from ..picture.judge import Picture
 
 # A price is in the same unit as a gain: the natural logarithm of the factor by which the error
 # falls. So a price of 0.1 asks for about a tenth of the error to go.

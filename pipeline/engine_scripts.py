@@ -5,7 +5,7 @@ from pathlib import Path
 from ..formats.model_file import Destination
 from ..formats.registry import format_of
 from .options import Options
-from .report import Outcome
+from .report.outcome import Outcome
 
 RUNTIME = Path(__file__).resolve().parents[1] / "runtime"
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from ..formats.engine_traits import EngineTraits
 from ..formats.registry import FBX, Format
+from ..picture.renderers import BABYLON, GODOT, THREE, UNITY, UNREAL, Renderer
 from ..sorting.arrays import Floats, Int64s, Mask, int_range
 from ..sorting.draw_call_order import DrawCallOrder
-from ..sorting.picture.renderers import BABYLON, GODOT, THREE, UNITY, UNREAL, Renderer
 
 
 @dataclass(frozen=True, kw_only=True)

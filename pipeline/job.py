@@ -9,10 +9,10 @@ from ..formats.mesh_node import MaterialInfo
 from ..formats.model import FaceLayers
 from ..formats.model_file import ExportInfo
 from ..formats.paths import ProtectedFiles
+from ..picture.judge import Snapshot
 from ..sorting.arrays import Floats
 from ..sorting.measuring.views import Eye
 from .options import Options, for_object
-from .picture import Snapshot
 
 
 @dataclass(frozen=True, kw_only=True)

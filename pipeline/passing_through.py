@@ -8,7 +8,7 @@ from pathlib import Path
 from ..formats.images import SUFFIXES
 from ..formats.paths import holds_copy_of
 from .job import Job
-from .staging import made_if_missing, staged
+from .processes.staging import made_if_missing, staged
 
 # A model may name any file at all, and nothing else is to travel with it.
 _TRAVELLING = *SUFFIXES, ".bin"

@@ -13,7 +13,7 @@ from ..sorting.measuring.views import Views
 from ..sorting.surface import Surface
 from .options import Options
 from .recipe import OFF, ORDER, Part, Recipe
-from .report import ObjectReport
+from .report.outcome import ObjectReport
 
 # These options leave every vertex and every draw call as it is.
 _ORDER_ALONE: dict[str, Any] = {

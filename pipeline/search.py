@@ -3,11 +3,11 @@
 from collections import Counter
 from collections.abc import Hashable, Iterator
 
+from ..picture.judge import Judge, Snapshot
 from ..sorting.work import Phases, Work, loop_phases, without_progress
 from .asset import Asset
 from .cost import ERROR_FLOOR, FAINT_SPOT, Cost, error_of
 from .options import SPECS
-from .picture import Judge, Snapshot
 from .recipe import ORDER, Part, Recipe, Use
 from .source import Source
 from .trials import Trial, Trials

@@ -14,7 +14,7 @@ from ..sorting.work import Result, Work
 from .asset import Asset
 from .options import Options
 from .plan_cache import plan_cache_key
-from .planning import MeshTask
+from .processes.mesh_tasks import MeshTask
 from .records import ObjectRecord
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from ..formats.images import as_png
 from ..formats.model_file import Destination, ModelFile
 from ..formats.registry import format_of
-from ..sorting.picture.sheet import Series, blank_sheet
+from ..picture.sheet import Series, blank_sheet
 from ..sorting.work import Phases, Work, without_progress
 from .advice import advise
 from .asset import Asset
@@ -16,11 +16,11 @@ from .auto import best_recipe
 from .engine_scripts import write_engine_scripts
 from .job import Job, SceneInfo
 from .passing_through import can_copy, copy_as_it_is
-from .report import Outcome, percent
+from .processes.staging import staged
+from .report.outcome import Outcome, percent
+from .report.wording import worded
 from .source import Run, Source
-from .staging import staged
 from .steps import CHECK_STEPS, INPUT_STEPS, SORT_STEPS
-from .wording import worded
 
 _PHASES = Phases(search=6, sort=1)
 _NO_NEW_BACKS = (

@@ -15,8 +15,8 @@ from ..operators.option_layout import draw_options
 from ..operators.sort_operators import why_not
 from ..operators.wrapping import paragraph
 from ..pipeline.options import SPECS
-from ..pipeline.report import NOTICEABLE, percent, verdict
-from ..pipeline.wording import counted
+from ..pipeline.report.outcome import NOTICEABLE, percent, verdict
+from ..pipeline.report.wording import counted
 from ..sorting.measuring.figures import Figures
 from . import measurements, monitor, survey
 

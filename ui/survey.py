@@ -6,7 +6,7 @@ from typing import Any
 import bpy
 
 from ..operators.modal_operator import redraw_viewports
-from ..pipeline.report import NOTICEABLE_BETWEEN_OBJECTS
+from ..pipeline.report.outcome import NOTICEABLE_BETWEEN_OBJECTS
 from ..sorting.measuring.scene import measure_scene
 from ..sorting.measuring.views import ALL_ROUND
 from ..sorting.work import SortError, Work

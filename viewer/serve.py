@@ -20,7 +20,7 @@ from transparency_sort.formats.gltf.file import GltfFile
 from transparency_sort.formats.model_file import Destination
 from transparency_sort.formats.paths import ProtectedFiles
 from transparency_sort.formats.registry import GLB, format_of
-from transparency_sort.pipeline.stopping import Stopped, check_stop, stoppable
+from transparency_sort.pipeline.processes.stopping import Stopped, check_stop, stoppable
 
 
 def write_unsorted(model: Path | None, output: Path) -> None:

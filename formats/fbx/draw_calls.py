@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ...picture.draw_calls import BASE_COLOUR, DrawCall, Material, box_of
 from ...sorting.arrays import Floats, compacted, sum_by
-from ...sorting.picture.draw_calls import BASE_COLOUR, DrawCall, Material, box_of
 from ..mesh_data import MeshData
 from ..mesh_node import MeshNode
 from ..placing import in_world

@@ -7,16 +7,16 @@ from pathlib import Path
 
 import numpy as np
 
+from ...picture.draw_calls import TextureMap
+from ...picture.textures import Texture
 from ...sorting.arrays import AnyArray, Floats, Int64s
 from ...sorting.opacity import UNKNOWN, Opacity, texture_factor, thinned
-from ...sorting.picture.draw_calls import TextureMap
-from ...sorting.picture.textures import Texture
 from ..atlas import Tile, enlarged
 from ..images import SUFFIXES, ImageStore
 from ..mesh_node import MaterialInfo
 from .elements import Element, Scene
+from .material_properties import DIFFUSE, Shading, shading_of
 from .polygons import Polygons
-from .shading import DIFFUSE, Shading, shading_of
 from .texture_files import TextureFiles
 
 # A material has this property, whose value is a format version, once it has been made opaque.

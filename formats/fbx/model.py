@@ -9,10 +9,11 @@ from pathlib import Path
 
 import numpy as np
 
+from ...picture.draw_calls import DrawCall
+from ...picture.scene import Scenery
 from ...sorting.arrays import Floats, Int64s, Mask, int_range, inverse, run_heads
 from ...sorting.measuring.views import Eye
 from ...sorting.opacity import Opacity
-from ...sorting.picture.draw_calls import DrawCall
 from ...sorting.work import SortError, Work
 from ..draw_list import DrawList
 from ..images import ImageStore
@@ -22,12 +23,13 @@ from ..messages import SHARED_UNLIKE, normal_map_warning
 from ..model import FaceLayers, Model, PatchResult, SolidFaces
 from ..model_file import ExportInfo
 from ..names import blender_names
-from ..scenery import Scenery, few_poses, read_scenery
-from . import deforming, solid
+from ..scenery import few_poses, read_scenery
+from . import deforming
 from .draw_calls import draw_calls_of
+from .edits import solid
+from .edits.merge_materials import merge
 from .elements import Element, Scene, damaged
 from .materials import Materials
-from .merge_materials import merge
 from .patch import patch_geometry
 from .placement import file_to_blender, world_matrix
 from .polygons import Polygons

@@ -4,8 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...sorting.arrays import Floats, Int64s, compacted, distinct, int_range
-from ...sorting.picture.draw_calls import (
+from ...picture.draw_calls import (
     BASE_COLOUR,
     EMISSION,
     METAL_ROUGHNESS,
@@ -14,15 +13,24 @@ from ...sorting.picture.draw_calls import (
     TextureMap,
     box_of,
 )
+from ...sorting.arrays import Floats, Int64s, compacted, distinct, int_range
 from ...sorting.surface import check_size
 from ..placing import in_world
-from . import nodes, vrm
-from .document import Document
-from .materials import base_colour, material_of, texture_coordinates, transmits
-from .meshes import layers_of
-from .primitives import POSITION, Geometry, accessors_of, read_geometry, triangle_count
+from . import vrm
+from .io.document import Document
+from .io.primitives import (
+    POSITION,
+    Geometry,
+    accessors_of,
+    material_of,
+    read_geometry,
+    triangle_count,
+)
+from .materials.properties import base_colour, texture_coordinates, transmits
+from .materials.textures import Textures
+from .scene import nodes
+from .scene.meshes import layers_of
 from .schema import DRACO, EMISSIVE_STRENGTH, LAYER, SPECULAR_GLOSSINESS, Json, extension, is_number
-from .textures import Textures
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -12,11 +12,11 @@ from ..images import ImageStore
 from ..messages import missing_texture_warning
 from ..model_file import Destination, ExportInfo, ModelFile
 from ..paths import folded, holds_copy_of, identity, relative_or_absolute
-from . import codecs
-from .document import Document, View
+from .io import codecs
+from .io.document import Document, View
+from .io.reader import local_file, may_name_files, read_document, read_json
+from .io.writer import as_binary, as_text
 from .model import GltfModel
-from .reader import local_file, may_name_files, read_document, read_json
-from .writer import as_binary, as_text
 
 _OUR_PROPERTIES = "transparency_sort"  # how the names of the add-on's custom properties begin
 # How images begin. A URI may name any file at all, and nothing else is to travel with the model.

@@ -5,10 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...picture.draw_calls import DrawCall
+from ...picture.scene import Scenery
 from ...sorting.arrays import Floats, Int64s, Mask, int_range, transformed
 from ...sorting.measuring.views import Eye
 from ...sorting.opacity import Opacity
-from ...sorting.picture.draw_calls import DrawCall
 from ...sorting.planning.view_orders import ViewOrders
 from ...sorting.surface import per_side
 from ...sorting.work import Work
@@ -19,30 +20,34 @@ from ..model import FaceLayers, JoinResult, Model, PatchResult, SolidFaces
 from ..model_file import ExportInfo
 from ..names import blender_names
 from ..restriction import Freedom
-from ..scenery import Scenery, few_poses, read_scenery
-from . import accessors, animation, nodes, renumbering, sizes, solid, view_orders, vrm
-from .alpha import Alphas, blended_materials
-from .anchors import Skinning
-from .culling import cull
-from .depth_passes import DepthPasses
-from .document import Document
+from ..scenery import few_poses, read_scenery
+from . import vrm
 from .draw_calls import CallReader, Placement
-from .join import join
-from .join_groups import Grouping, Part
-from .material_info import material_info
-from .materials import Opacities
-from .merge_materials import Merger
-from .meshes import Mesh, with_layers
-from .morph_targets import target_count
-from .patch import MeshPatch
-from .primitives import triangle_count
-from .pruning import Pruner
-from .restrictions import Restrictions
+from .edits import solid
+from .edits.depth_pass import DepthPasses
+from .edits.join import join
+from .edits.join_groups import Grouping, Part
+from .edits.merge_materials import Merger
+from .extensions.restrictions import Restrictions
+from .io import accessors, sizes
+from .io.document import Document
+from .io.primitives import Geometry, triangle_count
+from .io.storing import store_primitive
+from .materials.alpha import Alphas, blended_materials
+from .materials.copies import cull
+from .materials.properties import Opacities, normal_maps
+from .materials.slots import material_info
+from .materials.textures import Textures
+from .patch import renumbering, view_orders
+from .patch.anchors import Skinning
+from .patch.mesh_patch import MeshPatch
+from .patch.pruning import Pruner
+from .patch.tangents import with_needed_tangents
+from .patch.vertex_layout import must_go_on_sharing
+from .scene import animation, nodes
+from .scene.meshes import Mesh, with_layers
+from .scene.morph_targets import target_count
 from .schema import INSTANCING, LAYER, SPECULAR_GLOSSINESS, VIEW_ORDERS, Json, extension
-from .storing import store_primitive
-from .tangents import normal_maps
-from .textures import Textures
-from .vertex_layout import must_go_on_sharing
 
 
 class GltfModel(Model):
@@ -313,8 +318,14 @@ class GltfModel(Model):
         slots = np.flatnonzero(np.bincount(mesh.triangle_slot[draw_list.face])).tolist()
         skinning = self._skinning(mesh_node)
         twinned = draw_list.culled_slots if self.engine.flips_tangents else set()
+
+        def with_tangents(slot: int, geometry: Geometry) -> Geometry:
+            if slot not in twinned:
+                return geometry
+            return with_needed_tangents(self.document, primitives[slot], geometry)
+
         if any(normal_maps(self.document, primitives[slot]) for slot in twinned):
-            mesh = Mesh.read(self.document, index, twinned)
+            mesh = Mesh.read(self.document, index, with_tangents)
         keeps_numbers = mesh_node.restriction_of(slots).freedom < Freedom.SORT
         patch = MeshPatch(self.document, primitives, mesh, skinning, self.engine)
         made, split_vertices = patch.apply(draw_list, keeps_numbers)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from copy import deepcopy
 from typing import Any
 
-from ...sorting.picture.solid import SOLID
+from ...picture.solid import SOLID
 from .schema import TEXTURE_TRANSFORM, Json, extension, is_number
 
 _VRM_0, _VRM_1, _MTOON = "VRM", "VRMC_vrm", "VRMC_materials_mtoon"

@@ -9,15 +9,15 @@ from pathlib import Path
 import bpy
 
 from ...formats.registry import BLEND, GLB, format_of
+from ...picture.judge import Picture
 from ...pipeline.choosing import Candidate, choose
 from ...pipeline.job import Job
 from ...pipeline.passing_through import copy_as_it_is
-from ...pipeline.picture import Picture
-from ...pipeline.report import Outcome
+from ...pipeline.processes.staging import staged
+from ...pipeline.processes.stopping import check_stop, cleaning_up, uninterrupted
+from ...pipeline.report.outcome import Outcome
+from ...pipeline.report.wording import flag_of
 from ...pipeline.sort_file import sheet_of
-from ...pipeline.staging import staged
-from ...pipeline.stopping import check_stop, cleaning_up, uninterrupted
-from ...pipeline.wording import flag_of
 from ...sorting.measuring.figures import Figures
 from ...sorting.work import SortError, Work, without_progress
 from ..in_place import preview, scene_warnings

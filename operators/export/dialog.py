@@ -14,7 +14,7 @@ import bpy
 from ...formats.registry import FBX, Format
 from ...pipeline.job import Job
 from ...pipeline.options import DEFAULTS, REMEDIES, REMEMBERED, SPECS, Options
-from ...pipeline.wording import named_objects
+from ...pipeline.report.wording import named_objects
 from ..in_place.remembering import remember, remembered_by
 from ..materials.slots import see_through_objects
 from ..option_layout import draw_options, draw_some, fold

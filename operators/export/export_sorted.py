@@ -12,10 +12,10 @@ from ...formats.messages import missing_texture_warning
 from ...formats.model_file import ExportInfo
 from ...formats.registry import FBX, GLB, Format, format_of
 from ...pipeline.job import Job, SceneInfo
-from ...pipeline.report import Outcome
+from ...pipeline.processes.staging import check_writable, scratch_folder
+from ...pipeline.processes.stopping import temporary_folder
+from ...pipeline.report.outcome import Outcome
 from ...pipeline.sort_file import sort_file
-from ...pipeline.staging import check_writable, scratch_folder
-from ...pipeline.stopping import temporary_folder
 from ...sorting.work import SortError, Work
 from ..in_place import preview
 from ..in_place.posing import bone_moves

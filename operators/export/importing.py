@@ -12,14 +12,14 @@ from typing import Any
 import bpy
 
 from ...formats.fbx.file import FbxFile
-from ...formats.gltf.codecs.interface import Codecs
-from ...formats.gltf.nodes import parents_of
-from ...formats.gltf.primitives import triangle_count
-from ...formats.gltf.reader import read_document
+from ...formats.gltf.io.codecs.interface import Codecs
+from ...formats.gltf.io.primitives import triangle_count
+from ...formats.gltf.io.reader import read_document
+from ...formats.gltf.scene.nodes import parents_of
 from ...formats.paths import relative_or_absolute
 from ...formats.registry import BLEND, FBX, GLB, OBJ, Format, format_of
-from ...pipeline.staging import scratch_folder
-from ...pipeline.stopping import temporary_folder
+from ...pipeline.processes.staging import scratch_folder
+from ...pipeline.processes.stopping import temporary_folder
 from ..mesh import bulk
 from .blender_io import call_quietly, operator_properties
 

@@ -11,7 +11,7 @@ from ...formats.surface_mapping import SurfaceMapping
 from ...pipeline.occluders import gather_occluders
 from ...pipeline.options import Options
 from ...pipeline.plan_cache import plan_cache_key
-from ...pipeline.report import ALL_FACES_WARNING, has_backs_warning
+from ...pipeline.report.outcome import ALL_FACES_WARNING, has_backs_warning
 from ...sorting.arrays import AnyArray, Floats, Int64s, Mask, value_where
 from ...sorting.settings import Settings
 from ...sorting.surface import Surface, check_size

@@ -7,8 +7,8 @@ import bpy
 import numpy as np
 
 from ...pipeline.options import Options
-from ...pipeline.planning import MeshTask, run_tasks
-from ...pipeline.report import ObjectReport, Outcome, prefix_errors, worse_warnings
+from ...pipeline.processes.mesh_tasks import MeshTask, run_tasks
+from ...pipeline.report.outcome import ObjectReport, Outcome, prefix_errors, worse_warnings
 from ...sorting.measuring.figures import Figures, measure_surface
 from ...sorting.measuring.scene import SceneFigures, measure_scene
 from ...sorting.morphs import pinned_by_morphs

@@ -6,10 +6,10 @@ import bpy
 import numpy as np
 
 from ...formats.mesh_data import MeshData, to_world
+from ...picture.cameras import PIXELS
+from ...picture.solid import SOLID, has_solid_texels, solid_triangles
+from ...picture.textures import Image, Texture
 from ...sorting.arrays import Floats, Int64s, Mask, lengths
-from ...sorting.picture.cameras import PIXELS
-from ...sorting.picture.solid import SOLID, has_solid_texels, solid_triangles
-from ...sorting.picture.textures import Image, Texture
 from ...sorting.work import Work
 from ..mesh import stored
 from .alpha import Product, as_product, channel_of, coordinates, corner_values, pixels_of

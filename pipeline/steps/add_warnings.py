@@ -6,7 +6,7 @@ from ...formats.restriction import Freedom
 from ...sorting.work import Work
 from ..asset import Asset
 from ..records import ObjectRecord
-from ..report import worse_warnings
+from ..report.outcome import worse_warnings
 
 # What holds back less blend error than this, in percent, is not worth a warning.
 _LEAST_ERROR = 0.1

@@ -5,8 +5,8 @@ from functools import partial
 from ...sorting.measuring.figures import measure_surface
 from ...sorting.work import Work, without_progress
 from ..asset import Asset
-from ..planning import run_tasks
-from ..report import prefix_errors
+from ..processes.mesh_tasks import run_tasks
+from ..report.outcome import prefix_errors
 from ..sharing import groups_sharing_an_order, task_for
 
 

@@ -3,7 +3,7 @@
 from ...sorting.work import Work
 from ..asset import Asset
 from ..records import ObjectRecord
-from ..report import prefix_errors
+from ..report.outcome import prefix_errors
 from .split_solid_faces import HAS_LAYERS
 
 _TOON_NOTE = (

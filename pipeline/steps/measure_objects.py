@@ -5,7 +5,7 @@ from ...sorting.planning.view_orders import view_order_error
 from ...sorting.work import Work, run_serial, without_progress
 from ..asset import Asset
 from ..records import ObjectRecord
-from ..report import prefix_errors
+from ..report.outcome import prefix_errors
 from ..sharing import groups_sharing_an_order
 
 

@@ -1,8 +1,8 @@
 """Draw the snapshots as the target engine does, and find what looks wrong in them."""
 
+from ...picture.judge import Judge
 from ...sorting.work import Work
 from ..asset import Asset
-from ..picture import Judge
 
 _TOO_LARGE = (
     "The scene has too many triangles or too much overlap, so its picture was not measured."

@@ -2,7 +2,7 @@
 
 from ...sorting.work import Work
 from ..asset import Asset
-from ..report import prefix_errors
+from ..report.outcome import prefix_errors
 
 
 def merge_materials(asset: Asset) -> Work[None]:

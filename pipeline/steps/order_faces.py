@@ -23,12 +23,18 @@ from ...sorting.work import Work, without_progress
 from ..asset import Asset
 from ..occluders import gather_occluders
 from ..plan_cache import digest_of
-from ..planning import MeshTask, run_tasks
+from ..processes.mesh_tasks import MeshTask, run_tasks
 from ..recipe import ORDER
 from ..records import ObjectRecord
-from ..report import ALL_FACES_WARNING, NEW_BACKS, NOTHING_CUT, has_backs_warning, prefix_errors
+from ..report.outcome import (
+    ALL_FACES_WARNING,
+    NEW_BACKS,
+    NOTHING_CUT,
+    has_backs_warning,
+    prefix_errors,
+)
+from ..report.wording import counted, worded
 from ..sharing import groups_sharing_an_order, task_for
-from ..wording import counted, worded
 
 FilePlan: TypeAlias = tuple[Plan, ViewOrders | None]
 

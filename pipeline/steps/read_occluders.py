@@ -9,7 +9,7 @@ from ...sorting.work import Work
 from ..asset import Asset
 from ..choosing import find
 from ..occluders import unknown_occluder
-from ..report import prefix_errors
+from ..report.outcome import prefix_errors
 
 
 def read_occluders(asset: Asset) -> Work[None]:

@@ -2,7 +2,7 @@
 
 from ...sorting.work import Work
 from ..asset import Asset
-from ..wording import worded
+from ..report.wording import worded
 
 
 def remove_view_orders(asset: Asset) -> Work[None]:

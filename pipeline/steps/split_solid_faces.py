@@ -6,13 +6,13 @@ import numpy as np
 
 from ...formats.mesh_data import to_world
 from ...formats.names import source_name
+from ...picture.cameras import PIXELS
+from ...picture.draw_calls import box_of
 from ...sorting.arrays import Floats, lengths
-from ...sorting.picture.cameras import PIXELS
-from ...sorting.picture.draw_calls import box_of
 from ...sorting.work import SortError, Work
 from ..asset import Asset
 from ..records import ObjectRecord
-from ..report import prefix_errors
+from ..report.outcome import prefix_errors
 
 HAS_LAYERS = "its layers would no longer decide what is on top"
 # A face must stay solid until all that has its material just fills the picture. An object that is

@@ -2,13 +2,13 @@
 
 from contextlib import suppress
 
+from ...picture.judge import Snapshot
+from ...picture.renderers import Renderer
+from ...picture.scene import framing
 from ...sorting.measuring.views import ALL_ROUND, Views
-from ...sorting.picture.renderers import Renderer
-from ...sorting.picture.scene import framing
 from ...sorting.surface import MAX_TRIANGLES
 from ...sorting.work import SortError, Work
 from ..asset import Asset
-from ..picture import Snapshot
 
 
 def take_snapshot(asset: Asset) -> Work[None]:

@@ -10,7 +10,7 @@ from transparency_sort import sorting
 from transparency_sort.cli.file_report import FileReport
 from transparency_sort.cli.main import main
 from transparency_sort.pipeline.options import SPECS
-from transparency_sort.pipeline.report import ObjectReport
+from transparency_sort.pipeline.report.outcome import ObjectReport
 
 REFERENCE, COMMAND_LINE = (
     (ROOT / "docs" / name).read_text("utf-8") for name in ("reference.md", "command-line.md")

@@ -26,7 +26,7 @@ from transparency_sort.operators.materials.gltf_verdict import alpha_mode
 from transparency_sort.operators.mesh import stored
 from transparency_sort.operators.targets import Target
 from transparency_sort.pipeline.options import Options
-from transparency_sort.pipeline.report import percent
+from transparency_sort.pipeline.report.outcome import percent
 
 
 def through(material, kind, **settings):

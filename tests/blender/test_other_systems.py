@@ -59,7 +59,7 @@ def test_a_folder_that_denies_writing_is_refused_at_once(tmp_path, model, monkey
 
 
 def test_the_staging_folder_is_as_open_as_any_other(tmp_path):
-    from transparency_sort.pipeline.staging import staged
+    from transparency_sort.pipeline.processes.staging import staged
 
     (tmp_path / "plain").mkdir()
     with staged(tmp_path / "out.glb") as draft:

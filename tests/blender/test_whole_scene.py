@@ -10,7 +10,7 @@ import scenes
 import shapes
 import written
 from transparency_sort.operators.mesh import stored
-from transparency_sort.pipeline.pool import Pool
+from transparency_sort.pipeline.processes.pool import Pool
 from transparency_sort.sorting.planning import outputs
 from transparency_sort.sorting.work import Cores
 

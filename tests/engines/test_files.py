@@ -12,7 +12,7 @@ import written
 from engine_tools import node, tool
 from gltf_files import built, job, outward, sides_drawn, write_binary
 from gltf_kinds import KINDS, uv
-from transparency_sort.formats.gltf import codecs
+from transparency_sort.formats.gltf.io import codecs
 
 
 @pytest.mark.parametrize(

@@ -12,12 +12,12 @@ import pytest
 import shapes
 from engine_tools import pictures, view
 from gltf_files import built, job, outward
+from transparency_sort.picture.cameras import FIELD_OF_VIEW, PIXELS
+from transparency_sort.picture.colour import to_srgb
+from transparency_sort.picture.ray_layers import BACKDROP
 from transparency_sort.pipeline.job import Job
 from transparency_sort.pipeline.options import Options
 from transparency_sort.pipeline.sort_file import sort_file
-from transparency_sort.sorting.picture.cameras import FIELD_OF_VIEW, PIXELS
-from transparency_sort.sorting.picture.colour import to_srgb
-from transparency_sort.sorting.picture.layers import BACKDROP
 from transparency_sort.sorting.work import run_to_end
 
 LABELS = {"three": "three.js", "babylon": "Babylon.js", "godot": "Godot"}

@@ -16,12 +16,12 @@ import shapes
 import solid_assets
 from gltf_files import Builder, built, job, outward, write_binary
 from gltf_kinds import KINDS, uv
-from transparency_sort.formats.gltf.reader import read_json
+from transparency_sort.formats.gltf.io.reader import read_json
+from transparency_sort.picture import cameras, figures
 from transparency_sort.pipeline.job import Job
 from transparency_sort.pipeline.options import Options
 from transparency_sort.pipeline.sort_file import sort_file
 from transparency_sort.sorting.measuring import rays
-from transparency_sort.sorting.picture import cameras, figures
 from transparency_sort.sorting.work import SortError, run_to_end
 
 ODD_VALUES = [None, -1, 0, 1, 2, 7, 2**31, 10**30, 0.5, 1e300, True, "", "VEC2", 5121, [], [0], {}]

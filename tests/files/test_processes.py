@@ -11,8 +11,8 @@ import shapes
 from gltf_files import built, job
 from gltf_kinds import uv
 from package import ROOT
-from transparency_sort.pipeline import planning, processes
-from transparency_sort.pipeline.pool import Pool
+from transparency_sort.pipeline.processes import child, mesh_tasks
+from transparency_sort.pipeline.processes.pool import Pool
 from transparency_sort.sorting.planning import outputs
 from transparency_sort.sorting.work import Cores
 
@@ -39,8 +39,8 @@ mailbox.put = put
 
 
 def run_in_children_first(monkeypatch, code):
-    assert SERVING in processes._START
-    monkeypatch.setattr(processes, "_START", processes._START.replace(SERVING, code + SERVING))
+    assert SERVING in child._START
+    monkeypatch.setattr(child, "_START", child._START.replace(SERVING, code + SERVING))
 
 
 @pytest.fixture
@@ -68,7 +68,7 @@ def test_a_worker_that_dies_fails_its_file_and_no_other(tmp_path, inputs, monkey
 
 
 def test_if_no_worker_starts_the_batch_is_done_without(tmp_path, inputs, monkeypatch):
-    monkeypatch.setattr(processes, "_START", "raise SystemExit(1)")
+    monkeypatch.setattr(child, "_START", "raise SystemExit(1)")
     assert job(inputs, "-o", tmp_path / "out", "--jobs", 2) == 0
     assert len(list((tmp_path / "out").iterdir())) == 4
 
@@ -100,7 +100,7 @@ def test_helpers_change_nothing_also_if_they_fail(
     tmp_path, monkeypatch, only_helpers_take_tasks, options
 ):
     count = 2
-    monkeypatch.setattr(planning, "TASKS_A_HELPER", 1)
+    monkeypatch.setattr(mesh_tasks, "TASKS_A_HELPER", 1)
 
     def make(file):
         material = file.material(pbr={"baseColorTexture": file.texture(np.full((2, 2, 4), 200))})
@@ -108,7 +108,7 @@ def test_helpers_change_nothing_also_if_they_fail(
             file.node(file.primitive(shapes.cards(12, seed=k), material, TEXCOORD_0=uv))
 
     source, results, planned_here = built(tmp_path / "in.glb", make), set(), []
-    plan_sort, start = outputs.plan_sort, processes._START
+    plan_sort, start = outputs.plan_sort, child._START
     monkeypatch.setattr(outputs, "plan_sort", lambda *a: planned_here.append(1) or plan_sort(*a))
     dying = f'importlib.import_module("{outputs.__name__}").plan_sort = None\n'
     for cores, script, expected_here in (
@@ -118,7 +118,7 @@ def test_helpers_change_nothing_also_if_they_fail(
         (3, start.replace(SERVING, dying + SERVING), count),
     ):
         monkeypatch.setattr(Cores, "count", cores)
-        monkeypatch.setattr(processes, "_START", script)
+        monkeypatch.setattr(child, "_START", script)
         planned_here.clear()
         assert job(source, "-o", tmp_path / "out.glb", "--no-join", *options) == 0
         assert len(planned_here) == expected_here

@@ -44,7 +44,7 @@ def test_a_signal_stops_the_whole_batch_with_one_line(tmp_path, sent, number, jo
 STUCK = """
 import sys, time, package
 from transparency_sort.cli import main
-from transparency_sort.pipeline import processes
+from transparency_sort.pipeline.processes import child
 
 STICK = '''
 import importlib, pathlib, time
@@ -56,7 +56,7 @@ importlib.import_module("transparency_sort.formats.gltf.file").GltfFile.write = 
 '''
 exec(STICK)
 serving = 'importlib.import_module(setup["module"])'
-processes._START = processes._START.replace(serving, STICK + serving)
+child._START = child._START.replace(serving, STICK + serving)
 main.run_and_exit()
 """
 

@@ -6,20 +6,14 @@ import numpy as np
 import pytest
 
 import shapes
+from transparency_sort.picture import renderers
+from transparency_sort.picture.cameras import cameras_round
+from transparency_sort.picture.draw_calls import BASE_COLOUR, DrawCall, Material, TextureMap, box_of
+from transparency_sort.picture.figures import Reference, Shot
+from transparency_sort.picture.scene import Scene, framing
+from transparency_sort.picture.textures import Footprints, Image, Texture
+from transparency_sort.picture.view import NOTICEABLE, View
 from transparency_sort.sorting import ABOVE, ALL_ROUND, Eye
-from transparency_sort.sorting.picture import renderers
-from transparency_sort.sorting.picture.cameras import cameras_round
-from transparency_sort.sorting.picture.draw_calls import (
-    BASE_COLOUR,
-    DrawCall,
-    Material,
-    TextureMap,
-    box_of,
-)
-from transparency_sort.sorting.picture.figures import Reference, Shot
-from transparency_sort.sorting.picture.scene import Scene, framing
-from transparency_sort.sorting.picture.textures import Footprints, Image, Texture
-from transparency_sort.sorting.picture.view import NOTICEABLE, View
 from transparency_sort.sorting.work import run_to_end
 
 FROM_ABOVE = Eye((0, 0, 1), orthographic=True)

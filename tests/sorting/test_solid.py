@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from transparency_sort.sorting.picture.solid import SOLID, has_solid_texels, solid_triangles
-from transparency_sort.sorting.picture.textures import Footprints, Image, Texture
+from transparency_sort.picture.solid import SOLID, has_solid_texels, solid_triangles
+from transparency_sort.picture.textures import Footprints, Image, Texture
 
 WRAPS = "REPEAT", "MIRROR", "EXTEND"
 

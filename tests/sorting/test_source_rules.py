@@ -10,7 +10,7 @@ import pytest
 from package import ROOT
 
 # Each may import only from those after it.
-LAYERS = ["ui", "cli", "operators", "pipeline", "formats", "sorting"]
+LAYERS = ["ui", "cli", "operators", "pipeline", "formats", "picture", "sorting"]
 # These two files import nothing of ours, and any layer above sorting/ may import them.
 LEAVES = ["host", "version"]
 SOURCES = {
@@ -99,7 +99,7 @@ def test_only_the_operators_and_the_interface_import_blender():
 @pytest.mark.parametrize(
     ("words", "files"),
     [
-        (["subprocess", "multiprocessing"], {"pipeline/processes.py"}),
+        (["subprocess", "multiprocessing"], {"pipeline/processes/child.py"}),
         (["VRM"], {"formats/gltf/vrm.py"}),
         ([".vrm", ".fbx", ".obj", ".gltf"], {"formats/registry.py"}),
     ],

@@ -1,0 +1,1 @@
+"""What each remedy besides the order does to a glTF file."""

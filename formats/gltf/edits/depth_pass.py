@@ -1,0 +1,195 @@
+"""Draw blended primitives once more, masked, so that their solid texels write depth.
+
+A pass shares its accessors with its primitive. So the passes of an earlier run are taken out
+before anything changes those, and are put back at the end.
+"""
+
+import json
+from collections import defaultdict
+from copy import deepcopy
+
+import numpy as np
+
+from ....picture.solid import SOLID
+from ....sorting.arrays import Int64s, sum_by
+from ...messages import depth_pass_note
+from ...names import DEPTH_SUFFIX, source_name
+from .. import vrm
+from ..io.document import Document
+from ..io.primitives import Geometry, material_holders, material_of, read_geometry
+from ..io.storing import reindexed
+from ..materials.alpha import blended_materials, is_blended, obstacle, stop_blending
+from ..materials.copies import copy_material, is_animated
+from ..materials.properties import material_name
+from ..patch.pruning import prune_materials
+from ..patch.vertices import DIRECTIONS
+from ..schema import DRACO, VIEW_ORDERS, Json, extension
+
+
+def _vertices_of(primitive: Json) -> str:
+    named = primitive["attributes"], primitive.get("targets"), extension(primitive, DRACO)
+    return json.dumps(named, sort_keys=True)
+
+
+class DepthPasses:
+    """This adds the passes of one document, and remembers the materials of those that it lifts."""
+
+    def __init__(self, document: Document) -> None:
+        self._document = document
+        # The masked material of each blended one that had a pass, both by their origins.
+        self._lifted: dict[frozenset[int], frozenset[int]] = {}
+
+    def _is_masked(self, primitive: Json) -> bool:
+        modes = {
+            material_of(self._document, h).get("alphaMode") for h in material_holders(primitive)
+        }
+        return "MASK" in modes and "BLEND" not in modes
+
+    def _our_materials(self, blended: Json, masked: Json) -> dict[int, int]:
+        """Pair up two primitives' materials, if the names say that we made one from the other."""
+        document = self._document
+        pairs = {
+            own["material"]: other["material"]
+            for own, other in zip(material_holders(blended), material_holders(masked), strict=False)
+            if is_blended(material_of(document, own)) and "material" in other
+        }
+        for own, other in pairs.items():
+            name, suffix, rest = material_name(document, other).rpartition(DEPTH_SUFFIX)
+            if rest or not suffix or source_name(name) != source_name(material_name(document, own)):
+                return {}
+        return pairs
+
+    def lift(self, primitives: list[Json]) -> set[int]:
+        """Take our own passes out of the list. Return the origins of the materials that had one."""
+        origins = self._document.origins
+        had_one: set[int] = set()
+        lifted = set()
+        for masked in filter(self._is_masked, primitives):
+            for blended in primitives:
+                pairs = self._our_materials(blended, masked)
+                if pairs and _vertices_of(blended) == _vertices_of(masked):
+                    self._lifted |= {origins[own]: origins[other] for own, other in pairs.items()}
+                    had_one.update(*(origins[own] for own in pairs))
+                    lifted.add(id(masked))
+        primitives[:] = [primitive for primitive in primitives if id(primitive) not in lifted]
+        return had_one
+
+    def obstacle(self, primitives: list[Json], slot: int) -> str | None:
+        """Say why a slot is to get no pass."""
+        own = primitives[slot]
+        for masked in filter(self._is_masked, primitives):
+            has_same_indices = masked.get("indices") == own.get("indices")
+            is_copy = has_same_indices and _vertices_of(masked) == _vertices_of(own)
+            if is_copy or self._our_materials(own, masked):
+                return "it has one already"
+        for index in blended_materials(self._document, own):
+            if vrm.writes_depth(self._document.json, index):
+                return "it writes depth by itself"
+            if reason := obstacle(self._document, index):
+                return reason
+        return None
+
+    def add(self, wanted: list[tuple[list[Json], list[int]]], saves_triangles: bool) -> list[str]:
+        """Add passes for these slots to the end of each list, and return notes on the new ones."""
+        document = self._document
+        masks: dict[tuple[int, bool], int] = {}
+        for primitives, slots in wanted:
+            alike = defaultdict(list)
+            for primitive in (primitives[slot] for slot in slots):
+                materials = tuple(h.get("material") for h in material_holders(primitive))
+                alike[materials, _vertices_of(primitive)].append(primitive)
+            for group in alike.values():
+                shared = self._for_both_sides(group, saves_triangles)
+                for added in [shared] if shared else map(deepcopy, group):
+                    _drop_view_orders(added)
+                    self._mask(added, shared is not None, masks)
+                    primitives.append(added)
+        names = (
+            material_name(document, index)
+            for index, _ in masks
+            if document.origins[index] not in self._lifted
+        )
+        notes = [depth_pass_note(name, name + DEPTH_SUFFIX) for name in dict.fromkeys(names)]
+        old = (document.origins.index(origins) for origins in self._lifted.values())
+        prune_materials(document, {index for index in old if not is_animated(document, index)})
+        return notes
+
+    def _for_both_sides(self, group: list[Json], saves_triangles: bool) -> Json | None:
+        """Make one primitive in which each face also stands for its twin, if that is wanted."""
+        document = self._document
+        first = group[0]
+        blended, *_ = blended_materials(document, first)
+        if document.origins[blended] in self._lifted:  # then it stays as it was
+            saves_triangles = self._lifted_mask(blended, is_double_sided=True) is not None
+        if not saves_triangles:
+            return None
+        materials = [material_of(document, holder) for holder in material_holders(first)]
+        if extension(first, DRACO) or any(
+            m.get("doubleSided") or not is_blended(m) for m in materials
+        ):
+            return None
+        geometries = [read_geometry(document, primitive) for primitive in group]
+        triangles = np.vstack([geometry.triangles for geometry in geometries])
+        fronts = one_of_each_pair(Geometry(triangles, geometries[0].streams))
+        return None if fronts is None else reindexed(document, first, fronts)
+
+    def _mask(self, primitive: Json, has_backs: bool, masks: dict[tuple[int, bool], int]) -> None:
+        """Replace the primitive's blended materials. `masks` holds those that are made so far."""
+        for holder in material_holders(primitive):
+            if is_blended(material := material_of(self._document, holder)):
+                key = holder["material"], has_backs or material.get("doubleSided", False)
+                if key not in masks:
+                    lifted = self._lifted_mask(*key)
+                    masks[key] = self._new_mask(*key) if lifted is None else lifted
+                holder["material"] = masks[key]
+
+    def _lifted_mask(self, blended: int, is_double_sided: bool) -> int | None:
+        document = self._document
+        if (origins := self._lifted.get(document.origins[blended])) is None:
+            return None
+        mask = document.origins.index(origins)
+        fits = document.json["materials"][mask].get("doubleSided", False) == is_double_sided
+        return mask if fits else None
+
+    def _new_mask(self, blended: int, is_double_sided: bool) -> int:
+        document = self._document
+        mask = copy_material(document, blended, material_name(document, blended) + DEPTH_SUFFIX)
+        stop_blending(document, mask, SOLID)
+        vrm.remove_outline(document.json, mask)  # the blended material still draws that
+        if is_double_sided:
+            document.json["materials"][mask]["doubleSided"] = True
+            vrm.set_culling(document.json, mask, culls_backs=False)
+        return mask
+
+
+def _drop_view_orders(primitive: Json) -> None:
+    if extension(primitive, VIEW_ORDERS):
+        del primitive["extensions"][VIEW_ORDERS]
+        if not primitive["extensions"]:
+            del primitive["extensions"]
+
+
+_ROUNDING = 0.05  # of a sum of quantized normals
+
+
+def one_of_each_pair(geometry: Geometry) -> Int64s | None:
+    """Return half of the triangles, or None unless the other half are just their back sides."""
+    rows = np.hstack(
+        [
+            np.ascontiguousarray(stream.values).view(np.uint8)
+            for (_, name), stream in geometry.streams.items()
+            if name not in DIRECTIONS
+        ]
+    )
+    _, vertex = np.unique(rows.view(f"V{rows.shape[1]}").ravel(), return_inverse=True)
+    corners = vertex[geometry.triangles]
+    _, pair = np.unique(np.sort(corners, axis=1), axis=0, return_inverse=True)
+    pair = pair.ravel()
+    a, b, c = corners.T
+    winding = np.sign(b - a) * np.sign(c - b) * np.sign(c - a)  # 0 if two corners are one
+    sums = [sum_by(pair, winding, len(pair))]
+    if normals := geometry.streams.get((0, "NORMAL")):
+        sums.append(sum_by(pair, normals.floats()[geometry.triangles].sum(axis=1), len(pair)))
+    if all((np.abs(own) < _ROUNDING).all() for own in sums) and winding.any():
+        return geometry.triangles[winding > 0]
+    return None

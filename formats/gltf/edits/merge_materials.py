@@ -1,0 +1,374 @@
+"""Make one material and one primitive of a mesh's blended ones, without changing the picture."""
+
+import json
+from collections import defaultdict
+from copy import deepcopy
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ....sorting.arrays import Floats, int_range, starts_of
+from ... import atlas
+from ...atlas import Layout, Tile
+from ...barycentric_map import BarycentricMap
+from ...engine_traits import EngineTraits
+from ...messages import UNREADABLE_TEXTURE, merge_notes
+from .. import vrm
+from ..extensions.known import on, unknown_in_material
+from ..io.accessors import Stream
+from ..io.document import Document
+from ..io.primitives import Geometry, Key, material_holders, material_of
+from ..io.storing import store_primitive
+from ..materials.copies import copy_material, is_animated
+from ..materials.properties import (
+    normal_maps,
+    pixels_of,
+    sampler_of,
+    texture_coordinates,
+    texture_infos,
+    wraps_of,
+)
+from ..materials.slots import twin_obstacle
+from ..patch.pruning import prune_materials
+from ..patch.tangents import NORMAL, TANGENT, with_tangents
+from ..patch.vertices import new_vertices
+from ..schema import ANISOTROPY, CLEARCOAT, DRACO, LAYER, SPECULAR_GLOSSINESS, Json
+
+_PBR = "pbrMetallicRoughness"
+_COLOUR, _UV = (0, "COLOR_0"), (0, "TEXCOORD_0")
+# The textures that can go into an atlas, each with the texel that changes nothing.
+_MAPS = {
+    "baseColorTexture": (1, 1, 1, 1),
+    "metallicRoughnessTexture": (1, 1, 1, 1),
+    "normalTexture": (0.5, 0.5, 1, 1),
+    "occlusionTexture": (1, 1, 1, 1),
+    "emissiveTexture": (1, 1, 1, 1),
+}
+_PBR_MAPS = "baseColorTexture", "metallicRoughnessTexture"
+_NEAREST = 9728
+
+
+def _holder(material: Json, name: str) -> Json:
+    """Return the part of a material that names this map."""
+    return material.get(_PBR, {}) if name in _PBR_MAPS else material
+
+
+def _factor(material: Json, name: str) -> list[float]:
+    """Return what multiplies a map's texels. The base colour's goes into vertex colours."""
+    pbr = material.get(_PBR, {})
+    if name == "metallicRoughnessTexture":
+        return [1, pbr.get("roughnessFactor", 1), pbr.get("metallicFactor", 1), 1]
+    return [*material.get("emissiveFactor", [0, 0, 0]), 1] if name == "emissiveTexture" else [1] * 4
+
+
+@dataclass(eq=False)
+class _Part:
+    slot: int
+    primitive: Json
+    material: Json
+    geometry: Geometry
+    tiles: dict[str, Tile] = field(default_factory=dict)
+    uv: Floats | None = None  # within its tiles
+
+    @property
+    def name(self) -> str:
+        return self.material.get("name", f"Material_{self.primitive.get('material')}")
+
+    @property
+    def maps(self) -> dict[str, Json]:
+        return {n: _holder(self.material, n)[n] for n in _MAPS if n in _holder(self.material, n)}
+
+    @property
+    def texturing(self) -> str:
+        return json.dumps([self.maps, [_factor(self.material, n) for n in _MAPS]], sort_keys=True)
+
+
+class Merger:
+    """A merger gives the same merged material to all meshes that have the same materials."""
+
+    def __init__(self, document: Document) -> None:
+        self.document = document
+        self._made: dict[object, tuple[int, Layout | None]] = {}
+        self._replaced: set[int] = set()
+
+    def merge(
+        self, primitives: list[Json], geometries: dict[int, Geometry], engine: EngineTraits
+    ) -> list[str]:
+        """Change the list of primitives. `geometries` has those that may be merged, by slot."""
+        parts = [
+            _Part(
+                slot, primitives[slot], material_of(self.document, primitives[slot]), _compacted(g)
+            )
+            for slot, g in geometries.items()
+        ]
+        groups, reasons = self._grouped(parts)
+        gone = set()
+        for group in groups:
+            if len(group) > 1:
+                primitives[group[0].slot] = self._merged(group, engine)
+                gone |= {part.slot for part in group[1:]}
+        primitives[:] = [primitive for slot, primitive in enumerate(primitives) if slot not in gone]
+        return merge_notes([[part.name for part in group] for group in groups], reasons)
+
+    def merge_equal(self, primitives: list[Json], geometries: dict[int, Geometry]) -> None:
+        """Make one of the primitives that differ only in their data."""
+        equal: defaultdict[str, list[int]] = defaultdict(list)
+        for slot, geometry in geometries.items():
+            own = {
+                k: v
+                for k, v in primitives[slot].items()
+                if k not in ("attributes", "indices", "targets")
+            }
+            own["extensions"] = {k: v for k, v in own.get("extensions", {}).items() if k != DRACO}
+            streams = sorted(geometry.streams.keys() - {(0, LAYER)})
+            equal[json.dumps([own, streams], sort_keys=True)].append(slot)
+        for first, *others in (slots for slots in equal.values() if len(slots) > 1):
+            together = _concatenated([_compacted(geometries[slot]) for slot in (first, *others)])
+            primitives[first] = store_primitive(self.document, primitives[first], together)
+        gone = {slot for slots in equal.values() for slot in slots[1:]}
+        primitives[:] = [primitive for slot, primitive in enumerate(primitives) if slot not in gone]
+
+    def remove_replaced(self) -> None:
+        prune_materials(self.document, self._replaced)
+        self._made = {}
+        self._replaced = set()
+
+    def _grouped(self, parts: list[_Part]) -> tuple[list[list[_Part]], dict[str, str]]:
+        """Return the sets of parts that can be merged, and by name why some materials cannot."""
+        alike: defaultdict[object, list[_Part]] = defaultdict(list)
+        reasons = {}
+        groups: list[list[_Part]] = []
+        strengths = _strengths(parts)
+        for part in parts:
+            if reason := self._obstacle(part):
+                reasons[part.name] = reason
+            alike[part.slot if reason else self._shading(part, strengths)].append(part)
+        for group in alike.values():
+            needs_atlas = len({part.texturing for part in group}) > 1
+            sets: defaultdict[str, list[_Part]] = defaultdict(list)
+            for part in group:
+                reason = self._read_tiles(part) if needs_atlas else None
+                if reason:
+                    reasons[part.name] = reason
+                sets[part.texturing if reason else ""].append(part)
+            if needs_atlas and sets.get("") and max(_layout(sets[""]).size) > atlas.LARGEST:
+                for part in sets.pop(""):
+                    reasons[part.name] = f"the atlas would be wider than {atlas.LARGEST} texels"
+                    sets[part.texturing].append(part)
+            groups += sets.values()
+        return groups, reasons
+
+    def _obstacle(self, part: _Part) -> str | None:
+        index = part.primitive.get("material")
+        if index is None:
+            return "it is no material at all"
+        if len(material_holders(part.primitive)) > 1:
+            return "it has variants"
+        if is_animated(self.document, index):
+            return "its values are animated"
+        others = [name for name in on(part.primitive) if name != DRACO]
+        if name := unknown_in_material(part.material) or next(iter(others), None):
+            return f"it depends on {name[:100]}"
+        return None
+
+    def _shading(self, part: _Part, usual_strengths: dict[str, float]) -> str:
+        """Return all that must be equal, as no vertex colour or texel can stand for it."""
+        material = deepcopy(part.material)
+        index = part.primitive["material"]
+        pbr = material.setdefault(_PBR, {})
+        strengths = usual_strengths | _strengths([part])  # a neutral map has any strength
+        for key in "name", "extras", "doubleSided", "emissiveFactor", *_MAPS:
+            material.pop(key, None)
+        for key in "baseColorFactor", "metallicFactor", "roughnessFactor", *_MAPS:
+            pbr.pop(key, None)
+        toon = vrm.shading(self.document.json, index)
+        streams = part.geometry.streams
+        # Tangents can be made for the normal map, and for nothing else that has a direction.
+        has_direction = any(name in on(material) for name in (ANISOTROPY, CLEARCOAT))
+        lit_by = NORMAL in streams, has_direction and TANGENT in streams
+        # Among one-sided parts, a double-sided one needs twins.
+        stays_double_sided = bool(twin_obstacle(self.document, part.primitive))
+        # Toon and other shaders do not multiply by vertex colours as the standard one does.
+        is_glossy = SPECULAR_GLOSSINESS in material.get("extensions", ())
+        own = index if is_glossy or vrm.has_own_shader(self.document.json, index) else None
+        return json.dumps(
+            [material, strengths, toon, lit_by, stays_double_sided, own], sort_keys=True
+        )
+
+    def _read_tiles(self, part: _Part) -> str | None:
+        """Read the part's textures, or return why they cannot go into an atlas."""
+        if len(list(texture_infos(part.material))) > len(part.maps):
+            return "an extension gives it textures of other kinds"
+        for name, info in part.maps.items():
+            wraps = wraps_of(self.document, info["index"])
+            uv = texture_coordinates(part.geometry, info)
+            uv = None if uv is None else atlas.in_one_square(uv, wraps)
+            if uv is None:
+                return "its texture is tiled"
+            if part.uv is not None and not np.array_equal(uv, part.uv):
+                return "its textures have different UVs"
+            if sampler_of(self.document, info["index"]).get("magFilter") == _NEAREST:
+                return "its texture is not filtered"
+            if (pixels := pixels_of(self.document, info["index"])) is None:
+                return UNREADABLE_TEXTURE
+            part.tiles[name] = Tile(pixels, wraps)
+            part.uv = uv
+        return None
+
+    def _merged(self, parts: list[_Part], engine: EngineTraits) -> Json:
+        """Make one primitive of these parts."""
+        sides = {part.material.get("doubleSided", False) for part in parts}
+        key = tuple(part.primitive["material"] for part in parts)
+        if key not in self._made:
+            self._made[key] = self._material(parts, double_sided=sides == {True})
+        material, layout = self._made[key]
+        # A viewer's own tangents would change with the atlas's shape, and be wrong on twins.
+        needs_tangents = any(normal_maps(self.document, part.primitive) for part in parts)
+        has_tangents = any(TANGENT in part.geometry.streams for part in parts)
+        needs_tangents &= has_tangents or layout is not None or len(sides) > 1
+        needs_tangents |= has_tangents and any("normalTexture" in part.maps for part in parts)
+        geometries = []
+        for number, part in enumerate(parts):
+            streams = dict(part.geometry.streams)
+            count = part.geometry.vertex_count
+            if material not in key:
+                streams[_COLOUR] = Stream(_colours(part).astype("<f4"))
+            if layout:
+                streams[_UV] = Stream(layout.uv(number, part.uv, count).astype("<f4"))
+            geometry = Geometry(part.geometry.triangles, streams)
+            if needs_tangents and not vrm.has_own_shader(self.document.json, material):
+                geometry = self._with_tangents(part, geometry)
+            needs_backs = len(sides) > 1 and part.material.get("doubleSided")
+            geometries.append(_with_backs(geometry, engine) if needs_backs else geometry)
+        primitive = store_primitive(self.document, parts[0].primitive, _concatenated(geometries))
+        return {**primitive, "material": material}
+
+    def _with_tangents(self, part: _Part, geometry: Geometry) -> Geometry:
+        """Give a part's geometry the tangents that suit the UVs which it had before the merge."""
+        if TANGENT in geometry.streams or NORMAL not in geometry.streams:
+            return geometry
+        maps = normal_maps(self.document, part.primitive)
+        return with_tangents(
+            geometry, texture_coordinates(part.geometry, maps[0][1]) if maps else None
+        )
+
+    def _material(self, parts: list[_Part], double_sided: bool) -> tuple[int, Layout | None]:
+        """Add the merged material. Return its index, and its atlas's layout if it needs one."""
+        indices = {part.primitive["material"] for part in parts}
+        if len(indices) == 1:
+            return indices.pop(), None
+        self._replaced |= indices
+        merged_name = "+".join(dict.fromkeys(part.name for part in parts))
+        index = copy_material(self.document, parts[0].primitive["material"], merged_name)
+        material = self.document.json["materials"][index]
+        origins = self.document.origins
+        origins[index] = origins[index].union(*(origins[own] for own in indices))
+        material["doubleSided"] = double_sided
+        material.setdefault(_PBR, {}).pop("baseColorFactor", None)
+        if len({part.texturing for part in parts}) == 1:
+            return index, None
+        layout = _layout(parts)
+        for name in _MAPS:
+            self._add_atlas(material, name, parts, layout)
+        return index, layout
+
+    def _add_atlas(self, material: Json, name: str, parts: list[_Part], layout: Layout) -> None:
+        """Give the merged material an atlas for the map called `name`, if it needs one."""
+        factors = [_factor(part.material, name) for part in parts]
+        differ = any(factor != factors[0] for factor in factors)
+        infos = [part.maps[name] for part in parts if name in part.maps]
+        if not (infos or differ):
+            return
+        tiles = [part.tiles.get(name) or Tile.plain(_MAPS[name]) for part in parts]
+        if differ:
+            glows = name == "emissiveTexture"
+            tiles = [atlas.tinted(tile, by, glows) for tile, by in zip(tiles, factors, strict=True)]
+            if glows:
+                material["emissiveFactor"] = [1, 1, 1]
+            else:
+                _holder(material, name).update(metallicFactor=1, roughnessFactor=1)
+        image: Json = {"name": f"{material['name']} {name}", "mimeType": "image/png"}
+        image["bufferView"] = self.document.add_view(layout.png(tiles))
+        texture = self.document.add("textures", {"source": self.document.add("images", image)})
+        kept = {k: v for info in infos[:1] for k, v in info.items() if k in ("scale", "strength")}
+        _holder(material, name)[name] = {**kept, "index": texture}
+
+
+def _strengths(parts: list[_Part]) -> dict[str, float]:
+    """Return the strength of the first normal map and of the first occlusion map among these."""
+    keys = {"normalTexture": "scale", "occlusionTexture": "strength"}
+    return {
+        name: part.maps[name].get(key, 1)
+        for name, key in keys.items()
+        for part in reversed(parts)
+        if name in part.maps
+    }
+
+
+def _layout(parts: list[_Part]) -> Layout:
+    shapes = [[(1, 1), *(tile.pixels.shape[:2] for tile in part.tiles.values())] for part in parts]
+    return Layout(
+        [(max(rows for rows, _ in own), max(columns for _, columns in own)) for own in shapes]
+    )
+
+
+def _colours(part: _Part) -> Floats:
+    colours = np.ones((part.geometry.vertex_count, 4))
+    if painted := part.geometry.streams.get(_COLOUR):
+        colours[:, : painted.values.shape[1]] = painted.floats()
+    return (colours * part.material.get(_PBR, {}).get("baseColorFactor", 1)).clip(0, 1)
+
+
+def _compacted(geometry: Geometry) -> Geometry:
+    """Leave out the vertices that no triangle uses."""
+    used, triangles = np.unique(geometry.triangles, return_inverse=True)
+    return Geometry(triangles.reshape(-1, 3), geometry.streams_at(used))
+
+
+def _with_backs(geometry: Geometry, engine: EngineTraits) -> Geometry:
+    """Add reversed triangles, for a double-sided material that is merged with a one-sided one."""
+    count = geometry.vertex_count
+    vertex = int_range(2 * count)
+    streams = new_vertices(
+        geometry, BarycentricMap.copying(vertex[:0]), vertex % count, vertex >= count, engine
+    )
+    return Geometry(
+        np.vstack([geometry.triangles, geometry.triangles[:, [0, 2, 1]] + count]), streams
+    )
+
+
+def _concatenated(geometries: list[Geometry]) -> Geometry:
+    """Put the geometries end to end.
+
+    A stream that only some have is zero for the others, or white if it is a colour.
+    """
+    streams: dict[Key, Stream] = {}
+    for key in dict.fromkeys(key for geometry in geometries for key in geometry.streams):
+        own = [geometry.streams.get(key) for geometry in geometries]
+        if key == (0, "TANGENT") and None in own:  # then no normal map needs it
+            continue
+        if len({stream.format for stream in own if stream}) > 1:
+            own = [_widest(stream, key) if stream else None for stream in own]
+        model = next(filter(None, own))
+        table, name = key
+        is_colour = table == 0 and name.startswith("COLOR")
+        blank = model.stored(np.full((1, model.values.shape[1]), 1 if is_colour else 0, float))
+        parts = [
+            s.values if s else blank.repeat(g.vertex_count, axis=0)
+            for s, g in zip(own, geometries, strict=True)
+        ]
+        streams[key] = model.with_values(np.vstack(parts))
+    first = starts_of(np.array([geometry.vertex_count for geometry in geometries], np.int64))
+    return Geometry(np.vstack([g.triangles + first[k] for k, g in enumerate(geometries)]), streams)
+
+
+def _widest(stream: Stream, key: Key) -> Stream:
+    """Convert a stream to a format that holds every other format of its kind."""
+    table, name = key
+    if name.startswith("JOINTS"):
+        return stream.with_values(stream.values.astype("<u2"))
+    values = stream.floats()
+    if name.startswith("COLOR") and values.shape[1] == 3:
+        alpha = 0 if table else 1  # a morph target holds differences
+        values = np.pad(values, ((0, 0), (0, 1)), constant_values=alpha)
+    return Stream(values.astype("<f4"), False, stream.entry, stream.accessor)

@@ -1,0 +1,45 @@
+"""Move the solid triangles of blended primitives to primitives with opaque materials."""
+
+import numpy as np
+
+from ....sorting.arrays import Mask
+from ...messages import solid_note
+from ...names import SOLID_SUFFIX
+from ..io import draco_storing
+from ..io.document import Document
+from ..io.primitives import Geometry, read_geometry
+from ..io.storing import reindexed, store_primitive
+from ..materials.alpha import is_blended, stop_blending
+from ..materials.copies import own_materials
+from ..materials.properties import material_name
+from ..schema import DRACO, Json, extension
+
+
+def split_off(document: Document, primitives: list[Json], slot: int, is_solid: Mask) -> Json:
+    """Return a primitive with just these triangles of a slot. A new one goes to the list's end."""
+    old = primitives[slot]
+    if is_solid.all():
+        return old
+    geometry = read_geometry(document, old)
+    primitives[slot] = _with_triangles(document, old, geometry, ~is_solid)
+    primitives.append(_with_triangles(document, old, geometry, is_solid))
+    return primitives[-1]
+
+
+def _with_triangles(document: Document, old: Json, geometry: Geometry, kept: Mask) -> Json:
+    if not extension(old, DRACO):
+        return reindexed(document, old, geometry.triangles[kept])
+    used, triangles = np.unique(geometry.triangles[kept], return_inverse=True)
+    rows = np.append(used, draco_storing.grid_rows(geometry.streams))
+    return store_primitive(
+        document, old, Geometry(triangles.reshape(-1, 3), geometry.streams_at(rows))
+    )
+
+
+def make_opaque(document: Document, primitives: list[Json]) -> list[str]:
+    """Give these primitives opaque materials, and return a note on each."""
+    notes = []
+    for old, new in own_materials(document, primitives, is_blended, SOLID_SUFFIX):
+        stop_blending(document, new)
+        notes.append(solid_note(material_name(document, old), material_name(document, new)))
+    return notes

@@ -1,0 +1,1 @@
+"""What each glTF extension refers to, and so how far a mesh may change."""

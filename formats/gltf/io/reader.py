@@ -1,0 +1,174 @@
+"""Read a .gltf, .glb or .vrm file. A URI is only ever a local file or data; nothing is fetched."""
+
+import base64
+import binascii
+import codecs as text_codecs
+import json
+import os
+import re
+import struct
+from pathlib import Path
+from typing import NoReturn
+from urllib.parse import unquote, unquote_to_bytes
+
+from ....sorting.work import SortError
+from ..schema import MESHOPT, TRUNCATED, Json, extension, invalid, meshopt_extension
+from .accessors import check_extents
+from .codecs.interface import Codecs
+from .document import Document, Span, View
+from .validation import check
+
+
+def read_document(path: Path, codecs: Codecs) -> Document:
+    root, binary, other_chunks = read_json(path)
+    entries = root.get("buffers", [])
+    files: dict[Path, bytes] = {}  # many buffers may name one file
+    buffers = [
+        _buffer(path, entry, binary if index == 0 else None, files)
+        for index, entry in enumerate(entries)
+    ]
+    document = Document(
+        json=root,
+        views=[_view(entry, buffers) for entry in root.get("bufferViews", ())],
+        codecs=codecs,
+        image_files={
+            index: file
+            for index, image in enumerate(root.get("images", ()))
+            if (file := local_file(path, image.get("uri")))
+        },
+        embedded=any(entry.get("uri", "").startswith("data:") for entry in entries) and not files,
+        other_chunks=other_chunks,
+    )
+    check_extents(document)
+    return document
+
+
+def read_json(path: Path) -> tuple[Json, bytes | None, bytes]:
+    """Return the checked JSON, and of a .glb its binary chunk and any further chunks."""
+    text = path.read_bytes()
+    binary = None
+    others = b""
+    if text[:4] == b"glTF":
+        text, binary, others = _chunks(text)
+    if text.startswith((text_codecs.BOM_UTF16_LE, text_codecs.BOM_UTF16_BE)):
+        text = text.decode("utf-16", "replace").encode()
+    try:
+        root = json.loads(
+            text.rstrip(b"\0 ").decode("utf-8-sig"), parse_constant=_refuse, parse_float=_finite
+        )
+    except UnicodeDecodeError:
+        raise SortError(
+            "The file is not glTF, or its text is not UTF-8. Save it as UTF-8."
+        ) from None
+    except SortError:
+        raise
+    except (ValueError, RecursionError):
+        raise SortError(TRUNCATED) from None
+    return check(root), binary, others
+
+
+def may_name_files(path: Path) -> bool:
+    """Say whether a file may hold a URI. Of a .glb, only the text is read, and not parsed."""
+    with path.open("rb") as file:
+        header = file.read(20)
+        if len(header) < 20 or header[:4] != b"glTF":
+            return True
+        text = file.read(min(struct.unpack_from("<I", header, 12)[0], path.stat().st_size))
+    return any(sign in text for sign in (b'"uri"', b"\\u00", b"\0"))
+
+
+def _refuse(text: str) -> NoReturn:
+    raise invalid(f"it holds the number {text[:40]}")
+
+
+def _finite(text: str) -> float:
+    value = float(text)
+    return value if abs(value) != float("inf") else _refuse(text)
+
+
+def _chunks(data: bytes) -> tuple[bytes, bytes | None, bytes]:
+    """Split a .glb into its JSON, its binary chunk and any further chunks."""
+    if len(data) < 20 or len(data) < (total := struct.unpack_from("<I", data, 8)[0]):
+        raise SortError(TRUNCATED)
+    if struct.unpack_from("<I", data, 4)[0] != 2:
+        raise SortError("The file is not glTF 2. Convert it with the tool that made it.")
+    found: dict[bytes, bytes] = {}
+    at = 12
+    for expected in b"JSON", b"BIN\0":
+        if at + 8 <= total and data[at + 4 : at + 8] == expected:
+            end = at + 8 + struct.unpack_from("<I", data, at)[0]
+            if end > total:
+                raise SortError(TRUNCATED)
+            found[expected] = data[at + 8 : end]
+            at = end
+    return found.get(b"JSON", b""), found.get(b"BIN\0"), data[at:total] if at + 8 <= total else b""
+
+
+def local_file(model: Path, uri: str | None) -> Path | None:
+    """Return the file that a URI names.
+
+    That is None for data, and for anything on a network, Windows shares included.
+    """
+    if uri is None or re.match(r"[A-Za-z][A-Za-z0-9+.-]+:", uri):
+        return None
+    name = unquote(uri).replace("\\", "/")
+    if name.startswith(("//", "/??/")) or not name.isprintable():
+        return None
+    decoded, literal = (Path(os.path.normpath(model.parent / n)) for n in (name, uri))
+    # Some exporters do not escape a percent sign.
+    is_literal = "\\" not in uri and not os.path.isfile(decoded) and os.path.isfile(literal)
+    return literal if is_literal else decoded
+
+
+def data_of(uri: str) -> bytes:
+    header, _, payload = uri.partition(",")
+    try:
+        return base64.b64decode(payload) if ";base64" in header else unquote_to_bytes(payload)
+    except (binascii.Error, ValueError):
+        raise invalid("a data URI is damaged") from None
+
+
+def _buffer(
+    model: Path, entry: Json, binary: bytes | None, files: dict[Path, bytes]
+) -> bytes | None:
+    """Read a buffer. Return None for one that only stands for compressed data."""
+    uri = entry.get("uri")
+    is_fallback = any(extension(entry, name).get("fallback") for name in MESHOPT)
+    if uri is None:
+        return None if is_fallback else binary
+    if uri.startswith("data:"):
+        return data_of(uri)
+    file = local_file(model, uri)
+    if file is None:
+        raise SortError(
+            f"Its data is at '{uri[:200]}', and nothing is fetched. Put a copy beside the file, "
+            "and name that in it."
+        )
+    # Only a plain file: a device or a pipe might never end.
+    if not os.path.isfile(file) or file.stat().st_size < entry["byteLength"]:
+        if is_fallback:
+            return None
+        raise SortError(f"'{uri}' is missing or truncated. Put a whole copy beside the file.")
+    if file not in files:
+        files[file] = file.read_bytes()
+    return files[file]
+
+
+def _view(entry: Json, buffers: list[bytes | None]) -> View:
+    packing = meshopt_extension(entry)
+    view = View(_span(entry, buffers), _span(packing, buffers) if packing else None)
+    if not (view.packed if packing else view.plain):
+        raise invalid("a buffer has no data")
+    if packing and packing["count"] * packing["byteStride"] < entry["byteLength"]:
+        raise invalid("a compressed buffer view is shorter than it says")
+    return view
+
+
+def _span(entry: Json, buffers: list[bytes | None]) -> Span | None:
+    buffer = buffers[entry["buffer"]]
+    start = entry.get("byteOffset", 0)
+    if buffer is None:
+        return None
+    if start + entry["byteLength"] > len(buffer):
+        raise invalid("a buffer view reaches past its buffer")
+    return Span(buffer, start, start + entry["byteLength"])

@@ -1,0 +1,1 @@
+"""Read, describe and copy a glTF file's materials."""

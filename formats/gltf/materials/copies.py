@@ -1,0 +1,87 @@
+"""Copy materials, so that a change to some primitives leaves the others as they are."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from copy import deepcopy
+
+from ...names import CULLED_SUFFIX
+from .. import vrm
+from ..io.document import Document
+from ..io.primitives import material_holders
+from ..scene import motion
+from ..schema import Json
+from .properties import material_name
+
+
+def copy_material(document: Document, index: int, name: str) -> int:
+    """Add a copy of a material. Whatever animates the material animates its copy too."""
+    copy = document.add("materials", {**deepcopy(document.json["materials"][index]), "name": name})
+    document.origins.append(document.origins[index])
+    vrm.copy_material(document.json, index, copy)
+    for animation, channel in channels_of(document, index):
+        animation["channels"].append(added := deepcopy(channel))
+        motion.point_at(added, copy)
+    return copy
+
+
+def channels_of(document: Document, material: int) -> list[tuple[Json, Json]]:
+    """Return each animation channel that drives a material, with its animation."""
+    return [
+        (animation, channel)
+        for animation, channel in motion.channels(document)
+        if motion.index_pointed_at(channel, "materials") == material
+    ]
+
+
+def is_animated(document: Document, material: int) -> bool:
+    """Say whether an animation or an expression changes anything in a material."""
+    return bool(channels_of(document, material)) or vrm.is_driven(document.json, material)
+
+
+def own_materials(
+    document: Document, primitives: list[Json], needs_change: Callable[[Json], bool], suffix: str
+) -> Iterator[tuple[int, int]]:
+    """Give these primitives their materials to themselves, where those need a change.
+
+    Yield each one's old index and its new one. They differ where others keep the old material.
+    """
+    own = set(map(id, primitives))
+    holders: defaultdict[int, list[Json]] = defaultdict(list)
+    shared = set()
+    for primitive in document.primitives():
+        for holder in material_holders(primitive):
+            if "material" not in holder:
+                continue
+            if id(primitive) in own:
+                holders[holder["material"]].append(holder)
+            else:
+                shared.add(holder["material"])
+    for index, users in sorted(holders.items()):
+        if not needs_change(document.json["materials"][index]):
+            continue
+        new = index
+        if index in shared:
+            new = copy_material(document, index, material_name(document, index) + suffix)
+        for holder in users:
+            holder["material"] = new
+        yield index, new
+
+
+def cull(document: Document, primitives: list[Json]) -> list[str]:
+    """Turn on culling in the materials of these primitives, and return notes on any copies."""
+    notes = []
+    materials = document.all("materials")
+    for old, new in own_materials(document, primitives, _is_double_sided, CULLED_SUFFIX):
+        if new != old:
+            notes.append(
+                f"Material '{materials[old].get('name', '')}' is also used by faces without twins, "
+                "which keep it. Those with twins use a copy with backface culling, "
+                f"'{materials[new]['name']}'."
+            )
+        materials[new]["doubleSided"] = False
+        vrm.set_culling(document.json, new, culls_backs=True)
+    return notes
+
+
+def _is_double_sided(material: Json) -> bool:
+    return material.get("doubleSided", False)

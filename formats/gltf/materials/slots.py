@@ -1,0 +1,128 @@
+"""Describe a primitive's slot for the pipeline, over all the variants of its material."""
+
+import numpy as np
+
+from ...mesh_node import MaterialInfo
+from .. import vrm
+from ..extensions import restrictions
+from ..extensions.known import LEVELS_OF_DETAIL, on
+from ..io.document import Document
+from ..io.primitives import material_holders, material_of
+from ..scene import motion
+from ..schema import TEXTURE_TRANSFORM, Json, extension
+from .copies import channels_of
+from .properties import (
+    has_volume,
+    image_data,
+    material_name,
+    normal_maps,
+    pixels_of,
+    sources_of,
+    transmission_of,
+    transmits,
+    uv_layer,
+)
+
+# Avatar tools give every material a tiny flat normal map. A larger image is not even decoded.
+_MOST_BYTES_OF_A_FLAT_MAP = 100_000
+_MOST_TILT_OF_A_FLAT_MAP = 2  # in steps of a byte
+# three.js shows a double-sided material's backs through its fronts, and twins would lose that. Up
+# to this transmission, no pixel can change by as much as the picture counts.
+_FAINT_TRANSMISSION = 0.02
+_ADD_TANGENTS = "Export it with normals and tangents."
+
+
+def twin_obstacle(document: Document, primitive: Json) -> str:
+    """Say why a primitive may get no twins, and what would allow them. Empty if it may."""
+    holders = material_holders(primitive)
+    sides = {material_of(document, holder).get("doubleSided", False) for holder in holders}
+    if len(sides) > 1:
+        return "it and its variants disagree on backface culling. Make all double-sided, or none."
+    if sides == {False}:
+        return ""
+    for index in (holder["material"] for holder in holders):
+        material = document.json["materials"][index]
+        if vrm.has_outline(document.json, index):
+            return "its outline would be painted over them. Turn the outline off to allow them."
+        if transmission_of(material) > _FAINT_TRANSMISSION or has_volume(material):
+            return "they would change what its transmission shows. Use alpha alone to allow them."
+        if LEVELS_OF_DETAIL in on(material):
+            return f"{LEVELS_OF_DETAIL} can replace it with a double-sided one."
+    return _in_normal_maps(document, primitive)
+
+
+def _in_normal_maps(document: Document, primitive: Json) -> str:
+    """Twins need tangents to keep their bumps, and those cannot always be made."""
+    maps = normal_maps(document, primitive)
+    if any(vrm.has_own_shader(document.json, index) for index, _ in maps):
+        if all(_is_flat(document, info["index"]) for _, info in maps):
+            return ""
+        return (
+            "its normal map would need tangents, with which three-vrm cannot draw a toon material. "
+            "Remove the normal map to allow them."
+        )
+    if maps and "NORMAL" not in primitive["attributes"]:
+        return f"it has a normal map and no normals. {_ADD_TANGENTS}"
+    turns = any(_animation_turns_normal_map(document, index) for index, _ in maps)
+    if turns or len({_orientation(info) for _, info in maps}) > 1:
+        return f"no one set of tangents suits its normal maps. {_ADD_TANGENTS}"
+    return ""
+
+
+def _is_flat(document: Document, texture: int) -> bool:
+    sizes = (len(image_data(document, source) or b"") for source in sources_of(document, texture))
+    if max(sizes, default=0) > _MOST_BYTES_OF_A_FLAT_MAP:
+        return False
+    pixels = pixels_of(document, texture)
+    if pixels is None:
+        return False
+    return bool(np.abs(pixels[..., :2] - 127.5).max() <= _MOST_TILT_OF_A_FLAT_MAP)
+
+
+def _orientation(info: Json) -> object:
+    """Return all that decides in which directions a texture lies on the surface."""
+    transform = extension(info, TEXTURE_TRANSFORM)
+    across, down = transform.get("scale", (1, 1))
+    return uv_layer(info), transform.get("rotation", 0), across < 0, down < 0
+
+
+def _animation_turns_normal_map(document: Document, material: int) -> bool:
+    for _, channel in channels_of(document, material):
+        path = motion.path_pointed_at(channel)
+        is_normal_map = {"normalTexture", "clearcoatNormalTexture"}.intersection(path)
+        if is_normal_map and path[-2:] == [TEXTURE_TRANSFORM, "rotation"]:
+            return True
+    return False
+
+
+_TRANSMISSION_PASS = -100_000  # before any toon material's
+
+
+def material_info(document: Document, primitive: Json) -> MaterialInfo:
+    """Describe a primitive's material, taking its variants into account."""
+    materials = [material_of(document, holder) for holder in material_holders(primitive)]
+    modes = {material.get("alphaMode", "OPAQUE") for material in materials}
+    bare = "material" not in primitive
+    return MaterialInfo(
+        name="" if bare else material_name(document, primitive["material"]),
+        blends="BLEND" in modes,
+        hides=modes == {"OPAQUE"},
+        two_sided=materials[0].get("doubleSided", False),
+        twin_obstacle=twin_obstacle(document, primitive),
+        bare=bare,
+        is_toon=not bare and vrm.has_own_shader(document.json, primitive["material"]),
+        queue=0 if bare else vrm.render_queue(document.json, primitive["material"]),
+        pass_in_three=pass_in_three(document, primitive),
+        transmits=transmits(materials[0]),
+        restriction=restrictions.of_primitive(document, primitive),
+        origins=frozenset() if bare else document.origins[primitive["material"]],
+    )
+
+
+def pass_in_three(document: Document, primitive: Json) -> int:
+    """Return a number by which three.js and three-vrm order calls before they look at distance."""
+    if "material" not in primitive:
+        return 0
+    if vrm.has_own_shader(document.json, primitive["material"]):
+        return vrm.toon_order(document.json, primitive["material"])
+    return _TRANSMISSION_PASS if transmits(material_of(document, primitive)) else 0

@@ -1,0 +1,1 @@
+"""Write a new order into a glTF mesh, and remove the data that it replaces."""

@@ -1,0 +1,1 @@
+"""A glTF file's nodes and meshes, and what moves them."""

@@ -1,0 +1,97 @@
+"""What moves a node: animation, and the skeleton that it belongs to."""
+
+import numpy as np
+
+from ....sorting.arrays import Floats, components
+from ..io.document import Document
+from ..schema import Json, extension, invalid
+
+
+def _pointer(channel: Json) -> Json:
+    return extension(channel["target"], "KHR_animation_pointer")
+
+
+def _pointer_parts(channel: Json) -> list[str]:
+    """Split a pointer such as "/nodes/3/scale" at its slashes, into at least four parts."""
+    parts = _pointer(channel).get("pointer", "").split("/")
+    return parts + [""] * (4 - len(parts))
+
+
+def index_pointed_at(channel: Json, kind: str) -> int | None:
+    """Return the entry of this kind, such as "materials", that the channel's pointer animates."""
+    _, own_kind, number, *_ = _pointer_parts(channel)
+    return int(number) if own_kind == kind and number.isdecimal() and len(number) < 10 else None
+
+
+def path_pointed_at(channel: Json) -> list[str]:
+    """Return the keys that lead to the animated property, within the entry that is pointed at."""
+    return _pointer_parts(channel)[3:]
+
+
+def point_at(channel: Json, index: int) -> None:
+    """Make the channel's pointer animate the same property of another entry."""
+    root, kind, _, *path = _pointer_parts(channel)
+    _pointer(channel)["pointer"] = "/".join([root, kind, str(index), *path])
+
+
+def target_of(channel: Json) -> tuple[int | None, str]:
+    """Return the node that a channel animates, and the name of the property."""
+    if (node := index_pointed_at(channel, "nodes")) is not None:
+        return node, _pointer_parts(channel)[3]
+    return channel["target"].get("node"), channel["target"].get("path", "")
+
+
+def channels(document: Document) -> list[tuple[Json, Json]]:
+    """Return a pair of an animation and a channel, for every channel in the file."""
+    return [(a, channel) for a in document.all("animations") for channel in a.get("channels", ())]
+
+
+def movers(
+    document: Document, parents: dict[int, int | None], moving: set[int]
+) -> dict[int, tuple[str, int]]:
+    """Return for each node what it moves with. Nodes that have the same can be in one mesh.
+
+    That is the nearest joint, animated node or `moving` node at or above it, or else node -1.
+    """
+    skeleton = skeletons(document, parents)
+    animated = moving | {
+        node for node, path in (target_of(c) for _, c in channels(document)) if path != "weights"
+    }
+    found: dict[int, tuple[str, int]] = {}
+    for index, parent in parents.items():
+        if index in skeleton:
+            found[index] = "joint", index
+        elif index in animated:
+            found[index] = "node", index
+        else:
+            found[index] = ("node", -1) if parent is None else found[parent]
+    return found
+
+
+def skeletons(document: Document, parents: dict[int, int | None]) -> dict[int, int]:
+    """Return for each joint the lowest number among the joints that skins or parents tie it to."""
+    pairs = [
+        (skin["joints"][0], joint) for skin in document.all("skins") for joint in skin["joints"]
+    ]
+    joints = {joint for _, joint in pairs}
+    pairs += [(joint, parent) for joint in joints if (parent := parents[joint]) in joints]
+    first, second = np.array(pairs, np.int64).reshape(-1, 2).T
+    root = components(len(parents), first, second)
+    return {joint: int(root[joint]) for joint in joints}
+
+
+def sampled(keys: Floats, values: Floats, times: Floats, steps: bool) -> Floats:
+    """Return a channel's values at these times. The first axis of `values` goes with `keys`."""
+    before = (np.searchsorted(keys, times, "right") - 1).clip(0)
+    after = np.minimum(before + 1, len(keys) - 1)
+    share = ((times - keys[before]) / (keys[after] - keys[before]).clip(1e-30)).clip(0, 1)
+    if steps:
+        share[:] = 0
+    share = share.reshape(-1, *[1] * (values.ndim - 1))
+    return (1 - share) * values[before] + share * values[after]
+
+
+def sampler_of(animation: Json, channel: Json) -> Json:
+    if channel["sampler"] >= len(animation.get("samplers", ())):
+        raise invalid("an animation names a sampler that it does not have")
+    return animation["samplers"][channel["sampler"]]

@@ -1,0 +1,116 @@
+"""The cameras from which a picture is judged. They are upright, as a person would hold them."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..sorting.arrays import Floats, Int64s, dot_rows, int_range, lengths, unit
+from ..sorting.measuring.raster import NEAR
+from ..sorting.measuring.views import CAMERA_DISTANCE, CLOSE_DISTANCE, GOLDEN_ANGLE, Cone, Views
+from ..sorting.surface import Sphere
+
+VIEWS = 12
+# Textures are filtered as for a picture of this many pixels across, however few are drawn.
+PIXELS = 384
+FIELD_OF_VIEW = np.radians(32)
+# What is further before or behind the centre than this is cut away, so that a wall or a floor
+# cannot block the view of the see-through parts.
+BEFORE, BEHIND = 1.1, 4.0
+_UP = np.array([0, 0, 1], float)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Camera:
+    """A camera looks at unit space. Its whole picture spans -1 to 1 both ways."""
+
+    eye: Floats
+    axes: Floats  # (3, 3) rows: right, up and back
+    spread: float  # half the picture's width at distance 1, or at any if it is orthographic
+    near: float
+    far: float
+    orthographic: bool = False
+    # The square that is drawn of the picture.
+    middle: tuple[float, float] = (0.0, 0.0)
+    half_width: float = 1.0
+
+    @cached_property
+    def matrix(self) -> Floats:
+        """Return the (4, 4) matrix for the rasterizer, which then clips at the near plane."""
+        right, up, back = np.column_stack([self.axes, -dot_rows(self.axes, self.eye)])
+        one = np.array([0, 0, 0, 1], float)
+        nearness, w = (back, one) if self.orthographic else (one, -back)
+        x, y = (
+            (axis / self.spread - middle * w) / self.half_width
+            for axis, middle in zip((right, up), self.middle, strict=True)
+        )
+        return np.stack([x, y, nearness, w]) * (1 if self.orthographic else NEAR / self.near)
+
+    @property
+    def nearness(self) -> tuple[float, float]:
+        """Return what the matrix makes of the far plane and of the near one."""
+        return (-self.far, -self.near) if self.orthographic else (1 / self.far, 1 / self.near)
+
+    def on_tile(self, tile: int, tiles: int) -> "Camera":
+        """Narrow it to one square of a grid with this many a side."""
+        x, y = places_of(np.array([tile], np.int64), tiles)[:, 0].tolist()
+        return replace(self, middle=(x, y), half_width=1 / tiles)
+
+    def toward_eye(self, place: Floats) -> Floats:
+        """Return (3, n) directions back along the rays through (2, n) places in what is drawn."""
+        right, up, back = self.axes.astype(np.float32)[..., None]
+        spread = np.float32(0 if self.orthographic else self.spread)
+        x, y = (place * self.half_width + np.array(self.middle, np.float32)[:, None]) * spread
+        return (back - right * x - up * y) / np.sqrt(1 + x * x + y * y)
+
+
+def places_of(pixel: Int64s, size: int) -> Floats:
+    """Return the (2, n) centres of pixels, from -1 to 1. The bottom row comes first."""
+    row, column = np.divmod(pixel, size)
+    return ((2 * np.stack([column, row]) + 1) / size - 1).astype(np.float32)
+
+
+def cameras_round(frame: Sphere, views: Views, more: int = 0) -> list[Camera]:
+    """Return the cameras for these views of what lies in the frame.
+
+    A cone gets `more` of them between its usual ones.
+    """
+    if isinstance(views, Cone):
+        spread = float(np.tan(FIELD_OF_VIEW / 2))
+        backs = np.vstack([_spiral(views, VIEWS), _spiral(views, more, np.pi / 2)])
+        return [_facing_centre(back, CAMERA_DISTANCE, spread) for back in backs]
+    vector = np.array(views.vector, float)
+    if views.orthographic:
+        return [replace(_facing_centre(vector, CAMERA_DISTANCE, 1.0), orthographic=True)]
+    eye = (vector - frame.centre) / frame.radius
+    if (distance := float(lengths(eye))) > CLOSE_DISTANCE:
+        return [_facing_centre(eye, distance, float(1 / np.sqrt(distance**2 - 1)))]
+    return [
+        Camera(eye=eye, axes=_upright(back), spread=1.0, near=NEAR, far=distance + BEHIND)
+        for back in np.vstack([np.eye(3), -np.eye(3)])
+    ]
+
+
+def _spiral(views: Cone, count: int, first_turn: float = 0.0) -> Floats:
+    """Return directions that cover the cone evenly. All round, turn 0 is in front."""
+    step = int_range(count)
+    height = 1 - (1 - np.cos(views.half_angle)) * (step + 0.5) / count
+    ring = np.sqrt(1 - height**2)
+    turn = first_turn + step * GOLDEN_ANGLE
+    spiral = np.stack([ring * np.sin(turn), -ring * np.cos(turn), height], axis=1)
+    return dot_rows(spiral[:, None], _upright(np.array(views.axis, float)).T)
+
+
+def _facing_centre(back: Floats, distance: float, spread: float) -> Camera:
+    axes = _upright(back)
+    near = distance - BEFORE
+    return Camera(
+        eye=distance * axes[2], axes=axes, spread=spread, near=near, far=distance + BEHIND
+    )
+
+
+def _upright(back: Floats) -> Floats:
+    back = unit(back)
+    right = np.cross(_UP, back)
+    right = unit(right) if lengths(right) > 1e-6 else np.array([1, 0, 0], float)
+    return np.stack([right, np.cross(back, right), back])

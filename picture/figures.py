@@ -1,0 +1,189 @@
+"""The figures of a picture: how much of it looks wrong, and its worst spot."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..sorting.arrays import Floats
+from ..sorting.work import Phases, Work, map_parallel, without_progress
+from .cameras import PIXELS, Camera
+from .renderers import Renderer
+from .scene import Scene
+from .view import GLARING, NOTICEABLE, Allowance, Errors, View
+
+# The worst spot is one square of a grid with this many a side.
+TILES = 24
+# From this percentage of glaring pixels, a spot catches the eye however good the rest is.
+GLARING_SPOT = 25.0
+# The views get as many pixels as make about this many blended fragments in all, by the number of
+# blended sides. Few triangles make large faults, which few pixels can find.
+FRAGMENTS = (0, 1_000), (40_000, 85_000)
+_COST_OF_SOLID = 0.3
+_FEWEST_A_TILE = 2  # pixels a side
+# A picture may have this many layers a pixel on average, as a glance at a few pixels finds them.
+MOST_LAYERS, _GLANCE = 500, 6
+# This many of the tiles that seem worst are drawn again, with all their pixels.
+_CLOSER_LOOKS = 6
+# At most this share of the pixels is judged without its true background.
+_ROUGHLY_JUDGED = 0.004
+# A rise of the visible error by less than this, in points, cannot be seen.
+LEAST_RISE = 0.05
+_WORTH_THREADS = 2_000  # triangles; with fewer, the time goes in the interpreter
+_PHASES = Phases(rasterize=1, shade=2)
+
+
+class Shot(NamedTuple):
+    """A shot is one camera, and what it sees at each stage of the work, the input first."""
+
+    camera: Camera
+    scenes: Sequence[Scene]
+
+    def views(self, size: int) -> list[View]:
+        original = View(self.scenes[0], self.camera, size)
+        return [original, *(View(scene, self.camera, size, original) for scene in self.scenes[1:])]
+
+
+@dataclass(kw_only=True)
+class PictureFigures:
+    """These are the figures of one stage in one renderer."""
+
+    renderer: Renderer
+    covered: int  # see-through pixels, in all shots
+    wrong: list[int]  # pixels, by shot
+    spots: list[float] = field(default_factory=list)  # by shot; 0 unless it has one of the worst
+    errors: Sequence[Errors] = ()  # by shot
+    is_guess: bool = False  # it depends on an order that the engine's import decides
+
+    @property
+    def visible_error(self) -> float:
+        """Return the percentage of see-through pixels that look wrong."""
+        return min(100 * sum(self.wrong) / max(self.covered, 1), 100.0)
+
+    @property
+    def worst_spot(self) -> float:
+        """Return the percentage of glaring pixels in the tile that has most."""
+        return max(self.spots, default=0.0)
+
+    def is_worse_than(self, other: "PictureFigures", allowance: float = LEAST_RISE) -> bool:
+        """Say whether it looks worse, by more than `allowance` and than chance would explain."""
+        chance = 200 * np.sqrt(sum(self.wrong) + sum(other.wrong)) / max(self.covered, 1)
+        rise = self.visible_error - other.visible_error
+        if rise > max(allowance, chance):
+            return True
+        has_new_spot = self.worst_spot >= other.worst_spot + GLARING_SPOT
+        return bool(has_new_spot and rise >= -chance)
+
+
+def is_too_deep(shot: Shot) -> bool:
+    """Say whether so many layers lie behind each other that even a small picture is too much."""
+    return len(shot.views(_GLANCE)[0].rasterize().pixel) > MOST_LAYERS * _GLANCE**2
+
+
+class Reference:
+    """A reference is the input as some cameras see it. Each result is measured against that."""
+
+    def __init__(self, shots: list[Shot], renderers: list[Renderer], effort: float = 1.0) -> None:
+        """The first scene of each shot is the input."""
+        self._renderers = renderers
+        self._size = _size_for(shots, effort)
+        self.views = [View(shot.scenes[0], shot.camera, self._size) for shot in shots]
+
+    def measure(
+        self, shots: list[Shot], may_cover_more: bool = False
+    ) -> Work[list[PictureFigures]]:
+        """Return the figures of these shots' last stage, by renderer.
+
+        They are shares of the pixels that the input covers, unless that stage may cover more.
+        """
+        views = self.views
+        if len(shots[0].scenes) > 1:
+            views = [
+                View(shot.scenes[-1], shot.camera, self._size, original)
+                for shot, original in zip(shots, views, strict=True)
+            ]
+        if len(shots[0].scenes[-1].call) >= _WORTH_THREADS:
+            yield from _PHASES("rasterize", map_parallel(View.rasterize, views))
+        # The rest stays in this thread, which may be the only one that can decode an image.
+        covered = self._covered
+        if may_cover_more:
+            covered = max(covered, sum(view.covered() for view in views))
+        return (yield from _PHASES("shade", _figures(shots, views, self._renderers, covered)))
+
+    @cached_property
+    def _covered(self) -> int:
+        return sum(view.covered() for view in self.views)
+
+
+def _figures(
+    shots: list[Shot], views: Sequence[View], renderers: list[Renderer], covered: int
+) -> Work[list[PictureFigures]]:
+    allowance = Allowance(_ROUGHLY_JUDGED * covered)
+    by_view = []
+    for view in views:
+        by_view.append(view.errors(renderers, allowance))
+        yield len(by_view) / len(views)
+    by_renderer = list(zip(*by_view, strict=True))
+    size = views[0].layers.size
+    seeming = np.array([[_glaring_by_tile(e, size) for e in own] for own in by_renderer], float)
+    spots = seeming.max(axis=2)
+    if size < PIXELS:
+        spots = yield from without_progress(_closer_looks(shots, renderers, seeming))
+    return [
+        PictureFigures(
+            renderer=renderer,
+            covered=covered,
+            wrong=[int(np.count_nonzero(own.error > NOTICEABLE)) for own in errors],
+            spots=own_spots.tolist(),
+            errors=errors,
+            is_guess=renderer.optimizes and any(view.depends_on_optimizer() for view in views),
+        )
+        for renderer, errors, own_spots in zip(renderers, by_renderer, spots, strict=True)
+    ]
+
+
+def _size_for(shots: list[Shot], effort: float) -> int:
+    """Choose how many pixels the views get, from a rough drawing of some of them.
+
+    Only sides that show count, so that twins change nothing and a check of a result agrees.
+    """
+    costs = []
+    for camera, (scene, *_) in shots[len(shots) // 6 :: 4]:
+        fragments = View(scene, camera, _FEWEST_A_TILE * TILES).rasterize()
+        call = scene.call[fragments.triangle]
+        call = call[~fragments.is_back | scene.of_materials("two_sided")[call]]
+        costs.append(np.where(scene.of_materials("blends")[call], 1, _COST_OF_SOLID).sum())
+    sides = scene.sizes * (1 + scene.of_materials("two_sided").astype(np.int64))
+    wanted = effort * np.interp(sides[scene.of_materials("blends")].sum(), *FRAGMENTS)
+    affordable = _FEWEST_A_TILE * np.sqrt(wanted / max(np.mean(costs) * len(shots), 1))
+    return TILES * int(np.clip(affordable.round(), _FEWEST_A_TILE, PIXELS // TILES))
+
+
+def _glaring_by_tile(errors: Errors, size: int) -> Floats:
+    across = size // TILES
+    row, column = np.divmod(errors.pixel[errors.error > GLARING], size)
+    counts = np.bincount(row // across * TILES + column // across, minlength=TILES**2)
+    return 100 * counts / across**2
+
+
+def _closer_looks(shots: list[Shot], renderers: list[Renderer], seeming: Floats) -> Work[Floats]:
+    """Return (renderers, shots) worst spots. `seeming` also has the tiles, from fewer pixels."""
+    # A tile's few pixels say little, so those of its neighbours help to tell the worst.
+    grid = np.pad(seeming.reshape(-1, TILES, TILES), ((0, 0), (1, 1), (1, 1)))
+    around = grid[:, :-2, 1:-1] + grid[:, 2:, 1:-1] + grid[:, 1:-1, :-2] + grid[:, 1:-1, 2:]
+    promise = (seeming + around.reshape(seeming.shape) / 8).reshape(len(renderers), -1)
+    worst_first = np.argsort(-promise, axis=1, kind="stable")[:, :_CLOSER_LOOKS]
+    spots = np.zeros(seeming.shape[:2])
+    size = PIXELS // TILES
+    for place in dict.fromkeys(worst_first.T.ravel().tolist()):
+        number, tile = divmod(place, TILES**2)
+        if (seeming[:, number, tile] <= spots.max(axis=1)).all():
+            continue
+        camera, scenes = shots[number]
+        view = Shot(camera.on_tile(tile, TILES), scenes).views(size)[-1]
+        found = [100 * (own.error > GLARING).sum() / size**2 for own in view.errors(renderers)]
+        spots[:, number] = np.maximum(spots[:, number], found)
+        yield 0.0
+    return spots

@@ -1,0 +1,172 @@
+"""Judge a model by what the target engine shows of it, before and after the work."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+from ..sorting.arrays import AnyArray
+from ..sorting.measuring.views import Views
+from ..sorting.surface import Sphere
+from ..sorting.work import Work, loop_phases
+from .blame import blame_by_call, share_with_solid_layers
+from .cameras import VIEWS, cameras_round
+from .figures import LEAST_RISE, PictureFigures, Reference, Shot, is_too_deep
+from .renderers import Renderer
+from .scene import Scene, Scenery
+from .sheet import Series, blank_sheet, draw_sheet
+
+# A target may have several renderers. Where its worst one gains, another may lose this many points.
+LEAST_RISE_ELSEWHERE = 0.5
+_MOST_NAMES = 5
+
+
+@dataclass(frozen=True, kw_only=True)
+class Snapshot:
+    """A snapshot is all that the renderers draw of a model at one stage of the work."""
+
+    # Most models look the same to all renderers, and then this has one entry.
+    sceneries: dict[tuple[Renderer, ...], Scenery]
+    frame: Sphere | None  # round what blends, if anything does
+    views: Views
+    has_new_backs: bool = False  # so it may cover pixels that the input does not
+
+
+@dataclass(kw_only=True)
+class Picture:
+    """A picture holds the figures of a model at each stage, and can draw its worst views."""
+
+    series: list[Series] = field(default_factory=list)  # one for each renderer, if anything blends
+    doubts: list[str] = field(default_factory=list)  # why its figures are only estimates
+
+    def worst(self, stage: int) -> PictureFigures | None:
+        """Return the figures of the renderer in which most looks wrong."""
+        return max(self._figures(stage), key=lambda own: own.visible_error, default=None)
+
+    def visible_error(self, stage: int) -> float:
+        return max((own.visible_error for own in self._figures(stage)), default=0.0)
+
+    def worst_spot(self, stage: int) -> float:
+        return max((own.worst_spot for own in self._figures(stage)), default=0.0)
+
+    def _figures(self, stage: int) -> list[PictureFigures]:
+        return [series.stages[stage] for series in self.series]
+
+    def worsened(self) -> Series | None:
+        """Return the series of a renderer in which the last stage looks worse than the first."""
+        has_gained = self.visible_error(-1) < self.visible_error(0) - LEAST_RISE_ELSEWHERE
+        allowance = LEAST_RISE_ELSEWHERE if has_gained else LEAST_RISE
+        worse = (s for s in self.series if s.stages[-1].is_worse_than(s.stages[0], allowance))
+        return next(worse, None)
+
+    def without_scenes(self) -> "Picture":
+        """Return the figures alone, which take little memory but cannot be drawn."""
+        return replace(self, series=[Series([], series.stages) for series in self.series])
+
+    def sheet(self, title: str) -> Work[AnyArray]:
+        if not self.series:
+            return blank_sheet(title)
+        return (yield from draw_sheet(self.series, title))
+
+
+class Judge:
+    """A judge measures any number of results from the same cameras, and draws the input once."""
+
+    def __init__(self, original: Snapshot, more_views: int = 0) -> None:
+        self._original = original
+        self._effort = (1 + more_views / VIEWS) / len(original.sceneries)
+        self._cameras = []
+        if original.frame:
+            self._cameras = cameras_round(original.frame, original.views, more_views)
+        self._inputs: dict[tuple[Renderer, ...], _Input] = {}
+
+    def picture(self, result: Snapshot | None = None) -> Work[Picture | None]:
+        """Measure the input and, if there is one, a result. Return None if it is too much."""
+        stages = [self._original, result] if result else [self._original]
+        groups = self._original.sceneries
+        if not self._cameras:
+            return Picture(doubts=next(iter(groups.values())).doubts)
+        picture = Picture()
+        for renderers, phase in zip(groups, loop_phases(len(groups)), strict=True):
+            series = yield from phase(self._series(renderers, result))
+            if series is None:
+                return None
+            picture.series += series
+            picture.doubts += _doubts([stage.sceneries[renderers] for stage in stages])
+        for own in picture.series:
+            if own.stages[-1].is_guess:
+                picture.doubts.append(
+                    f"{own.stages[-1].renderer.label} reorders connected triangles on import, and "
+                    "this file does not protect their order."
+                )
+        picture.doubts = list(dict.fromkeys(picture.doubts))
+        return picture
+
+    def _series(
+        self, renderers: tuple[Renderer, ...], result: Snapshot | None
+    ) -> Work[list[Series] | None]:
+        of_input, of_result = loop_phases([1, 1 if result else 0])
+        if renderers not in self._inputs:
+            scenes = self._scenes(self._original.sceneries[renderers])
+            shots = [Shot(c, [scene]) for c, scene in zip(self._cameras, scenes, strict=True)]
+            if is_too_deep(shots[min(len(shots), VIEWS) // 2]):
+                return None
+            reference = Reference(shots, list(renderers), self._effort)
+            figures = yield from of_input(reference.measure(shots))
+            self._inputs[renderers] = _Input(shots, reference, figures)
+        shots, reference, figures = self._inputs[renderers]
+        stages = [figures]
+        if result:
+            scenes = self._scenes(result.sceneries[renderers])
+            shots = [
+                Shot(shot.camera, [*shot.scenes, scene])
+                for shot, scene in zip(shots, scenes, strict=True)
+            ]
+            stages.append((yield from of_result(reference.measure(shots, result.has_new_backs))))
+        return [Series(shots, list(own)) for own in zip(*stages, strict=True)]
+
+    def _scenes(self, scenery: Scenery) -> list[Scene]:
+        """Return the scene that each camera sees. The poses are shared among them."""
+        assert self._original.frame
+        by_pose = [Scene(calls, self._original.frame) for calls in scenery.poses]
+        return [by_pose[k % len(by_pose)] for k in range(len(self._cameras))]
+
+    def blame(self, picture: Picture) -> dict[tuple[int, int], float]:
+        """Say how much of what is still wrong each node and slot of the input has a part in."""
+        blame: defaultdict[tuple[int, int], float] = defaultdict(float)
+        for reference, series in self._with_references(picture):
+            shares = blame_by_call(reference, series.stages[-1]).tolist()
+            for call, share in zip(reference.views[0].layers.scene.calls, shares, strict=True):
+                blame[call.node, call.slot] += share
+        return blame
+
+    def share_with_solid_layers(self, picture: Picture) -> float:
+        """Return the share of what is still wrong in which some layer is solid."""
+        pairs = self._with_references(picture)
+        return max((share_with_solid_layers(r, own.stages[-1]) for r, own in pairs), default=0.0)
+
+    def _with_references(self, picture: Picture) -> list[tuple[Reference, Series]]:
+        references = [own.reference for renderers, own in self._inputs.items() for _ in renderers]
+        return list(zip(references, picture.series, strict=True))
+
+
+class _Input(NamedTuple):
+    shots: list[Shot]
+    reference: Reference
+    figures: list[PictureFigures]  # by renderer
+
+
+def _doubts(sceneries: list[Scenery]) -> list[str]:
+    doubts = [doubt for scenery in sceneries for doubt in scenery.doubts]
+    calls = [call for scenery in sceneries for call in scenery.poses[0]]
+    images = (own.texture.image for call in calls for own in call.maps.values())
+    if names := list(dict.fromkeys(f"'{image.name}'" for image in images if image.is_unreadable)):
+        more = f" and {len(names) - _MOST_NAMES} more" if len(names) > _MOST_NAMES else ""
+        doubts.append(
+            f"Cannot read the texture {', '.join(names[:_MOST_NAMES])}{more}: it is missing, "
+            "damaged, or in a format such as KTX2."
+        )
+    if any(call.material.transmits for call in calls):
+        doubts.append("Materials with transmission are drawn as if they had none.")
+    if any(call.material.blends and call.material.toon_order is not None for call in calls):
+        doubts.append("Toon materials are drawn under a plain light, and without outlines.")
+    return doubts

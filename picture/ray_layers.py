@@ -1,0 +1,181 @@
+"""Rasterize a view once, and list the see-through layers that each pixel's ray passes."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..sorting.arrays import Floats, Int64s, Mask, ranks_of, run_heads, running_count
+from ..sorting.measuring.raster import Fragments, Resolution, rasterize
+from .cameras import Camera
+from .scene import Scene
+from .shading import Shader
+
+# Fragments that are this close in the depth buffer's range are coincident.
+COINCIDENT = 1e-5
+# At this distance, rounding decides which of two fragments passes the depth test.
+_FIGHTING = 5e-7
+BACKDROP = 0.6
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Layers:
+    """These are the blended fragments that nothing solid hides, ray after ray and nearest first."""
+
+    scene: Scene
+    camera: Camera
+    size: int  # pixels a side
+    # Per ray:
+    pixel: Int64s
+    wall: Int64s  # the side that ends it, as 2 * triangle + 1 for a back; -1 if nothing does
+    wall_depth: Floats
+    # Per fragment:
+    ray: Int64s
+    triangle: Int64s
+    is_back: Mask
+    depth_rank: Int64s  # ascending, and equal only for coincident fragments of one ray
+
+    def only(self, rays: Mask) -> "Layers":
+        kept = np.flatnonzero(rays.take(self.ray))
+        return replace(
+            self,
+            pixel=self.pixel[rays],
+            wall=self.wall[rays],
+            wall_depth=self.wall_depth[rays],
+            ray=(running_count(rays) - 1).take(self.ray.take(kept)),
+            triangle=self.triangle.take(kept),
+            is_back=self.is_back.take(kept),
+            depth_rank=self.depth_rank.take(kept),
+        )
+
+    def rays_with(self, fragments: Mask) -> Mask:
+        rays = np.zeros(len(self.pixel), bool)
+        rays[self.ray[fragments]] = True
+        return rays
+
+    @cached_property
+    def due_rank(self) -> Int64s:
+        """Return `depth_rank`, but with what the artist has put on top as the nearest."""
+        if self.scene.layer is None:
+            return self.depth_rank
+        layer = self.scene.layer.take(self.triangle)
+        order = np.argsort(ranks_of(self.ray, -layer))
+        ranks = np.empty_like(order)
+        ranks[order] = running_count(run_heads(self.depth_rank[order]) | run_heads(layer[order]))
+        return ranks
+
+    @cached_property
+    def shader(self) -> Shader:
+        return Shader(self.scene, self.camera, self.size, self.pixel.take(self.ray), self.triangle)
+
+    @cached_property
+    def lit(self) -> Floats:
+        """Return the (RGBA, fragments) light."""
+        return self.shader.lit(self.is_back)
+
+    def background(self, rays: Mask) -> Floats:
+        """Return the (RGB, rays) light behind the layers of these rays, and black for the rest."""
+        light = np.zeros((3, len(rays)), np.float32)
+        light[:, rays] = BACKDROP
+        if len(walled := np.flatnonzero(rays & (self.wall >= 0))):
+            side = self.wall[walled]
+            shader = Shader(self.scene, self.camera, self.size, self.pixel[walled], side >> 1)
+            light[:, walled] = shader.lit(side & 1 > 0)[:3]
+        return light
+
+
+def fragments_in(scene: Scene, camera: Camera, size: int) -> Fragments:
+    matrices = camera.matrix[None]
+    return rasterize(
+        scene.points.T, scene.triangles, matrices, camera.nearness, Resolution(size, size)
+    )
+
+
+def layers_of(
+    fragments: Fragments,
+    scene: Scene,
+    camera: Camera,
+    size: int,
+    pixels: Int64s | None = None,
+    old_wall_depth: Floats | None = None,
+) -> Layers:
+    """Find the layers of these ascending pixels, or else of the pixels that have any.
+
+    `old_wall_depth` is for each of those pixels, from before any faces were made to write depth.
+    """
+    pixel, depth = fragments.pixel, fragments.depth
+    call = scene.call.take(fragments.triangle)
+    shows = ~fragments.is_back | scene.of_materials("two_sided").take(call)
+    shows &= (depth > 0) & (depth < 1)
+    blends = scene.of_materials("blends").take(call)
+    has_ray = np.zeros(size * size, bool)
+    has_ray[pixel[shows & blends] if pixels is None else pixels] = True
+    shows &= has_ray.take(pixel)
+
+    solid = _solid(scene, camera, size, fragments, np.flatnonzero(shows & ~blends))
+    nearest = solid[run_heads(pixel[solid])]
+    wall_depth = np.ones(size * size, np.float32)
+    wall_depth[pixel[nearest]] = depth[nearest]
+    behind_wall = depth - wall_depth.take(pixel)
+    walls = solid[behind_wall[solid] <= _FIGHTING]
+    if old_wall_depth is not None:
+        is_new = np.zeros(size * size, bool)
+        is_new[pixels] = wall_depth[pixels] < old_wall_depth - COINCIDENT
+        at_wall = shows & is_new.take(pixel) & (np.abs(behind_wall) <= _FIGHTING)
+        shows &= ~_loses_z_fight(scene, fragments, size, walls, at_wall)
+        walls = walls[shows[walls]]
+    # Of coincident faces, the one that is drawn last stays.
+    wall = np.full(size * size, -1, np.int64)
+    np.maximum.at(wall, pixel[walls], 2 * fragments.triangle[walls] + fragments.is_back[walls])
+
+    kept = np.flatnonzero(shows & blends & (behind_wall <= COINCIDENT))
+    pixel = pixel.take(kept)
+    begins_ray = run_heads(pixel)
+    is_deeper = np.diff(depth.take(kept), prepend=np.float32(0)) > COINCIDENT
+    if pixels is None:
+        pixels = pixel[begins_ray]
+        ray = running_count(begins_ray) - 1
+    else:
+        ray = np.searchsorted(pixels, pixel)
+    return Layers(
+        scene=scene,
+        camera=camera,
+        size=size,
+        pixel=pixels,
+        wall=wall[pixels],
+        wall_depth=wall_depth[pixels],
+        ray=ray,
+        triangle=fragments.triangle.take(kept),
+        is_back=fragments.is_back.take(kept),
+        depth_rank=running_count(begins_ray | is_deeper),
+    )
+
+
+def _loses_z_fight(
+    scene: Scene, fragments: Fragments, size: int, walls: Int64s, at_wall: Mask
+) -> Mask:
+    """Find what flickers in the plane of a wall, and is therefore missing in every other pixel.
+
+    A triangle with the same corners as the wall's gets the same depth, and always passes.
+    """
+    first = np.full(size * size, len(scene.call), np.int64)
+    np.minimum.at(first, fragments.pixel[walls], fragments.triangle[walls])
+    row, column = np.divmod(fragments.pixel, size)
+    rivals = np.flatnonzero(at_wall & ((row + column) % 2 == 0))
+    own, other = (
+        np.sort(scene.points[:, scene.triangles[triangle]], axis=2)
+        for triangle in (fragments.triangle[rivals], first[fragments.pixel[rivals]])
+    )
+    loses = np.zeros(len(at_wall), bool)
+    loses[rivals] = (own != other).any(axis=(0, 2))
+    return loses
+
+
+def _solid(scene: Scene, camera: Camera, size: int, fragments: Fragments, index: Int64s) -> Int64s:
+    """Leave out those of these unblended fragments that a mask cuts away."""
+    triangle = fragments.triangle.take(index)
+    cutoff = scene.of_materials("cutoff").take(scene.call.take(triangle))
+    if not len(masked := np.flatnonzero(cutoff > 0)):
+        return index
+    shader = Shader(scene, camera, size, fragments.pixel[index[masked]], triangle[masked])
+    return np.delete(index, masked[shader.alpha() < cutoff[masked]])

@@ -1,0 +1,188 @@
+"""All the draw calls of a picture, as one set of arrays."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from ..sorting.arrays import (
+    AnyArray,
+    Floats,
+    Int64s,
+    components,
+    int_range,
+    lengths,
+    ranks_of,
+    starts_of,
+)
+from ..sorting.surface import Sphere
+from .draw_calls import DrawCall, Material, box_of
+from .textures import Texture
+
+_POINTS_A_STEP = 512
+
+
+def framing(calls: list[DrawCall]) -> Sphere | None:
+    """Return the sphere round the box of all that blends, or None if nothing does."""
+    boxes = [box_of(call.points) for call in calls if call.material.blends]
+    if not boxes:
+        return None
+    low, high = box_of(np.vstack(boxes))
+    return Sphere((low + high) / 2, float(lengths(high - low)) / 2 or 1.0)
+
+
+class Scene:
+    """A scene holds draw calls in unit space, where `frame` has become the unit ball.
+
+    Arrays of vertex data are (values, vertices), which numpy gathers from fastest.
+    """
+
+    def __init__(self, calls: list[DrawCall], frame: Sphere) -> None:
+        self.calls = calls
+        self._frame = frame
+        self.sizes = np.array([len(call.triangles) for call in calls], np.int64)
+        self.call = int_range(len(calls)).repeat(self.sizes)  # per triangle
+        first_vertex = starts_of(np.array([len(call.points) for call in calls], np.int64))
+        self.triangles = np.vstack([call.triangles for call in calls])
+        self.triangles += first_vertex[self.call, None]
+        self.points = self._per_vertex(lambda call: self.to_unit(call.points), (0, 0, 0))
+        self._tables: dict[str, AnyArray] = {}
+        self._uv: dict[str, Floats] = {}
+        self._textures: dict[str, tuple[list[Texture], Int64s]] = {}
+
+    def to_unit(self, points: Floats) -> Floats:
+        # What is this far away is out of sight, and must not overflow in single precision.
+        return ((points - self._frame.centre) / self._frame.radius).clip(-1e9, 1e9)
+
+    def _per_vertex(
+        self, read: Callable[[DrawCall], Floats | None], default: tuple[float, ...]
+    ) -> Floats:
+        joined = np.empty((len(default), sum(len(call.points) for call in self.calls)), np.float32)
+        start = 0
+        for call in self.calls:
+            values = read(call)
+            own = joined[:, start : start + len(call.points)]
+            own.T[:] = default if values is None else values
+            start += len(call.points)
+        return joined
+
+    @cached_property
+    def normals(self) -> Floats:
+        return self._per_vertex(lambda call: call.normals, (0, 0, 0))
+
+    @cached_property
+    def colours(self) -> Floats | None:
+        if all(call.colours is None for call in self.calls):
+            return None
+        return self._per_vertex(lambda call: call.colours, (1, 1, 1, 1))
+
+    def uv(self, use: str) -> Floats:
+        """Return the UVs of the textures that are for this use."""
+        if use not in self._uv:
+            self._uv[use] = self._per_vertex(
+                lambda call: call.maps[use].uv if use in call.maps else None, (0, 0)
+            )
+        return self._uv[use]
+
+    def textures(self, use: str) -> tuple[list[Texture], Int64s]:
+        """Return the textures for this use, and each call's place among them, or -1."""
+        if use not in self._textures:
+            places: dict[Texture, int] = {}
+            place = [
+                places.setdefault(call.maps[use].texture, len(places)) if use in call.maps else -1
+                for call in self.calls
+            ]
+            self._textures[use] = list(places), np.array(place, np.int64)
+        return self._textures[use]
+
+    def of_materials(self, name: str) -> AnyArray:
+        """Return a field of `Material`, with the calls along the last axis."""
+        if name not in self._tables:
+            kind = bool if isinstance(getattr(Material, name), bool) else np.float32
+            values = [getattr(call.material, name) for call in self.calls]
+            self._tables[name] = np.ascontiguousarray(np.array(values, kind).T)
+        return self._tables[name]
+
+    @cached_property
+    def unblended_triangles(self) -> int:
+        return int(self.sizes[~self.of_materials("blends")].sum())
+
+    @cached_property
+    def layer(self) -> Int64s | None:
+        """Return the artist's layer of each triangle, if any has one."""
+        if all(call.layer is None for call in self.calls):
+            return None
+        return np.concatenate(
+            [
+                np.zeros(len(call.triangles), np.int64) if call.layer is None else call.layer
+                for call in self.calls
+            ]
+        )
+
+    @cached_property
+    def box_centres(self) -> Floats:
+        return self.to_unit(np.array([call.box.mean(axis=0) for call in self.calls], float))
+
+    @cached_property
+    def object_centres(self) -> Floats:
+        """Return for each call the middle of the box round all the calls of its object."""
+        boxes: dict[int, list[Floats]] = {}
+        for call in self.calls:
+            boxes.setdefault(call.node, []).append(call.box)
+        centres = {node: box_of(np.vstack(own)).mean(axis=0) for node, own in boxes.items()}
+        return self.to_unit(np.array([centres[call.node] for call in self.calls], float))
+
+    @cached_property
+    def sphere_centres(self) -> Floats:
+        """Return the centres by which three.js sorts the calls that blend."""
+        centres = self.box_centres.copy()
+        blended = np.flatnonzero(self.of_materials("blends")).tolist()
+        if len(blended) == 1:
+            return centres
+        grown: dict[int, Floats] = {}
+        for number in blended:
+            if (points := self.calls[number].sphere_points) is not None:
+                if id(points) not in grown:
+                    grown[id(points)] = _grown_centre(self.to_unit(points))
+                centres[number] = grown[id(points)]
+        return centres
+
+    @cached_property
+    def piece(self) -> Int64s:
+        """Name for each triangle the first of all those that shared vertices connect it to."""
+        a, b, c = self.triangles.T
+        root = components(self.points.shape[1], np.append(a, a), np.append(b, c))[a]
+        _, first, piece = np.unique(root, return_index=True, return_inverse=True)
+        return first[piece]
+
+    @cached_property
+    def optimized_ranks(self) -> Int64s:
+        """Guess the order that a vertex-cache pass leaves: each piece outward from its start."""
+        place = self.points.take(self.triangles[:, 0], axis=1)
+        return ranks_of(self.piece, ((place - place[:, self.piece]) ** 2).sum(axis=0))
+
+
+def _grown_centre(points: Floats) -> Floats:
+    """Grow a sphere just enough to take in each point in turn, and return where it ends up."""
+    centre = points[0].tolist()
+    radius = 0.0
+    for start in range(0, len(points), _POINTS_A_STEP):
+        some = points[start : start + _POINTS_A_STEP]
+        for point in some[lengths(some - centre) > radius].tolist():
+            if (distance := math.dist(point, centre)) > radius:
+                growth = (distance - radius) / 2
+                centre = [
+                    c + (p - c) * growth / distance for c, p in zip(centre, point, strict=True)
+                ]
+                radius += growth
+    return np.array(centre, float)
+
+
+@dataclass(kw_only=True)
+class Scenery:
+    """This holds a model's draw calls in each of some poses."""
+
+    poses: list[list[DrawCall]]
+    doubts: list[str] = field(default_factory=list)  # why the picture can only be an estimate

@@ -1,0 +1,152 @@
+"""Give fragments their alpha and their colour, under a sun by the camera and a grey sky."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ..sorting.arrays import AnyArray, Floats, Int64s, Mask
+from .cameras import PIXELS, Camera, places_of
+from .draw_calls import BASE_COLOUR, EMISSION, METAL_ROUGHNESS
+from .scene import Scene
+from .textures import Footprints
+
+SUN_DIRECTION = 0.4, 0.6, 0.7  # right, up and back from the camera
+SUN, SKY, GROUND = 2.2, 1.2, 0.11
+# There are no surroundings to mirror, so a pure metal would be black and hide every fault.
+MOST_METAL = 0.5
+_REFLECTANCE, _SMOOTHEST = 0.04, 0.05
+_BRIGHTEST = 60_000.0  # that a half float holds
+_TINY = np.float32(1e-20)
+
+
+class Shader:
+    """A shader works on some fragments of one view. They lie along the last axis of its arrays."""
+
+    def __init__(
+        self, scene: Scene, camera: Camera, size: int, pixel: Int64s, triangle: Int64s
+    ) -> None:
+        self._scene = scene
+        self._camera = camera
+        self._place = places_of(pixel, size)
+        self._call = scene.call.take(triangle)
+        self._triangle = triangle
+
+    def alpha(self) -> Floats:
+        with np.errstate(all="ignore"):  # a file may hold any numbers
+            return self._base_colour(range(3, 4))[0]
+
+    def lit(self, is_back: Mask) -> Floats:
+        """Return (RGBA, n) light, not multiplied by its alpha."""
+        with np.errstate(all="ignore"):
+            values = self._base_colour(range(4))
+            shaded = self._reflected(values[:3], is_back)
+            if self._scene.of_materials("emission").any():
+                shaded += self._material("emission") * self._sampled(EMISSION, range(3))
+        values[:3] = np.where(self._material("unlit"), values[:3], _within(shaded, _BRIGHTEST))
+        return values
+
+    def _material(self, name: str) -> AnyArray:
+        return self._scene.of_materials(name).take(self._call, axis=-1)
+
+    def _base_colour(self, channels: range) -> Floats:
+        rows = slice(channels.start, channels.stop)
+        values = self._scene.of_materials("colour")[rows].take(self._call, axis=1)
+        if self._scene.colours is not None:
+            values *= self._interpolated(self._scene.colours[rows])
+        return _within(values * self._sampled(BASE_COLOUR, channels), 1)
+
+    @cached_property
+    def _corners(self) -> Int64s:
+        return np.ascontiguousarray(self._scene.triangles.take(self._triangle, axis=0).T)
+
+    @cached_property
+    def _points(self) -> Floats:
+        """Return (axis, corner, n) points."""
+        return self._scene.points.take(self._corners, axis=1)
+
+    @cached_property
+    def _weights(self) -> tuple[Floats, Floats, Floats]:
+        """Return (corner, n) barycentric weights, and their change to the next pixel each way."""
+        matrix = self._camera.matrix.astype(np.float32)
+        px, py, pz = self._points
+        x, y, w = (row[0] * px + row[1] * py + row[2] * pz + row[3] for row in matrix[[0, 1, 3]])
+        # The triangle as seen along the ray, which then passes through the origin.
+        x -= self._place[0] * w
+        y -= self._place[1] * w
+        areas = _cross(x, y)
+        total = areas.sum(axis=0)
+        scale = 1 / np.where(np.abs(total) > _TINY, total, _TINY)
+        weights = (areas * scale).clip(0, 1)
+        scale *= np.float32(2 / PIXELS / self._camera.half_width)
+        across, up = ((d - weights * d.sum(axis=0)) * scale for d in (_cross(y, w), _cross(w, x)))
+        return weights, across, up
+
+    def _interpolated(self, per_vertex: Floats) -> Floats:
+        return (per_vertex.take(self._corners, axis=1) * self._weights[0]).sum(axis=1)
+
+    def _sampled(self, use: str, channels: range) -> Floats:
+        """Sample the textures that are for this use. Where there is none, the values are 1."""
+        values = np.ones((len(channels), len(self._call)), np.float32)
+        textures, number = self._scene.textures(use)
+        if not textures:
+            return values
+        number = number.take(self._call)
+        for own in np.flatnonzero(np.bincount(number + 1)[1:]).tolist():
+            if channels.start == 3 and textures[own].image.mipmaps.is_opaque:
+                continue
+            hits: Int64s | slice = np.flatnonzero(number == own)
+            if (number == own).all():
+                hits = slice(None)
+            uv = self._scene.uv(use).take(self._corners[:, hits], axis=1)
+            at = Footprints(*((uv * part[:, hits]).sum(axis=1) for part in self._weights))
+            values[:, hits] = textures[own].sample(at, channels, is_colour=use != METAL_ROUGHNESS)
+        return values
+
+    def _normals(self, is_back: Mask) -> Floats:
+        normals = self._interpolated(self._scene.normals)
+        if len(flat := np.flatnonzero(~normals.any(axis=0))):
+            a, b, c = self._points[..., flat].transpose(1, 0, 2)
+            normals[:, flat] = _cross(b - a, c - a)
+        return _unit(normals) * np.where(is_back, np.float32(-1), np.float32(1))
+
+    def _reflected(self, colour: Floats, is_back: Mask) -> Floats:
+        """Light the fragments with glTF's model: Lambert's diffuse light, and GGX highlights."""
+        roughness, metalness = self._sampled(METAL_ROUGHNESS, range(1, 3))
+        roughness = (roughness * self._material("roughness")).clip(_SMOOTHEST, 1)
+        metalness *= self._material("metalness").clip(0, MOST_METAL)
+        normal = self._normals(is_back)
+        sun = _unit((self._camera.axes.T * SUN_DIRECTION).sum(axis=1, keepdims=True))
+        sun = sun.astype(np.float32)
+        eye = self._camera.toward_eye(self._place)
+        halfway = _unit(sun + eye)
+        to_sun, to_eye, to_halfway = (_cosine(normal, other) for other in (sun, eye, halfway))
+
+        spread = roughness**4
+        facets = spread / (np.pi * (to_halfway**2 * (spread - 1) + 1) ** 2 + _TINY)
+        shadowing = to_sun * np.sqrt(spread + (1 - spread) * to_eye**2)
+        shadowing += to_eye * np.sqrt(spread + (1 - spread) * to_sun**2)
+        # The sun is near the camera, so the reflectance is that of light which falls straight.
+        reflectance = _REFLECTANCE + (colour - _REFLECTANCE) * metalness
+        highlight = SUN * to_sun * facets / (2 * shadowing + _TINY)
+        light = SUN * to_sun + GROUND + (SKY - GROUND) * (normal[2] + 1) / 2
+        diffuse = light * (1 - metalness) * ((1 - _REFLECTANCE) / np.pi)
+        return colour * diffuse + reflectance * highlight
+
+
+def _within(values: Floats, limit: float) -> Floats:
+    """Keep values from 0 to the limit. NaN becomes 0."""
+    return np.fmin(np.fmax(values, 0), limit)
+
+
+def _cross(first: Floats, second: Floats) -> Floats:
+    """Return the cross product along the first axis."""
+    (a, b, c), (d, e, f) = first, second
+    return np.stack([b * f - c * e, c * d - a * f, a * e - b * d])
+
+
+def _unit(vectors: Floats) -> Floats:
+    return vectors / (np.sqrt((vectors * vectors).sum(axis=0)) + _TINY)
+
+
+def _cosine(first: Floats, second: Floats) -> Floats:
+    return (first * second).sum(axis=0).clip(0, 1)

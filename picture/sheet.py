@@ -1,0 +1,134 @@
+"""Draw a labelled sheet of the worst views, with their wrong pixels marked."""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ..sorting.arrays import AnyArray, Floats, int_range
+from ..sorting.work import Work, without_progress
+from .cameras import PIXELS
+from .colour import to_srgb
+from .figures import GLARING_SPOT, TILES, PictureFigures, Shot
+from .lettering import lettered
+from .ray_layers import BACKDROP, layers_of
+from .renderers import Renderer
+from .stacking import Stack
+from .view import GLARING, NOTICEABLE
+
+ROWS = 3
+_FRAGMENTS_A_TILE = 100_000
+_SCALE, _CAPTION, _MARGIN = 2, 26, 6
+_PAPER, _INK = 32, 255
+_WRONG, _GLARINGLY_WRONG = (1.0, 0.6, 0.0), (0.9, 0.0, 0.0)
+
+
+class Series(NamedTuple):
+    """A series is some shots in one renderer, with their figures at each stage."""
+
+    shots: list[Shot]
+    stages: list[PictureFigures]
+
+
+def draw_sheet(all_series: list[Series], title: str) -> Work[AnyArray]:
+    """Return (rows, columns, RGBA) bytes, top row first."""
+    worst = _worst_views(all_series)
+    rows = []
+    for series, number in worst:
+        row = _row(series.shots[number], series.stages[0].renderer, number)
+        rows.append((yield from without_progress(row)))
+        yield len(rows) / len(worst)
+    return _titled(np.vstack(rows), title)
+
+
+def draw_before_and_after(all_series: list[Series]) -> Work[tuple[AnyArray, AnyArray]]:
+    """Return the view that was worst, as it was and as it is, in (rows, columns, RGB) bytes."""
+    series, number = max(_views(all_series), key=partial(_badness, stage=0))
+    pictures = yield from _in_tiles(series.shots[number], series.stages[0].renderer)
+    return _as_bytes(pictures[0]), _as_bytes(pictures[-3])
+
+
+def blank_sheet(title: str) -> AnyArray:
+    """Return the sheet of a file that has nothing to show."""
+    return _titled(_as_bytes(np.full((PIXELS // 4, 2 * PIXELS, 3), BACKDROP, float)), title)
+
+
+def _views(all_series: list[Series]) -> list[tuple[Series, int]]:
+    return [(series, k) for series in all_series for k in range(len(series.shots))]
+
+
+def _badness(view: tuple[Series, int], stage: int) -> tuple[bool, int, int]:
+    (_, stages), number = view
+    figures = stages[stage]
+    return figures.spots[number] >= GLARING_SPOT, figures.wrong[number], stages[0].wrong[number]
+
+
+def _worst_views(all_series: list[Series]) -> list[tuple[Series, int]]:
+    """Choose in turn the view that is worst now, and the one that was worst."""
+    views = _views(all_series)
+    chosen: list[tuple[Series, int]] = []
+    while views and len(chosen) < ROWS:
+        stage = 0 if len(chosen) % 2 else -1
+        chosen.append(max(views, key=partial(_badness, stage=stage)))
+        views = [view for view in views if view[1] != chosen[-1][1]]
+    return chosen
+
+
+def _row(shot: Shot, renderer: Renderer, number: int) -> Work[AnyArray]:
+    pictures = yield from _in_tiles(shot, renderer)
+    wrong = f"Wrong now: {renderer.label}, view {number + 1}"
+    captions = ["As it was", "As it is now", "As it should be", wrong][-len(pictures) :]
+    return np.hstack(list(map(_panel, pictures, captions)))
+
+
+def _in_tiles(shot: Shot, renderer: Renderer) -> Work[Floats]:
+    """Draw one view's pictures, in as many tiles as keep the memory low."""
+    fragments = len(shot.views(TILES)[0].rasterize().pixel) * (PIXELS // TILES) ** 2
+    tiles = next((n for n in (1, 2, 4, 8) if fragments <= _FRAGMENTS_A_TILE * n * n), 16)
+    size = PIXELS // tiles
+    parts = []
+    for tile in range(tiles**2):
+        parts.append(_pictures(Shot(shot.camera.on_tile(tile, tiles), shot.scenes), renderer, size))
+        yield 0.0
+    grid = np.array(parts, float).reshape(tiles, tiles, -1, 3, size, size)
+    return grid.transpose(2, 0, 4, 1, 5, 3).reshape(-1, PIXELS, PIXELS, 3)[:, ::-1]
+
+
+def _pictures(shot: Shot, renderer: Renderer, size: int) -> list[Floats]:
+    """Return (RGB, pixels) sRGB of each stage, of the right picture, and of the faults."""
+    views = shot.views(size)
+    drawn = []
+    for scene, view in zip(shot.scenes, views, strict=True):
+        layers = layers_of(view.rasterize(), scene, shot.camera, size, int_range(size**2))
+        background = layers.background(np.ones(size**2, bool))
+        stack = Stack(layers, renderer)
+        drawn.append(to_srgb(stack.as_drawn().over(background)))
+        if scene.unblended_triangles == shot.scenes[0].unblended_triangles:
+            right_stack, right_background = stack, background
+    due = to_srgb(right_stack.as_due().over(right_background))
+    (errors,) = views[-1].errors([renderer])
+    faults = np.tile(0.75 + 0.25 * due.mean(axis=0), (3, 1))
+    for least, colour in (NOTICEABLE, _WRONG), (GLARING, _GLARINGLY_WRONG):
+        faults.T[errors.pixel[errors.error > least]] = colour
+    return [*drawn, due, faults]
+
+
+def _panel(srgb: Floats, caption: str) -> AnyArray:
+    captioned = np.vstack([_caption(caption, PIXELS), _as_bytes(srgb)])
+    return np.pad(captioned, ((0, 0), (1, 1), (0, 0)), constant_values=_PAPER)
+
+
+def _as_bytes(srgb: Floats) -> AnyArray:
+    return (np.nan_to_num(srgb) * 255).round().astype(np.uint8)
+
+
+def _caption(text: str, width: int) -> AnyArray:
+    strip = np.full((_CAPTION, width, 3), _PAPER, np.uint8)
+    dots = lettered(text, _SCALE)[:, : width - _MARGIN]
+    strip[_MARGIN : _MARGIN + dots.shape[0], _MARGIN : _MARGIN + dots.shape[1]][dots] = _INK
+    return strip
+
+
+def _titled(pixels: AnyArray, title: str) -> AnyArray:
+    pixels = np.vstack([_caption(title, pixels.shape[1]), pixels])
+    return np.pad(pixels, ((0, 0), (0, 0), (0, 1)), constant_values=255)

@@ -1,0 +1,162 @@
+"""Sample textures as a GPU does, with wrapping, filtering and mipmaps."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..sorting.arrays import AnyArray, Floats, Int64s, Mask, int_range, starts_of
+from .colour import to_linear
+
+# Images are thinned to this many texels a side. No picture here is fine enough to show more.
+LARGEST = 2048
+# An image that cannot be read is light grey and half transparent.
+_STAND_IN = np.array([[[200, 200, 200, 128]]], np.uint8)
+_FARTHEST_UV = np.float32(1e4)
+_AS_NUMBERS: Floats = (int_range(256) / 255).astype(np.float32)
+_AS_LIGHT: Floats = to_linear(_AS_NUMBERS).astype(np.float32)
+
+
+class Mipmaps(NamedTuple):
+    """These are all the levels of an image, end to end. The other arrays have a value for each."""
+
+    texels: AnyArray  # the four bytes of RGBA as one number
+    starts: Int64s
+    widths: Int64s
+    heights: Int64s
+    is_opaque: bool
+
+
+class Image:
+    """An image is decoded when it is first sampled, and many are never sampled at all."""
+
+    def __init__(self, name: str, decode: Callable[[], AnyArray | None] | None) -> None:
+        """`decode` returns (rows, columns, RGBA) bytes with v = 0 first, or None if it fails."""
+        self.name = name
+        self.is_unreadable = decode is None
+        self._decode = decode
+        self._is_thinned = False
+
+    @cached_property
+    def mipmaps(self) -> Mipmaps:
+        pixels = self._decode() if self._decode else None
+        self.is_unreadable = pixels is None
+        self._is_thinned = pixels is not None and max(pixels.shape[:2]) > LARGEST
+        return _mipmaps_of(_STAND_IN if pixels is None else pixels)
+
+    @cached_property
+    def alpha_levels(self) -> list[AnyArray]:
+        """Return the (rows, columns) alpha bytes of each mipmap, with no texel left out."""
+        mipmaps = self.mipmaps
+        if self._is_thinned and self._decode and (pixels := self._decode()) is not None:
+            return [level[..., 3].copy() for level in _levels_of(pixels)]
+        alpha = mipmaps.texels.view(np.uint8)[3::4]
+        places = zip(mipmaps.starts, mipmaps.heights, mipmaps.widths, strict=True)
+        return [
+            alpha[start:][: rows * columns].reshape(rows, -1) for start, rows, columns in places
+        ]
+
+
+def _mipmaps_of(pixels: AnyArray) -> Mipmaps:
+    rows, columns = (-(-size // LARGEST) for size in pixels.shape[:2])
+    thinned = np.ascontiguousarray(pixels).view("<u4")[::rows, ::columns]
+    levels = _levels_of(np.ascontiguousarray(thinned).view(np.uint8))
+    heights, widths = np.array([level.shape[:2] for level in levels], np.int64).T
+    texels = np.concatenate([level.ravel() for level in levels]).view("<u4")
+    is_opaque = bool(texels.min() >> 24 == 255)
+    return Mipmaps(texels, starts_of(widths * heights), widths, heights, is_opaque)
+
+
+def _levels_of(pixels: AnyArray) -> list[AnyArray]:
+    levels = [pixels]
+    while max(levels[-1].shape[:2]) > 1:
+        levels.append(_halved(levels[-1]))
+    return levels
+
+
+def _halved(pixels: AnyArray) -> AnyArray:
+    """Average each square of four texels."""
+    for axis in 0, 1:
+        if pixels.shape[axis] == 1:
+            pixels = pixels.repeat(2, axis)
+    rows, columns = (size // 2 * 2 for size in pixels.shape[:2])
+    pairs = np.add(pixels[0:rows:2, :columns], pixels[1:rows:2, :columns], dtype=np.uint16)
+    # As one number, the four channels of a texel are added in one step.
+    pairs = np.ascontiguousarray(pairs).view(np.uint64)
+    sums = (pairs[:, 0::2] + pairs[:, 1::2]).view(np.uint16)
+    sums += 2
+    sums >>= 2
+    return sums.astype(np.uint8)
+
+
+class Footprints(NamedTuple):
+    """These (2, n) arrays say where pixels fall on a texture, and the step to their neighbours."""
+
+    uv: Floats
+    across: Floats
+    up: Floats
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Texture:
+    """A texture is an image, and the way in which it is sampled."""
+
+    image: Image
+    wraps: tuple[str, str] = ("REPEAT", "REPEAT")  # or MIRROR or EXTEND
+    smooth_when_enlarged: bool = True
+    smooth_when_reduced: bool = True
+    has_mipmaps: bool = True
+    blends_mipmaps: bool = True
+
+    def sample(self, at: Footprints, channels: range, is_colour: bool) -> Floats:
+        """Return (channels, n) values. With `is_colour`, red, green and blue are sRGB."""
+        mipmaps = self.image.mipmaps
+        size = np.array([mipmaps.widths[:1], mipmaps.heights[:1]], np.float32)
+        spans = [((step * size) ** 2).sum(axis=0) for step in (at.across, at.up)]
+        detail = np.log2(np.fmax(np.fmax(*spans), np.float32(1))) / 2
+        is_smooth = np.where(detail > 0, self.smooth_when_reduced, self.smooth_when_enlarged)
+        detail = np.minimum(detail, len(mipmaps.starts) - 1 if self.has_mipmaps else 0)
+        if not self.blends_mipmaps:
+            detail = detail.round()
+        finer = np.floor(detail)
+        # The arrays from here on are (level, row, column, n), for up to two of each.
+        level, weight = finer.astype(np.int64)[None], np.ones_like(finer)[None]
+        if (detail > finer).any():
+            level = np.stack([finer, np.ceil(detail)]).astype(np.int64)
+            weight = np.stack([1 - (detail - finer), detail - finer])
+        u, v = np.fmin(np.fmax(at.uv, -_FARTHEST_UV), _FARTHEST_UV)
+        width = mipmaps.widths.take(level)
+        column, column_weight = _neighbours(u, width, self.wraps[0], is_smooth)
+        row, row_weight = _neighbours(v, mipmaps.heights.take(level), self.wraps[1], is_smooth)
+        first = mipmaps.starts.take(level)[:, None] + row * width[:, None]
+        texels = mipmaps.texels.take(first[:, :, None] + column[:, None]).view(np.uint8)
+        weight = (weight[:, None] * row_weight)[:, :, None] * column_weight[:, None]
+        values = []
+        for channel in channels:
+            table = _AS_LIGHT if is_colour and channel < 3 else _AS_NUMBERS
+            values.append(np.einsum("lrcn,lrcn->n", table.take(texels[..., channel::4]), weight))
+        return np.stack(values)
+
+
+def _neighbours(at: Floats, size: Int64s, wrap: str, is_smooth: Mask) -> tuple[Int64s, Floats]:
+    """Return the nearest texels along one axis, and their weights, as (level, neighbour, n)."""
+    if wrap == "REPEAT":
+        at = at - np.floor(at)
+    elif wrap == "MIRROR":
+        at = 1 - np.abs(at % 2 - 1)
+    place = at.clip(0, 1) * size.astype(np.float32)
+    if not is_smooth.any():
+        return np.minimum(place.astype(np.int64), size - 1)[:, None], np.ones_like(place)[:, None]
+    below = np.floor(place - np.float32(0.5))
+    share = place - np.float32(0.5) - below
+    if not is_smooth.all():
+        share = np.where(is_smooth, share, share.round())
+    low = below.astype(np.int64)
+    high = low + 1
+    if wrap == "REPEAT":
+        low, high = low + size * (low < 0), high * (high < size)
+    else:
+        low, high = np.maximum(low, 0), np.minimum(high, size - 1)
+    return np.stack([low, high], axis=1), np.stack([1 - share, share], axis=1)

@@ -1,0 +1,205 @@
+"""Find the pixels of one view that look wrong, and shade no more than that takes."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..sorting.arrays import Floats, Int64s, Mask, run_heads, sum_by
+from ..sorting.measuring.raster import Fragments
+from .cameras import Camera
+from .colour import to_srgb
+from .ray_layers import Layers, fragments_in, layers_of
+from .renderers import Renderer
+from .scene import Scene
+from .stacking import Blend, Stack, absorption
+
+# How far a pixel's sRGB value may be off before it is wrong, and before that is glaring.
+NOTICEABLE, GLARING = 8 / 255, 32 / 255
+# A pixel is see-through if its layers hold back this much of the background.
+LEAST_COVER = 0.02
+# A background of which less than this shows cannot be seen.
+_LEAST_THROUGH = 0.002
+# Faces that cross are coincident along a line. Only a larger share of the rays means a decal.
+_COINCIDENT_SHARE = 0.01
+_GREY = 0.2
+
+
+class Errors(NamedTuple):
+    """These are the pixels that may look wrong, and how far each is off."""
+
+    pixel: Int64s
+    error: Floats
+
+
+@dataclass
+class Allowance:
+    """This many faint faults may still be judged on plain grey, which saves decoding textures."""
+
+    pixels: float = 0
+
+    def take(self, pixels: int) -> bool:
+        if pixels > self.pixels:
+            return False
+        self.pixels -= pixels
+        return True
+
+
+class View:
+    """A view is a scene as one camera sees it."""
+
+    def __init__(
+        self, scene: Scene, camera: Camera, size: int, original: "View | None" = None
+    ) -> None:
+        """`original` is this view before any change. It says how coincident faces should look."""
+        self._scene = scene
+        self._camera = camera
+        self._size = size
+        self._original = original
+        self._fragments: Fragments | None = None
+        self._right: dict[Renderer, list[Floats]] = {}
+
+    def rasterize(self) -> Fragments:
+        """Do the part of the work that needs no image, and that any thread may therefore do."""
+        if self._fragments is None:
+            with np.errstate(all="ignore"):
+                self._fragments = fragments_in(self._scene, self._camera, self._size)
+        return self._fragments
+
+    @cached_property
+    def layers(self) -> Layers:
+        return layers_of(self.rasterize(), self._scene, self._camera, self._size)
+
+    @cached_property
+    def alpha(self) -> Floats:
+        """Return the alpha of each fragment of the layers."""
+        return self.layers.shader.alpha()
+
+    def covered(self) -> int:
+        """Count the see-through pixels."""
+        absorbed = sum_by(self.layers.ray, absorption(self.alpha), len(self.layers.pixel))
+        return int(np.count_nonzero(absorbed > -np.log1p(-LEAST_COVER)))
+
+    def errors(self, renderers: list[Renderer], allowance: Allowance | None = None) -> list[Errors]:
+        """Return the errors in each renderer."""
+        original = self._original
+        if original and original._scene.unblended_triangles != self._scene.unblended_triangles:
+            return self._errors_against(original, renderers)
+        return self._errors_of_order(renderers, allowance or Allowance())
+
+    def _errors_against(self, original: "View", renderers: list[Renderer]) -> list[Errors]:
+        """Compare every pixel, as faces that no longer blend can look wrong in any order."""
+        old = original.layers
+        layers = layers_of(
+            self.rasterize(), self._scene, self._camera, self._size, old.pixel, old.wall_depth
+        )
+        background = layers.background(np.ones(len(old.pixel), bool))
+        errors = []
+        for renderer in renderers:
+            drawn = Stack(layers, renderer).as_drawn().over(background)
+            differences = [difference(drawn, right) for right in original._right_light(renderer)]
+            errors.append(Errors(old.pixel, np.min(differences, axis=0)))
+        return errors
+
+    @cached_property
+    def _background(self) -> Floats:
+        return self.layers.background(np.ones(len(self.layers.pixel), bool))
+
+    def _right_light(self, renderer: Renderer) -> list[Floats]:
+        """Return the (RGB, rays) light that is due, for each way that coincident faces may lie."""
+        if renderer not in self._right:
+            stack = Stack(self.layers, renderer)
+            ways = [False] if run_heads(self.layers.depth_rank).all() else [False, True]
+            self._right[renderer] = [stack.as_due(way).over(self._background) for way in ways]
+        return self._right[renderer]
+
+    def _errors_of_order(self, renderers: list[Renderer], allowance: Allowance) -> list[Errors]:
+        """Compare only the rays that are drawn out of order."""
+        suspect = self._on_decals.copy()
+        stacks = [Stack(self.layers, renderer) for renderer in renderers]
+        for stack in stacks:
+            suspect |= stack.misordered_rays()
+        layers = self.layers.only(suspect)
+        if not suspect.any():
+            return [Errors(layers.pixel, np.zeros(0))] * len(renderers)
+        stacks = [stack.only(suspect, layers) for stack in stacks]
+        on_decals = self._on_decals[suspect]
+        are_alike = not on_decals.any() and all(stack.is_like(stacks[0]) for stack in stacks[1:])
+        pairs = []
+        for stack in stacks[:1] if are_alike else stacks:
+            drawn, due = stack.as_drawn(), stack.as_due()
+            if on_decals.any():
+                meant = self._as_meant(drawn.of_rays(on_decals), stack.renderer)
+                due.light[:, on_decals], due.through[on_decals] = meant
+            pairs.append((drawn, due))
+        errors = _compare(pairs, layers, allowance)
+        return [Errors(layers.pixel, errors[0 if are_alike else k]) for k in range(len(stacks))]
+
+    def depends_on_optimizer(self) -> bool:
+        """Say whether a connected piece hides part of itself, so that the order in it matters."""
+        layers = self.layers
+        pieces = np.sort(layers.ray * len(self._scene.call) + self._scene.piece[layers.triangle])
+        return bool(np.count_nonzero(~run_heads(pieces)) > _COINCIDENT_SHARE * len(layers.pixel))
+
+    @cached_property
+    def _on_decals(self) -> Mask:
+        """Find the rays on which the order of coincident faces is to be checked."""
+        layers = self.layers
+        rays = layers.rays_with(~run_heads(layers.depth_rank))
+        if self._original is None or rays.sum() <= _COINCIDENT_SHARE * len(rays):
+            return np.zeros_like(rays)
+        # Where faces with backs of their own were culled on purpose, there is nothing to compare.
+        return rays & (_depths(layers) == _depths(self._original.layers))[layers.pixel]
+
+    @cached_property
+    def _original_decals(self) -> Layers:
+        assert self._original
+        on_decals = np.zeros(self._size**2, bool)
+        on_decals[self.layers.pixel[self._on_decals]] = True
+        return self._original.layers.only(on_decals[self._original.layers.pixel])
+
+    def _as_meant(self, drawn: Blend, renderer: Renderer) -> Blend:
+        """Coincident faces may lie as they did, or with the one that faces the camera on top."""
+        stack = Stack(self._original_decals, renderer)
+        as_they_did = stack.as_due()
+        if not stack.layers.is_back.any():
+            return as_they_did
+        facing = stack.as_due(facing_on_top=True)
+        is_facing = difference(drawn.light, facing.light) < difference(
+            drawn.light, as_they_did.light
+        )
+        return Blend(np.where(is_facing, facing.light, as_they_did.light), facing.through)
+
+
+def difference(first: Floats, second: Floats) -> Floats:
+    """Return how far apart two (RGB, n) lights look, in their most different channel."""
+    return np.abs(to_srgb(first) - to_srgb(second)).max(axis=0)
+
+
+def _compare(
+    pairs: list[tuple[Blend, Blend]], layers: Layers, allowance: Allowance
+) -> list[Floats]:
+    """Compare each two blends over their background, which is shaded only where it can matter."""
+    errors = [difference(drawn.light, due.light) for drawn, due in pairs]
+    matters = np.zeros(len(layers.pixel), bool)
+    is_faint = True
+    for error, (drawn, due) in zip(errors, pairs, strict=True):
+        # The eye is keenest in the dark, so light that is added to both only hides a difference.
+        matters |= (error > NOTICEABLE) & (due.through > _LEAST_THROUGH)
+        matters |= (hides_more := np.abs(drawn.through - due.through) > _LEAST_THROUGH)
+        is_faint &= not hides_more.any() and error.max() <= GLARING
+    if not matters.any():
+        return errors
+    if is_faint and allowance.take(int(matters.sum())):
+        background = np.full((3, 1), _GREY, np.float32)
+    else:
+        background = layers.background(matters)[:, matters]
+    for error, pair in zip(errors, pairs, strict=True):
+        error[matters] = difference(*(blend.of_rays(matters).over(background) for blend in pair))
+    return errors
+
+
+def _depths(layers: Layers) -> Int64s:
+    """Count the layers of each pixel."""
+    return np.bincount(layers.pixel.take(layers.ray), minlength=layers.size**2)

@@ -1,0 +1,1 @@
+"""Child processes, stopping on a signal, and writing files whole or not at all."""

@@ -1,0 +1,1 @@
+"""What a sort tells its user, and in which words."""

@@ -1,0 +1,197 @@
+"""What a sort tells its user. The field names are the public keys of the JSON report."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ...picture.figures import GLARING_SPOT
+from ...picture.judge import Picture, Snapshot
+from ...sorting.measuring.figures import Figures
+from ...sorting.measuring.scene import SceneFigures
+from ...sorting.planning.plan import Plan
+from ...sorting.surface import Surface
+from ...sorting.work import SortError
+from .wording import worded
+
+# Blend error, in percent, from which it is worth telling the user what would help.
+NOTICEABLE = 2.0
+NOTICEABLE_BETWEEN_OBJECTS = NOTICEABLE / 4
+HARD_TO_SEE = 0.5  # visible error, in percent
+POSE_WORDS = {"rest": "", "current": ", in the current pose", "animation": ", across its animation"}
+NOTHING_CUT = "Some shapes were not cut, as that would gain almost nothing within {cut_budget}."
+NEW_BACKS = (
+    "Engines cull FBX materials, so the faces that got twins now show from behind too. Keep "
+    "backface culling on. With {twins=never}, they stay one-sided."
+)
+ALL_FACES_WARNING = (
+    "It has no blended material, so all its faces were sorted. glTF will write them as opaque "
+    "unless you lower or link the Alpha of its material."
+)
+
+
+@dataclass(kw_only=True)
+class ObjectReport:
+    """This is the report on one object. docs/command-line.md explains its fields."""
+
+    name: str
+    before: Figures = Figures()
+    after: Figures = Figures()
+    warnings: list[str] = field(default_factory=list)
+    advice: list[str] = field(default_factory=list)
+    sorted_faces: int = 0
+    twins: int = 0
+    added_faces: int = 0
+    solid_faces: int = 0  # that now have an opaque material
+    depth_pass_triangles: int = 0
+    split_vertices: int = 0
+    slot_order: list[str] | None = None  # if it changed
+    error_between_materials: float = 0.0
+    # These count the faces that blended, and what was added for them.
+    draw_calls: int = 1
+    draw_calls_before: int = 1
+    triangles: int = 0
+    triangles_before: int = 0
+    pose: str = "rest"  # that the figures are for
+    view_order_error: float | None = None
+    view_order_bytes: int = 0
+    joined: list[str] = field(default_factory=list)  # the objects whose faces it now holds
+
+    def record_plan(self, plan: Plan, unsorted: Surface) -> None:
+        """Fill in all that follows from the plan for this surface."""
+        self.before = plan.before
+        self.after = plan.after
+        self.sorted_faces = unsorted.face_count
+        self.twins = int(np.count_nonzero(plan.twinned))
+        self.error_between_materials = plan.between_calls
+        self.draw_calls = plan.draw_calls
+        self.triangles = plan.triangles
+
+    def headline(self) -> str:
+        return (
+            f"{self.name}: blend error {percent(self.before.blend_error)} to "
+            f"{percent(self.after.blend_error)}, conflicting pairs "
+            f"{self.before.conflicting_pairs:,} to {self.after.conflicting_pairs:,}"
+            + POSE_WORDS[self.pose]
+        )
+
+
+@dataclass(kw_only=True)
+class Outcome:
+    """An outcome is the report on all that was sorted together: a file, or a selection."""
+
+    objects: list[ObjectReport]
+    # Of all the blended objects together; None if they are too large to measure.
+    before: Figures | None = None
+    after: Figures | None = None
+    error_between_objects: float | None = None
+    warnings: list[str] = field(default_factory=list)  # about no one sorted object
+    notes: list[str] = field(default_factory=list)  # what was done, and what is left to do
+    advice: list[str] = field(default_factory=list)
+    remedies: list[str] = field(default_factory=list)  # that have changed anything
+
+    snapshots: list[Snapshot | None] = field(default_factory=list)  # None: too large to draw
+    picture: Picture | None = None
+    left_alone: int = 0  # how many of the objects were best as they were
+    kept_input: bool = False  # the result looked worse
+    has_new_backs: bool = False  # twins show sides that the engine culled in the input
+    named_materials: set[str] = field(default_factory=set)  # those of the job's that it has
+    bytes_before: int | None = None  # with the files that belong to it
+    bytes: int | None = None
+
+    @property
+    def looks_right(self) -> bool:
+        """Say whether the picture is known to leave nothing worth advice."""
+        if self.picture is None or self.picture.doubts or not self.picture.series:
+            return False
+        return self.picture.visible_error(-1) < HARD_TO_SEE and not self._has_glaring_spot(-1)
+
+    def _has_glaring_spot(self, stage: int) -> bool:
+        return self.picture is not None and self.picture.worst_spot(stage) >= GLARING_SPOT
+
+    def verdict(self, was_sorted: bool, hint: str = "") -> list[str]:
+        """Say how much of the picture looks wrong. A glaring spot gets a line, with the hint."""
+        if self.picture is None:
+            return []
+        if not self.picture.series:
+            return ["Nothing in the picture is see-through."]
+        before, after = (
+            ("about " if self.picture.doubts else "") + percent(self.picture.visible_error(stage))
+            for stage in (0, -1)
+        )
+        where = " or ".join(series.stages[0].renderer.label for series in self.picture.series)
+        said = [f"In {where}, {after} of the see-through pixels look wrong."]
+        if was_sorted:
+            said = [
+                f"In {where}, {before} of the see-through pixels looked wrong, and {after} do now."
+            ]
+        if self._has_glaring_spot(-1):
+            share = f"{self.picture.worst_spot(-1):.0f}%"
+            said.append(
+                f"There is a glaring spot, in which {share} of the pixels are far off.{hint}"
+            )
+        return said
+
+    def findings(self) -> list[str]:
+        """Say what is known of where the error lies that is left."""
+        error = self.error_between_objects or 0
+        if error < NOTICEABLE_BETWEEN_OBJECTS or self.looks_right or self.advice:
+            return []
+        return [f"{percent(error)} of error lies between objects, which engines order by distance."]
+
+    def record_before(self, figures: SceneFigures | None) -> None:
+        self.before = figures.whole if figures else None
+
+    def record_after(self, figures: SceneFigures | None) -> None:
+        self.after = figures.whole if figures else None
+        self.error_between_objects = figures.between_objects if figures else None
+
+
+@contextmanager
+def prefix_errors(name: str) -> Iterator[None]:
+    """Say which object a refusal is about."""
+    try:
+        yield
+    except SortError as error:
+        raise SortError(f"'{name}': {error}") from None
+
+
+def percent(error: float) -> str:
+    return f"{error:.2f}%" if 0 < error < 1 else f"{error:.1f}%"
+
+
+def verdict(error: float) -> str:
+    """Return the blend error in an artist's words."""
+    if error < 0.005:
+        return "Blends correctly"
+    if error < NOTICEABLE:
+        return "Blends almost perfectly"
+    return "Some faces blend out of order" if error < 8 else "Many faces look inside-out"
+
+
+def has_backs_warning(faces: int) -> str:
+    return (
+        f"{faces:,} faces already have back sides, so they got none. With backface culling each "
+        "is now drawn once instead of twice; raise the alpha if they look too thin."
+    )
+
+
+def worse_warnings(
+    report: ObjectReport, on_command_line: bool, is_pinned: bool = False
+) -> list[str]:
+    """Warn if the error has risen. `is_pinned` says that morph targets hold part of the order."""
+    before = report.before.blend_error
+    after = report.after.blend_error
+    if after <= before * 1.05 + 0.01:
+        return []
+    if is_pinned:
+        way = "That is the price of keeping on top what a shape key reveals."
+    elif report.joined:
+        way = "Do without {join}."
+    else:
+        way = "With {algorithm=measured} it does not rise."
+    way = worded(way, on_command_line)
+    return [
+        f"These options give {percent(after)} of blend error, where it had {percent(before)}. {way}"
+    ]
