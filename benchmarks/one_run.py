@@ -20,7 +20,7 @@ from transparency_sort.operators.export.importing import load
 from transparency_sort.operators.in_place.prepare import prepare
 from transparency_sort.operators.in_place.read import read_as_drawn
 from transparency_sort.operators.materials import alpha
-from transparency_sort.operators.targets import Target
+from transparency_sort.operators.subjects import Subject
 from transparency_sort.pipeline.options import Options
 from transparency_sort.sorting import opacity
 from transparency_sort.sorting.algorithms import ALGORITHMS
@@ -82,7 +82,7 @@ def run(mesh: str, method: str) -> dict[str, float] | str:
     if occluders:  # judged by what really shows, strand by strand
         opacity.TEXELS_A_TRIANGLE = sys.maxsize
         triangles = prepare(
-            bpy.context, Target(obj, obj.name), Options(occluders=occluders)
+            bpy.context, Subject(obj, obj.name), Options(occluders=occluders)
         ).mapping.surface.occluders
         surface = alpha.with_real_alpha(
             obj.data, surface, mapping.corners, list(obj.data.materials)

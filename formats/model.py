@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
+from ..engines import TARGETS
 from ..picture.scene import Scenery
 from ..sorting.arrays import Floats, Int64s, Mask
 from ..sorting.measuring.views import Eye
@@ -11,7 +12,6 @@ from ..sorting.opacity import Opacity
 from ..sorting.planning.view_orders import ViewOrders
 from ..sorting.work import Work
 from .draw_list import DrawList
-from .engine_traits import EngineTraits
 from .mesh_data import MeshData
 from .mesh_node import MeshNode
 
@@ -56,7 +56,7 @@ class Model(ABC):
 
     nodes: list[MeshNode]
     camera: Eye | None
-    engine = EngineTraits()  # that the changes are made for
+    target = TARGETS["web"]  # that the changes are made for
 
     @abstractmethod
     def mesh_data(self, node: MeshNode) -> MeshData: ...

@@ -159,7 +159,7 @@ class EXPORT_SCENE_OT_sorted_for_transparency(SlicedOperator):
         count = len(outcome.warnings) + sum(len(entry.warnings) for entry in outcome.objects)
         noun = "warning" if count == 1 else "warnings"
         caution = f", with {count} {noun} (see the Info editor)" if count else ""
-        steps = job.options.target.steps_for(format_of(path))
+        steps = job.options.target.steps(for_fbx=format_of(path) is FBX)
         self.report({"INFO"}, " ".join([f"Wrote {path}{caution}.", *steps]))
         if self._started_with:
             dialog.store(self.properties, context, self._started_with)

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import bpy
 
-from ..pipeline.engines import Engine
+from ..engines import Target
 from ..pipeline.options import DEFAULTS, REMEMBERED, SPECS, Options, for_object, implied_by
 from .in_place.remembering import remember, remembered_by
 from .mesh.stored import SETTINGS_FORMAT
@@ -121,7 +121,7 @@ class SceneSettings(bpy.types.PropertyGroup):
     """These are the panel's options, which are saved with the scene."""
 
 
-def target_engine(scene: bpy.types.Scene) -> Engine:
+def target_engine(scene: bpy.types.Scene) -> Target:
     """Return the scene's engine.
 
     Settings that are not there yet are not touched, as that would store them.

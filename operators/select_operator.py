@@ -11,7 +11,7 @@ from .mesh import bulk, stored
 from .mesh.stored import face_keys
 from .properties import target_engine, with_properties
 from .sort_operators import allowed, why_not
-from .targets import is_linked
+from .subjects import is_linked
 
 
 @with_properties(

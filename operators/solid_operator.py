@@ -18,7 +18,7 @@ from .materials.slots import materials_of, users_of
 from .materials.solid_faces import Alphas, find_solid_parts
 from .mesh import bulk, stored
 from .sort_operators import allowed, why_not
-from .targets import Target, check_editable, one_per_mesh, selected_meshes
+from .subjects import Subject, check_editable, one_per_mesh, selected_meshes
 from .transaction import all_or_nothing, object_mode
 from .twins import twin_sync
 from .twins.following import follow
@@ -38,10 +38,10 @@ class OBJECT_OT_make_solid_faces_opaque(bpy.types.Operator):
         return allowed(cls, why_not(context))
 
     def execute(self, context: bpy.types.Context) -> set[str]:
-        targets = [Target(obj, obj.name) for obj in selected_meshes(context)]
+        subjects = [Subject(obj, obj.name) for obj in selected_meshes(context)]
         try:
             with preview.paused(context), object_mode(context), twin_sync.suspended():
-                count, notes = _make_opaque(one_per_mesh(targets))
+                count, notes = _make_opaque(one_per_mesh(subjects))
         except SortError as error:
             self.report({"ERROR"}, str(error))
             return {"CANCELLED"}
@@ -53,15 +53,15 @@ class OBJECT_OT_make_solid_faces_opaque(bpy.types.Operator):
         return {"FINISHED"}
 
 
-def _make_opaque(targets: list[Target]) -> tuple[int, list[str]]:
+def _make_opaque(subjects: list[Subject]) -> tuple[int, list[str]]:
     """Return how many faces have changed, and notes."""
     alphas: Alphas = {}
     solid = {}
-    for target in targets:
-        with prefix_errors(target.name):
-            if target.obj.data.polygons and (faces := _solid_faces(target.obj, alphas)).any():
-                check_editable(target.obj)
-                solid[target.obj] = faces
+    for subject in subjects:
+        with prefix_errors(subject.name):
+            if subject.obj.data.polygons and (faces := _solid_faces(subject.obj, alphas)).any():
+                check_editable(subject.obj)
+                solid[subject.obj] = faces
     count = sum(
         np.count_nonzero(f & ~stored.has_role(o.data, stored.TWIN)) for o, f in solid.items()
     )

@@ -11,7 +11,7 @@ from ..pipeline.report.outcome import Outcome
 from ..sorting.work import SortError, Work
 from .in_place import dependents, preview, scene_warnings
 from .in_place.display import Display
-from .in_place.sort import restore_targets, sort_targets
+from .in_place.sort import restore_subjects, sort_subjects
 from .materials.slots import has_blended_faces, see_through_objects
 from .mesh import bulk, stored
 from .modal_operator import BUSY, Progress, SlicedOperator
@@ -25,7 +25,7 @@ from .properties import (
     set_implied_options,
     with_properties,
 )
-from .targets import Target, is_linked, selected_meshes
+from .subjects import Subject, is_linked, selected_meshes
 from .twins.separation import tidy_up
 from .wrapping import paragraph
 
@@ -81,13 +81,13 @@ def report_outcome(operator: bpy.types.Operator, outcome: Outcome) -> None:
         operator.report({"WARNING"}, warning)
 
 
-def _risks(target: Target) -> list[str]:
+def _risks(subject: Subject) -> list[str]:
     """Name what a first sort of this object would disturb."""
-    if not target.options or stored.is_sorted(target.obj.data):
+    if not subject.options or stored.is_sorted(subject.obj.data):
         return []
-    with bulk.readable(target.obj.data) as mesh:
-        risks = dependents.before_sorting(target.obj, mesh, target.options)
-    return [f"{target.name}: {risk}" for risk in risks]
+    with bulk.readable(subject.obj.data) as mesh:
+        risks = dependents.before_sorting(subject.obj, mesh, subject.options)
+    return [f"{subject.name}: {risk}" for risk in risks]
 
 
 _HIDDEN = {"HIDDEN", "SKIP_SAVE"}
@@ -109,9 +109,9 @@ class _Sorting(SlicedOperator):
         shown = panel_options(context.scene, context.active_object)
         fill_from_panel(self.properties, replace(shown, **json.loads(self.remedy or "{}")))
         self.by_hand = True
-        targets = self._targets(context)
-        self._questions = [risk for target in targets for risk in _risks(target)]
-        if targets and not any(self._is_meant(target) for target in targets):
+        subjects = self._subjects(context)
+        self._questions = [risk for subject in subjects for risk in _risks(subject)]
+        if subjects and not any(self._is_meant(subject) for subject in subjects):
             self._questions.insert(0, NOTHING_SEE_THROUGH)
         if not self._questions or bpy.app.background:
             return self.start(context)
@@ -131,15 +131,15 @@ class _Sorting(SlicedOperator):
         if not self._questions:
             draw_options(self.layout, self.properties, SPECS)
 
-    def _is_meant(self, target: Target) -> bool:
-        all_faces = bool(target.options and target.options.faces == "all")
+    def _is_meant(self, subject: Subject) -> bool:
+        all_faces = bool(subject.options and subject.options.faces == "all")
         return (
             all_faces
-            or has_blended_faces(target.obj)
-            or (self.by_hand and stored.is_sorted(target.obj.data))
+            or has_blended_faces(subject.obj)
+            or (self.by_hand and stored.is_sorted(subject.obj.data))
         )
 
-    def _targets(self, context: bpy.types.Context) -> list[Target]:
+    def _subjects(self, context: bpy.types.Context) -> list[Subject]:
         """Return the candidates that are meant to be sorted, each with its options."""
         options = options_of(self.properties)
         active = getattr(context, "active_object", None)
@@ -153,21 +153,21 @@ class _Sorting(SlicedOperator):
         objects = [
             obj for obj in self.candidates(context) if obj.data.polygons or obj.mode == "EDIT"
         ]
-        targets = [Target(obj, obj.name, own(obj)) for obj in objects]
+        subjects = [Subject(obj, obj.name, own(obj)) for obj in objects]
         # A body that is selected along with its hair is not meant, unless a script made it active.
-        meant = [t for t in targets if self._is_meant(t) or (t.obj == active and not self.by_hand)]
-        return meant if any(map(self._is_meant, meant)) else targets
+        meant = [t for t in subjects if self._is_meant(t) or (t.obj == active and not self.by_hand)]
+        return meant if any(map(self._is_meant, meant)) else subjects
 
     def work(self, context: bpy.types.Context) -> Work[None]:
         tidy_up()
-        if not (targets := self._targets(context)):
+        if not (subjects := self._subjects(context)):
             raise SortError("The selected meshes have no faces to sort. Choose a mesh with faces.")
         with preview.paused(context):
-            outcome = yield from sort_targets(context, targets, options_of(self.properties))
-        for target, report in zip(targets, outcome.objects, strict=True):
-            with bulk.readable(target.obj.data) as mesh:
-                report.warnings += scene_warnings.all_threats(target.obj, mesh, context.scene)
-        taken = {target.obj for target in targets}
+            outcome = yield from sort_subjects(context, subjects, options_of(self.properties))
+        for subject, report in zip(subjects, outcome.objects, strict=True):
+            with bulk.readable(subject.obj.data) as mesh:
+                report.warnings += scene_warnings.all_threats(subject.obj, mesh, context.scene)
+        taken = {subject.obj for subject in subjects}
         for obj in self.candidates(context):
             if obj in taken:
                 continue
@@ -221,14 +221,14 @@ class OBJECT_OT_restore_face_order(bpy.types.Operator):
 
     def execute(self, context: bpy.types.Context) -> set[str]:
         tidy_up()
-        targets = [Target(obj, obj.name) for obj in _restorable(context)]
+        subjects = [Subject(obj, obj.name) for obj in _restorable(context)]
         try:
             with preview.paused(context):
-                warnings = restore_targets(context, targets)
+                warnings = restore_subjects(context, subjects)
         except SortError as error:
             self.report({"ERROR"}, str(error))
             return {"CANCELLED"}
-        self.report({"INFO"}, f"Restored {', '.join(target.name for target in targets)}")
+        self.report({"INFO"}, f"Restored {', '.join(subject.name for subject in subjects)}")
         for warning in warnings:
             self.report({"WARNING"}, warning)
         return {"FINISHED"}

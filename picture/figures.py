@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..engines import Engine
 from ..sorting.arrays import Floats
 from ..sorting.work import Phases, Work, map_parallel, without_progress
 from .cameras import PIXELS, Camera
-from .renderers import Renderer
 from .scene import Scene
 from .view import GLARING, NOTICEABLE, Allowance, Errors, View
 
@@ -48,9 +48,9 @@ class Shot(NamedTuple):
 
 @dataclass(kw_only=True)
 class PictureFigures:
-    """These are the figures of one stage in one renderer."""
+    """These are the figures of one stage in one engine."""
 
-    renderer: Renderer
+    engine: Engine
     covered: int  # see-through pixels, in all shots
     wrong: list[int]  # pixels, by shot
     spots: list[float] = field(default_factory=list)  # by shot; 0 unless it has one of the worst
@@ -85,16 +85,16 @@ def is_too_deep(shot: Shot) -> bool:
 class Reference:
     """A reference is the input as some cameras see it. Each result is measured against that."""
 
-    def __init__(self, shots: list[Shot], renderers: list[Renderer], effort: float = 1.0) -> None:
+    def __init__(self, shots: list[Shot], engines: list[Engine], effort: float = 1.0) -> None:
         """The first scene of each shot is the input."""
-        self._renderers = renderers
+        self._engines = engines
         self._size = _size_for(shots, effort)
         self.views = [View(shot.scenes[0], shot.camera, self._size) for shot in shots]
 
     def measure(
         self, shots: list[Shot], may_cover_more: bool = False
     ) -> Work[list[PictureFigures]]:
-        """Return the figures of these shots' last stage, by renderer.
+        """Return the figures of these shots' last stage, by engine.
 
         They are shares of the pixels that the input covers, unless that stage may cover more.
         """
@@ -110,7 +110,7 @@ class Reference:
         covered = self._covered
         if may_cover_more:
             covered = max(covered, sum(view.covered() for view in views))
-        return (yield from _PHASES("shade", _figures(shots, views, self._renderers, covered)))
+        return (yield from _PHASES("shade", _figures(shots, views, self._engines, covered)))
 
     @cached_property
     def _covered(self) -> int:
@@ -118,29 +118,29 @@ class Reference:
 
 
 def _figures(
-    shots: list[Shot], views: Sequence[View], renderers: list[Renderer], covered: int
+    shots: list[Shot], views: Sequence[View], engines: list[Engine], covered: int
 ) -> Work[list[PictureFigures]]:
     allowance = Allowance(_ROUGHLY_JUDGED * covered)
     by_view = []
     for view in views:
-        by_view.append(view.errors(renderers, allowance))
+        by_view.append(view.errors(engines, allowance))
         yield len(by_view) / len(views)
-    by_renderer = list(zip(*by_view, strict=True))
+    by_engine = list(zip(*by_view, strict=True))
     size = views[0].layers.size
-    seeming = np.array([[_glaring_by_tile(e, size) for e in own] for own in by_renderer], float)
+    seeming = np.array([[_glaring_by_tile(e, size) for e in own] for own in by_engine], float)
     spots = seeming.max(axis=2)
     if size < PIXELS:
-        spots = yield from without_progress(_closer_looks(shots, renderers, seeming))
+        spots = yield from without_progress(_closer_looks(shots, engines, seeming))
     return [
         PictureFigures(
-            renderer=renderer,
+            engine=engine,
             covered=covered,
             wrong=[int(np.count_nonzero(own.error > NOTICEABLE)) for own in errors],
             spots=own_spots.tolist(),
             errors=errors,
-            is_guess=renderer.optimizes and any(view.depends_on_optimizer() for view in views),
+            is_guess=engine.reorders and any(view.depends_on_optimizer() for view in views),
         )
-        for renderer, errors, own_spots in zip(renderers, by_renderer, spots, strict=True)
+        for engine, errors, own_spots in zip(engines, by_engine, spots, strict=True)
     ]
 
 
@@ -168,12 +168,12 @@ def _glaring_by_tile(errors: Errors, size: int) -> Floats:
     return 100 * counts / across**2
 
 
-def _closer_looks(shots: list[Shot], renderers: list[Renderer], seeming: Floats) -> Work[Floats]:
-    """Return (renderers, shots) worst spots. `seeming` also has the tiles, from fewer pixels."""
+def _closer_looks(shots: list[Shot], engines: list[Engine], seeming: Floats) -> Work[Floats]:
+    """Return (engines, shots) worst spots. `seeming` also has the tiles, from fewer pixels."""
     # A tile's few pixels say little, so those of its neighbours help to tell the worst.
     grid = np.pad(seeming.reshape(-1, TILES, TILES), ((0, 0), (1, 1), (1, 1)))
     around = grid[:, :-2, 1:-1] + grid[:, 2:, 1:-1] + grid[:, 1:-1, :-2] + grid[:, 1:-1, 2:]
-    promise = (seeming + around.reshape(seeming.shape) / 8).reshape(len(renderers), -1)
+    promise = (seeming + around.reshape(seeming.shape) / 8).reshape(len(engines), -1)
     worst_first = np.argsort(-promise, axis=1, kind="stable")[:, :_CLOSER_LOOKS]
     spots = np.zeros(seeming.shape[:2])
     size = PIXELS // TILES
@@ -183,7 +183,7 @@ def _closer_looks(shots: list[Shot], renderers: list[Renderer], seeming: Floats)
             continue
         camera, scenes = shots[number]
         view = Shot(camera.on_tile(tile, TILES), scenes).views(size)[-1]
-        found = [100 * (own.error > GLARING).sum() / size**2 for own in view.errors(renderers)]
+        found = [100 * (own.error > GLARING).sum() / size**2 for own in view.errors(engines)]
         spots[:, number] = np.maximum(spots[:, number], found)
         yield 0.0
     return spots

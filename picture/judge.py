@@ -4,6 +4,7 @@ from collections import defaultdict
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
+from ..engines import Engine
 from ..sorting.arrays import AnyArray
 from ..sorting.measuring.views import Views
 from ..sorting.surface import Sphere
@@ -11,21 +12,20 @@ from ..sorting.work import Work, loop_phases
 from .blame import blame_by_call, share_with_solid_layers
 from .cameras import VIEWS, cameras_round
 from .figures import LEAST_RISE, PictureFigures, Reference, Shot, is_too_deep
-from .renderers import Renderer
 from .scene import Scene, Scenery
 from .sheet import Series, blank_sheet, draw_sheet
 
-# A target may have several renderers. Where its worst one gains, another may lose this many points.
+# A target may have several engines. Where its worst one gains, another may lose this many points.
 LEAST_RISE_ELSEWHERE = 0.5
 _MOST_NAMES = 5
 
 
 @dataclass(frozen=True, kw_only=True)
 class Snapshot:
-    """A snapshot is all that the renderers draw of a model at one stage of the work."""
+    """A snapshot is all that the engines draw of a model at one stage of the work."""
 
-    # Most models look the same to all renderers, and then this has one entry.
-    sceneries: dict[tuple[Renderer, ...], Scenery]
+    # Most models look the same to all engines, and then this has one entry.
+    sceneries: dict[tuple[Engine, ...], Scenery]
     frame: Sphere | None  # round what blends, if anything does
     views: Views
     has_new_backs: bool = False  # so it may cover pixels that the input does not
@@ -35,11 +35,11 @@ class Snapshot:
 class Picture:
     """A picture holds the figures of a model at each stage, and can draw its worst views."""
 
-    series: list[Series] = field(default_factory=list)  # one for each renderer, if anything blends
+    series: list[Series] = field(default_factory=list)  # one for each engine, if anything blends
     doubts: list[str] = field(default_factory=list)  # why its figures are only estimates
 
     def worst(self, stage: int) -> PictureFigures | None:
-        """Return the figures of the renderer in which most looks wrong."""
+        """Return the figures of the engine in which most looks wrong."""
         return max(self._figures(stage), key=lambda own: own.visible_error, default=None)
 
     def visible_error(self, stage: int) -> float:
@@ -52,7 +52,7 @@ class Picture:
         return [series.stages[stage] for series in self.series]
 
     def worsened(self) -> Series | None:
-        """Return the series of a renderer in which the last stage looks worse than the first."""
+        """Return the series of an engine in which the last stage looks worse than the first."""
         has_gained = self.visible_error(-1) < self.visible_error(0) - LEAST_RISE_ELSEWHERE
         allowance = LEAST_RISE_ELSEWHERE if has_gained else LEAST_RISE
         worse = (s for s in self.series if s.stages[-1].is_worse_than(s.stages[0], allowance))
@@ -77,7 +77,7 @@ class Judge:
         self._cameras = []
         if original.frame:
             self._cameras = cameras_round(original.frame, original.views, more_views)
-        self._inputs: dict[tuple[Renderer, ...], _Input] = {}
+        self._inputs: dict[tuple[Engine, ...], _Input] = {}
 
     def picture(self, result: Snapshot | None = None) -> Work[Picture | None]:
         """Measure the input and, if there is one, a result. Return None if it is too much."""
@@ -86,37 +86,37 @@ class Judge:
         if not self._cameras:
             return Picture(doubts=next(iter(groups.values())).doubts)
         picture = Picture()
-        for renderers, phase in zip(groups, loop_phases(len(groups)), strict=True):
-            series = yield from phase(self._series(renderers, result))
+        for engines, phase in zip(groups, loop_phases(len(groups)), strict=True):
+            series = yield from phase(self._series(engines, result))
             if series is None:
                 return None
             picture.series += series
-            picture.doubts += _doubts([stage.sceneries[renderers] for stage in stages])
+            picture.doubts += _doubts([stage.sceneries[engines] for stage in stages])
         for own in picture.series:
             if own.stages[-1].is_guess:
                 picture.doubts.append(
-                    f"{own.stages[-1].renderer.label} reorders connected triangles on import, and "
+                    f"{own.stages[-1].engine.label} reorders connected triangles on import, and "
                     "this file does not protect their order."
                 )
         picture.doubts = list(dict.fromkeys(picture.doubts))
         return picture
 
     def _series(
-        self, renderers: tuple[Renderer, ...], result: Snapshot | None
+        self, engines: tuple[Engine, ...], result: Snapshot | None
     ) -> Work[list[Series] | None]:
         of_input, of_result = loop_phases([1, 1 if result else 0])
-        if renderers not in self._inputs:
-            scenes = self._scenes(self._original.sceneries[renderers])
+        if engines not in self._inputs:
+            scenes = self._scenes(self._original.sceneries[engines])
             shots = [Shot(c, [scene]) for c, scene in zip(self._cameras, scenes, strict=True)]
             if is_too_deep(shots[min(len(shots), VIEWS) // 2]):
                 return None
-            reference = Reference(shots, list(renderers), self._effort)
+            reference = Reference(shots, list(engines), self._effort)
             figures = yield from of_input(reference.measure(shots))
-            self._inputs[renderers] = _Input(shots, reference, figures)
-        shots, reference, figures = self._inputs[renderers]
+            self._inputs[engines] = _Input(shots, reference, figures)
+        shots, reference, figures = self._inputs[engines]
         stages = [figures]
         if result:
-            scenes = self._scenes(result.sceneries[renderers])
+            scenes = self._scenes(result.sceneries[engines])
             shots = [
                 Shot(shot.camera, [*shot.scenes, scene])
                 for shot, scene in zip(shots, scenes, strict=True)
@@ -145,14 +145,14 @@ class Judge:
         return max((share_with_solid_layers(r, own.stages[-1]) for r, own in pairs), default=0.0)
 
     def _with_references(self, picture: Picture) -> list[tuple[Reference, Series]]:
-        references = [own.reference for renderers, own in self._inputs.items() for _ in renderers]
+        references = [own.reference for engines, own in self._inputs.items() for _ in engines]
         return list(zip(references, picture.series, strict=True))
 
 
 class _Input(NamedTuple):
     shots: list[Shot]
     reference: Reference
-    figures: list[PictureFigures]  # by renderer
+    figures: list[PictureFigures]  # by engine
 
 
 def _doubts(sceneries: list[Scenery]) -> list[str]:

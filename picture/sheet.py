@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..engines import Engine
 from ..sorting.arrays import AnyArray, Floats, int_range
 from ..sorting.work import Work, without_progress
 from .cameras import PIXELS
@@ -12,7 +13,6 @@ from .colour import to_srgb
 from .figures import GLARING_SPOT, TILES, PictureFigures, Shot
 from .lettering import lettered
 from .ray_layers import BACKDROP, layers_of
-from .renderers import Renderer
 from .stacking import Stack
 from .view import GLARING, NOTICEABLE
 
@@ -24,7 +24,7 @@ _WRONG, _GLARINGLY_WRONG = (1.0, 0.6, 0.0), (0.9, 0.0, 0.0)
 
 
 class Series(NamedTuple):
-    """A series is some shots in one renderer, with their figures at each stage."""
+    """A series is some shots in one engine, with their figures at each stage."""
 
     shots: list[Shot]
     stages: list[PictureFigures]
@@ -35,7 +35,7 @@ def draw_sheet(all_series: list[Series], title: str) -> Work[AnyArray]:
     worst = _worst_views(all_series)
     rows = []
     for series, number in worst:
-        row = _row(series.shots[number], series.stages[0].renderer, number)
+        row = _row(series.shots[number], series.stages[0].engine, number)
         rows.append((yield from without_progress(row)))
         yield len(rows) / len(worst)
     return _titled(np.vstack(rows), title)
@@ -44,7 +44,7 @@ def draw_sheet(all_series: list[Series], title: str) -> Work[AnyArray]:
 def draw_before_and_after(all_series: list[Series]) -> Work[tuple[AnyArray, AnyArray]]:
     """Return the view that was worst, as it was and as it is, in (rows, columns, RGB) bytes."""
     series, number = max(_views(all_series), key=partial(_badness, stage=0))
-    pictures = yield from _in_tiles(series.shots[number], series.stages[0].renderer)
+    pictures = yield from _in_tiles(series.shots[number], series.stages[0].engine)
     return _as_bytes(pictures[0]), _as_bytes(pictures[-3])
 
 
@@ -74,39 +74,39 @@ def _worst_views(all_series: list[Series]) -> list[tuple[Series, int]]:
     return chosen
 
 
-def _row(shot: Shot, renderer: Renderer, number: int) -> Work[AnyArray]:
-    pictures = yield from _in_tiles(shot, renderer)
-    wrong = f"Wrong now: {renderer.label}, view {number + 1}"
+def _row(shot: Shot, engine: Engine, number: int) -> Work[AnyArray]:
+    pictures = yield from _in_tiles(shot, engine)
+    wrong = f"Wrong now: {engine.label}, view {number + 1}"
     captions = ["As it was", "As it is now", "As it should be", wrong][-len(pictures) :]
     return np.hstack(list(map(_panel, pictures, captions)))
 
 
-def _in_tiles(shot: Shot, renderer: Renderer) -> Work[Floats]:
+def _in_tiles(shot: Shot, engine: Engine) -> Work[Floats]:
     """Draw one view's pictures, in as many tiles as keep the memory low."""
     fragments = len(shot.views(TILES)[0].rasterize().pixel) * (PIXELS // TILES) ** 2
     tiles = next((n for n in (1, 2, 4, 8) if fragments <= _FRAGMENTS_A_TILE * n * n), 16)
     size = PIXELS // tiles
     parts = []
     for tile in range(tiles**2):
-        parts.append(_pictures(Shot(shot.camera.on_tile(tile, tiles), shot.scenes), renderer, size))
+        parts.append(_pictures(Shot(shot.camera.on_tile(tile, tiles), shot.scenes), engine, size))
         yield 0.0
     grid = np.array(parts, float).reshape(tiles, tiles, -1, 3, size, size)
     return grid.transpose(2, 0, 4, 1, 5, 3).reshape(-1, PIXELS, PIXELS, 3)[:, ::-1]
 
 
-def _pictures(shot: Shot, renderer: Renderer, size: int) -> list[Floats]:
+def _pictures(shot: Shot, engine: Engine, size: int) -> list[Floats]:
     """Return (RGB, pixels) sRGB of each stage, of the right picture, and of the faults."""
     views = shot.views(size)
     drawn = []
     for scene, view in zip(shot.scenes, views, strict=True):
         layers = layers_of(view.rasterize(), scene, shot.camera, size, int_range(size**2))
         background = layers.background(np.ones(size**2, bool))
-        stack = Stack(layers, renderer)
+        stack = Stack(layers, engine)
         drawn.append(to_srgb(stack.as_drawn().over(background)))
         if scene.unblended_triangles == shot.scenes[0].unblended_triangles:
             right_stack, right_background = stack, background
     due = to_srgb(right_stack.as_due().over(right_background))
-    (errors,) = views[-1].errors([renderer])
+    (errors,) = views[-1].errors([engine])
     faults = np.tile(0.75 + 0.25 * due.mean(axis=0), (3, 1))
     for least, colour in (NOTICEABLE, _WRONG), (GLARING, _GLARINGLY_WRONG):
         faults.T[errors.pixel[errors.error > least]] = colour

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..engines import Engine
 from ..sorting.arrays import Floats, Int64s, Mask, run_heads, runs, sort_with_order, sum_by
+from .draw_order import turns_of
 from .ray_layers import Layers
-from .renderers import Renderer
 
 
 class Blend(NamedTuple):
@@ -24,18 +25,18 @@ class Blend(NamedTuple):
 
 
 class Stack:
-    """A stack is the layers of a view as one renderer draws them. Orders begin at the top."""
+    """A stack is the layers of a view as one engine draws them. Orders begin at the top."""
 
-    def __init__(self, layers: Layers, renderer: Renderer, ranks: Int64s | None = None) -> None:
+    def __init__(self, layers: Layers, engine: Engine, ranks: Int64s | None = None) -> None:
         self.layers = layers
-        self.renderer = renderer
+        self.engine = engine
         if ranks is None:
-            ranks = renderer.ranks(layers.scene, layers.camera, layers.triangle, layers.is_back)
+            ranks = turns_of(engine, layers.scene, layers.camera, layers.triangle, layers.is_back)
         self._ranks = ranks
 
     def only(self, rays: Mask, layers: Layers) -> "Stack":
         """Narrow it to some rays. `layers` has just those, and other stacks may share it."""
-        return Stack(layers, self.renderer, self._ranks[rays.take(self.layers.ray)])
+        return Stack(layers, self.engine, self._ranks[rays.take(self.layers.ray)])
 
     def _last_drawn_first(self, group: Int64s) -> Int64s:
         top = int(self._ranks.max(initial=0))
@@ -49,12 +50,12 @@ class Stack:
     def _writes_depth(self) -> Mask:
         """Find the draw calls that write depth although they blend."""
         scene = self.layers.scene
-        is_fbx = scene.of_materials("is_fbx") & self.renderer.fbx_writes_depth
+        is_fbx = scene.of_materials("is_fbx") & self.engine.fbx_writes_depth
         return scene.of_materials("writes_depth") | is_fbx
 
     def is_like(self, other: "Stack") -> bool:
-        """Say whether another renderer's stack of the same layers must look the same."""
-        same_pass = self.renderer.depth_pass_alpha == other.renderer.depth_pass_alpha
+        """Say whether another engine's stack of the same layers must look the same."""
+        same_pass = self.engine.depth_pass_alpha == other.engine.depth_pass_alpha
         same_pass &= np.array_equal(self._writes_depth, other._writes_depth)
         return same_pass and np.array_equal(self._drawn_order, other._drawn_order)
 
@@ -75,12 +76,12 @@ class Stack:
         """Find the fragments that come after a nearer one has written its depth."""
         layers = self.layers
         writes = self._writes_depth.take(layers.scene.call[layers.triangle])
-        if self.renderer.depth_pass_alpha is None and not writes.any():
+        if self.engine.depth_pass_alpha is None and not writes.any():
             return writes
         never = int(self._ranks.max(initial=0)) + 1
         written_at = np.where(writes, self._ranks, never)
-        if self.renderer.depth_pass_alpha is not None:
-            written_at[layers.lit[3] >= self.renderer.depth_pass_alpha] = -1
+        if self.engine.depth_pass_alpha is not None:
+            written_at[layers.lit[3] >= self.engine.depth_pass_alpha] = -1
         # Each ray's values lie below all those of the rays before, so one minimum runs through all.
         shift = layers.ray * (never + 2)
         earliest = np.minimum.accumulate(written_at - shift) + shift

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..engines import Engine
 from ..sorting.arrays import Floats, Int64s, Mask, run_heads, sum_by
 from ..sorting.measuring.raster import Fragments
 from .cameras import Camera
 from .colour import to_srgb
 from .ray_layers import Layers, fragments_in, layers_of
-from .renderers import Renderer
 from .scene import Scene
 from .stacking import Blend, Stack, absorption
 
@@ -58,7 +58,7 @@ class View:
         self._size = size
         self._original = original
         self._fragments: Fragments | None = None
-        self._right: dict[Renderer, list[Floats]] = {}
+        self._right: dict[Engine, list[Floats]] = {}
 
     def rasterize(self) -> Fragments:
         """Do the part of the work that needs no image, and that any thread may therefore do."""
@@ -81,14 +81,14 @@ class View:
         absorbed = sum_by(self.layers.ray, absorption(self.alpha), len(self.layers.pixel))
         return int(np.count_nonzero(absorbed > -np.log1p(-LEAST_COVER)))
 
-    def errors(self, renderers: list[Renderer], allowance: Allowance | None = None) -> list[Errors]:
-        """Return the errors in each renderer."""
+    def errors(self, engines: list[Engine], allowance: Allowance | None = None) -> list[Errors]:
+        """Return the errors in each engine."""
         original = self._original
         if original and original._scene.unblended_triangles != self._scene.unblended_triangles:
-            return self._errors_against(original, renderers)
-        return self._errors_of_order(renderers, allowance or Allowance())
+            return self._errors_against(original, engines)
+        return self._errors_of_order(engines, allowance or Allowance())
 
-    def _errors_against(self, original: "View", renderers: list[Renderer]) -> list[Errors]:
+    def _errors_against(self, original: "View", engines: list[Engine]) -> list[Errors]:
         """Compare every pixel, as faces that no longer blend can look wrong in any order."""
         old = original.layers
         layers = layers_of(
@@ -96,9 +96,9 @@ class View:
         )
         background = layers.background(np.ones(len(old.pixel), bool))
         errors = []
-        for renderer in renderers:
-            drawn = Stack(layers, renderer).as_drawn().over(background)
-            differences = [difference(drawn, right) for right in original._right_light(renderer)]
+        for engine in engines:
+            drawn = Stack(layers, engine).as_drawn().over(background)
+            differences = [difference(drawn, right) for right in original._right_light(engine)]
             errors.append(Errors(old.pixel, np.min(differences, axis=0)))
         return errors
 
@@ -106,23 +106,23 @@ class View:
     def _background(self) -> Floats:
         return self.layers.background(np.ones(len(self.layers.pixel), bool))
 
-    def _right_light(self, renderer: Renderer) -> list[Floats]:
+    def _right_light(self, engine: Engine) -> list[Floats]:
         """Return the (RGB, rays) light that is due, for each way that coincident faces may lie."""
-        if renderer not in self._right:
-            stack = Stack(self.layers, renderer)
+        if engine not in self._right:
+            stack = Stack(self.layers, engine)
             ways = [False] if run_heads(self.layers.depth_rank).all() else [False, True]
-            self._right[renderer] = [stack.as_due(way).over(self._background) for way in ways]
-        return self._right[renderer]
+            self._right[engine] = [stack.as_due(way).over(self._background) for way in ways]
+        return self._right[engine]
 
-    def _errors_of_order(self, renderers: list[Renderer], allowance: Allowance) -> list[Errors]:
+    def _errors_of_order(self, engines: list[Engine], allowance: Allowance) -> list[Errors]:
         """Compare only the rays that are drawn out of order."""
         suspect = self._on_decals.copy()
-        stacks = [Stack(self.layers, renderer) for renderer in renderers]
+        stacks = [Stack(self.layers, engine) for engine in engines]
         for stack in stacks:
             suspect |= stack.misordered_rays()
         layers = self.layers.only(suspect)
         if not suspect.any():
-            return [Errors(layers.pixel, np.zeros(0))] * len(renderers)
+            return [Errors(layers.pixel, np.zeros(0))] * len(engines)
         stacks = [stack.only(suspect, layers) for stack in stacks]
         on_decals = self._on_decals[suspect]
         are_alike = not on_decals.any() and all(stack.is_like(stacks[0]) for stack in stacks[1:])
@@ -130,7 +130,7 @@ class View:
         for stack in stacks[:1] if are_alike else stacks:
             drawn, due = stack.as_drawn(), stack.as_due()
             if on_decals.any():
-                meant = self._as_meant(drawn.of_rays(on_decals), stack.renderer)
+                meant = self._as_meant(drawn.of_rays(on_decals), stack.engine)
                 due.light[:, on_decals], due.through[on_decals] = meant
             pairs.append((drawn, due))
         errors = _compare(pairs, layers, allowance)
@@ -159,9 +159,9 @@ class View:
         on_decals[self.layers.pixel[self._on_decals]] = True
         return self._original.layers.only(on_decals[self._original.layers.pixel])
 
-    def _as_meant(self, drawn: Blend, renderer: Renderer) -> Blend:
+    def _as_meant(self, drawn: Blend, engine: Engine) -> Blend:
         """Coincident faces may lie as they did, or with the one that faces the camera on top."""
-        stack = Stack(self._original_decals, renderer)
+        stack = Stack(self._original_decals, engine)
         as_they_did = stack.as_due()
         if not stack.layers.is_back.any():
             return as_they_did

@@ -133,7 +133,9 @@ def _cost_between(now: Cost, then: Cost) -> str:
 def _for_view_orders(source: Source, asset: Asset) -> Work[str | None]:
     """The picture does not use view orders, so this tip goes by the blend error."""
     job = asset.job
-    is_possible = asset.format.stores_view_orders and job.options.target.view_order_scripts
+    is_possible = asset.format.stores_view_orders and any(
+        e.view_order_script for e in job.options.target.engines
+    )
     if not (is_possible and job.leaves_open("view_orders")):
         return None
     if all(report.after.blend_error < NOTICEABLE for report in asset.outcome.objects):

@@ -6,13 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from ..engines import CallKey
 from ..formats.mesh_node import MaterialInfo
 from ..formats.model import Model
 from ..formats.names import DEPTH_SUFFIX
 from ..formats.registry import Format
 from ..formats.surface_mapping import SurfaceMapping, backs_by_material, instanced, map_slots
 from ..picture.judge import Judge
-from ..sorting.arrays import Floats, Mask, transformed
+from ..sorting.arrays import Floats, Mask, int_range, transformed
+from ..sorting.draw_call_order import DrawCallOrder
 from ..sorting.measuring.figures import Figures, measure_surface
 from ..sorting.measuring.views import Views
 from ..sorting.surface import MAX_TRIANGLES, Surface
@@ -43,7 +45,7 @@ class Asset:
     ) -> None:
         """`plans` holds what other runs on the same input have planned, and gets this one's."""
         self.model = model
-        model.engine = job.options.target.traits
+        model.target = job.options.target
         self.recipe = recipe
         self.plans = plans
         self.format = file_format
@@ -143,20 +145,25 @@ class Asset:
         centres = np.tile(middle, (len(node.materials), 1))
         if mesh.centres is not None and node.instances is None:
             centres = transformed(mesh.centres, node.matrix)
-        order = self.job.options.target.call_order(centres, middle, surface.slots)
-        priority = order.priority + _PRIORITIES * record.render_queues
-        if self.model.engine.includes_three:
+        target = self.model.target
+        if not target.sorts_calls:
+            centres = np.tile(middle, (len(node.materials), 1))
+        priority = _PRIORITIES * record.render_queues
+        if target.sorts_by(CallKey.SCRIPT_PRIORITY):
+            priority[surface.slots] += int_range(len(surface.slots))
+        if target.sorts_by(CallKey.TOON_ORDER):
             passes = np.array([material.pass_in_three for material in node.materials], np.int64)
             priority = priority + _PRIORITIES * _QUEUES * passes
-        order = replace(order, priority=priority, backs_first=self.backs_first(record))
-        return replace(surface, call_order=order)
+        return replace(
+            surface, call_order=DrawCallOrder(centres, priority, self.backs_first(record))
+        )
 
     def backs_first(self, record: ObjectRecord) -> Mask | None:
         """Say which of an object's slots the target engine draws backs first."""
-        if record.node.is_always_culled:
+        if record.node.is_always_culled or not self.model.target.draws_backs_first:
             return None
         is_toon = [material.is_toon for material in record.node.materials]
-        return self.job.options.target.backs_first(is_toon)
+        return ~np.array(is_toon, bool)
 
     def measure(self, record: ObjectRecord, surface: Surface | None = None) -> Work[Figures]:
         """Measure an object as it is drawn right now, or a surface that it once had."""

@@ -67,7 +67,7 @@ def _doublings(now: int, before: int, little: int) -> float:
 
 
 def error_of(picture: Picture) -> float:
-    """Return one figure for all that looks wrong in the last stage, over all its renderers."""
+    """Return one figure for all that looks wrong in the last stage, over all its engines."""
     stages = [series.stages[-1] for series in picture.series]
     errors = [s.visible_error + _POINTS_A_SPOT * max(s.worst_spot - FAINT_SPOT, 0) for s in stages]
     return sum(errors) / max(len(errors), 1)

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from ..formats.model_file import Destination
-from ..formats.registry import format_of
+from ..formats.registry import FBX, format_of
 from .options import Options
 from .report.outcome import Outcome
 
@@ -13,14 +13,15 @@ RUNTIME = Path(__file__).resolve().parents[1] / "runtime"
 def write_engine_scripts(destination: Destination, options: Options, outcome: Outcome) -> list[str]:
     """Write the scripts that the target engine needs, and return notes on how to use them."""
     target = options.target
-    scripts = [target.import_script] if target.import_script else []
-    notes = target.steps_for(format_of(destination.path))
+    scripts = [engine.import_script for engine in target.engines if engine.import_script]
+    notes = target.steps(for_fbx=format_of(destination.path) is FBX)
     if any(entry.view_order_bytes for entry in outcome.objects):
-        scripts += target.view_order_scripts
-        if not target.view_order_scripts:
+        pickers = [e.view_order_script for e in target.engines if e.view_order_script]
+        if not pickers:
             notes.append(f"No script for view orders comes for {target.label}, which ignores them.")
-        elif not target.import_script:
-            notes.append(f"To use the view orders, add {' or '.join(scripts)} to your page.")
+        elif not scripts:
+            notes.append(f"To use the view orders, add {' or '.join(pickers)} to your page.")
+        scripts += pickers
     elif options.view_orders:
         notes.append(
             "No view orders were written: they need glTF, twins, and a mesh that gains from them."

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ..engines import TARGETS, Target
 from ..sorting.algorithms import ALGORITHMS
 from ..sorting.arrays import Floats
 from ..sorting.measuring.views import ABOVE, ALL_ROUND, Cone, Eye, Views
@@ -16,7 +17,6 @@ from ..sorting.planning.planner import algorithm_for
 from ..sorting.settings import Settings
 from ..sorting.surface import Surface
 from ..sorting.work import SortError
-from .engines import ENGINES, Engine
 
 
 @dataclass(frozen=True)
@@ -208,7 +208,7 @@ class Options:
         "web",
         "Target Engine",
         "Where the model will be drawn. Decides how the order is kept, and what the figures mean",
-        choices={name: (engine.label, engine.description) for name, engine in ENGINES.items()},
+        choices={name: (target.label, target.description) for name, target in TARGETS.items()},
     )
     auto: bool = _option(
         False,
@@ -296,8 +296,8 @@ class Options:
         return self.twins != "never" and not self.for_one_eye
 
     @property
-    def target(self) -> Engine:
-        return ENGINES[self.engine]
+    def target(self) -> Target:
+        return TARGETS[self.engine]
 
     @property
     def cuts(self) -> bool:

@@ -81,7 +81,7 @@ def _sorted(source: Source, job: Job) -> Work[Run]:
 
 
 def _worsened(asset: Asset) -> Series | None:
-    """Return the series of a renderer in which the result looks worse than the input."""
+    """Return the series of an engine in which the result looks worse than the input."""
     outcome = asset.outcome
     # Back sides that were asked for make another model, whose figures do not compare.
     if outcome.has_new_backs and any(record.wishes.twins == "always" for record in asset.chosen):
@@ -109,7 +109,7 @@ def _budget_warning(job: Job, triangles: int) -> str:
 def _kept_warning(worse: Series) -> str:
     before, after = worse.stages[0], worse.stages[-1]
     return (
-        f"The result looked worse in {after.renderer.label}, so the input was kept. It had "
+        f"The result looked worse in {after.engine.label}, so the input was kept. It had "
         f"{percent(after.visible_error)} of wrong pixels and a worst spot of "
         f"{after.worst_spot:.0f}%, against {percent(before.visible_error)} and "
         f"{before.worst_spot:.0f}%."

@@ -9,6 +9,7 @@ from typing import Any
 
 import bpy
 
+from ..engines import Target
 from ..formats.surface_mapping import SurfaceMapping
 from ..operators.in_place.inspection import Inspection, inspect, is_as_sorted, read_for_inspection
 from ..operators.materials.culled_copies import is_culled
@@ -16,7 +17,6 @@ from ..operators.materials.slots import blended_slots, materials_of
 from ..operators.materials.solid_faces import Alphas
 from ..operators.mesh import bulk, stored
 from ..operators.properties import target_engine
-from ..pipeline.engines import Engine
 from ..sorting.measuring.figures import Figures
 from ..sorting.measuring.views import Views
 from ..sorting.work import Work
@@ -31,7 +31,7 @@ class Measurement:
     """A measurement holds an object as it was read, and as much as has been asked of it since."""
 
     signature: tuple[object, ...]  # of all that it depends on
-    engine: Engine
+    engine: Target
     state: str
     record: stored.Record  # empty unless the figures of the sort still hold
     mapping: SurfaceMapping
@@ -79,7 +79,7 @@ def measurement_of(
 
 
 def _read(
-    obj: bpy.types.Object, engine: Engine, known: Measurement | None
+    obj: bpy.types.Object, engine: Target, known: Measurement | None
 ) -> Work[Measurement | None]:
     materials = materials_of(obj)
     blended = blended_slots(materials)

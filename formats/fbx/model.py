@@ -202,7 +202,7 @@ class FbxModel(Model):
         sides = {s: node.materials[s].two_sided for s in slots}
         old = self.scene.parts(model, b"Material")
         notes = merge(
-            self.scene, self.materials, self._polygons_of(node), model, sides, self.engine
+            self.scene, self.materials, self._polygons_of(node), model, sides, self.target
         )
         for material in old:
             self.scene.remove_if_unused(material)

@@ -165,7 +165,7 @@ class GltfModel(Model):
 
     def mesh_data(self, mesh_node: MeshNode) -> MeshData:
         points = self._points(mesh_node, self._entry(mesh_node), self.world)
-        is_trimmed = self._is_trimmed(mesh_node) and self.engine.includes_three
+        is_trimmed = self._is_trimmed(mesh_node) and self.target.trims_avatars
         return self.mesh(mesh_node).mesh_data(mesh_node, points, is_trimmed)
 
     def _is_trimmed(self, mesh_node: MeshNode) -> bool:
@@ -317,7 +317,7 @@ class GltfModel(Model):
         index = self._entry(mesh_node)["mesh"]
         slots = np.flatnonzero(np.bincount(mesh.triangle_slot[draw_list.face])).tolist()
         skinning = self._skinning(mesh_node)
-        twinned = draw_list.culled_slots if self.engine.flips_tangents else set()
+        twinned = draw_list.culled_slots if self.target.flips_tangents else set()
 
         def with_tangents(slot: int, geometry: Geometry) -> Geometry:
             if slot not in twinned:
@@ -327,7 +327,7 @@ class GltfModel(Model):
         if any(normal_maps(self.document, primitives[slot]) for slot in twinned):
             mesh = Mesh.read(self.document, index, with_tangents)
         keeps_numbers = mesh_node.restriction_of(slots).freedom < Freedom.SORT
-        patch = MeshPatch(self.document, primitives, mesh, skinning, self.engine)
+        patch = MeshPatch(self.document, primitives, mesh, skinning, self.target)
         made, split_vertices = patch.apply(draw_list, keeps_numbers)
         del self._meshes[index]
         self._to_cull += [primitive for slot, primitive in made if slot in draw_list.culled_slots]
@@ -374,7 +374,7 @@ class GltfModel(Model):
         geometries = self.mesh(mesh_node).slots
         del self._meshes[self._entry(mesh_node)["mesh"]]
         return self._merger.merge(
-            primitives, {slot: geometries[slot] for slot in slots}, self.engine
+            primitives, {slot: geometries[slot] for slot in slots}, self.target
         )
 
     def solid_faces(self, mesh_node: MeshNode, slots: list[int], pixel: float) -> SolidFaces:

@@ -22,9 +22,9 @@ from ...sorting.measuring.figures import Figures
 from ...sorting.work import SortError, Work, without_progress
 from ..in_place import preview, scene_warnings
 from ..in_place.remembering import remembered_by
-from ..in_place.sort import sort_targets
+from ..in_place.sort import sort_subjects
 from ..materials.slots import has_blended_faces, materials_of
-from ..targets import Target
+from ..subjects import Subject
 from ..transaction import object_mode
 from .blender_io import call_quietly
 from .export_sorted import (
@@ -116,8 +116,8 @@ def _sort_and_save(context: bpy.types.Context, job: Job) -> Work[Outcome]:
         was = yield from without_progress(export_sorted(context, check))
     with preview.paused(context), object_mode(context):
         chosen = _chosen(context, job)
-        targets = [Target(obj, obj.name, job.options_for(remembered_by(obj))) for obj in chosen]
-        outcome = yield from sort_targets(context, targets, job.options, job.on_command_line)
+        subjects = [Subject(obj, obj.name, job.options_for(remembered_by(obj))) for obj in chosen]
+        outcome = yield from sort_subjects(context, subjects, job.options, job.on_command_line)
         for obj, report in zip(chosen, outcome.objects, strict=True):
             report.warnings += scene_warnings.all_threats(obj, obj.data, context.scene)
         outcome.warnings += missing_textures()

@@ -14,7 +14,7 @@ from ..materials import culled_copies, slots
 from ..materials.slots import has_blended_faces
 from ..mesh import bulk, stored
 from ..mesh.repeats import detach_repeats, has_repeats
-from ..targets import is_linked
+from ..subjects import is_linked
 
 # Modifiers that the engine replays, or that belong to a simulation.
 _NOT_APPLIED = {"ARMATURE", "CLOTH", "COLLISION", "PARTICLE_SYSTEM", "SOFT_BODY", "SURFACE"}

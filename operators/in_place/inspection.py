@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import bpy
 
+from ...engines import TARGETS, Target
 from ...formats.surface_mapping import SurfaceMapping
-from ...pipeline.engines import ENGINES, Engine
 from ...sorting.arrays import Floats, sum_by
 from ...sorting.measuring.figures import Figures, error_by_side, probe_as_it_stands, score
 from ...sorting.measuring.views import Views
@@ -29,7 +29,7 @@ class Inspection:
 
 
 def read_for_inspection(
-    obj: bpy.types.Object, mesh: bpy.types.Mesh, engine: Engine
+    obj: bpy.types.Object, mesh: bpy.types.Mesh, engine: Target
 ) -> tuple[SurfaceMapping, Views]:
     """Read an object as it is drawn, with the views to judge it from.
 
@@ -61,11 +61,11 @@ def error_density(surface: Surface, error: Floats) -> Floats:
 
 
 def is_as_sorted(
-    obj: bpy.types.Object, mesh: bpy.types.Mesh, record: stored.Record, engine: Engine
+    obj: bpy.types.Object, mesh: bpy.types.Mesh, record: stored.Record, engine: Target
 ) -> bool:
     """Say whether the figures that the sort stored still hold."""
-    if record.engine not in ENGINES or not stored.is_unedited(mesh, record):
+    if record.engine not in TARGETS or not stored.is_unedited(mesh, record):
         return False
     twinned = used_materials(obj, mesh, stored.has_role(mesh, stored.TWIN | stored.HAS_TWIN))
     all_culled = all(material is None or is_culled(material) for material in twinned)
-    return all_culled and (ENGINES[record.engine] == engine or record.draw_calls[1] < 2)
+    return all_culled and (TARGETS[record.engine] == engine or record.draw_calls[1] < 2)

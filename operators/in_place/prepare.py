@@ -24,7 +24,7 @@ from ..materials.culled_copies import is_double_sided
 from ..materials.slots import Materials, blended_slots, materials_of
 from ..mesh import bulk, stored
 from ..mesh.repeats import detach_repeats
-from ..targets import Target, check_editable
+from ..subjects import Subject, check_editable
 from . import posing
 from .read import check_finite, occluder_triangles, read_mesh, read_surface
 from .unsort import unsort
@@ -32,10 +32,10 @@ from .viewpoints import scene_eye
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class PreparedTarget:
-    """This is all that planning and rewriting need to know of one target."""
+class PreparedSubject:
+    """This is all that planning and rewriting need to know of one subject."""
 
-    target: Target
+    subject: Subject
     fingerprint: str  # of the mesh as it stood
     mapping: SurfaceMapping  # of the mesh without any earlier sort
     settings: Settings
@@ -45,7 +45,7 @@ class PreparedTarget:
     as_drawn: Surface | None  # the unsorted mesh, if that looks different from the reading
     options: Options
     morphs: list[Floats]
-    cache_key: Hashable  # equal for targets that one plan suits
+    cache_key: Hashable  # equal for subjects that one plan suits
     warnings: list[str]
 
 
@@ -53,16 +53,16 @@ class PreparedTarget:
 class _Faces:
     """This is what is known of each face of the mesh without any earlier sort."""
 
-    materials: Materials  # per slot, as the target object fills them
+    materials: Materials  # per slot, as the subject object fills them
     slot: Int64s
     chosen: Mask
     two_sided: Mask
     bare: Mask  # it has no material, or had none when it was last sorted
 
 
-def prepare(context: bpy.types.Context, target: Target, options: Options) -> PreparedTarget:
-    """Read a target as it would be without any earlier sort."""
-    obj = target.obj
+def prepare(context: bpy.types.Context, subject: Subject, options: Options) -> PreparedSubject:
+    """Read a subject as it would be without any earlier sort."""
+    obj = subject.obj
     warnings: list[str] = []
     check_editable(obj)
     if obj.mode == "EDIT":
@@ -94,14 +94,14 @@ def prepare(context: bpy.types.Context, target: Target, options: Options) -> Pre
         if options.uses_real_alpha:
             surface = with_real_alpha(mesh, surface, mapping.corners, faces.materials)
             look_up = partial(occluder_triangles, context)
-            occluders = gather_occluders(target.name, data, opaque, options, look_up)
+            occluders = gather_occluders(subject.name, data, opaque, options, look_up)
             surface = replace(surface, occluders=occluders)
     more: list[AnyArray] = [opaque]
     if previous_ranks is not None:
         more.append(previous_ranks)
         previous_ranks = previous_ranks.reshape(-1, 2)[mapping.face].ravel()
-    return PreparedTarget(
-        target=target,
+    return PreparedSubject(
+        subject=subject,
         fingerprint=fingerprint,
         mapping=replace(mapping, surface=surface),
         settings=settings,

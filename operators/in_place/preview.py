@@ -17,7 +17,7 @@ import bpy
 import numpy as np
 from mathutils import Matrix
 
-from ...pipeline.engines import Engine
+from ...engines import Target
 from ...sorting.arrays import Floats
 from ...sorting.draw_call_order import box_centres
 from ..materials import culled_copies, slots
@@ -60,7 +60,7 @@ def state_of(obj: bpy.types.Object | None) -> str:
     return AFTER if obj and changed & materials_on([obj]) else OFF
 
 
-def show(obj: bpy.types.Object, state: str, engine: Engine | None = None) -> None:
+def show(obj: bpy.types.Object, state: str, engine: Target | None = None) -> None:
     """Switch to BEFORE or AFTER, for this object alone. A substitute is not yet put in."""
     _clear_data()
     materials = blended_materials(obj)

@@ -5,9 +5,9 @@ from dataclasses import replace
 import bpy
 import numpy as np
 
+from ...engines import TARGETS, Target
 from ...formats.mesh_data import MeshData, to_world
 from ...formats.surface_mapping import SurfaceMapping, map_faces
-from ...pipeline.engines import ENGINES, Engine
 from ...pipeline.occluders import unknown_occluder
 from ...sorting.arrays import (
     Floats,
@@ -54,7 +54,7 @@ def check_finite(obj: bpy.types.Object, mesh: bpy.types.Mesh) -> None:
 
 
 def read_surface(
-    mesh: MeshData, chosen: Mask, two_sided: Mask, engine: Engine, triangulate: bool = False
+    mesh: MeshData, chosen: Mask, two_sided: Mask, engine: Target, triangulate: bool = False
 ) -> SurfaceMapping:
     """Map the chosen faces, and add the other faces and the order of draw calls to the surface."""
     mapping = map_faces(mesh, chosen, two_sided, triangulate)
@@ -69,19 +69,21 @@ def read_surface(
     return replace(mapping, surface=surface)
 
 
-def _call_order(mesh: MeshData, surface: Surface, engine: Engine) -> DrawCallOrder:
+def _call_order(mesh: MeshData, surface: Surface, engine: Target) -> DrawCallOrder:
     """Say how the calls are drawn if each slot is one, as Blender's own exporter writes them."""
     count = int(surface.slot.max(initial=0)) + 1
     local = box_centres(mesh.points, surface.triangles, surface.slot[surface.face], count)
     centres = transformed(local, mesh.matrix)
-    if len(surface.slots) > 1:
-        centres = engine.call_order(centres, surface.bounds.centre, surface.slots).centres
+    if len(surface.slots) > 1 and not engine.sorts_calls:
+        centres = np.tile(surface.bounds.centre, (count, 1))
     priority = np.zeros(count, np.int64)  # the sort gives slots their order
-    return DrawCallOrder(centres, priority, engine.backs_first(is_toon=[False] * count))
+    return DrawCallOrder(
+        centres, priority, np.ones(count, bool) if engine.draws_backs_first else None
+    )
 
 
 def read_as_drawn(
-    obj: bpy.types.Object, mesh: bpy.types.Mesh, all_faces: bool, engine: Engine = ENGINES["web"]
+    obj: bpy.types.Object, mesh: bpy.types.Mesh, all_faces: bool, engine: Target = TARGETS["web"]
 ) -> SurfaceMapping:
     """Read the blended faces, or all if there are none, culled as their materials say now.
 

@@ -21,12 +21,12 @@ from ..materials.culling import materials_on, settle_culling
 from ..mesh import bulk, stored
 from ..mesh.repeats import detach_repeats
 from ..mesh.vertex_users import keeping_vertices
-from ..targets import Target, check_editable, one_per_mesh
+from ..subjects import Subject, check_editable, one_per_mesh
 from ..transaction import all_or_nothing, object_mode
 from ..twins import twin_sync
 from ..twins.channels import has_vertex_groups
 from .display import Display
-from .prepare import PreparedTarget, prepare
+from .prepare import PreparedSubject, prepare
 from .remembering import remember
 from .rewrite import rewrite
 from .tips import export_tip, findings
@@ -35,24 +35,24 @@ from .unsort import unsort
 _PHASES = Phases(plan=90, between=2, rewrite=8)
 
 
-def sort_targets(
+def sort_subjects(
     context: bpy.types.Context,
-    targets: list[Target],
+    subjects: list[Subject],
     options: Options,
     on_command_line: bool = False,
 ) -> Work[Outcome]:
     """Sort in place. Nothing changes before the last slice, so any yield may be the last."""
-    if not targets:
+    if not subjects:
         return Outcome(objects=[], before=Figures(), after=Figures())
     prepared = []
-    for target in one_per_mesh(targets):
-        with prefix_errors(target.name), twin_sync.suspended():
-            prepared.append(prepare(context, target, target.options or options))
+    for subject in one_per_mesh(subjects):
+        with prefix_errors(subject.name), twin_sync.suspended():
+            prepared.append(prepare(context, subject, subject.options or options))
         yield 0.0
     plans = yield from _PHASES("plan", _plans(prepared))
     before, after = yield from _PHASES("between", _totals(prepared, [plan for plan, _ in plans]))
 
-    meshes = [item.target.obj.data for item in prepared]
+    meshes = [item.subject.obj.data for item in prepared]
     with twin_sync.during_operation(), object_mode(context):
         with keeping_vertices(meshes), all_or_nothing(meshes):
             reports = [
@@ -61,28 +61,28 @@ def sort_targets(
             ]
         reports[0].warnings += _settle(meshes)
         twin_sync.note_in_step(meshes)
-    for target in targets:
-        remember(target.obj, target.options or options)
+    for subject in subjects:
+        remember(subject.obj, subject.options or options)
     by_mesh = dict(zip(meshes, reports, strict=True))
-    shared = [(target.name, by_mesh[target.obj.data]) for target in targets]
+    shared = [(subject.name, by_mesh[subject.obj.data]) for subject in subjects]
     outcome = Outcome(
         objects=[replace(report, name=name, warnings=[*report.warnings]) for name, report in shared]
     )
     item, (plan, _) = max(zip(prepared, plans, strict=True), key=_error_left)
     found = findings(plan, item.options, on_command_line)
-    outcome.notes += [f"'{item.target.name}': {text}" for text in found]
+    outcome.notes += [f"'{item.subject.name}': {text}" for text in found]
     outcome.record_before(before)
     outcome.record_after(after)
     return outcome
 
 
-def _error_left(planned: tuple[PreparedTarget, tuple[Plan, Exported | None]]) -> float:
+def _error_left(planned: tuple[PreparedSubject, tuple[Plan, Exported | None]]) -> float:
     _, (plan, _) = planned
     return plan.after.blend_error
 
 
-def _plans(prepared: list[PreparedTarget]) -> Work[list[tuple[Plan, Exported | None]]]:
-    """Return each target's plan, with the error that Export Sorted would reach if that is less."""
+def _plans(prepared: list[PreparedSubject]) -> Work[list[tuple[Plan, Exported | None]]]:
+    """Return each subject's plan, with the error that Export Sorted would reach if that is less."""
     tasks = []
     for item in prepared:
         surface = item.mapping.surface
@@ -91,7 +91,7 @@ def _plans(prepared: list[PreparedTarget]) -> Work[list[tuple[Plan, Exported | N
         calls = 0 if options.target.joins_calls else options.draw_calls
         settings = replace(item.settings, meshes=len(prepared))
         begin = partial(plan_for_mesh, surface, settings, item.previous_ranks, calls)
-        tasks.append(MeshTask(item.target.name, begin, item.cache_key, len(surface.triangles)))
+        tasks.append(MeshTask(item.subject.name, begin, item.cache_key, len(surface.triangles)))
     found = yield from run_tasks(tasks, partial(setattr, Display, "working_on"))
     plans = []
     for item, (plan, exported) in zip(prepared, found, strict=True):
@@ -105,7 +105,7 @@ def _plans(prepared: list[PreparedTarget]) -> Work[list[tuple[Plan, Exported | N
     return plans
 
 
-def _totals(prepared: list[PreparedTarget], plans: list[Plan]) -> Work[list[SceneFigures | None]]:
+def _totals(prepared: list[PreparedSubject], plans: list[Plan]) -> Work[list[SceneFigures | None]]:
     """Measure all the objects together, before and after."""
     if len(plans) == 1:
         return [SceneFigures(plans[0].before, 0.0), SceneFigures(plans[0].after, 0.0)]
@@ -115,18 +115,18 @@ def _totals(prepared: list[PreparedTarget], plans: list[Plan]) -> Work[list[Scen
 
 
 def _apply(
-    item: PreparedTarget, plan: Plan, exported: Exported | None, on_command_line: bool
+    item: PreparedSubject, plan: Plan, exported: Exported | None, on_command_line: bool
 ) -> ObjectReport:
-    """Rewrite the target's mesh, store the record on it, and return its report."""
-    obj = item.target.obj
+    """Rewrite the subject's mesh, store the record on it, and return its report."""
+    obj = item.subject.obj
     options = item.options
     mesh = obj.data
     if bulk.geometry_fingerprint(mesh) != item.fingerprint:
-        raise SortError(f"'{item.target.name}' changed while it was being sorted. Sort again.")
+        raise SortError(f"'{item.subject.name}' changed while it was being sorted. Sort again.")
     tips = [tip] if (tip := export_tip(plan, exported)) else []
     in_tip_boxes = tips + findings(plan, options)
     report = ObjectReport(
-        name=item.target.name,
+        name=item.subject.name,
         warnings=_restore(mesh) + item.warnings + _layer_warnings(plan, options),
         advice=tips,
         triangles_before=len(item.mapping.surface.triangles),
@@ -171,16 +171,18 @@ def _layer_warnings(plan: Plan, options: Options) -> list[str]:
     ]
 
 
-def restore_targets(context: bpy.types.Context, targets: list[Target]) -> list[str]:
+def restore_subjects(context: bpy.types.Context, subjects: list[Subject]) -> list[str]:
     """Undo the sort on these objects' meshes, and return warnings."""
-    targets = one_per_mesh(targets)
-    for target in targets:
-        with prefix_errors(target.name):
-            check_editable(target.obj)
-    meshes = [target.obj.data for target in targets]
+    subjects = one_per_mesh(subjects)
+    for subject in subjects:
+        with prefix_errors(subject.name):
+            check_editable(subject.obj)
+    meshes = [subject.obj.data for subject in subjects]
     with twin_sync.during_operation(), object_mode(context):
         with keeping_vertices(meshes), all_or_nothing(meshes):
-            warnings = [f"{t.name}: {warning}" for t in targets for warning in _restore(t.obj.data)]
+            warnings = [
+                f"{t.name}: {warning}" for t in subjects for warning in _restore(t.obj.data)
+            ]
         return warnings + _settle(meshes)
 
 

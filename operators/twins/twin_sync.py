@@ -13,7 +13,7 @@ import bpy
 from ...sorting.work import SortError
 from ..materials import culling_sync
 from ..mesh import stored
-from ..targets import is_linked
+from ..subjects import is_linked
 from .channels import Weights, quick_checksum
 from .following import follow, is_out_of_step, leave_out_twins
 from .separation import drop_separated_twins, remove_emptied_objects

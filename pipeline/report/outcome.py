@@ -120,7 +120,7 @@ class Outcome:
             ("about " if self.picture.doubts else "") + percent(self.picture.visible_error(stage))
             for stage in (0, -1)
         )
-        where = " or ".join(series.stages[0].renderer.label for series in self.picture.series)
+        where = " or ".join(series.stages[0].engine.label for series in self.picture.series)
         said = [f"In {where}, {after} of the see-through pixels look wrong."]
         if was_sorted:
             said = [

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from ...engines import CallKey
 from ...formats.restriction import Freedom
 from ...sorting.work import Work
 from ..asset import Asset
@@ -27,7 +28,9 @@ def add_warnings(asset: Asset) -> Work[None]:
             report.warnings += [
                 f"Material '{name}' got no twins, as {why}" for name, why in obstacles
             ]
-        if report.after.blend_error >= _LEAST_ERROR and asset.model.engine.includes_three:
+        if report.after.blend_error >= _LEAST_ERROR and asset.model.target.sorts_by(
+            CallKey.TOON_ORDER
+        ):
             report.warnings += _pass_warnings(record)
         names = dict.fromkeys(material.name for material in record.node.used_materials)
         report.warnings += [by_material[name] for name in names if name in by_material]

@@ -22,7 +22,7 @@ def measure_picture(asset: Asset) -> Work[None]:
         outcome.notes.append(
             f"The visible error is an estimate. {' '.join(outcome.picture.doubts)}"
         )
-    blind = [r.label for r in asset.job.options.target.renderers if not r.reads_glossiness]
+    blind = [r.label for r in asset.job.options.target.engines if not r.reads_glossiness]
     if blind and asset.model.has_glossiness():
         outcome.notes.append(
             f"{blind[0]} ignores specular-glossiness materials, and so draws them without their "

@@ -2,8 +2,8 @@
 
 from contextlib import suppress
 
+from ...engines import Engine
 from ...picture.judge import Snapshot
-from ...picture.renderers import Renderer
 from ...picture.scene import framing
 from ...sorting.measuring.views import ALL_ROUND, Views
 from ...sorting.surface import MAX_TRIANGLES
@@ -23,9 +23,9 @@ def take_snapshot(asset: Asset) -> Work[None]:
         return
     options = asset.chosen[0].options if asset.chosen else asset.job.options
     sceneries = {}
-    for renderers in _seeing_the_same(asset):
-        reading = asset.model.scenery(nodes, options.poses, renderers[0].reads_glossiness)
-        sceneries[renderers] = scenery = yield from reading
+    for engines in _seeing_the_same(asset):
+        reading = asset.model.scenery(nodes, options.poses, engines[0].reads_glossiness)
+        sceneries[engines] = scenery = yield from reading
     frame = framing([call for calls in scenery.poses for call in calls])
     views: Views = ALL_ROUND
     if frame:
@@ -37,11 +37,11 @@ def take_snapshot(asset: Asset) -> Work[None]:
     )
 
 
-def _seeing_the_same(asset: Asset) -> list[tuple[Renderer, ...]]:
-    """Group the target's renderers by what they make of the model's materials."""
+def _seeing_the_same(asset: Asset) -> list[tuple[Engine, ...]]:
+    """Group the target's engines by what they make of the model's materials."""
     if asset.outcome.snapshots and (first := asset.outcome.snapshots[0]):
         return list(first.sceneries)
-    renderers = asset.job.options.target.renderers
+    engines = asset.job.options.target.engines
     if asset.model.has_glossiness():
-        return [(renderer,) for renderer in renderers]
-    return [renderers]
+        return [(engine,) for engine in engines]
+    return [engines]

@@ -24,11 +24,11 @@ from scenes import (
     sort,
     values,
 )
+from transparency_sort.engines import TARGETS
 from transparency_sort.operators.in_place import scene_warnings
 from transparency_sort.operators.in_place.inspection import read_for_inspection
 from transparency_sort.operators.mesh import bulk, stored
 from transparency_sort.operators.twins import twin_sync
-from transparency_sort.pipeline.engines import ENGINES
 
 ops = bpy.ops
 MODES = "EDIT", "SCULPT", "WEIGHT_PAINT", "VERTEX_PAINT", "TEXTURE_PAINT"
@@ -100,7 +100,7 @@ def test_a_mesh_without_its_twins_is_measured_as_it_will_be_drawn():
 
     def drawn():
         with bulk.readable(obj.data) as mesh:
-            surface = read_for_inspection(obj, mesh, ENGINES["unity"])[0].surface
+            surface = read_for_inspection(obj, mesh, TARGETS["unity"])[0].surface
         centre, normal, _ = surface.face_frames
         return np.column_stack([centre, normal, surface.slot, surface.two_sided])
 

@@ -15,7 +15,7 @@ import shapes
 import written
 from scenes import blended, faces, job, plain_export, set_slots
 from transparency_sort.operators.in_place import sort as in_place
-from transparency_sort.operators.targets import Target
+from transparency_sort.operators.subjects import Subject
 from transparency_sort.pipeline import options
 from transparency_sort.sorting.work import run_to_end
 
@@ -37,10 +37,10 @@ def test_narrow_integers_rewrite_and_restore_a_large_mesh_alike():
         shape = at, [*quads, *backs[1]]
         obj = models.add_object(shape, models.material("A"), models.material("B"))
         set_slots(obj, [index < len(quads) / 2 for index in range(len(shape[1]))])
-        old, targets = faces(obj.data), [Target(obj, "Model")]
-        work = pipeline.sort_targets(bpy.context, targets, choices.Options(quality="fast"))
+        old, targets = faces(obj.data), [Subject(obj, "Model")]
+        work = pipeline.sort_subjects(bpy.context, targets, choices.Options(quality="fast"))
         results.append((vars(run_to_end(work).objects[0].after), faces(obj.data)))
-        pipeline.restore_targets(bpy.context, targets)
+        pipeline.restore_subjects(bpy.context, targets)
         assert faces(obj.data) == old
     assert results[0] == results[1]
 

@@ -171,7 +171,7 @@ def reported(path, engine):
     options = Options(engine="godot" if engine == "godot" else "web")
     outcome = run_to_end(sort_file(path, Job(options=options, output=None)))
     centre, radius = outcome.snapshots[0].frame
-    (series,) = (s for s in outcome.picture.series if s.stages[0].renderer.label == LABELS[engine])
+    (series,) = (s for s in outcome.picture.series if s.stages[0].engine.label == LABELS[engine])
     eyes = [y_up(centre + radius * shot.camera.eye).tolist() for shot in series.shots]
     return series.stages[0], [view(eye, y_up(centre).tolist()) for eye in eyes]
 

@@ -1,4 +1,4 @@
-"""The picture, against a slow renderer that follows the engines' rules one pixel at a time."""
+"""The picture, against a slow engine that follows the engines' rules one pixel at a time."""
 
 from dataclasses import replace
 
@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import shapes
-from transparency_sort.picture import renderers
+from transparency_sort.engines import BABYLON, GODOT, THREE
 from transparency_sort.picture.cameras import cameras_round
 from transparency_sort.picture.draw_calls import BASE_COLOUR, DrawCall, Material, TextureMap, box_of
 from transparency_sort.picture.figures import Reference, Shot
@@ -34,12 +34,12 @@ def call(shape, colour=RED, node=0, texture=None, **material):
     )
 
 
-def figures(*stages, renderer=renderers.BABYLON, views=ALL_ROUND):
+def figures(*stages, engine=BABYLON, views=ALL_ROUND):
     """Of the last stage."""
     frame = framing(stages[0])
     scenes = [Scene(calls, frame) for calls in stages]
     shots = [Shot(camera, scenes) for camera in cameras_round(frame, views)]
-    return run_to_end(Reference(shots, [renderer]).measure(shots))[0]
+    return run_to_end(Reference(shots, [engine]).measure(shots))[0]
 
 
 def level(*calls):
@@ -69,7 +69,7 @@ def slow_errors(calls, frame, camera, engine):
         _, number, triangle, is_back = hit
         material = calls[number].material
         centre = (calls[number].box.mean(axis=0) - frame.centre) / frame.radius
-        if engine == "THREE":
+        if engine is THREE:
             return not material.transmits, centre @ camera.axes[2], not is_back, triangle
         return material.queue, -np.linalg.norm(centre - camera.eye), triangle
 
@@ -99,16 +99,16 @@ def slow_errors(calls, frame, camera, engine):
         )
         blended = [hit for hit in hits if hit[1]]
         solid = [h[0] for h in blended if calls[h[1]].material.colour[3] >= 0.99]
-        tested = min([depth, *solid]) if engine == "GODOT" else depth
+        tested = min([depth, *solid]) if engine is GODOT else depth
         drawn = painted(sorted(blended, key=turn), tested, np.array(wall))
         due = painted(sorted(blended, reverse=True), depth, np.array(wall))
         errors[pixel] = np.abs(drawn - due).max()
     return errors
 
 
-@pytest.mark.parametrize("engine", ["THREE", "BABYLON", "GODOT"])
+@pytest.mark.parametrize("engine", [THREE, BABYLON, GODOT], ids=lambda engine: engine.label)
 @pytest.mark.parametrize("seed", range(4))
-def test_each_pixel_agrees_with_a_slow_renderer(engine, seed):
+def test_each_pixel_agrees_with_a_slow_engine(engine, seed):
     random = np.random.default_rng(seed)
     calls = [call(shapes.cards(2, 1.0, seed=seed), (*random.random(3), 1), blends=False)]
     for node in range(1, 5):
@@ -124,7 +124,7 @@ def test_each_pixel_agrees_with_a_slow_renderer(engine, seed):
     wrong = 0
     for camera in cameras_round(frame, ALL_ROUND)[seed::6]:
         expected = slow_errors(calls, frame, camera, engine)
-        (found,) = View(Scene(calls, frame), camera, SIZE).errors([getattr(renderers, engine)])
+        (found,) = View(Scene(calls, frame), camera, SIZE).errors([engine])
         errors = np.zeros(SIZE**2)
         errors[found.pixel] = found.error
         seen = np.maximum(errors, expected) > NOTICEABLE
@@ -172,7 +172,7 @@ def test_a_change_may_not_turn_a_decal_over():
 def test_toon_materials_take_one_pass_in_three():
     ball = shapes.shuffled(shapes.ball())
     errors = [
-        figures([call(ball, unlit=False, toon_order=order)], renderer=renderers.THREE).visible_error
+        figures([call(ball, unlit=False, toon_order=order)], engine=THREE).visible_error
         for order in (None, 1)
     ]
     assert errors[0] == 0 and errors[1] > 20

@@ -11,8 +11,8 @@ from package import ROOT
 
 # Each may import only from those after it.
 LAYERS = ["ui", "cli", "operators", "pipeline", "formats", "picture", "sorting"]
-# These two files import nothing of ours, and any layer above sorting/ may import them.
-LEAVES = ["host", "version"]
+# These files import nothing of ours, and any layer above sorting/ may import them.
+LEAVES = ["engines", "host", "version"]
 SOURCES = {
     path.relative_to(ROOT): ast.parse(path.read_bytes())
     for path in (

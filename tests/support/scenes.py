@@ -9,8 +9,8 @@ import shapes
 import written
 from transparency_sort.cli.main import main
 from transparency_sort.operators.export.blender_io import call_quietly
-from transparency_sort.operators.in_place.sort import restore_targets, sort_targets
-from transparency_sort.operators.targets import Target
+from transparency_sort.operators.in_place.sort import restore_subjects, sort_subjects
+from transparency_sort.operators.subjects import Subject
 from transparency_sort.pipeline.options import Options
 from transparency_sort.sorting.work import run_to_end
 
@@ -33,16 +33,16 @@ def restore():
 
 
 def sort_and_report(obj, **options):
-    work = sort_targets(
+    work = sort_subjects(
         bpy.context,
-        [Target(obj, obj.name)],
+        [Subject(obj, obj.name)],
         Options(**{"quality": "fast", "twins": "always", **options}),
     )
     return run_to_end(work).objects[0]
 
 
 def restore_and_report(obj):
-    return " ".join(restore_targets(bpy.context, [Target(obj, obj.name)]))
+    return " ".join(restore_subjects(bpy.context, [Subject(obj, obj.name)]))
 
 
 def job(*arguments):

@@ -10,11 +10,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ....engines import Target
 from ....picture.colour import to_linear
 from ....sorting.arrays import Floats, int_range
 from ... import atlas
 from ...atlas import Layout, Tile
-from ...engine_traits import EngineTraits
 from ...messages import SHARED_UNLIKE, UNREADABLE_TEXTURE, merge_notes
 from ..elements import Element, Scene
 from ..material_properties import (
@@ -56,7 +56,7 @@ def merge(
     polygons: Polygons,
     model: Element,
     slots: dict[int, bool],
-    engine: EngineTraits,
+    target: Target,
 ) -> list[str]:
     """Merge the materials of these slots, and return notes. `slots` says which are double-sided."""
     owned = scene.parts(model, b"Material")
@@ -92,7 +92,7 @@ def merge(
             for number, part in enumerate(parts):
                 own = corner_slot == part.slot
                 uv[own] = layout.uv(number, part.uv, int(own.sum())) * [1, -1] + [0, 1]
-            merged = _add_material(scene, parts, layout, engine)
+            merged = _add_material(scene, parts, layout, target)
             for user in users:
                 scene.links_into(user, b"Material")[parts[0].slot].values[1] = merged
             replaced |= {part.slot: parts[0].slot for part in parts[1:]}
@@ -148,7 +148,7 @@ def _read(materials: Materials, slot: int, material: Element, uv: Floats | None)
     return _Part(slot, material, next(tiles), next(tiles), within)
 
 
-def _add_material(scene: Scene, parts: list[_Part], layout: Layout, engine: EngineTraits) -> int:
+def _add_material(scene: Scene, parts: list[_Part], layout: Layout, target: Target) -> int:
     """Add the merged material with its embedded atlases, and return its number."""
     name = "+".join(dict.fromkeys(part.material.label for part in parts)).encode()
     material = deepcopy(parts[0].material)
@@ -162,7 +162,7 @@ def _add_material(scene: Scene, parts: list[_Part], layout: Layout, engine: Engi
     _add_texture(scene, number, TRANSPARENCY[1], layout.png([_white(part.tile) for part in parts]))
     # Of a standard material, only three.js reads this link, and there the later link wins.
     is_alike = (np.array_equal(part.tile.pixels, part.tile_in_three.pixels) for part in parts)
-    if engine.includes_three and not all(is_alike):
+    if any(engine.fbx_colours_are_srgb for engine in target.engines) and not all(is_alike):
         in_three = layout.png([part.tile_in_three for part in parts])
         _add_texture(scene, number, STINGRAY_COLOUR, in_three)
     return number

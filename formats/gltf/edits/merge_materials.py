@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ....engines import Target
 from ....sorting.arrays import Floats, int_range, starts_of
 from ... import atlas
 from ...atlas import Layout, Tile
 from ...barycentric_map import BarycentricMap
-from ...engine_traits import EngineTraits
 from ...messages import UNREADABLE_TEXTURE, merge_notes
 from .. import vrm
 from ..extensions.known import on, unknown_in_material
@@ -92,7 +92,7 @@ class Merger:
         self._replaced: set[int] = set()
 
     def merge(
-        self, primitives: list[Json], geometries: dict[int, Geometry], engine: EngineTraits
+        self, primitives: list[Json], geometries: dict[int, Geometry], target: Target
     ) -> list[str]:
         """Change the list of primitives. `geometries` has those that may be merged, by slot."""
         parts = [
@@ -105,7 +105,7 @@ class Merger:
         gone = set()
         for group in groups:
             if len(group) > 1:
-                primitives[group[0].slot] = self._merged(group, engine)
+                primitives[group[0].slot] = self._merged(group, target)
                 gone |= {part.slot for part in group[1:]}
         primitives[:] = [primitive for slot, primitive in enumerate(primitives) if slot not in gone]
         return merge_notes([[part.name for part in group] for group in groups], reasons)
@@ -215,7 +215,7 @@ class Merger:
             part.uv = uv
         return None
 
-    def _merged(self, parts: list[_Part], engine: EngineTraits) -> Json:
+    def _merged(self, parts: list[_Part], target: Target) -> Json:
         """Make one primitive of these parts."""
         sides = {part.material.get("doubleSided", False) for part in parts}
         key = tuple(part.primitive["material"] for part in parts)
@@ -239,7 +239,7 @@ class Merger:
             if needs_tangents and not vrm.has_own_shader(self.document.json, material):
                 geometry = self._with_tangents(part, geometry)
             needs_backs = len(sides) > 1 and part.material.get("doubleSided")
-            geometries.append(_with_backs(geometry, engine) if needs_backs else geometry)
+            geometries.append(_with_backs(geometry, target) if needs_backs else geometry)
         primitive = store_primitive(self.document, parts[0].primitive, _concatenated(geometries))
         return {**primitive, "material": material}
 
@@ -325,12 +325,12 @@ def _compacted(geometry: Geometry) -> Geometry:
     return Geometry(triangles.reshape(-1, 3), geometry.streams_at(used))
 
 
-def _with_backs(geometry: Geometry, engine: EngineTraits) -> Geometry:
+def _with_backs(geometry: Geometry, target: Target) -> Geometry:
     """Add reversed triangles, for a double-sided material that is merged with a one-sided one."""
     count = geometry.vertex_count
     vertex = int_range(2 * count)
     streams = new_vertices(
-        geometry, BarycentricMap.copying(vertex[:0]), vertex % count, vertex >= count, engine
+        geometry, BarycentricMap.copying(vertex[:0]), vertex % count, vertex >= count, target
     )
     return Geometry(
         np.vstack([geometry.triangles, geometry.triangles[:, [0, 2, 1]] + count]), streams

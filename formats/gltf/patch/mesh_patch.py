@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ....engines import Target
 from ....sorting.arrays import AnyArray, Int64s, distinct, int_range, one_of, runs, value_where
 from ...barycentric_map import BarycentricMap
 from ...draw_list import DrawList, split_count, split_vertices, vertices_of
-from ...engine_traits import EngineTraits
 from ..io import accessors, draco_storing
 from ..io.accessors import Stream
 from ..io.document import Document
@@ -50,13 +50,13 @@ class MeshPatch:
         primitives: list[Json],
         mesh: Mesh,
         skinning: Skinning | None,
-        engine: EngineTraits,
+        target: Target,
     ) -> None:
         self._document = document
         self._primitives = primitives
         self._mesh = mesh
         self._skinning = skinning
-        self._engine = engine
+        self._target = target
 
     def apply(self, draw_list: DrawList, keeps_numbers: bool) -> Patched:
         """With `keeps_numbers`, the draw list is a mere order, and no vertex gets a new number."""
@@ -66,7 +66,7 @@ class MeshPatch:
         spans = [(int(slot[s]), slice(s, s + n)) for s, n in zip(starts, counts, strict=True)]
         slots = [number for number, _ in spans]
         layout = choose_layout(
-            self._document, primitives, slots, draw_list, self._skinning is not None, self._engine
+            self._document, primitives, slots, draw_list, self._skinning is not None, self._target
         )
         vertex, added = vertices_of(draw_list, mesh.triangles.ravel(), int(mesh.first_vertex[-1]))
         split = 0
@@ -155,7 +155,7 @@ class MeshPatch:
                 geometry.vertex_count + np.searchsorted(mine, source[own] - old_count),
             )
             between = BarycentricMap(added.sources[mine] - first, added.weights[mine])
-            blocks[number] = new_vertices(geometry, between, local, is_twin[own] > 0, self._engine)
+            blocks[number] = new_vertices(geometry, between, local, is_twin[own] > 0, self._target)
             triangles[block == number] -= start
         return triangles, blocks, split_count(source, is_twin) if run_count > 1 else 0
 

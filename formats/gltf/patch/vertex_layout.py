@@ -7,8 +7,8 @@ copies them for each call unless every primitive of the mesh shares them.
 
 from dataclasses import dataclass
 
+from ....engines import Target
 from ...draw_list import DrawList
-from ...engine_traits import EngineTraits
 from ...restriction import FREE
 from .. import vrm
 from ..extensions import restrictions
@@ -59,7 +59,7 @@ def choose_layout(
     call_slots: list[int],
     draw_list: DrawList,
     is_skinned: bool,
-    engine: EngineTraits,
+    target: Target,
 ) -> VertexLayout:
     """`call_slots` has the slot of each new call."""
     slots = sorted(set(call_slots))
@@ -78,7 +78,7 @@ def choose_layout(
         is_shared = repeats * _morphed_vertices(document, primitives, slots) <= LITTLE_MORPH_DATA
     has_common_bounds = len(call_slots) > 1 and not draw_list.by_distance
     passes = {pass_in_three(document, primitives[slot]) for slot in slots}
-    is_trimmed = is_avatar and engine.includes_three and len(passes) < len(call_slots)
+    is_trimmed = is_avatar and target.trims_avatars and len(passes) < len(call_slots)
     has_anchors = has_common_bounds and is_skinned and (is_trimmed or not is_shared)
     return VertexLayout(
         is_shared=is_shared,

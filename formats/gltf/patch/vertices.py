@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from ....engines import Target
 from ....sorting.arrays import AnyArray, Int64s, Mask, int_range, unit
 from ...barycentric_map import BarycentricMap
-from ...engine_traits import EngineTraits
 from ..io.accessors import Stream
 from ..io.primitives import Geometry, Key
 from ..scene.nodes import influence_sets
@@ -14,7 +14,7 @@ _MEASURES = "POSITION", "TEXCOORD", "COLOR"
 
 
 def new_vertices(
-    geometry: Geometry, added: BarycentricMap, vertex: Int64s, is_twin: Mask, engine: EngineTraits
+    geometry: Geometry, added: BarycentricMap, vertex: Int64s, is_twin: Mask, target: Target
 ) -> dict[Key, Stream]:
     """Return streams for these vertices. The added ones are numbered after the geometry's own."""
     between = _interpolated(geometry, added) if len(added.sources) else {}
@@ -27,7 +27,7 @@ def new_vertices(
             if values.dtype.kind == "u":
                 stream = stream.as_floats()
             # Negating a tangent's fourth value makes the bitangent do as the tangent does.
-            first = 3 if name == "TANGENT" and not engine.flips_tangents else 0
+            first = 3 if name == "TANGENT" and not target.flips_tangents else 0
             stream.values[is_twin, first:] = stream.stored(0 - stream.floats()[is_twin, first:])
         streams[key] = stream
     return streams

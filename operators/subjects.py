@@ -12,8 +12,8 @@ from .mesh import stored
 
 
 @dataclass(frozen=True, eq=False)
-class Target:
-    """A target is an object that is to be sorted or restored."""
+class Subject:
+    """A subject is an object that is to be sorted or restored."""
 
     obj: bpy.types.Object
     name: str  # for messages, which may come after the object is gone
@@ -29,10 +29,10 @@ def selected_meshes(context: bpy.types.Context) -> list[bpy.types.Object]:
     return [obj for obj in chosen if obj and obj.type == "MESH"]
 
 
-def one_per_mesh(targets: Iterable[Target]) -> list[Target]:
-    first: dict[bpy.types.Mesh, Target] = {}
-    for target in targets:
-        first.setdefault(target.obj.data, target)
+def one_per_mesh(subjects: Iterable[Subject]) -> list[Subject]:
+    first: dict[bpy.types.Mesh, Subject] = {}
+    for subject in subjects:
+        first.setdefault(subject.obj.data, subject)
     return list(first.values())
 
 

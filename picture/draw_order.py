@@ -1,0 +1,76 @@
+"""The order in which an engine draws what blends."""
+
+from collections import Counter
+from collections.abc import Hashable
+
+import numpy as np
+
+from ..engines import CallKey, Engine
+from ..sorting.arrays import (
+    AnyArray,
+    Int64s,
+    Mask,
+    dot_rows,
+    int_range,
+    inverse,
+    lengths,
+    starts_of,
+)
+from .cameras import Camera
+from .scene import Scene
+
+
+def turns_of(
+    engine: Engine, scene: Scene, camera: Camera, triangle: Int64s, is_back: Mask
+) -> Int64s:
+    """Return the turn at which each of these sides of triangles is drawn."""
+    keys = [_values(key, scene, camera) for key in reversed(engine.call_keys)]
+    order = np.lexsort([int_range(len(scene.calls)), *keys])
+    first_turn = 2 * starts_of(scene.sizes[order])[inverse(order)]
+    call = scene.call.take(triangle)
+    place = scene.optimized_ranks.take(triangle) if engine.reorders else triangle
+    turns = place + (first_turn - starts_of(scene.sizes)).take(call)
+    if engine.backs_first:
+        is_toon = np.array([c.material.toon_order is not None for c in scene.calls], bool)
+        turns += (scene.sizes * ~is_toon).take(call) * ~is_back
+    return turns
+
+
+def _values(key: CallKey, scene: Scene, camera: Camera) -> AnyArray:
+    """Return a value for each call. Lower ones are drawn first."""
+    match key:
+        case CallKey.TRANSMISSION_FIRST:
+            return ~scene.of_materials("transmits")
+        case CallKey.TOON_ORDER:
+            return np.array([call.material.toon_order or 0 for call in scene.calls], np.int64)
+        case CallKey.RENDER_QUEUE:
+            return scene.of_materials("queue")
+        case CallKey.SCRIPT_PRIORITY:
+            return _earlier_blended_calls(scene)
+        case CallKey.CALL_DEPTH:
+            return dot_rows(scene.sphere_centres, camera.axes[2])
+        case CallKey.BATCH_DISTANCE:
+            return -lengths(scene.box_centres[_first_of_batch(scene)] - camera.eye)
+        case CallKey.BATCH:
+            return _first_of_batch(scene)
+        case CallKey.OBJECT_DISTANCE:
+            return -lengths(scene.object_centres - camera.eye)
+
+
+def _first_of_batch(scene: Scene) -> Int64s:
+    firsts: dict[Hashable, int] = {}
+    first = [
+        number if call.batch is None else firsts.setdefault(call.batch, number)
+        for number, call in enumerate(scene.calls)
+    ]
+    return np.array(first, np.int64)
+
+
+def _earlier_blended_calls(scene: Scene) -> Int64s:
+    """Count for each call those of its own object."""
+    counts = Counter[int]()
+    earlier = []
+    for call in scene.calls:
+        earlier.append(counts[call.node])
+        counts[call.node] += call.material.blends
+    return np.array(earlier, np.int64)
