@@ -19,7 +19,7 @@ import transparency_sort
 from transparency_sort.operators.export.importing import load
 from transparency_sort.operators.in_place.prepare import prepare
 from transparency_sort.operators.in_place.read import read_as_drawn
-from transparency_sort.operators.materials import alpha
+from transparency_sort.operators.materials.reading import MaterialReader
 from transparency_sort.operators.subjects import Subject
 from transparency_sort.pipeline.options import Options
 from transparency_sort.sorting import opacity
@@ -84,9 +84,8 @@ def run(mesh: str, method: str) -> dict[str, float] | str:
         triangles = prepare(
             bpy.context, Subject(obj, obj.name), Options(occluders=occluders)
         ).mapping.surface.occluders
-        surface = alpha.with_real_alpha(
-            obj.data, surface, mapping.corners, list(obj.data.materials)
-        )
+        hair = run_to_end(MaterialReader().as_drawn(obj.data.materials[0], obj.data))
+        surface = opacity.with_opacity(surface, {0: hair.opacity(mapping.corners)}, mapping.corners)
         surface = replace(surface, occluders=triangles)
     rays = run_to_end(cast(surface, views, CAMERAS, HITS, SEED, real=True))
     return {

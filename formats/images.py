@@ -6,40 +6,54 @@ import tempfile
 import warnings
 import zlib
 from collections.abc import Callable, Hashable
-from functools import lru_cache
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ..host import is_installed, running_blender
 from ..picture.textures import Image
-from ..sorting.arrays import AnyArray
+from ..sorting.arrays import AnyArray, Mask
 
-# The bytes of an image file -> (rows, columns, RGBA) as uint8, top row first; None if unreadable.
-ImageDecoder = Callable[[bytes], AnyArray | None]
 SUFFIXES = (
     ".png", ".tga", ".tif", ".tiff", ".dds", ".webp", ".psd", ".exr", ".ktx2", ".avif", ".bmp",
     ".jpg", ".jpeg",
 )  # fmt: skip
-_REMEMBERED = 3
+# Decoded images are kept whole up to this many bytes. Beyond it, the oldest keep only their alpha
+# and their smaller mipmaps, and are decoded again if more is needed.
+_MOST_BYTES = 400_000_000
+_GREY_PNG, _RGB_PNG = 0, 2  # the colour types that can have a colour key
 _FORMATS = "PNG", "JPEG", "WEBP", "TGA", "TIFF", "BMP", "DDS"
 
 
 class ImageStore:
-    """A store keeps what has been found and decoded, for every reading of one file."""
+    """A store decodes each image once, for every reader and for every reading of one file."""
 
     def __init__(self) -> None:
-        # The sort and the picture both need the last few.
-        decode = with_pillow if is_installed("PIL") else with_blender
-        self.decode: ImageDecoder = lru_cache(_REMEMBERED)(decode)
+        self._decode = with_pillow if is_installed("PIL") else with_blender
         self._images: dict[Hashable, Image] = {}
+        self._decoded_bytes: dict[Image, int] = {}  # the oldest first
         self.nearby: dict[str, list[Path]] | None = None  # image files by name, once searched for
 
-    def image(
-        self, key: Hashable, name: str, decode: Callable[[], AnyArray | None] | None
-    ) -> Image:
+    def of_file(self, name: str, data: bytes | None) -> Image:
+        """Return the image that these bytes hold. Without any, it is unreadable."""
+        return self.made(data or name, name, partial(self._decode, data) if data else None)
+
+    def made(self, key: Hashable, name: str, make: Callable[[], AnyArray | None] | None) -> Image:
         """Return the image that has this key. The other arguments are for making it."""
-        return self._images.setdefault(key, Image(name, decode))
+        if key not in self._images:
+            self._images[key] = Image(name, partial(self._counted, key, make) if make else None)
+        return self._images[key]
+
+    def _counted(self, key: Hashable, make: Callable[[], AnyArray | None]) -> AnyArray | None:
+        held = self._decoded_bytes
+        while sum(held.values()) > _MOST_BYTES:
+            del held[oldest := next(iter(held))]
+            oldest.release()
+        if (pixels := make()) is not None:
+            held[self._images[key]] = pixels.nbytes
+        return pixels
 
 
 def is_readable(data: bytes) -> bool:
@@ -52,12 +66,36 @@ def with_pillow(data: bytes) -> AnyArray | None:
 
     try:
         with warnings.catch_warnings(action="ignore"):
-            image = Pillow.open(io.BytesIO(data), formats=_FORMATS)
+            image = stored = Pillow.open(io.BytesIO(data), formats=_FORMATS)
+            has_key = image.format == "PNG" and data[25] in (_GREY_PNG, _RGB_PNG)
+            has_key &= "transparency" in image.info
             if image.mode.startswith("I"):  # Pillow would clip 16 bits of grey, not scale them
                 image = Pillow.fromarray((np.asarray(image) >> 8).astype(np.uint8))
-            return np.asarray(image.convert("RGBA"))
+            pixels = np.asarray(image.convert("RGBA"))
+            if has_key:
+                alpha = 255 * ~_has_colour_key(data, stored)
+                pixels = np.dstack([pixels[..., :3], alpha.astype(np.uint8)])
+            return pixels
     except Exception:  # Pillow has no one error for a damaged image
         return None
+
+
+def _has_colour_key(data: bytes, image: Any) -> Mask:
+    """Find the texels that a PNG's colour key makes clear. Pillow does so only for 8 bits."""
+    from PIL import Image as Pillow
+
+    bits, key = data[24], image.info["transparency"]
+    samples = np.asarray(image).astype(np.int32)
+    if bits == 1:
+        key = bool(key)
+    elif bits < 8:
+        key *= 255 // (2**bits - 1)
+    elif bits == 16 and image.mode == "RGB":
+        # Pillow keeps the high bytes. Read as little-endian, the same data gives the low ones.
+        low = Pillow.open(io.BytesIO(data), formats=["PNG"])
+        low.tile = [(*tile[:3], "RGB;16L") for tile in low.tile]
+        samples = samples << 8 | np.asarray(low)
+    return (np.atleast_3d(samples) == key).all(axis=2)
 
 
 def with_blender(data: bytes) -> AnyArray | None:

@@ -8,7 +8,7 @@ from .restriction import FREE, Restriction
 
 
 @dataclass(frozen=True, kw_only=True)
-class MaterialInfo:
+class SlotInfo:
     """This is what decides how a slot's material is drawn."""
 
     name: str = ""
@@ -38,7 +38,7 @@ class MeshNode:
     mesh: Hashable  # equal for nodes that share a mesh
     matrix: Floats  # (4, 4) from its mesh's points to the world
     mirrored: bool  # engines turn its winding round
-    materials: tuple[MaterialInfo, ...]  # per slot
+    materials: tuple[SlotInfo, ...]  # per slot
     face_counts: tuple[int, ...]  # per slot
     triangle_counts: tuple[int, ...]  # per slot
     shown: bool = True  # in the scene that a viewer opens
@@ -50,7 +50,7 @@ class MeshNode:
         return [slot for slot, count in enumerate(self.face_counts) if count]
 
     @property
-    def used_materials(self) -> list[MaterialInfo]:
+    def used_materials(self) -> list[SlotInfo]:
         return [self.materials[slot] for slot in self.used_slots]
 
     @property

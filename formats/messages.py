@@ -2,8 +2,6 @@
 
 # These say why a remedy has left a material alone.
 SHARED_UNLIKE = "its mesh has other materials elsewhere"
-ANIMATED_ALPHA = "an animation or an expression can change its alpha"
-UNREADABLE_TEXTURE = "its texture cannot be read"
 
 
 def solid_note(material: str, opaque: str) -> str:

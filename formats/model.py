@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from ..engines import TARGETS
+from ..picture.materials import Material
 from ..picture.scene import Scenery
 from ..sorting.arrays import Floats, Int64s, Mask
 from ..sorting.measuring.views import Eye
-from ..sorting.opacity import Opacity
 from ..sorting.planning.view_orders import ViewOrders
 from ..sorting.work import Work
 from .draw_list import DrawList
@@ -43,14 +43,6 @@ class JoinResult:
     notes: list[str] = field(default_factory=list)
 
 
-@dataclass(kw_only=True)
-class SolidFaces:
-    """These are the blended faces of a mesh that are opaque wherever they are sampled."""
-
-    faces: Mask
-    obstacles: dict[int, str] = field(default_factory=dict)  # why a slot's could not be told
-
-
 class Model(ABC):
     """A model is a file's content in memory. After a change, `commit` brings `nodes` up to date."""
 
@@ -62,8 +54,12 @@ class Model(ABC):
     def mesh_data(self, node: MeshNode) -> MeshData: ...
 
     @abstractmethod
-    def opacity(self, node: MeshNode, slots: list[int]) -> dict[int, Opacity]:
-        """Return each slot's real alpha. Its factors have the rows that `corners` names."""
+    def materials(self, node: MeshNode, slot: int) -> Iterator[Material]:
+        """Yield a slot's material as it is drawn, and then in every other way that it may be.
+
+        Those come from variants, animations, and engines that read it differently. Each has the
+        rows that the mesh's `corners` name.
+        """
 
     @abstractmethod
     def scenery(self, nodes: list[MeshNode], poses: str, reads_glossiness: bool) -> Work[Scenery]:
@@ -93,10 +89,6 @@ class Model(ABC):
     @abstractmethod
     def merge_materials(self, node: MeshNode, slots: list[int]) -> list[str]:
         """Merge as many of these slots' materials as look the same that way, and return notes."""
-
-    @abstractmethod
-    def solid_faces(self, node: MeshNode, slots: list[int], pixel: float) -> SolidFaces:
-        """Find the solid faces of these slots, from close up to where a pixel is this wide."""
 
     @abstractmethod
     def make_opaque(self, faces: list[tuple[MeshNode, Mask]]) -> list[str]:

@@ -14,8 +14,9 @@ from .in_place import preview
 from .in_place.read import read_mesh
 from .materials.culling import materials_on, settle_culling
 from .materials.opaque_copies import opaque_copy
+from .materials.reading import MaterialReader
 from .materials.slots import materials_of, users_of
-from .materials.solid_faces import Alphas, find_solid_parts
+from .materials.solid_faces import LARGEST_IMAGE, find_solid_parts
 from .mesh import bulk, stored
 from .sort_operators import allowed, why_not
 from .subjects import Subject, check_editable, one_per_mesh, selected_meshes
@@ -55,11 +56,11 @@ class OBJECT_OT_make_solid_faces_opaque(bpy.types.Operator):
 
 def _make_opaque(subjects: list[Subject]) -> tuple[int, list[str]]:
     """Return how many faces have changed, and notes."""
-    alphas: Alphas = {}
+    reader = MaterialReader(LARGEST_IMAGE)
     solid = {}
     for subject in subjects:
         with prefix_errors(subject.name):
-            if subject.obj.data.polygons and (faces := _solid_faces(subject.obj, alphas)).any():
+            if subject.obj.data.polygons and (faces := _solid_faces(subject.obj, reader)).any():
                 check_editable(subject.obj)
                 solid[subject.obj] = faces
     count = sum(
@@ -83,14 +84,14 @@ def _remove_new_materials(old: set[bpy.types.Material]) -> None:
     bpy.data.batch_remove(set(bpy.data.materials) - old)
 
 
-def _solid_faces(obj: bpy.types.Object, alphas: Alphas) -> Mask:
+def _solid_faces(obj: bpy.types.Object, reader: MaterialReader) -> Mask:
     """Find the solid faces, but for those to which another user of the mesh gives its material."""
     mesh = obj.data
     materials = materials_of(obj)
     data = read_mesh(obj, mesh, bulk.face_slots(mesh, len(materials)))
     fillings = zip(*map(materials_of, users_of(mesh)), strict=True)
     agreed = np.array([len(set(filling)) == 1 for filling in fillings], bool)
-    return run_to_end(find_solid_parts(obj, mesh, data, alphas)).whole & agreed[data.slot]
+    return run_to_end(find_solid_parts(obj, mesh, data, reader)).whole & agreed[data.slot]
 
 
 def _assign(obj: bpy.types.Object, solid: Mask, copies: Copies) -> None:

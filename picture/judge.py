@@ -158,7 +158,8 @@ class _Input(NamedTuple):
 def _doubts(sceneries: list[Scenery]) -> list[str]:
     doubts = [doubt for scenery in sceneries for doubt in scenery.doubts]
     calls = [call for scenery in sceneries for call in scenery.poses[0]]
-    images = (own.texture.image for call in calls for own in call.maps.values())
+    textures = (own.texture for call in calls for own in call.material.maps.values())
+    images = (texture.preferred_image or texture.image for texture in textures)
     if names := list(dict.fromkeys(f"'{image.name}'" for image in images if image.is_unreadable)):
         more = f" and {len(names) - _MOST_NAMES} more" if len(names) > _MOST_NAMES else ""
         doubts.append(

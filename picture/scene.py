@@ -18,7 +18,8 @@ from ..sorting.arrays import (
     starts_of,
 )
 from ..sorting.surface import Sphere
-from .draw_calls import DrawCall, Material, box_of
+from .draw_calls import DrawCall, box_of
+from .materials import Material
 from .textures import Texture
 
 _POINTS_A_STEP = 512
@@ -62,9 +63,11 @@ class Scene:
         joined = np.empty((len(default), sum(len(call.points) for call in self.calls)), np.float32)
         start = 0
         for call in self.calls:
-            values = read(call)
-            own = joined[:, start : start + len(call.points)]
-            own.T[:] = default if values is None else values
+            own = joined[:, start : start + len(call.points)].T
+            if (values := read(call)) is None or values.shape[1] < len(default):
+                own[:] = default
+            if values is not None:
+                own[:, : values.shape[1]] = values
             start += len(call.points)
         return joined
 
@@ -74,15 +77,16 @@ class Scene:
 
     @cached_property
     def colours(self) -> Floats | None:
-        if all(call.colours is None for call in self.calls):
+        if all(call.material.colours is None for call in self.calls):
             return None
-        return self._per_vertex(lambda call: call.colours, (1, 1, 1, 1))
+        return self._per_vertex(lambda call: call.material.colours, (1, 1, 1, 1))
 
     def uv(self, use: str) -> Floats:
         """Return the UVs of the textures that are for this use."""
         if use not in self._uv:
             self._uv[use] = self._per_vertex(
-                lambda call: call.maps[use].uv if use in call.maps else None, (0, 0)
+                lambda call: call.material.maps[use].uv if use in call.material.maps else None,
+                (0, 0),
             )
         return self._uv[use]
 
@@ -91,7 +95,9 @@ class Scene:
         if use not in self._textures:
             places: dict[Texture, int] = {}
             place = [
-                places.setdefault(call.maps[use].texture, len(places)) if use in call.maps else -1
+                places.setdefault(call.material.maps[use].texture, len(places))
+                if use in call.material.maps
+                else -1
                 for call in self.calls
             ]
             self._textures[use] = list(places), np.array(place, np.int64)

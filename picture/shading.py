@@ -6,7 +6,7 @@ import numpy as np
 
 from ..sorting.arrays import AnyArray, Floats, Int64s, Mask
 from .cameras import PIXELS, Camera, places_of
-from .draw_calls import BASE_COLOUR, EMISSION, METAL_ROUGHNESS
+from .materials import BASE_COLOUR, EMISSION, METAL_ROUGHNESS, OPACITY
 from .scene import Scene
 from .textures import Footprints
 
@@ -53,6 +53,7 @@ class Shader:
         values = self._scene.of_materials("colour")[rows].take(self._call, axis=1)
         if self._scene.colours is not None:
             values *= self._interpolated(self._scene.colours[rows])
+        values[-1] *= self._sampled(OPACITY, range(3, 4))[0]
         return _within(values * self._sampled(BASE_COLOUR, channels), 1)
 
     @cached_property
@@ -92,7 +93,7 @@ class Shader:
             return values
         number = number.take(self._call)
         for own in np.flatnonzero(np.bincount(number + 1)[1:]).tolist():
-            if channels.start == 3 and textures[own].image.mipmaps.is_opaque:
+            if channels.start == 3 and textures[own].image.is_opaque:
                 continue
             hits: Int64s | slice = np.flatnonzero(number == own)
             if (number == own).all():

@@ -1,4 +1,4 @@
-"""Find the triangles on which a texture is opaque wherever a GPU may sample it.
+"""Find the triangles on which a material is opaque wherever a GPU may sample it.
 
 The test errs on the safe side: no texel that the filter can reach is passed over.
 """
@@ -9,6 +9,8 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from ..sorting.arrays import AnyArray, Floats, Int64s, Mask, dot_rows, expand, int_range
+from ..sorting.work import Work, step_size
+from .materials import UNREADABLE_TEXTURE, Material
 from .textures import Image, Texture
 
 # Alpha from which a surface may hide what is behind it. With less, a dark surface in front of a
@@ -22,8 +24,45 @@ _FARTHEST_UV = 1e4
 _NO_WEIGHT = 1e-3  # a texel with less than this in the filter does not count
 
 
-def is_all_solid(image: Image) -> bool:
-    return not _texels(image, 0, solid=False).has_any
+def solid_in_all(materials: list[Material], corners: Int64s, points: Floats) -> Work[Mask | str]:
+    """Find the triangles that are solid in each of these materials, or say why that is unknown.
+
+    `corners` is (n, 3) rows. `points` is (n, 3, 3), in pixels of the furthest view.
+    """
+    if not materials or any(material.colour[3] < SOLID for material in materials):
+        return np.zeros(len(corners), bool)
+    if doubt := next((material.doubt for material in materials if material.doubt), ""):
+        return doubt
+    is_solid = np.ones(len(corners), bool)
+    step = round(_TRIANGLES_A_STEP * step_size() ** 2)
+    for material in materials:
+        if material.vertex_alpha is not None:
+            is_solid &= material.vertex_alpha[corners].min(axis=1) >= SOLID
+        for texture, uv, doubt in material.alpha_maps:
+            if _is_all_solid(texture):
+                continue
+            if texture.image.is_unreadable or doubt:
+                return doubt or UNREADABLE_TEXTURE
+            tested = np.flatnonzero(is_solid)
+            for some in (tested[start : start + step] for start in range(0, len(tested), step)):
+                yield 0.0
+                is_solid[some] = solid_triangles(texture, uv[corners[some]], points[some])
+    return is_solid
+
+
+def partly_solid(material: Material, corners: Int64s, is_rough: bool = False) -> Mask:
+    """Find the triangles that may have a solid spot. A rough test ignores where textures lie."""
+    alpha = np.full(len(corners), material.colour[3], float)
+    if material.vertex_alpha is not None:
+        alpha *= material.vertex_alpha[corners].max(axis=1)
+    for texture, uv, doubt in material.alpha_maps if (alpha >= SOLID).any() else ():
+        is_found = has_solid_texels(texture, None if is_rough or doubt else uv[corners])
+        alpha *= is_found or texture.image.is_unreadable
+    return alpha >= SOLID
+
+
+def _is_all_solid(texture: Texture) -> bool:
+    return "CLIP" not in texture.wraps and not _texels(texture.image, 0, solid=False).has_any
 
 
 def has_solid_texels(texture: Texture, uv: Floats | None) -> bool:
@@ -40,12 +79,14 @@ def solid_triangles(texture: Texture, uv: Floats, corners: Floats) -> Mask:
 
     `corners` is (n, 3, 3), in units of a pixel's width at that distance.
     """
-    if is_all_solid(texture.image):
+    if _is_all_solid(texture):
         return np.ones(len(uv), bool)
     image = texture.image
     levels = [_texels(image, level, solid=False) for level in range(len(image.alpha_levels))]
     is_solid = np.asarray((np.abs(uv) < _FARTHEST_UV).all(axis=(1, 2)))
-    uv = np.where(is_solid[:, None, None], uv, 0)
+    if "CLIP" in texture.wraps:
+        is_solid &= ((uv >= 0) & (uv <= 1)).all(axis=(1, 2))
+    uv = np.where(is_solid[:, None, None], uv, 0).astype(float)
     coarsest = np.zeros(len(uv))
     if texture.has_mipmaps:
         coarsest = np.ceil(np.log2(_texels_a_pixel(uv * levels[0].size, corners)))
@@ -133,7 +174,8 @@ _KNOWN: WeakKeyDictionary[Image, dict[tuple[int, bool], _Texels]] = WeakKeyDicti
 
 def _texels(image: Image, level: int, solid: bool) -> _Texels:
     known = _KNOWN.setdefault(image, {})
-    return known.setdefault((level, solid), _Texels(image.alpha_levels[level], solid))
+    alpha = image.alpha_levels[level] if level else image.alpha
+    return known.setdefault((level, solid), _Texels(alpha, solid))
 
 
 def _box_of_band(corners: Floats, bottom: Floats, top: Floats) -> tuple[Floats, Floats]:
@@ -153,7 +195,7 @@ def _box_of_band(corners: Floats, bottom: Floats, top: Floats) -> tuple[Floats, 
 
 def _wrapped(first: Int64s, last: Int64s, size: int, wrap: str) -> list[tuple[Int64s, Int64s]]:
     """Return the ranges within an image that these texels, both included, fall on."""
-    if wrap == "EXTEND":
+    if wrap in ("EXTEND", "CLIP"):
         return [(first.clip(0, size - 1), last.clip(0, size - 1) + 1)]
     tile, start = np.divmod(first, size)
     end = start + last - first + 1

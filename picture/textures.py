@@ -10,8 +10,8 @@ import numpy as np
 from ..sorting.arrays import AnyArray, Floats, Int64s, Mask, int_range, starts_of
 from .colour import to_linear
 
-# Images are thinned to this many texels a side. No picture here is fine enough to show more.
-LARGEST = 2048
+# Mipmaps with more texels a side are kept only once a pixel has needed them, which is rare.
+_LARGEST = 2048
 # An image that cannot be read is light grey and half transparent.
 _STAND_IN = np.array([[[200, 200, 200, 128]]], np.uint8)
 _FARTHEST_UV = np.float32(1e4)
@@ -20,53 +20,78 @@ _AS_LIGHT: Floats = to_linear(_AS_NUMBERS).astype(np.float32)
 
 
 class Mipmaps(NamedTuple):
-    """These are all the levels of an image, end to end. The other arrays have a value for each."""
+    """An image's levels from `first` on, end to end. The other arrays have a value for each."""
 
+    first: int
     texels: AnyArray  # the four bytes of RGBA as one number
     starts: Int64s
     widths: Int64s
     heights: Int64s
-    is_opaque: bool
 
 
 class Image:
-    """An image is decoded when it is first sampled, and many are never sampled at all."""
+    """An image is decoded when it is first needed, and many are never needed at all."""
 
     def __init__(self, name: str, decode: Callable[[], AnyArray | None] | None) -> None:
         """`decode` returns (rows, columns, RGBA) bytes with v = 0 first, or None if it fails."""
         self.name = name
-        self.is_unreadable = decode is None
+        self.is_unreadable = decode is None  # as far as is known yet
         self._decode = decode
-        self._is_thinned = False
+        self._pixels: AnyArray | None = None
+        self._mipmaps: Mipmaps | None = None
+
+    def pixels(self) -> AnyArray | None:
+        if self._pixels is None and self._decode and not self.is_unreadable:
+            self._pixels = self._decode()
+            self.is_unreadable = self._pixels is None
+        return self._pixels
+
+    def _shown(self) -> AnyArray:
+        return _STAND_IN if (pixels := self.pixels()) is None else pixels
+
+    def release(self) -> None:
+        """Free the decoded pixels, but first keep what a sort and a picture will want of them."""
+        if not self.is_opaque:
+            self.mipmaps(self.last_level)
+        if self._mipmaps is None or self._mipmaps.first:
+            self._pixels = None
 
     @cached_property
-    def mipmaps(self) -> Mipmaps:
-        pixels = self._decode() if self._decode else None
-        self.is_unreadable = pixels is None
-        self._is_thinned = pixels is not None and max(pixels.shape[:2]) > LARGEST
-        return _mipmaps_of(_STAND_IN if pixels is None else pixels)
+    def size(self) -> tuple[int, int]:
+        """Return its width and its height."""
+        rows, columns, _ = self._shown().shape
+        return columns, rows
+
+    @property
+    def last_level(self) -> int:
+        return max(self.size).bit_length() - 1
+
+    @cached_property
+    def alpha(self) -> AnyArray:
+        """Return (rows, columns) bytes, or a single one if all are 255."""
+        alpha = self._shown()[..., 3].copy()
+        return alpha if alpha.min() < 255 else alpha[:1, :1].copy()
+
+    @property
+    def is_opaque(self) -> bool:
+        return self.alpha.size == 1 and self.alpha[0, 0] == 255
 
     @cached_property
     def alpha_levels(self) -> list[AnyArray]:
-        """Return the (rows, columns) alpha bytes of each mipmap, with no texel left out."""
-        mipmaps = self.mipmaps
-        if self._is_thinned and self._decode and (pixels := self._decode()) is not None:
-            return [level[..., 3].copy() for level in _levels_of(pixels)]
-        alpha = mipmaps.texels.view(np.uint8)[3::4]
-        places = zip(mipmaps.starts, mipmaps.heights, mipmaps.widths, strict=True)
-        return [
-            alpha[start:][: rows * columns].reshape(rows, -1) for start, rows, columns in places
-        ]
+        return _levels_of(self.alpha)
 
-
-def _mipmaps_of(pixels: AnyArray) -> Mipmaps:
-    rows, columns = (-(-size // LARGEST) for size in pixels.shape[:2])
-    thinned = np.ascontiguousarray(pixels).view("<u4")[::rows, ::columns]
-    levels = _levels_of(np.ascontiguousarray(thinned).view(np.uint8))
-    heights, widths = np.array([level.shape[:2] for level in levels], np.int64).T
-    texels = np.concatenate([level.ravel() for level in levels]).view("<u4")
-    is_opaque = bool(texels.min() >> 24 == 255)
-    return Mipmaps(texels, starts_of(widths * heights), widths, heights, is_opaque)
+    def mipmaps(self, finest: int) -> Mipmaps:
+        """Return at least the levels from `finest` on."""
+        if self._mipmaps is None or self._mipmaps.first > finest:
+            first = min(finest, ((max(self.size) - 1) // _LARGEST).bit_length())
+            levels = _levels_of(self._shown())[first:]
+            heights, widths = np.array([level.shape[:2] for level in levels], np.int64).T
+            texels = np.concatenate([level.ravel() for level in levels])
+            starts = starts_of(widths * heights)
+            self._mipmaps = Mipmaps(first, texels.view("<u4"), starts, widths, heights)
+            if not first and not self.is_unreadable:  # one copy is enough
+                self._pixels = texels[: levels[0].size].reshape(levels[0].shape)
+        return self._mipmaps
 
 
 def _levels_of(pixels: AnyArray) -> list[AnyArray]:
@@ -83,8 +108,8 @@ def _halved(pixels: AnyArray) -> AnyArray:
             pixels = pixels.repeat(2, axis)
     rows, columns = (size // 2 * 2 for size in pixels.shape[:2])
     pairs = np.add(pixels[0:rows:2, :columns], pixels[1:rows:2, :columns], dtype=np.uint16)
-    # As one number, the four channels of a texel are added in one step.
-    pairs = np.ascontiguousarray(pairs).view(np.uint64)
+    if pixels.ndim == 3:  # as one number, the four channels of a texel are added in one step
+        pairs = np.ascontiguousarray(pairs).view(np.uint64)
     sums = (pairs[:, 0::2] + pairs[:, 1::2]).view(np.uint16)
     sums += 2
     sums >>= 2
@@ -104,22 +129,29 @@ class Texture:
     """A texture is an image, and the way in which it is sampled."""
 
     image: Image
-    wraps: tuple[str, str] = ("REPEAT", "REPEAT")  # or MIRROR or EXTEND
+    preferred_image: Image | None = None  # which engines show instead, and which cannot be read
+    wraps: tuple[str, str] = ("REPEAT", "REPEAT")  # or MIRROR, EXTEND, or Blender's CLIP
     smooth_when_enlarged: bool = True
     smooth_when_reduced: bool = True
     has_mipmaps: bool = True
     blends_mipmaps: bool = True
 
+    @property
+    def filters(self) -> tuple[bool, ...]:
+        smooth = self.smooth_when_enlarged, self.smooth_when_reduced
+        return *smooth, self.has_mipmaps, self.has_mipmaps and self.blends_mipmaps
+
     def sample(self, at: Footprints, channels: range, is_colour: bool) -> Floats:
         """Return (channels, n) values. With `is_colour`, red, green and blue are sRGB."""
-        mipmaps = self.image.mipmaps
-        size = np.array([mipmaps.widths[:1], mipmaps.heights[:1]], np.float32)
+        size = np.array(self.image.size, np.float32)[:, None]
         spans = [((step * size) ** 2).sum(axis=0) for step in (at.across, at.up)]
         detail = np.log2(np.fmax(np.fmax(*spans), np.float32(1))) / 2
         is_smooth = np.where(detail > 0, self.smooth_when_reduced, self.smooth_when_enlarged)
-        detail = np.minimum(detail, len(mipmaps.starts) - 1 if self.has_mipmaps else 0)
+        detail = np.minimum(detail, self.image.last_level if self.has_mipmaps else 0)
         if not self.blends_mipmaps:
             detail = detail.round()
+        mipmaps = self.image.mipmaps(int(detail.min(initial=self.image.last_level)))
+        detail -= mipmaps.first
         finer = np.floor(detail)
         # The arrays from here on are (level, row, column, n), for up to two of each.
         level, weight = finer.astype(np.int64)[None], np.ones_like(finer)[None]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..engines import CallKey
-from ..formats.mesh_node import MaterialInfo
+from ..formats.mesh_node import SlotInfo
 from ..formats.model import Model
 from ..formats.names import DEPTH_SUFFIX
 from ..formats.registry import Format
@@ -103,7 +103,7 @@ class Asset:
             record.report.name = node.name
             self.records[node.index] = record
 
-    def _completed(self, material: MaterialInfo) -> MaterialInfo:
+    def _completed(self, material: SlotInfo) -> SlotInfo:
         """Add to a material of the file what Blender's scene and the user know of it."""
         is_copy = material.origins & self._named_origins and DEPTH_SUFFIX not in material.name
         is_named = material.name in self.job.materials or is_copy

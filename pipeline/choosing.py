@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ..formats.mesh_node import MaterialInfo, MeshNode
+from ..formats.mesh_node import MeshNode, SlotInfo
 from ..sorting.work import SortError
 from .job import Job
 from .report.wording import worded
@@ -63,7 +63,7 @@ def choose(candidates: list[Candidate], job: Job) -> list[int]:
     return chosen
 
 
-def named_materials(nodes: list[MeshNode], job: Job) -> list[MaterialInfo]:
+def named_materials(nodes: list[MeshNode], job: Job) -> list[SlotInfo]:
     """Find the materials that the job names. In a batch, a file need not have them all."""
     used = [material for node in nodes for material in node.used_materials if not material.bare]
     names = list(dict.fromkeys(material.name for material in used))

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from ..formats.mesh_node import MaterialInfo
+from ..formats.mesh_node import SlotInfo
 from ..formats.model import FaceLayers
 from ..formats.model_file import ExportInfo
 from ..formats.paths import ProtectedFiles
@@ -50,14 +50,14 @@ class SceneInfo:
 
     export: ExportInfo
     eye: Eye | None
-    materials: dict[str, MaterialInfo]  # by name
+    materials: dict[str, SlotInfo]  # by name
     occluders: dict[str, Floats]  # triangles, by object
     material_warnings: dict[str, str]
     object_warnings: dict[str, str]
     remembered: dict[str, Options]  # by object
     layers: dict[str, FaceLayers]  # by object, and by mesh
 
-    def completed(self, material: MaterialInfo) -> MaterialInfo:
+    def completed(self, material: SlotInfo) -> SlotInfo:
         """Add to a material of the file what the exporter has left out."""
         if material.is_made_opaque:
             return material

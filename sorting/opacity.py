@@ -40,7 +40,6 @@ class Opacity:
 
     constant: float = UNKNOWN
     factors: Sequence[Factor] = ()
-    inverted: bool = False  # one minus the product of the factors
 
 
 def with_opacity(surface: Surface, by_slot: dict[int, Opacity], corners: Int64s) -> Surface:
@@ -71,8 +70,6 @@ def _sample(
         for factor in opacity.factors:
             columns = [(values[rows] * shares).sum(axis=0) for values in factor.at_corners.T]
             alpha[hits] *= factor.to_alpha(np.stack(columns).T)
-        if opacity.inverted:
-            alpha[hits] = 1 - alpha[hits]
     return np.nan_to_num(alpha).clip(0, 1)
 
 

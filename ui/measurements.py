@@ -13,8 +13,9 @@ from ..engines import Target
 from ..formats.surface_mapping import SurfaceMapping
 from ..operators.in_place.inspection import Inspection, inspect, is_as_sorted, read_for_inspection
 from ..operators.materials.culled_copies import is_culled
+from ..operators.materials.reading import MaterialReader
 from ..operators.materials.slots import blended_slots, materials_of
-from ..operators.materials.solid_faces import Alphas
+from ..operators.materials.solid_faces import LARGEST_IMAGE
 from ..operators.mesh import bulk, stored
 from ..operators.properties import target_engine
 from ..sorting.measuring.figures import Figures
@@ -55,7 +56,7 @@ class Known:
 
     measurements: dict[int, Measurement | None] = {}  # None: it is not see-through
     checked: set[int] = set()  # those that have had no update since
-    alphas: Alphas = {}
+    materials = MaterialReader(LARGEST_IMAGE)
 
 
 def is_too_large_to_follow(obj: bpy.types.Object) -> bool:
@@ -136,8 +137,8 @@ def changed_objects(depsgraph: bpy.types.Depsgraph) -> set[int]:
 def _on_update(_scene: bpy.types.Scene, depsgraph: bpy.types.Depsgraph) -> None:
     if Known.checked:
         Known.checked -= changed_objects(depsgraph)
-    if Known.alphas and depsgraph.id_type_updated("IMAGE"):
-        Known.alphas.clear()
+    if depsgraph.id_type_updated("IMAGE"):
+        Known.materials = MaterialReader(LARGEST_IMAGE)
 
 
 @bpy.app.handlers.persistent
@@ -147,7 +148,8 @@ def _check_all_again(*_arguments: Any) -> None:
 
 @bpy.app.handlers.persistent
 def _forget(*_arguments: Any) -> None:
-    Known.measurements, Known.checked, Known.alphas = {}, set(), {}
+    Known.measurements, Known.checked = {}, set()
+    Known.materials = MaterialReader(LARGEST_IMAGE)
 
 
 def _handlers() -> list[tuple[list[Any], Any]]:

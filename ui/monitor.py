@@ -101,7 +101,7 @@ def _fill_in(fresh: Status, obj: bpy.types.Object, measurement: Measurement) -> 
             fresh.warnings += dependents.before_sorting(obj, mesh, panel_options(scene, obj))
         yield 0.0
         data = read_mesh(obj, mesh, bulk.face_slots(mesh, len(obj.material_slots)))
-        solid = yield from find_solid_parts(obj, mesh, data, Known.alphas)
+        solid = yield from find_solid_parts(obj, mesh, data, Known.materials)
         is_twin = stored.has_role(mesh, stored.TWIN)
     fresh.solid_faces = int(np.count_nonzero(solid.whole & ~is_twin))
     fresh.has_solid_parts = bool(solid.partly.any())

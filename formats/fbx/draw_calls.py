@@ -1,17 +1,18 @@
 """Read the draw calls of an FBX model, for the picture."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from ...picture.draw_calls import BASE_COLOUR, DrawCall, Material, box_of
+from ...picture.draw_calls import DrawCall, box_of
 from ...sorting.arrays import Floats, compacted, sum_by
+from ...sorting.opacity import UNKNOWN
 from ..mesh_data import MeshData
 from ..mesh_node import MeshNode
 from ..placing import in_world
 from .elements import Element
-from .materials import Materials
+from .materials import MaterialReader
 from .polygons import Polygons
-
-_ROUGHNESS = 0.7  # engines all make something else of FBX's shininess
 
 
 def draw_calls_of(
@@ -19,29 +20,28 @@ def draw_calls_of(
     mesh: MeshData,
     polygons: Polygons,
     owned: list[Element | None],
-    materials: Materials,
+    materials: MaterialReader,
 ) -> list[DrawCall]:
     """Return one call for each used slot. Each corner of a polygon is a vertex."""
     points, normals = in_world(
         mesh.points[polygons.corner_point], _normals(mesh, polygons), mesh.matrix[None]
     )
     assert normals is not None
-    uv = polygons.at_corners(polygons.geometry.find(b"LayerElementUV"), b"UV")
     box = box_of(points[0])
     calls = []
     for slot in node.used_slots:
         own = np.flatnonzero(mesh.slot[mesh.face] == slot)
         used, triangles = compacted(mesh.outward(mesh.corners[own]), len(points[0]))
         blends = node.materials[slot].blends
-        own_uv = None if uv is None else uv[used]
-        colour, texture = materials.base_colour(owned[slot], blends, own_uv)
+        material = materials.as_drawn(owned[slot], polygons).at(used)
+        if blends and not material.blends:  # the user or Blender knows more than the file says
+            material = replace(material, colour=(*material.colour[:3], UNKNOWN))
         calls.append(
             DrawCall(
                 points=points[0, used],
                 triangles=triangles,
-                material=Material(colour=colour, roughness=_ROUGHNESS, blends=blends, is_fbx=True),
+                material=replace(material, blends=blends),
                 normals=normals[0, used],
-                maps={BASE_COLOUR: texture} if texture else {},
                 layer=None if mesh.layer is None else mesh.layer[mesh.face[own]],
                 node=node.index,
                 slot=slot,

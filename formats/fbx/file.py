@@ -38,7 +38,7 @@ class FbxFile(ModelFile):
         """Name the materials that are opaque all over, as Blender's importer names them."""
         materials = self._root.find(b"Objects").all(b"Material")
         names = blender_names(material.label for material in materials)
-        infos = map(self.model.materials.info, materials)
+        infos = map(self.model.material_reader.info, materials)
         return [name for name, info in zip(names, infos, strict=True) if info.hides]
 
     def warnings(self) -> list[str]:

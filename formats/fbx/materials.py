@@ -1,42 +1,50 @@
 """The colour and the alpha of FBX materials, with their images."""
 
-import os
+from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
 
-from ...picture.draw_calls import TextureMap
-from ...picture.textures import Texture
-from ...sorting.arrays import AnyArray, Floats, Int64s
-from ...sorting.opacity import UNKNOWN, Opacity, texture_factor, thinned
+from ...picture.materials import (
+    ANIMATED_ALPHA,
+    BASE_COLOUR,
+    OPACITY,
+    UNREADABLE_TEXTURE,
+    Material,
+    TextureMap,
+)
+from ...picture.textures import Image, Texture
+from ...sorting.arrays import AnyArray, Floats
+from ...sorting.opacity import UNKNOWN
 from ..atlas import Tile, enlarged
 from ..images import SUFFIXES, ImageStore
-from ..mesh_node import MaterialInfo
+from ..mesh_node import SlotInfo
 from .elements import Element, Scene
-from .material_properties import DIFFUSE, Shading, shading_of
+from .material_properties import DIFFUSE, TRANSPARENCY, Shading, shading_of
 from .polygons import Polygons
 from .texture_files import TextureFiles
 
 # A material has this property, whose value is a format version, once it has been made opaque.
 MADE_OPAQUE = b"transparency_sort_opaque"
 OWN_SHADER = "it has a shader of Maya's or 3ds Max's own"
+FADING = {*TRANSPARENCY, b"Opacity"}
+_ROUGHNESS = 0.7  # engines all make something else of FBX's shininess
 _GREY = 0.8, 0.8, 0.8
 _WITHOUT_ALPHA = ".jpg", ".jpeg"
 _WRAPS = "REPEAT", "REPEAT"
 
 
-class Materials:
-    """This reads the materials of a scene, and decodes each texture's alpha only once."""
+class MaterialReader:
+    """The materials of a scene. Each is read once, so this serves until the scene changes."""
 
     def __init__(self, scene: Scene, files: TextureFiles, images: ImageStore) -> None:
         self._scene = scene
         self._files = files
         self._images = images
         self._shadings: dict[Element, Shading] = {}
-        self._texels: dict[tuple[Path | None, ...], Floats | None] = {}
-        self._textures: dict[tuple[Element | None, Element | None], Texture] = {}
+        self._image = cache(self._read_image)
 
     def shading(self, material: Element) -> Shading:
         """Return its shading, without an opacity map that says nothing."""
@@ -51,19 +59,14 @@ class Materials:
 
     def _lacks_alpha(self, texture: Element) -> bool:
         """Say whether that is certain. Blender gives all packed images without a path one name."""
-        file = self._file(texture)
-        suffix = file.suffix.lower() if file else ""
-        if suffix in _WITHOUT_ALPHA:
-            return True
-        if suffix not in SUFFIXES or self._alpha(texture, None) is not None:
-            return False
-        return self._decoded(texture) is not None
+        suffix = self._suffix(texture)
+        return suffix in _WITHOUT_ALPHA or (suffix in SUFFIXES and self._image(texture).is_opaque)
 
-    def info(self, material: Element | None) -> MaterialInfo:
+    def info(self, material: Element | None) -> SlotInfo:
         if material is None:
-            return MaterialInfo(two_sided=True, bare=True, is_always_culled=True)
+            return SlotInfo(two_sided=True, bare=True, is_always_culled=True)
         blends = self._blends(material)
-        return MaterialInfo(
+        return SlotInfo(
             name=material.label,
             blends=blends,
             hides=not blends and self.shading(material).opacity >= 1,
@@ -76,106 +79,120 @@ class Materials:
         shading = self.shading(material)
         if shading.opacity_map or shading.has_transmission_map or 0 < shading.opacity < 1:
             return True
-        return MADE_OPAQUE not in material.properties and self._texels_of(shading) is not None
-
-    def opacity(self, material: Element | None, polygons: Polygons, corners: Int64s) -> Opacity:
-        if material is None or not self._blends(material):
-            return Opacity()
-        shading = self.shading(material)
-        texture = shading.opacity_map or shading.colour_map
-        texels = self._texels_of(shading)
-        uv = polygons.at_corners(polygons.geometry.find(b"LayerElementUV"), b"UV")
-        if texture is None or texels is None or uv is None:
-            return Opacity(shading.opacity if 0 < shading.opacity < 1 else UNKNOWN)
-        return Opacity(1.0, [texture_factor(texels, mapped(texture, uv), corners)])
+        colour = shading.colour_map
+        if not (colour and shading.uses_colour_alpha) or MADE_OPAQUE in material.properties:
+            return False
+        if self._suffix(colour) in _WITHOUT_ALPHA:
+            return False
+        return not (self._image(colour).is_opaque or self._image(colour).is_unreadable)
 
     def plain_colour(self, material: Element) -> Floats:
         known = self._scene.template(b"Material") | material.properties
         return np.nan_to_num(np.array(known.get(DIFFUSE, _GREY)[:3], float)).clip(0, 1)
 
-    def base_colour(
-        self, material: Element | None, blends: bool, uv: Floats | None
-    ) -> tuple[tuple[float, ...], TextureMap | None]:
-        """Return a material's RGBA factor for the picture, and its texture at these UVs.
-
-        It may be known to blend although the file does not say so.
-        """
+    def as_drawn(self, material: Element | None, polygons: Polygons) -> Material:
+        """Describe a material on a geometry, whose corners are its rows."""
+        plain = Material(colour=(*_GREY, 1.0), roughness=_ROUGHNESS, is_fbx=True)
         if material is None:
-            return (*_GREY, 1.0), None
+            return plain
         shading = self.shading(material)
         colour, opacity = shading.colour_map, shading.opacity_map
         alpha = shading.opacity if 0 < shading.opacity < 1 and not opacity else 1.0
-        if shading.has_transmission_map or (blends and not self._blends(material)):
-            alpha = UNKNOWN
-        factor = (*((1.0, 1.0, 1.0) if colour else self.plain_colour(material).tolist()), alpha)
-        if (first := opacity or colour) is None or uv is None:
-            return factor, None
-        return factor, TextureMap(self.combined(colour, opacity), mapped(first, uv).clip(-1e9, 1e9))
+        tint = (1.0, 1.0, 1.0) if colour else self.plain_colour(material).tolist()
+        maps = {}
+        if first := opacity or colour:
+            image = self.combined(colour, opacity, shading.uses_colour_alpha)
+            layer = polygons.geometry.find(b"LayerElementUV")
+            maps[BASE_COLOUR] = _map_of(first, image, polygons, layer)
+        alpha = UNKNOWN if shading.has_transmission_map else alpha
+        return replace(plain, colour=(*tint, alpha), maps=maps, blends=self._blends(material))
 
-    def combined(self, colour: Element | None, opacity: Element | None) -> Texture:
-        """Return one texture for a colour map and an opacity map. One of them may be missing."""
-        if (colour, opacity) not in self._textures:
-            first = opacity or colour
-            assert first
-            file = self._file(first)
-            decode = partial(self._bottom_up, colour, opacity) if self._is_there(first) else None
-            files = tuple(own and (self._file(own) or own.label) for own in (colour, opacity))
-            image = self._images.image(files, file.name if file else first.label, decode)
-            self._textures[colour, opacity] = Texture(image=image)
-        return self._textures[colour, opacity]
+    def in_every_way(self, material: Element | None, polygons: Polygons) -> Iterator[Material]:
+        """Yield a material as it is drawn, and then with all that some engine takes alpha from."""
+        yield (drawn := self.as_drawn(material, polygons))
+        if material is None or not drawn.blends:
+            return
+        shading = self.shading(material)
+        colour, opacity = shading.colour_map, shading.opacity_map
+        maps = {}
+        for use, entry, pair in (
+            (BASE_COLOUR, colour, (colour, None)),
+            (OPACITY, opacity, (None, opacity)),
+        ):
+            if entry is None:
+                continue
+            layer = uv_layer_of(polygons.geometry, entry)
+            maps[use] = _map_of(entry, self.combined(*pair), polygons, layer)
+            if any(entry.properties.get(b"Rotation", ())):
+                maps[use] = maps[use]._replace(doubt=UNREADABLE_TEXTURE)
+            elif self._scene.links_into(entry, b"AnimationCurveNode"):
+                maps[use] = maps[use]._replace(doubt=ANIMATED_ALPHA)
+        yield replace(
+            drawn,
+            colour=(*drawn.colour[:3], shading.opacity if 0 < shading.opacity < 1 else 1.0),
+            colours=polygons.at_corners(polygons.geometry.find(b"LayerElementColor"), b"Colors"),
+            maps=maps,
+            doubt=self._need_to_blend(material),
+        )
 
-    def _bottom_up(self, colour: Element | None, opacity: Element | None) -> AnyArray | None:
-        pixels = self.pixels(colour, opacity)
-        return None if pixels is None else pixels[::-1]
+    def _need_to_blend(self, material: Element) -> str:
+        if not self.shading(material).is_standard:
+            return OWN_SHADER
+        animations = self._scene.links_into(material, b"AnimationCurveNode")
+        if any(FADING.intersection(link.values[3:]) for link in animations):
+            return ANIMATED_ALPHA
+        is_layered = self._scene.links_into(material, b"LayeredTexture")
+        return "it has layered textures" if is_layered else ""
 
-    def pixels(self, colour: Element | None, opacity: Element | None) -> AnyArray | None:
-        """Make one RGBA image of the two, top row first. Return None if one cannot be read.
+    def combined(
+        self, colour: Element | None, opacity: Element | None, uses_colour_alpha: bool = True
+    ) -> Image:
+        """Return one image for a colour map and an opacity map. One of them may be missing."""
+        colours, opacities = (self._image(own) if own else None for own in (colour, opacity))
+        parts = [image for image in (opacities, colours) if image]
+        make = partial(_combined, colours, opacities, uses_colour_alpha)
+        key = colours, opacities, uses_colour_alpha
+        return self._images.made(key, parts[0].name, None if parts[0].is_unreadable else make)
 
-        An opacity map's alpha replaces the colour map's. Without alpha, its grey multiplies that.
-        """
-        colours, opacities = (self._decoded(own) if own else None for own in (colour, opacity))
-        if (colour and colours is None) or (opacity and opacities is None):
-            return None
-        if opacities is None:
-            return colours
-        if colours is None:
-            colours = np.full((1, 1, 4), 255, np.uint8)
-        size = np.maximum(colours.shape[:2], opacities.shape[:2])
-        pixels, opacities = (enlarged(Tile(own, _WRAPS), size) for own in (colours, opacities))
-        pixels = pixels.copy()
-        if opacities[..., 3].min() < 255:
-            pixels[..., 3] = opacities[..., 3]
-        else:
-            pixels[..., 3] = (pixels[..., 3].astype(np.uint16) * opacities[..., 1] + 127) // 255
-        return pixels
+    def _read_image(self, texture: Element) -> Image:
+        file = self._file(texture)
+        return self._images.of_file(file.name if file else texture.label, self._files.content(file))
+
+    def _suffix(self, texture: Element) -> str:
+        return file.suffix.lower() if (file := self._file(texture)) else ""
 
     def _file(self, texture: Element) -> Path | None:
         return self._files.of(next(iter(self._scene.parts(texture, b"Video")), texture))
 
-    def _is_there(self, texture: Element) -> bool:
-        file = self._file(texture)
-        return file in self._files.embedded or bool(file and os.path.isfile(file))
 
-    def _decoded(self, texture: Element) -> AnyArray | None:
-        data = self._files.content(self._file(texture))
-        return self._images.decode(data) if data else None
+def _combined(colour: Image | None, opacity: Image | None, uses_alpha: bool) -> AnyArray | None:
+    """Make one RGBA image of the two, bottom row first. Return None if one cannot be read.
 
-    def _texels_of(self, shading: Shading) -> Floats | None:
-        colour = shading.colour_map
-        file = self._file(colour) if colour else None
-        if not (file and shading.uses_colour_alpha) or file.suffix.lower() in _WITHOUT_ALPHA:
-            colour = None
-        return self._alpha(colour, shading.opacity_map)
+    An opacity map's alpha replaces the colour map's. Without alpha, its grey multiplies that.
+    """
+    white = np.full((1, 1, 4), 255, np.uint8)
+    colours, opacities = (own.pixels() if own else white for own in (colour, opacity))
+    if colours is None or opacities is None:
+        return None
+    if opacity is None and uses_alpha:
+        return colours[::-1]
+    size = np.maximum(colours.shape[:2], opacities.shape[:2])
+    pixels, opacities = (enlarged(Tile(own, _WRAPS), size) for own in (colours, opacities))
+    pixels = pixels.copy()
+    if opacity and not opacity.is_opaque:
+        pixels[..., 3] = opacities[..., 3]
+    elif uses_alpha:
+        pixels[..., 3] = (pixels[..., 3].astype(np.uint16) * opacities[..., 1] + 127) // 255
+    else:
+        pixels[..., 3] = opacities[..., 1]
+    return pixels[::-1]
 
-    def _alpha(self, colour: Element | None, opacity: Element | None) -> Floats | None:
-        """Return the alpha that they give. None if it cannot be read, or is 1 all over."""
-        key = tuple(self._file(own) if own else None for own in (colour, opacity))
-        if key not in self._texels:
-            pixels = self.pixels(colour, opacity)
-            self._texels[key] = None
-            if pixels is not None and pixels[..., 3].min() < 255:
-                self._texels[key] = thinned(pixels)[::-1, :, 3] / 255
-        return self._texels[key]
+
+def _map_of(entry: Element, image: Image, polygons: Polygons, layer: Element) -> TextureMap:
+    texture = Texture(image=image, wraps=wraps_of(entry))
+    if (uv := polygons.at_corners(layer, b"UV")) is None:
+        return TextureMap(texture, np.zeros((len(polygons.corner_point), 2)), UNREADABLE_TEXTURE)
+    return TextureMap(texture, mapped(entry, uv))
 
 
 def mapped(texture: Element, uv: Floats) -> Floats:

@@ -10,17 +10,17 @@ from pathlib import Path
 import numpy as np
 
 from ...picture.draw_calls import DrawCall
+from ...picture.materials import Material
 from ...picture.scene import Scenery
 from ...sorting.arrays import Floats, Int64s, Mask, int_range, inverse, run_heads
 from ...sorting.measuring.views import Eye
-from ...sorting.opacity import Opacity
 from ...sorting.work import SortError, Work
 from ..draw_list import DrawList
 from ..images import ImageStore
-from ..mesh_data import MeshData, to_world
+from ..mesh_data import MeshData
 from ..mesh_node import MeshNode
 from ..messages import SHARED_UNLIKE, normal_map_warning
-from ..model import FaceLayers, Model, PatchResult, SolidFaces
+from ..model import FaceLayers, Model, PatchResult
 from ..model_file import ExportInfo
 from ..names import blender_names
 from ..scenery import few_poses, read_scenery
@@ -29,7 +29,7 @@ from .draw_calls import draw_calls_of
 from .edits import solid
 from .edits.merge_materials import merge
 from .elements import Element, Scene, damaged
-from .materials import Materials
+from .materials import MaterialReader
 from .patch import patch_geometry
 from .placement import file_to_blender, world_matrix
 from .polygons import Polygons
@@ -64,7 +64,7 @@ class FbxModel(Model):
         self.scene = Scene(root)
         self._images = images
         self.texture_files = TextureFiles(self.scene, folder, images, searches=export is None)
-        self.materials = Materials(self.scene, self.texture_files, images)
+        self.material_reader = MaterialReader(self.scene, self.texture_files, images)
         self._layers: dict[int, Int64s] = {}  # by geometry; the file has no place for them
         self.commit()
 
@@ -83,7 +83,7 @@ class FbxModel(Model):
                 self.camera = Eye((x, y, z))
             if not (geometry := self._geometry(model)):
                 continue
-            materials = tuple(map(self.materials.info, self._materials(model)))
+            materials = tuple(map(self.material_reader.info, self._materials(model)))
             polygons = self._read(geometry)
             matrix = axes @ world_matrix(scene, model)
             slot = polygons.slots(len(materials))
@@ -152,7 +152,7 @@ class FbxModel(Model):
                     )
                 posed = mesh if points is None else replace(mesh, points=points)
                 owned = self._materials(model)
-                found.append(draw_calls_of(node, posed, polygons, owned, self.materials))
+                found.append(draw_calls_of(node, posed, polygons, owned, self.material_reader))
             return found
 
         scenery = yield from read_scenery(nodes, len(frames), read)
@@ -172,16 +172,14 @@ class FbxModel(Model):
             self._layers[polygons.geometry.values[0]] = layers.layer
         return fits
 
-    @_checked()
-    def opacity(self, node: MeshNode, slots: list[int]) -> dict[int, Opacity]:
-        polygons = self._polygons_of(node)
-        materials = self._materials(self.scene.objects[node.index])
-        corners, polygon = polygons.triangulation
-        slot = polygons.slots(len(materials))[polygon]
-        return {
-            number: self.materials.opacity(materials[number], polygons, corners[slot == number])
-            for number in slots
-        }
+    def materials(self, node: MeshNode, slot: int) -> Iterator[Material]:
+        with _checked():
+            polygons = self._polygons_of(node)
+            owned = self._materials(self.scene.objects[node.index])
+            users = self.scene.owners(polygons.geometry, b"Model")
+            doubt = SHARED_UNLIKE if any(self._materials(own) != owned for own in users) else ""
+            for material in self.material_reader.in_every_way(owned[slot], polygons):
+                yield replace(material, doubt=material.doubt or doubt)
 
     def give_own_mesh(self, nodes: list[MeshNode]) -> bool:
         geometry = self._polygons_of(nodes[0]).geometry
@@ -202,7 +200,7 @@ class FbxModel(Model):
         sides = {s: node.materials[s].two_sided for s in slots}
         old = self.scene.parts(model, b"Material")
         notes = merge(
-            self.scene, self.materials, self._polygons_of(node), model, sides, self.target
+            self.scene, self.material_reader, self._polygons_of(node), model, sides, self.target
         )
         for material in old:
             self.scene.remove_if_unused(material)
@@ -212,37 +210,7 @@ class FbxModel(Model):
     def _read_scene(self) -> None:
         self.scene = Scene(self.root)
         self.texture_files.read_embedded(self.scene)
-        self.materials = Materials(self.scene, self.texture_files, self._images)
-
-    @_checked()
-    def solid_faces(self, node: MeshNode, slots: list[int], pixel: float) -> SolidFaces:
-        polygons = self._polygons_of(node)
-        data = self.mesh_data(node)
-        owned = self._materials(self.scene.objects[node.index])
-        users = self.scene.owners(polygons.geometry, b"Model")
-        is_shared_unlike = any(self._materials(user) != owned for user in users)
-        points = to_world(data.points, data.matrix) / pixel
-        is_solid = np.zeros(len(data.face), bool)
-        obstacles = {}
-        for slot in slots:
-            if not ((material := owned[slot]) and self.materials.info(material).blends):
-                continue
-            own = data.slot[data.face] == slot
-            found = solid.solid_triangles_of(
-                self.scene,
-                self.materials,
-                material,
-                polygons,
-                data.corners[own],
-                points[data.triangles[own]],
-            )
-            if isinstance(found, str) or is_shared_unlike:
-                obstacles[slot] = found if isinstance(found, str) else SHARED_UNLIKE
-            else:
-                is_solid[own] = found
-        faces = polygons.sizes > 2
-        faces[data.face[~is_solid]] = False
-        return SolidFaces(faces=faces, obstacles=obstacles)
+        self.material_reader = MaterialReader(self.scene, self.texture_files, self._images)
 
     @_checked()
     def make_opaque(self, faces: list[tuple[MeshNode, Mask]]) -> list[str]:
@@ -271,7 +239,7 @@ class FbxModel(Model):
         patched.warnings = [
             normal_map_warning(material.label)
             for material in twinned
-            if material and self.materials.shading(material).has_normal_map
+            if material and self.material_reader.shading(material).has_normal_map
         ]
         if (old_slot != int_range(count)).any():
             patched.slot_order = [node.materials[slot].name for slot in old_slot]

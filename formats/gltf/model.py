@@ -6,17 +6,18 @@ from dataclasses import replace
 import numpy as np
 
 from ...picture.draw_calls import DrawCall
+from ...picture.materials import Material
 from ...picture.scene import Scenery
+from ...picture.solid import partly_solid
 from ...sorting.arrays import Floats, Int64s, Mask, int_range, transformed
 from ...sorting.measuring.views import Eye
-from ...sorting.opacity import Opacity
 from ...sorting.planning.view_orders import ViewOrders
 from ...sorting.surface import per_side
 from ...sorting.work import Work
 from ..draw_list import DrawList
-from ..mesh_data import MeshData, to_world
-from ..mesh_node import MaterialInfo, MeshNode
-from ..model import FaceLayers, JoinResult, Model, PatchResult, SolidFaces
+from ..mesh_data import MeshData
+from ..mesh_node import MeshNode, SlotInfo
+from ..model import FaceLayers, JoinResult, Model, PatchResult
 from ..model_file import ExportInfo
 from ..names import blender_names
 from ..restriction import Freedom
@@ -33,11 +34,10 @@ from .io import accessors, sizes
 from .io.document import Document
 from .io.primitives import Geometry, triangle_count
 from .io.storing import store_primitive
-from .materials.alpha import Alphas, blended_materials
 from .materials.copies import cull
-from .materials.properties import Opacities, normal_maps
-from .materials.slots import material_info
-from .materials.textures import Textures
+from .materials.properties import blended_materials, normal_maps
+from .materials.reading import MaterialReader
+from .materials.slots import slot_info
 from .patch import renumbering, view_orders
 from .patch.anchors import Skinning
 from .patch.mesh_patch import MeshPatch
@@ -59,8 +59,6 @@ class GltfModel(Model):
         self.axes = np.eye(4) if export and not export.y_up else nodes.Y_UP
         self.bone_moves = export.bone_moves if export else {}
         self.warnings: list[str] = []
-        self._opacities = Opacities(document)
-        self._textures = Textures(document)
         self._pruner = Pruner(document)
         self._merger = Merger(document)
         self._depth_passes = DepthPasses(document)
@@ -72,6 +70,7 @@ class GltfModel(Model):
 
     def _read_nodes(self) -> None:
         self._meshes: dict[int, Mesh] = {}
+        self.material_reader = MaterialReader(self.document)
         self._frames: list[tuple[list[Json], Floats]] | None = None
         entries = self.document.all("nodes")
         self.world = nodes.world_matrices(entries, self.parents)
@@ -104,12 +103,12 @@ class GltfModel(Model):
                 wanted[index] = node.get("name") or f"Node_{index}"
         return dict(zip(wanted, blender_names(wanted.values()), strict=True))
 
-    def _slots(self, mesh: Json) -> tuple[tuple[MaterialInfo, ...], tuple[int, ...]]:
+    def _slots(self, mesh: Json) -> tuple[tuple[SlotInfo, ...], tuple[int, ...]]:
         primitives = mesh["primitives"]
         document = self.document
         materials = tuple(
             replace(info, is_made_opaque=info.hides and info.origins in self._made_opaque)
-            for info in (material_info(document, primitive) for primitive in primitives)
+            for info in (slot_info(document, primitive) for primitive in primitives)
         )
         return materials, tuple(triangle_count(document, primitive) for primitive in primitives)
 
@@ -118,7 +117,7 @@ class GltfModel(Model):
         index: int,
         name: str,
         shown: bool,
-        materials: tuple[MaterialInfo, ...],
+        materials: tuple[SlotInfo, ...],
         counts: tuple[int, ...],
     ) -> MeshNode:
         node = self.document.json["nodes"][index]
@@ -216,7 +215,7 @@ class GltfModel(Model):
     ) -> Work[Scenery]:
         states = [] if poses == "rest" else few_poses(self._states(poses == "animation"))
         states = states or [(self.document.all("nodes"), self.world)]
-        reader = CallReader(self.document, self._textures, reads_glossiness)
+        reader = CallReader(self.document, self.material_reader, reads_glossiness)
 
         def read(mesh_node: MeshNode) -> list[list[DrawCall]]:
             mesh = self._entry(mesh_node)["mesh"]
@@ -297,10 +296,9 @@ class GltfModel(Model):
     def primitives(self, mesh_node: MeshNode) -> list[Json]:
         return self.document.json["meshes"][self._entry(mesh_node)["mesh"]]["primitives"]
 
-    def opacity(self, mesh_node: MeshNode, slots: list[int]) -> dict[int, Opacity]:
-        geometries = self.mesh(mesh_node).slots
-        primitives = self.primitives(mesh_node)
-        return {slot: self._opacities.of(primitives[slot], geometries[slot]) for slot in slots}
+    def materials(self, mesh_node: MeshNode, slot: int) -> Iterator[Material]:
+        geometry = self.mesh(mesh_node).slots[slot]
+        return self.material_reader.in_every_way(self.primitives(mesh_node)[slot], geometry)
 
     def give_own_mesh(self, mesh_nodes: list[MeshNode]) -> bool:
         first = mesh_nodes[0]
@@ -334,7 +332,7 @@ class GltfModel(Model):
         patched = PatchResult(split_vertices=split_vertices)
         if [slot for slot, _ in made] != slots:
             patched.slot_order = [
-                material_info(self.document, primitive).name for primitive in primitives
+                slot_info(self.document, primitive).name for primitive in primitives
             ]
         if draw_list.view_orders:
             header = {"joint": skinning.main_joint} if skinning else {}
@@ -377,23 +375,6 @@ class GltfModel(Model):
             primitives, {slot: geometries[slot] for slot in slots}, self.target
         )
 
-    def solid_faces(self, mesh_node: MeshNode, slots: list[int], pixel: float) -> SolidFaces:
-        data = self.mesh_data(mesh_node)
-        mesh = self.mesh(mesh_node)
-        primitives = self.primitives(mesh_node)
-        alphas = Alphas(self.document, self._textures)
-        points = to_world(data.points, data.matrix) / pixel
-        found = SolidFaces(faces=np.zeros(len(data.slot), bool))
-        for slot in (slot for slot in slots if blended_materials(self.document, primitives[slot])):
-            own = data.slot == slot
-            corners = points[data.triangles[own]]
-            is_solid = alphas.solid_triangles(primitives[slot], mesh.slots[slot], corners)
-            if isinstance(is_solid, str):
-                found.obstacles[slot] = is_solid
-            else:
-                found.faces[own] = is_solid
-        return found
-
     def make_opaque(self, faces: list[tuple[MeshNode, Mask]]) -> list[str]:
         made = []
         for mesh_node, is_solid in faces:
@@ -409,10 +390,9 @@ class GltfModel(Model):
 
     def depth_pass_obstacle(self, mesh_node: MeshNode, slot: int) -> str | None:
         primitives = self.primitives(mesh_node)
-        alphas = Alphas(self.document, self._textures)
-        geometry = self.mesh(mesh_node).slots[slot]
-        blended = blended_materials(self.document, primitives[slot])
-        if not any(alphas.may_be_solid(index, geometry) for index in blended):
+        corners = self.mesh(mesh_node).slots[slot].triangles
+        blended = (material for material in self.materials(mesh_node, slot) if material.blends)
+        if not any(partly_solid(material, corners).any() for material in blended):
             return "it is nowhere solid"
         return self._depth_passes.obstacle(primitives, slot)
 

@@ -259,7 +259,7 @@ def _is_texture_bind(bind: Json) -> bool:
     return "type" not in bind  # in VRM 1, only the binds of colours have a type
 
 
-def stop_blending(root: Json, material: int, cutoff: float | None) -> None:
+def stop_toon_blending(root: Json, material: int, cutoff: float | None) -> None:
     """Make a toon material opaque or, with a cutoff, masked."""
     toon = extension(root["materials"][material], _MTOON)
     toon.pop("transparentWithZWrite", None)

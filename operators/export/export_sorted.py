@@ -7,7 +7,7 @@ from typing import Any
 
 import bpy
 
-from ...formats.mesh_node import MaterialInfo
+from ...formats.mesh_node import SlotInfo
 from ...formats.messages import missing_texture_warning
 from ...formats.model_file import ExportInfo
 from ...formats.registry import FBX, GLB, Format, format_of
@@ -152,8 +152,8 @@ def _nodes_make_instances(context: bpy.types.Context) -> bool:
     )
 
 
-def _material_info(material: bpy.types.Material, blending: Blending) -> MaterialInfo:
-    return MaterialInfo(
+def _material_info(material: bpy.types.Material, blending: Blending) -> SlotInfo:
+    return SlotInfo(
         name=material.name,
         blends=blending in Blending.SORTED,
         hides=blending == Blending.OPAQUE,

@@ -13,14 +13,15 @@ from ...pipeline.options import Options
 from ...pipeline.plan_cache import plan_cache_key
 from ...pipeline.report.outcome import ALL_FACES_WARNING, has_backs_warning
 from ...sorting.arrays import AnyArray, Floats, Int64s, Mask, value_where
+from ...sorting.opacity import with_opacity
 from ...sorting.settings import Settings
 from ...sorting.surface import Surface, check_size
 from ...sorting.topology import modelled_backs
-from ...sorting.work import SortError
+from ...sorting.work import SortError, run_to_end
 from ..materials import slots
-from ..materials.alpha import with_real_alpha
 from ..materials.blending import Blending, blending_of
 from ..materials.culled_copies import is_double_sided
+from ..materials.reading import MaterialReader
 from ..materials.slots import Materials, blended_slots, materials_of
 from ..mesh import bulk, stored
 from ..mesh.repeats import detach_repeats
@@ -92,7 +93,14 @@ def prepare(context: bpy.types.Context, subject: Subject, options: Options) -> P
             warnings.append(has_backs_warning(int(np.count_nonzero(backed))))
         opaque = _opaque(faces)
         if options.uses_real_alpha:
-            surface = with_real_alpha(mesh, surface, mapping.corners, faces.materials)
+            reader = MaterialReader()
+            by_slot = {
+                s: run_to_end(reader.as_drawn(faces.materials[s], mesh)).opacity(
+                    data.corners[data.slot[data.face] == s]
+                )
+                for s in surface.slots.tolist()
+            }
+            surface = with_opacity(surface, by_slot, mapping.corners)
             look_up = partial(occluder_triangles, context)
             occluders = gather_occluders(subject.name, data, opaque, options, look_up)
             surface = replace(surface, occluders=occluders)

@@ -5,7 +5,7 @@ from enum import Flag, auto
 import bpy
 
 from .gltf_verdict import alpha_mode
-from .nodes import Socket, shaders_in, surface_shader
+from .nodes import Socket, as_product, shaders_in, surface_shader
 
 
 class Blending(Flag):
@@ -76,3 +76,14 @@ def _is_clipped(alpha: Socket) -> bool:
     if alpha.is_node("MATH", "SUBTRACT") and alpha.input(0).constant() == 1:
         alpha = alpha.input(1)
     return alpha.is_node("MATH", "ROUND", "GREATER_THAN", "LESS_THAN")
+
+
+def transmission_of(material: bpy.types.Material) -> float:
+    """Return the most light that its Principled BSDF can let through, from 0 to 1."""
+    shader = surface_shader(material)
+    parts = (
+        (part for part in shaders_in(shader) if part.is_node("BSDF_PRINCIPLED")) if shader else ()
+    )
+    return max(
+        (as_product(part.input("Transmission Weight")).constant for part in parts), default=0.0
+    )

@@ -1,6 +1,7 @@
 """Follow links in a material's nodes, through reroutes, muted nodes and groups."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import bpy
 
@@ -82,3 +83,19 @@ def shaders_in(shader: Socket) -> list[Socket]:
     if shader.is_node("ADD_SHADER"):
         return [shader, *shaders_in(shader.input(0)), *shaders_in(shader.input(1))]
     return [shader]
+
+
+class Product(NamedTuple):
+    """A constant times the outputs of some nodes."""
+
+    constant: float
+    terms: list[Socket]
+
+
+def as_product(source: Socket) -> Product:
+    if (constant := source.constant()) is not None:
+        return Product(constant, [])
+    if source.is_node("MATH", "MULTIPLY"):
+        first, second = (as_product(source.input(k)) for k in (0, 1))
+        return Product(first.constant * second.constant, first.terms + second.terms)
+    return Product(1.0, [source])

@@ -146,7 +146,12 @@ def _read(asset: Asset, record: ObjectRecord) -> _Source:
     elif not options.for_one_eye:
         surface = _with_twinnable_backs(asset, record, surface, source)
     if options.uses_real_alpha:
-        surface = with_opacity(surface, asset.model.opacity(node, slots), mapping.corners)
+        slot_of = mesh.slot[mesh.face]
+        by_slot = {
+            slot: next(asset.model.materials(node, slot)).opacity(mesh.corners[slot_of == slot])
+            for slot in slots
+        }
+        surface = with_opacity(surface, by_slot, mapping.corners)
         hiding = [k for k, material in enumerate(node.materials) if material.hides]
         opaque = one_of(mesh.slot, set(hiding) - set(slots))
         occluders = gather_occluders(node.name, mesh, opaque, options, asset.occluders.__getitem__)

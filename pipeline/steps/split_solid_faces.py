@@ -4,11 +4,13 @@ from collections import defaultdict
 
 import numpy as np
 
-from ...formats.mesh_data import to_world
+from ...formats.mesh_data import MeshData, to_world
 from ...formats.names import source_name
 from ...picture.cameras import PIXELS
 from ...picture.draw_calls import box_of
-from ...sorting.arrays import Floats, lengths
+from ...picture.materials import Material
+from ...picture.solid import solid_in_all
+from ...sorting.arrays import Floats, Mask, lengths
 from ...sorting.work import SortError, Work
 from ..asset import Asset
 from ..records import ObjectRecord
@@ -35,13 +37,12 @@ def split_solid_faces(asset: Asset) -> Work[None]:
         if not slots:
             continue
         with prefix_errors(node.name):
-            if asset.model.mesh_data(node).has_layers:
-                obstacles |= {node.materials[slot].name: HAS_LAYERS for slot in slots}
-                continue
-            found = asset.model.solid_faces(node, slots, sizes.pixel(record))
-        obstacles |= {node.materials[slot].name: why for slot, why in found.obstacles.items()}
-        if count := int(np.count_nonzero(found.faces)):
-            faces.append((node, found.faces))
+            materials = {slot: list(asset.model.materials(node, slot)) for slot in slots}
+            mesh = asset.model.mesh_data(node)
+            is_solid, reasons = yield from solid_faces(mesh, materials, sizes.pixel(record))
+        obstacles |= {node.materials[slot].name: why for slot, why in reasons.items()}
+        if count := int(np.count_nonzero(is_solid)):
+            faces.append((node, is_solid))
             for user in records:
                 user.input_surface = asset.as_drawn(user)
                 user.report.solid_faces = count
@@ -53,6 +54,29 @@ def split_solid_faces(asset: Asset) -> Work[None]:
         asset.outcome.notes += asset.model.make_opaque(faces)
         asset.note_remedy("solid")
         asset.commit()
+
+
+def solid_faces(
+    mesh: MeshData, materials: dict[int, list[Material]], pixel: float
+) -> Work[tuple[Mask, dict[int, str]]]:
+    """Find the solid faces, from close up to where a pixel is this wide.
+
+    `materials` has all the ways to draw some slots. Also say by slot why that cannot be told.
+    """
+    points = to_world(mesh.points, mesh.matrix) / pixel
+    is_solid = np.zeros(len(mesh.face), bool)
+    reasons = {}
+    for slot, ways in materials.items():
+        own = mesh.slot[mesh.face] == slot
+        blended = [material for material in ways if material.blends]
+        test = solid_in_all(blended, mesh.corners[own], points[mesh.triangles[own]])
+        if isinstance(found := HAS_LAYERS if mesh.has_layers else (yield from test), str):
+            reasons[slot] = found
+        else:
+            is_solid[own] = found
+    faces = np.bincount(mesh.face, minlength=len(mesh.slot)) > 0
+    faces[mesh.face[~is_solid]] = False
+    return faces, reasons
 
 
 class _Sizes:

@@ -8,8 +8,9 @@ import pytest
 import shapes
 from transparency_sort.engines import BABYLON, GODOT, THREE
 from transparency_sort.picture.cameras import cameras_round
-from transparency_sort.picture.draw_calls import BASE_COLOUR, DrawCall, Material, TextureMap, box_of
+from transparency_sort.picture.draw_calls import DrawCall, box_of
 from transparency_sort.picture.figures import Reference, Shot
+from transparency_sort.picture.materials import BASE_COLOUR, Material, TextureMap
 from transparency_sort.picture.scene import Scene, framing
 from transparency_sort.picture.textures import Footprints, Image, Texture
 from transparency_sort.picture.view import NOTICEABLE, View
@@ -24,11 +25,11 @@ SIZE = 24
 def call(shape, colour=RED, node=0, texture=None, **material):
     points, triangles = shapes.triangulated(shape)
     material = {"unlit": True, "blends": True, "two_sided": True, **material}
+    maps = {BASE_COLOUR: TextureMap(texture, points[:, :2] / 2 + 0.5)} if texture else {}
     return DrawCall(
         points=points,
         triangles=triangles,
-        material=Material(colour=tuple(colour), **material),
-        maps={BASE_COLOUR: TextureMap(texture, points[:, :2] / 2 + 0.5)} if texture else {},
+        material=Material(colour=tuple(colour), maps=maps, **material),
         node=node,
         box=box_of(points),
     )

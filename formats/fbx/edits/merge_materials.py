@@ -12,10 +12,11 @@ import numpy as np
 
 from ....engines import Target
 from ....picture.colour import to_linear
+from ....picture.materials import UNREADABLE_TEXTURE
 from ....sorting.arrays import Floats, int_range
 from ... import atlas
 from ...atlas import Layout, Tile
-from ...messages import SHARED_UNLIKE, UNREADABLE_TEXTURE, merge_notes
+from ...messages import SHARED_UNLIKE, merge_notes
 from ..elements import Element, Scene
 from ..material_properties import (
     COLOUR_MAPS,
@@ -24,7 +25,7 @@ from ..material_properties import (
     TRANSPARENCY,
     clear_transparency,
 )
-from ..materials import OWN_SHADER, Materials, mapped, uv_layer_of, wraps_of
+from ..materials import OWN_SHADER, MaterialReader, mapped, uv_layer_of, wraps_of
 from ..polygons import Polygons
 
 # What the texture stands for.
@@ -52,7 +53,7 @@ class _Part:
 
 def merge(
     scene: Scene,
-    materials: Materials,
+    materials: MaterialReader,
     polygons: Polygons,
     model: Element,
     slots: dict[int, bool],
@@ -102,7 +103,7 @@ def merge(
     return merge_notes(groups, reasons)
 
 
-def _obstacle(scene: Scene, materials: Materials, geometry: Element, material: Element) -> str:
+def _obstacle(scene: Scene, materials: MaterialReader, geometry: Element, material: Element) -> str:
     """Say why an atlas cannot stand for a material. Empty if it can."""
     shading = materials.shading(material)
     textures = [own for own in (shading.colour_map, shading.opacity_map) if own]
@@ -124,19 +125,22 @@ def _obstacle(scene: Scene, materials: Materials, geometry: Element, material: E
     return ""
 
 
-def _read(materials: Materials, slot: int, material: Element, uv: Floats | None) -> _Part | str:
+def _read(
+    materials: MaterialReader, slot: int, material: Element, uv: Floats | None
+) -> _Part | str:
     """Read a material's colour and alpha into one tile, or return why it must stay apart."""
     shading = materials.shading(material)
     colour, opacity = shading.colour_map, shading.opacity_map
     textures = [own for own in (colour, opacity) if own]
     tile, within = Tile.plain((1, 1, 1, 1)), None
     if textures:
-        if (pixels := materials.pixels(colour, opacity)) is None or uv is None:
+        pixels = materials.combined(colour, opacity, shading.uses_colour_alpha).pixels()
+        if pixels is None or uv is None:
             return UNREADABLE_TEXTURE
         places = [mapped(texture, uv) for texture in textures]
         if not np.array_equal(places[0], places[-1]):
             return "its textures lie in different places"
-        tile = Tile(pixels, wraps_of(textures[0]))
+        tile = Tile(pixels[::-1], wraps_of(textures[0]))
         if (within := atlas.in_one_square(places[0] * [1, -1] + [0, 1], tile.wraps)) is None:
             return "its texture is tiled"
     alpha = 1 if opacity else shading.opacity or 1

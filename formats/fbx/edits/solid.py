@@ -1,62 +1,19 @@
-"""Find the solid polygons of blended FBX materials, and give them opaque materials."""
+"""Give the solid polygons of blended FBX materials opaque materials."""
 
 from collections import defaultdict
 from copy import deepcopy
-from dataclasses import replace
 
 import numpy as np
 
-from ....picture.solid import SOLID, is_all_solid, solid_triangles
-from ....sorting.arrays import Floats, Int64s, Mask
-from ...messages import ANIMATED_ALPHA, UNREADABLE_TEXTURE, solid_note
+from ....sorting.arrays import Mask
+from ...messages import solid_note
 from ...names import SOLID_SUFFIX
 from ..elements import Element, Scene
-from ..material_properties import TRANSPARENCY, clear_transparency
-from ..materials import MADE_OPAQUE, OWN_SHADER, Materials, mapped, uv_layer_of, wraps_of
+from ..material_properties import clear_transparency
+from ..materials import FADING, MADE_OPAQUE
 from ..polygons import Polygons
 
-_FADING = {*TRANSPARENCY, b"Opacity"}
 _FORMAT = 1
-
-
-def solid_triangles_of(
-    scene: Scene,
-    materials: Materials,
-    material: Element,
-    polygons: Polygons,
-    corners: Int64s,
-    points: Floats,
-) -> Mask | str:
-    """Test (n, 3) corners, or say why none can be trusted.
-
-    `points` is (n, 3, 3), in pixels of the furthest view.
-    """
-    shading = materials.shading(material)
-    if 0 < shading.opacity < SOLID:
-        return np.zeros(len(corners), bool)
-    if not shading.is_standard:
-        return OWN_SHADER
-    if any(_uses(link) & _FADING for link in scene.links_into(material, b"AnimationCurveNode")):
-        return ANIMATED_ALPHA
-    if scene.links_into(material, b"LayeredTexture"):
-        return "it has layered textures"
-    is_solid = np.ones(len(corners), bool)
-    for layer in polygons.geometry.all(b"LayerElementColor")[:1]:
-        if (colours := polygons.at_corners(layer, b"Colors")) is not None:
-            is_solid &= (colours[corners, 3] >= SOLID).all(axis=1)
-    colour, alpha = shading.colour_map, shading.opacity_map
-    # Engines differ in which of the two textures they take the alpha from.
-    for entry, pair in (colour, (colour, None)), (alpha, (None, alpha)):
-        if entry is None or is_all_solid((texture := materials.combined(*pair)).image):
-            continue
-        uv = polygons.at_corners(uv_layer_of(polygons.geometry, entry), b"UV")
-        if texture.image.is_unreadable or uv is None or any(entry.properties.get(b"Rotation", ())):
-            return UNREADABLE_TEXTURE
-        if scene.links_into(entry, b"AnimationCurveNode"):
-            return ANIMATED_ALPHA
-        uv = mapped(entry, uv)[corners]
-        is_solid &= solid_triangles(replace(texture, wraps=wraps_of(entry)), uv, points)
-    return is_solid
 
 
 def _uses(link: Element) -> set[bytes]:
@@ -128,7 +85,7 @@ def _copy(scene: Scene, source: Element, name: str | None = None) -> Element:
 def _stop_blending(scene: Scene, material: Element) -> None:
     links = scene.root.find(b"Connections").children
     links[:] = [
-        link for link in links if link.values[2] != material.values[0] or not _uses(link) & _FADING
+        link for link in links if link.values[2] != material.values[0] or not _uses(link) & FADING
     ]
     clear_transparency(material)
     entries = material.find(b"Properties70").children

@@ -18,9 +18,9 @@ from .. import vrm
 from ..io.document import Document
 from ..io.primitives import Geometry, material_holders, material_of, read_geometry
 from ..io.storing import reindexed
-from ..materials.alpha import blended_materials, is_blended, obstacle, stop_blending
-from ..materials.copies import copy_material, is_animated
-from ..materials.properties import material_name
+from ..materials.copies import copy_material, is_animated, stop_blending
+from ..materials.properties import blended_materials, is_blended, material_name
+from ..materials.reading import need_to_blend
 from ..patch.pruning import prune_materials
 from ..patch.vertices import DIRECTIONS
 from ..schema import DRACO, VIEW_ORDERS, Json, extension
@@ -85,7 +85,7 @@ class DepthPasses:
         for index in blended_materials(self._document, own):
             if vrm.writes_depth(self._document.json, index):
                 return "it writes depth by itself"
-            if reason := obstacle(self._document, index):
+            if reason := need_to_blend(self._document.json["materials"][index]):
                 return reason
         return None
 

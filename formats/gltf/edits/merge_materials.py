@@ -8,11 +8,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ....engines import Target
+from ....picture.materials import UNREADABLE_TEXTURE
 from ....sorting.arrays import Floats, int_range, starts_of
 from ... import atlas
 from ...atlas import Layout, Tile
 from ...barycentric_map import BarycentricMap
-from ...messages import UNREADABLE_TEXTURE, merge_notes
+from ...messages import merge_notes
 from .. import vrm
 from ..extensions.known import on, unknown_in_material
 from ..io.accessors import Stream
@@ -20,15 +21,9 @@ from ..io.document import Document
 from ..io.primitives import Geometry, Key, material_holders, material_of
 from ..io.storing import store_primitive
 from ..materials.copies import copy_material, is_animated
-from ..materials.properties import (
-    normal_maps,
-    pixels_of,
-    sampler_of,
-    texture_coordinates,
-    texture_infos,
-    wraps_of,
-)
+from ..materials.properties import normal_maps, texture_coordinates, texture_infos
 from ..materials.slots import twin_obstacle
+from ..materials.textures import textures_of
 from ..patch.pruning import prune_materials
 from ..patch.tangents import NORMAL, TANGENT, with_tangents
 from ..patch.vertices import new_vertices
@@ -45,7 +40,6 @@ _MAPS = {
     "emissiveTexture": (1, 1, 1, 1),
 }
 _PBR_MAPS = "baseColorTexture", "metallicRoughnessTexture"
-_NEAREST = 9728
 
 
 def _holder(material: Json, name: str) -> Json:
@@ -200,16 +194,17 @@ class Merger:
         if len(list(texture_infos(part.material))) > len(part.maps):
             return "an extension gives it textures of other kinds"
         for name, info in part.maps.items():
-            wraps = wraps_of(self.document, info["index"])
+            texture = textures_of(self.document, info["index"])[0]
+            wraps = texture.wraps
             uv = texture_coordinates(part.geometry, info)
             uv = None if uv is None else atlas.in_one_square(uv, wraps)
             if uv is None:
                 return "its texture is tiled"
             if part.uv is not None and not np.array_equal(uv, part.uv):
                 return "its textures have different UVs"
-            if sampler_of(self.document, info["index"]).get("magFilter") == _NEAREST:
+            if not texture.smooth_when_enlarged:
                 return "its texture is not filtered"
-            if (pixels := pixels_of(self.document, info["index"])) is None:
+            if texture.preferred_image or (pixels := texture.image.pixels()) is None:
                 return UNREADABLE_TEXTURE
             part.tiles[name] = Tile(pixels, wraps)
             part.uv = uv

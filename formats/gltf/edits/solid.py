@@ -9,9 +9,8 @@ from ..io import draco_storing
 from ..io.document import Document
 from ..io.primitives import Geometry, read_geometry
 from ..io.storing import reindexed, store_primitive
-from ..materials.alpha import is_blended, stop_blending
-from ..materials.copies import own_materials
-from ..materials.properties import material_name
+from ..materials.copies import own_materials, stop_blending
+from ..materials.properties import is_blended, material_name
 from ..schema import DRACO, Json, extension
 
 

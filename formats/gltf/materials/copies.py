@@ -85,3 +85,13 @@ def cull(document: Document, primitives: list[Json]) -> list[str]:
 
 def _is_double_sided(material: Json) -> bool:
     return material.get("doubleSided", False)
+
+
+def stop_blending(document: Document, index: int, cutoff: float | None = None) -> None:
+    """Make a material opaque or, with a cutoff, masked."""
+    material = document.json["materials"][index]
+    material["alphaMode"] = "OPAQUE" if cutoff is None else "MASK"
+    material.pop("alphaCutoff", None)
+    if cutoff is not None:
+        material["alphaCutoff"] = cutoff
+    vrm.stop_toon_blending(document.json, index, cutoff)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...mesh_node import MaterialInfo
+from ...mesh_node import SlotInfo
 from .. import vrm
 from ..extensions import restrictions
 from ..extensions.known import LEVELS_OF_DETAIL, on
@@ -11,17 +11,8 @@ from ..io.primitives import material_holders, material_of
 from ..scene import motion
 from ..schema import TEXTURE_TRANSFORM, Json, extension
 from .copies import channels_of
-from .properties import (
-    has_volume,
-    image_data,
-    material_name,
-    normal_maps,
-    pixels_of,
-    sources_of,
-    transmission_of,
-    transmits,
-    uv_layer,
-)
+from .properties import has_volume, material_name, normal_maps, transmission_of, transmits, uv_layer
+from .textures import image_data, sources_of, textures_of
 
 # Avatar tools give every material a tiny flat normal map. A larger image is not even decoded.
 _MOST_BYTES_OF_A_FLAT_MAP = 100_000
@@ -73,8 +64,7 @@ def _is_flat(document: Document, texture: int) -> bool:
     sizes = (len(image_data(document, source) or b"") for source in sources_of(document, texture))
     if max(sizes, default=0) > _MOST_BYTES_OF_A_FLAT_MAP:
         return False
-    pixels = pixels_of(document, texture)
-    if pixels is None:
+    if (pixels := textures_of(document, texture)[0].image.pixels()) is None:
         return False
     return bool(np.abs(pixels[..., :2] - 127.5).max() <= _MOST_TILT_OF_A_FLAT_MAP)
 
@@ -98,12 +88,12 @@ def _animation_turns_normal_map(document: Document, material: int) -> bool:
 _TRANSMISSION_PASS = -100_000  # before any toon material's
 
 
-def material_info(document: Document, primitive: Json) -> MaterialInfo:
+def slot_info(document: Document, primitive: Json) -> SlotInfo:
     """Describe a primitive's material, taking its variants into account."""
     materials = [material_of(document, holder) for holder in material_holders(primitive)]
     modes = {material.get("alphaMode", "OPAQUE") for material in materials}
     bare = "material" not in primitive
-    return MaterialInfo(
+    return SlotInfo(
         name="" if bare else material_name(document, primitive["material"]),
         blends="BLEND" in modes,
         hides=modes == {"OPAQUE"},

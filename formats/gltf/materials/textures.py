@@ -1,54 +1,71 @@
-"""Read a glTF file's textures for the picture."""
+"""A glTF file's textures, with their samplers and images."""
 
-from functools import partial
+import os
+from dataclasses import replace
 
 from ....picture.textures import Image, Texture
 from ...images import is_readable
 from ..io.document import Document
-from .properties import image_data, sampler_of, sources_of, wraps_of
+from ..io.reader import data_of
+from ..schema import Json
 
 _NEAREST, _LINEAR = 9728, 9729
 _NEAREST_IN_ONE_LEVEL, _LINEAR_IN_ONE_LEVEL, _NEAREST_IN_TWO_LEVELS = 9984, 9985, 9986
+_WRAPS = {33071: "EXTEND", 33648: "MIRROR"}
 
 
-class Textures:
-    """This hands out each image once, also where a change has given it another number."""
+def textures_of(document: Document, index: int) -> list[Texture]:
+    """Return a texture once for each image that it offers.
 
-    def __init__(self, document: Document) -> None:
-        self._document = document
-        self._textures: dict[int, Texture] = {}
+    The first is the one to draw. Engines prefer an extension's image, such as a WebP, to the
+    fallback, which may lack its alpha.
+    """
+    sampler = texture_sampler(document, index)
+    reducing = sampler.get("minFilter")
+    across, down = (_WRAPS.get(sampler.get(f"wrap{axis}", 0), "REPEAT") for axis in "ST")
+    images = [_image(document, source) for source in sources_of(document, index)]
+    images = images or [document.codecs.images.of_file(f"Texture_{index}", None)]
+    shown = next((image for image in images if not image.is_unreadable), images[0])
+    first = Texture(
+        image=shown,
+        preferred_image=None if shown is images[0] else images[0],
+        wraps=(across, down),
+        smooth_when_enlarged=sampler.get("magFilter") != _NEAREST,
+        smooth_when_reduced=reducing
+        not in (_NEAREST, _NEAREST_IN_ONE_LEVEL, _NEAREST_IN_TWO_LEVELS),
+        has_mipmaps=reducing not in (_NEAREST, _LINEAR),
+        blends_mipmaps=reducing not in (_NEAREST_IN_ONE_LEVEL, _LINEAR_IN_ONE_LEVEL),
+    )
+    return [first, *(replace(first, image=image) for image in images if image is not shown)]
 
-    def forget_numbers(self) -> None:
-        self._textures.clear()
 
-    def texture(self, index: int) -> Texture:
-        if index not in self._textures:
-            sampler = sampler_of(self._document, index)
-            reducing = sampler.get("minFilter")
-            self._textures[index] = Texture(
-                image=self._image(index),
-                wraps=wraps_of(self._document, index),
-                smooth_when_enlarged=sampler.get("magFilter") != _NEAREST,
-                smooth_when_reduced=reducing
-                not in (_NEAREST, _NEAREST_IN_ONE_LEVEL, _NEAREST_IN_TWO_LEVELS),
-                has_mipmaps=reducing not in (_NEAREST, _LINEAR),
-                blends_mipmaps=reducing not in (_NEAREST_IN_ONE_LEVEL, _LINEAR_IN_ONE_LEVEL),
-            )
-        return self._textures[index]
+def sources_of(document: Document, texture: int) -> list[int]:
+    """List the images that a texture offers: those of its extensions, and then its own."""
+    entry = document.json["textures"][texture]
+    holders = *entry.get("extensions", {}).values(), entry
+    return [holder["source"] for holder in holders if "source" in holder]
 
-    def _image(self, texture: int) -> Image:
-        """Return the first of the texture's images that is of a kind that can be read."""
-        document = self._document
-        images = document.codecs.images
-        name = f"Texture_{texture}"
-        for source in sources_of(document, texture):
-            name = self._name(source)
-            if (data := image_data(document, source)) and is_readable(data):
-                return images.image(data, name, partial(images.decode, data))
-        return images.image(name, name, None)
 
-    def _name(self, image: int) -> str:
-        entry = self._document.json["images"][image]
-        uri = entry.get("uri", "")
-        name = entry.get("name") or ("" if uri.startswith("data:") else uri)
-        return str(name or f"Image_{image}")[:200]
+def _image(document: Document, index: int) -> Image:
+    entry = document.json["images"][index]
+    uri = entry.get("uri", "")
+    name = entry.get("name") or ("" if uri.startswith("data:") else uri) or f"Image_{index}"
+    data = image_data(document, index)
+    return document.codecs.images.of_file(
+        str(name)[:200], data if data and is_readable(data) else None
+    )
+
+
+def image_data(document: Document, index: int) -> bytes | None:
+    image = document.json["images"][index]
+    file = document.image_files.get(index)
+    if file:
+        return file.read_bytes() if os.path.isfile(file) else None
+    if "bufferView" in image:
+        return bytes(document.data(image["bufferView"]))
+    return data_of(image["uri"]) if image.get("uri", "").startswith("data:") else None
+
+
+def texture_sampler(document: Document, texture: int) -> Json:
+    entry = document.json["textures"][texture]
+    return document.json["samplers"][entry["sampler"]] if "sampler" in entry else {}
