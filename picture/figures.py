@@ -11,8 +11,9 @@ from ..engines import Engine
 from ..sorting.arrays import Floats
 from ..sorting.work import Phases, Work, map_parallel, without_progress
 from .cameras import PIXELS, Camera
+from .ray_layers import unculled
 from .scene import Scene
-from .view import GLARING, NOTICEABLE, Allowance, Errors, View
+from .view import ANY_CHANGE, GLARING, NOTICEABLE, Allowance, Change, Errors, View
 
 # The worst spot is one square of a grid with this many a side.
 TILES = 24
@@ -30,7 +31,7 @@ _CLOSER_LOOKS = 6
 # At most this share of the pixels is judged without its true background.
 _ROUGHLY_JUDGED = 0.004
 # A rise of the visible error by less than this, in points, cannot be seen.
-LEAST_RISE = 0.05
+_LEAST_RISE = 0.05
 _WORTH_THREADS = 2_000  # triangles; with fewer, the time goes in the interpreter
 _PHASES = Phases(rasterize=1, shade=2)
 
@@ -40,10 +41,15 @@ class Shot(NamedTuple):
 
     camera: Camera
     scenes: Sequence[Scene]
+    change: Change = ANY_CHANGE
+
+    def on_tile(self, tile: int, tiles: int) -> "Shot":
+        return self._replace(camera=self.camera.on_tile(tile, tiles))
 
     def views(self, size: int) -> list[View]:
         original = View(self.scenes[0], self.camera, size)
-        return [original, *(View(scene, self.camera, size, original) for scene in self.scenes[1:])]
+        results = (View(own, self.camera, size, original, self.change) for own in self.scenes[1:])
+        return [original, *results]
 
 
 @dataclass(kw_only=True)
@@ -67,11 +73,11 @@ class PictureFigures:
         """Return the percentage of glaring pixels in the tile that has most."""
         return max(self.spots, default=0.0)
 
-    def is_worse_than(self, other: "PictureFigures", allowance: float = LEAST_RISE) -> bool:
-        """Say whether it looks worse, by more than `allowance` and than chance would explain."""
+    def is_worse_than(self, other: "PictureFigures") -> bool:
+        """Say whether it looks worse, by more than can be seen and than chance would explain."""
         chance = 200 * np.sqrt(sum(self.wrong) + sum(other.wrong)) / max(self.covered, 1)
         rise = self.visible_error - other.visible_error
-        if rise > max(allowance, chance):
+        if rise > max(_LEAST_RISE, chance):
             return True
         has_new_spot = self.worst_spot >= other.worst_spot + GLARING_SPOT
         return bool(has_new_spot and rise >= -chance)
@@ -91,24 +97,22 @@ class Reference:
         self._size = _size_for(shots, effort)
         self.views = [View(shot.scenes[0], shot.camera, self._size) for shot in shots]
 
-    def measure(
-        self, shots: list[Shot], may_cover_more: bool = False
-    ) -> Work[list[PictureFigures]]:
+    def measure(self, shots: list[Shot]) -> Work[list[PictureFigures]]:
         """Return the figures of these shots' last stage, by engine.
 
-        They are shares of the pixels that the input covers, unless that stage may cover more.
+        They are shares of the pixels that the input covers, unless new back sides cover more.
         """
         views = self.views
         if len(shots[0].scenes) > 1:
             views = [
-                View(shot.scenes[-1], shot.camera, self._size, original)
+                View(shot.scenes[-1], shot.camera, self._size, original, shot.change)
                 for shot, original in zip(shots, views, strict=True)
             ]
         if len(shots[0].scenes[-1].call) >= _WORTH_THREADS:
             yield from _PHASES("rasterize", map_parallel(View.rasterize, views))
         # The rest stays in this thread, which may be the only one that can decode an image.
         covered = self._covered
-        if may_cover_more:
+        if shots[0].change.moves_backs:
             covered = max(covered, sum(view.covered() for view in views))
         return (yield from _PHASES("shade", _figures(shots, views, self._engines, covered)))
 
@@ -150,10 +154,9 @@ def _size_for(shots: list[Shot], effort: float) -> int:
     Only sides that show count, so that twins change nothing and a check of a result agrees.
     """
     costs = []
-    for camera, (scene, *_) in shots[len(shots) // 6 :: 4]:
+    for camera, (scene, *_), _ in shots[len(shots) // 6 :: 4]:
         fragments = View(scene, camera, _FEWEST_A_TILE * TILES).rasterize()
-        call = scene.call[fragments.triangle]
-        call = call[~fragments.is_back | scene.of_materials("two_sided")[call]]
+        call = scene.call[fragments.triangle[unculled(fragments, scene)]]
         costs.append(np.where(scene.of_materials("blends")[call], 1, _COST_OF_SOLID).sum())
     sides = scene.sizes * (1 + scene.of_materials("two_sided").astype(np.int64))
     wanted = effort * np.interp(sides[scene.of_materials("blends")].sum(), *FRAGMENTS)
@@ -181,8 +184,7 @@ def _closer_looks(shots: list[Shot], engines: list[Engine], seeming: Floats) -> 
         number, tile = divmod(place, TILES**2)
         if (seeming[:, number, tile] <= spots.max(axis=1)).all():
             continue
-        camera, scenes = shots[number]
-        view = Shot(camera.on_tile(tile, TILES), scenes).views(size)[-1]
+        view = shots[number].on_tile(tile, TILES).views(size)[-1]
         found = [100 * (own.error > GLARING).sum() / size**2 for own in view.errors(engines)]
         spots[:, number] = np.maximum(spots[:, number], found)
         yield 0.0

@@ -11,12 +11,11 @@ from ..sorting.surface import Sphere
 from ..sorting.work import Work, loop_phases
 from .blame import blame_by_call, share_with_solid_layers
 from .cameras import VIEWS, cameras_round
-from .figures import LEAST_RISE, PictureFigures, Reference, Shot, is_too_deep
+from .figures import PictureFigures, Reference, Shot, is_too_deep
 from .scene import Scene, Scenery
 from .sheet import Series, blank_sheet, draw_sheet
+from .view import ANY_CHANGE, Change
 
-# A target may have several engines. Where its worst one gains, another may lose this many points.
-LEAST_RISE_ELSEWHERE = 0.5
 _MOST_NAMES = 5
 
 
@@ -28,7 +27,7 @@ class Snapshot:
     sceneries: dict[tuple[Engine, ...], Scenery]
     frame: Sphere | None  # round what blends, if anything does
     views: Views
-    has_new_backs: bool = False  # so it may cover pixels that the input does not
+    change: Change = ANY_CHANGE  # since the input
 
 
 @dataclass(kw_only=True)
@@ -38,9 +37,10 @@ class Picture:
     series: list[Series] = field(default_factory=list)  # one for each engine, if anything blends
     doubts: list[str] = field(default_factory=list)  # why its figures are only estimates
 
-    def worst(self, stage: int) -> PictureFigures | None:
-        """Return the figures of the engine in which most looks wrong."""
-        return max(self._figures(stage), key=lambda own: own.visible_error, default=None)
+    def worst(self, stage: int) -> PictureFigures:
+        """Return the figures of the engine in which most looks wrong, with any engine's spot."""
+        figures = max(self._figures(stage), key=lambda own: own.visible_error)
+        return replace(figures, spots=[self.worst_spot(stage)])
 
     def visible_error(self, stage: int) -> float:
         return max((own.visible_error for own in self._figures(stage)), default=0.0)
@@ -51,12 +51,10 @@ class Picture:
     def _figures(self, stage: int) -> list[PictureFigures]:
         return [series.stages[stage] for series in self.series]
 
-    def worsened(self) -> Series | None:
-        """Return the series of an engine in which the last stage looks worse than the first."""
-        has_gained = self.visible_error(-1) < self.visible_error(0) - LEAST_RISE_ELSEWHERE
-        allowance = LEAST_RISE_ELSEWHERE if has_gained else LEAST_RISE
-        worse = (s for s in self.series if s.stages[-1].is_worse_than(s.stages[0], allowance))
-        return next(worse, None)
+    @property
+    def has_worsened(self) -> bool:
+        """Say whether the last stage looks worse than the first, each in its worst engine."""
+        return bool(self.series) and self.worst(-1).is_worse_than(self.worst(0))
 
     def without_scenes(self) -> "Picture":
         """Return the figures alone, which take little memory but cannot be drawn."""
@@ -118,10 +116,10 @@ class Judge:
         if result:
             scenes = self._scenes(result.sceneries[engines])
             shots = [
-                Shot(shot.camera, [*shot.scenes, scene])
+                Shot(shot.camera, [*shot.scenes, scene], result.change)
                 for shot, scene in zip(shots, scenes, strict=True)
             ]
-            stages.append((yield from of_result(reference.measure(shots, result.has_new_backs))))
+            stages.append((yield from of_result(reference.measure(shots))))
         return [Series(shots, list(own)) for own in zip(*stages, strict=True)]
 
     def _scenes(self, scenery: Scenery) -> list[Scene]:

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..sorting.arrays import Floats, Int64s, Mask, ranks_of, run_heads, running_count
+from ..sorting.arrays import Floats, Int64s, Mask, distinct, ranks_of, run_heads, running_count
 from ..sorting.measuring.raster import Fragments, Resolution, rasterize
 from .cameras import Camera
 from .scene import Scene
@@ -91,6 +91,11 @@ def fragments_in(scene: Scene, camera: Camera, size: int) -> Fragments:
     )
 
 
+def unculled(fragments: Fragments, scene: Scene) -> Mask:
+    call = scene.call.take(fragments.triangle)
+    return ~fragments.is_back | scene.of_materials("two_sided").take(call)
+
+
 def layers_of(
     fragments: Fragments,
     scene: Scene,
@@ -98,18 +103,21 @@ def layers_of(
     size: int,
     pixels: Int64s | None = None,
     old_wall_depth: Floats | None = None,
+    shown: Mask | None = None,
 ) -> Layers:
-    """Find the layers of these ascending pixels, or else of the pixels that have any.
+    """Find the layers of all pixels that have any. The ascending `pixels` get a ray in any case.
 
-    `old_wall_depth` is for each of those pixels, from before any faces were made to write depth.
+    `old_wall_depth` is for each of those, from before any faces were made to write depth. `shown`
+    names the fragments that are not culled, if their materials are not to decide that.
     """
     pixel, depth = fragments.pixel, fragments.depth
     call = scene.call.take(fragments.triangle)
-    shows = ~fragments.is_back | scene.of_materials("two_sided").take(call)
-    shows &= (depth > 0) & (depth < 1)
+    shows = (unculled(fragments, scene) if shown is None else shown) & (depth > 0) & (depth < 1)
     blends = scene.of_materials("blends").take(call)
     has_ray = np.zeros(size * size, bool)
-    has_ray[pixel[shows & blends] if pixels is None else pixels] = True
+    has_ray[pixel[shows & blends]] = True
+    if pixels is not None:
+        has_ray[pixels] = True
     shows &= has_ray.take(pixel)
 
     solid = _solid(scene, camera, size, fragments, np.flatnonzero(shows & ~blends))
@@ -136,6 +144,7 @@ def layers_of(
         pixels = pixel[begins_ray]
         ray = running_count(begins_ray) - 1
     else:
+        pixels = distinct(np.append(pixels, pixel[begins_ray]))
         ray = np.searchsorted(pixels, pixel)
     return Layers(
         scene=scene,

@@ -112,10 +112,6 @@ class Scene:
         return self._tables[name]
 
     @cached_property
-    def unblended_triangles(self) -> int:
-        return int(self.sizes[~self.of_materials("blends")].sum())
-
-    @cached_property
     def layer(self) -> Int64s | None:
         """Return the artist's layer of each triangle, if any has one."""
         if all(call.layer is None for call in self.calls):

@@ -1,5 +1,6 @@
 """Draw a labelled sheet of the worst views, with their wrong pixels marked."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -12,9 +13,9 @@ from .cameras import PIXELS
 from .colour import to_srgb
 from .figures import GLARING_SPOT, TILES, PictureFigures, Shot
 from .lettering import lettered
-from .ray_layers import BACKDROP, layers_of
-from .stacking import Stack
-from .view import GLARING, NOTICEABLE
+from .ray_layers import BACKDROP
+from .stacking import Blend, Stack
+from .view import GLARING, NOTICEABLE, View
 
 ROWS = 3
 _FRAGMENTS_A_TILE = 100_000
@@ -88,7 +89,7 @@ def _in_tiles(shot: Shot, engine: Engine) -> Work[Floats]:
     size = PIXELS // tiles
     parts = []
     for tile in range(tiles**2):
-        parts.append(_pictures(Shot(shot.camera.on_tile(tile, tiles), shot.scenes), engine, size))
+        parts.append(_pictures(shot.on_tile(tile, tiles), engine, size))
         yield 0.0
     grid = np.array(parts, float).reshape(tiles, tiles, -1, 3, size, size)
     return grid.transpose(2, 0, 4, 1, 5, 3).reshape(-1, PIXELS, PIXELS, 3)[:, ::-1]
@@ -97,15 +98,14 @@ def _in_tiles(shot: Shot, engine: Engine) -> Work[Floats]:
 def _pictures(shot: Shot, engine: Engine, size: int) -> list[Floats]:
     """Return (RGB, pixels) sRGB of each stage, of the right picture, and of the faults."""
     views = shot.views(size)
-    drawn = []
-    for scene, view in zip(shot.scenes, views, strict=True):
-        layers = layers_of(view.rasterize(), scene, shot.camera, size, int_range(size**2))
+
+    def picture(view: View, blend: Callable[[Stack], Blend]) -> Floats:
+        layers = view.layers_with(int_range(size**2))
         background = layers.background(np.ones(size**2, bool))
-        stack = Stack(layers, engine)
-        drawn.append(to_srgb(stack.as_drawn().over(background)))
-        if scene.unblended_triangles == shot.scenes[0].unblended_triangles:
-            right_stack, right_background = stack, background
-    due = to_srgb(right_stack.as_due().over(right_background))
+        return to_srgb(blend(Stack(layers, engine)).over(background))
+
+    drawn = [picture(view, Stack.as_drawn) for view in views]
+    due = picture(views[-1].standard, Stack.as_due)
     (errors,) = views[-1].errors([engine])
     faults = np.tile(0.75 + 0.25 * due.mean(axis=0), (3, 1))
     for least, colour in (NOTICEABLE, _WRONG), (GLARING, _GLARINGLY_WRONG):

@@ -11,7 +11,7 @@ from ..sorting.arrays import Floats, Int64s, Mask, run_heads, sum_by
 from ..sorting.measuring.raster import Fragments
 from .cameras import Camera
 from .colour import to_srgb
-from .ray_layers import Layers, fragments_in, layers_of
+from .ray_layers import COINCIDENT, Layers, fragments_in, layers_of, unculled
 from .scene import Scene
 from .stacking import Blend, Stack, absorption
 
@@ -46,17 +46,35 @@ class Allowance:
         return True
 
 
+class Change(NamedTuple):
+    """What has been declared of a result. Without a declaration, anything may have changed."""
+
+    is_order_alone: bool = False  # so only rays that are drawn out of order can look wrong
+    # Twins show backs that the input culled, or faces that have their own backs are now culled.
+    moves_backs: bool = False
+
+
+ANY_CHANGE = Change()
+
+
 class View:
     """A view is a scene as one camera sees it."""
 
     def __init__(
-        self, scene: Scene, camera: Camera, size: int, original: "View | None" = None
+        self,
+        scene: Scene,
+        camera: Camera,
+        size: int,
+        original: "View | None" = None,
+        change: Change = ANY_CHANGE,
     ) -> None:
-        """`original` is this view before any change. It says how coincident faces should look."""
+        """`original` is this view of the input, whose right picture a result is held against."""
         self._scene = scene
         self._camera = camera
         self._size = size
         self._original = original
+        self._change = change
+        self._shown: Mask | None = None  # the fragments, if their materials are not to decide
         self._fragments: Fragments | None = None
         self._right: dict[Engine, list[Floats]] = {}
 
@@ -69,7 +87,36 @@ class View:
 
     @cached_property
     def layers(self) -> Layers:
-        return layers_of(self.rasterize(), self._scene, self._camera, self._size)
+        return self.layers_with(None)
+
+    def layers_with(self, pixels: Int64s | None, old_wall_depth: Floats | None = None) -> Layers:
+        """Return the layers, with a ray also for each of these pixels."""
+        place = self._scene, self._camera, self._size
+        return layers_of(self.rasterize(), *place, pixels, old_wall_depth, self._shown)
+
+    @cached_property
+    def standard(self) -> "View":
+        """Return the view whose right picture this one is judged by."""
+        if self._original is None or self._change.is_order_alone:
+            return self
+        if not self._change.moves_backs:
+            return self._original
+        standard = View(self._original._scene, self._camera, self._size)
+        standard._fragments = self._original.rasterize()
+        standard._shown = self._original._with_backs_of(self)
+        return standard
+
+    def _with_backs_of(self, result: "View") -> Mask:
+        """Find the fragments that would show if the blended faces had the result's back sides."""
+        own, other = self.rasterize(), result.rasterize()
+        blends, blends_there = (
+            view._scene.of_materials("blends")[view._scene.call[view.rasterize().triangle]]
+            for view in (self, result)
+        )
+        fronts = _coincident(own, own, blends & ~own.is_back)
+        there = _coincident(own, other, blends_there & unculled(other, result._scene))
+        shown = unculled(own, self._scene)
+        return np.where(blends & own.is_back, (there > fronts) | (shown & (fronts == 0)), shown)
 
     @cached_property
     def alpha(self) -> Floats:
@@ -83,23 +130,27 @@ class View:
 
     def errors(self, engines: list[Engine], allowance: Allowance | None = None) -> list[Errors]:
         """Return the errors in each engine."""
-        original = self._original
-        if original and original._scene.unblended_triangles != self._scene.unblended_triangles:
-            return self._errors_against(original, engines)
+        if self.standard is not self:
+            return self._errors_against(self.standard, engines)
         return self._errors_of_order(engines, allowance or Allowance())
 
     def _errors_against(self, original: "View", engines: list[Engine]) -> list[Errors]:
-        """Compare every pixel, as faces that no longer blend can look wrong in any order."""
+        """Compare every pixel that is see-through in the input or in this result."""
         old = original.layers
-        layers = layers_of(
-            self.rasterize(), self._scene, self._camera, self._size, old.pixel, old.wall_depth
-        )
-        background = layers.background(np.ones(len(old.pixel), bool))
+        layers = self.layers_with(old.pixel, old.wall_depth)
+        background = layers.background(np.ones(len(layers.pixel), bool))
+        is_new = np.isin(layers.pixel, old.pixel, invert=True)
+        right = background.copy()
+        if is_new.any():
+            right = original.layers_with(layers.pixel).background(is_new)
         errors = []
         for engine in engines:
             drawn = Stack(layers, engine).as_drawn().over(background)
-            differences = [difference(drawn, right) for right in original._right_light(engine)]
-            errors.append(Errors(old.pixel, np.min(differences, axis=0)))
+            differences = []
+            for light in original._right_light(engine):
+                right[:, ~is_new] = light
+                differences.append(difference(drawn, right))
+            errors.append(Errors(layers.pixel, np.min(differences, axis=0)))
         return errors
 
     @cached_property
@@ -170,6 +221,13 @@ class View:
             drawn.light, as_they_did.light
         )
         return Blend(np.where(is_facing, facing.light, as_they_did.light), facing.through)
+
+
+def _coincident(fragments: Fragments, others: Fragments, counted: Mask) -> Int64s:
+    """Count for each fragment those of the others that lie at the same pixel and depth."""
+    at, known = (4 * own.pixel.astype(float) + own.depth.clip(-1, 2) for own in (fragments, others))
+    known = np.sort(known[counted])
+    return np.searchsorted(known, at + COINCIDENT) - np.searchsorted(known, at - COINCIDENT)
 
 
 def difference(first: Floats, second: Floats) -> Floats:

@@ -8,7 +8,8 @@ from pathlib import Path
 from ..formats.images import as_png
 from ..formats.model_file import Destination, ModelFile
 from ..formats.registry import format_of
-from ..picture.sheet import Series, blank_sheet
+from ..picture.judge import Picture
+from ..picture.sheet import blank_sheet
 from ..sorting.work import Phases, Work, without_progress
 from .advice import advise
 from .asset import Asset
@@ -80,13 +81,13 @@ def _sorted(source: Source, job: Job) -> Work[Run]:
     return (yield from _PHASES("sort", source.run(SORT_STEPS, job, recipe)))
 
 
-def _worsened(asset: Asset) -> Series | None:
+def _worsened(asset: Asset) -> Picture | None:
     """Return the series of an engine in which the result looks worse than the input."""
     outcome = asset.outcome
     # Back sides that were asked for make another model, whose figures do not compare.
     if outcome.has_new_backs and any(record.wishes.twins == "always" for record in asset.chosen):
         return None
-    return outcome.picture.worsened() if outcome.picture else None
+    return outcome.picture if outcome.picture and outcome.picture.has_worsened else None
 
 
 def _is_copied(source: Source, file: ModelFile, job: Job, outcome: Outcome) -> bool:
@@ -106,8 +107,8 @@ def _budget_warning(job: Job, triangles: int) -> str:
     )
 
 
-def _kept_warning(worse: Series) -> str:
-    before, after = worse.stages[0], worse.stages[-1]
+def _kept_warning(worse: Picture) -> str:
+    before, after = worse.worst(0), worse.worst(-1)
     return (
         f"The result looked worse in {after.engine.label}, so the input was kept. It had "
         f"{percent(after.visible_error)} of wrong pixels and a worst spot of "

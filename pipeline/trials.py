@@ -58,7 +58,7 @@ class Trial:
     @property
     def score(self) -> float:
         """Weigh what looks wrong and what it costs. Lower is better."""
-        if self.picture is None or self.picture.worsened():
+        if self.picture is None or self.picture.has_worsened:
             return math.inf
         return badness(self.picture) + self.price
 

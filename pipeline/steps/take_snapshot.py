@@ -5,6 +5,7 @@ from contextlib import suppress
 from ...engines import Engine
 from ...picture.judge import Snapshot
 from ...picture.scene import framing
+from ...picture.view import Change
 from ...sorting.measuring.views import ALL_ROUND, Views
 from ...sorting.surface import MAX_TRIANGLES
 from ...sorting.work import SortError, Work
@@ -31,10 +32,9 @@ def take_snapshot(asset: Asset) -> Work[None]:
     if frame:
         with suppress(SortError):  # a viewpoint in the middle of several objects suits each of them
             views = options.views_for(frame.centre, asset.eye)
-    has_new_backs = asset.outcome.has_new_backs
-    snapshots.append(
-        Snapshot(sceneries=sceneries, frame=frame, views=views, has_new_backs=has_new_backs)
-    )
+    is_order_alone = {"order", "twins", "draw_calls", "view_orders"} >= set(asset.outcome.remedies)
+    change = Change(is_order_alone, asset.outcome.has_new_backs)
+    snapshots.append(Snapshot(sceneries=sceneries, frame=frame, views=views, change=change))
 
 
 def _seeing_the_same(asset: Asset) -> list[tuple[Engine, ...]]:

@@ -13,7 +13,7 @@ from transparency_sort.picture.figures import Reference, Shot
 from transparency_sort.picture.materials import BASE_COLOUR, Material, TextureMap
 from transparency_sort.picture.scene import Scene, framing
 from transparency_sort.picture.textures import Footprints, Image, Texture
-from transparency_sort.picture.view import NOTICEABLE, View
+from transparency_sort.picture.view import ANY_CHANGE, NOTICEABLE, View
 from transparency_sort.sorting import ABOVE, ALL_ROUND, Eye
 from transparency_sort.sorting.work import run_to_end
 
@@ -35,11 +35,11 @@ def call(shape, colour=RED, node=0, texture=None, **material):
     )
 
 
-def figures(*stages, engine=BABYLON, views=ALL_ROUND):
+def figures(*stages, engine=BABYLON, views=ALL_ROUND, change=ANY_CHANGE):
     """Of the last stage."""
     frame = framing(stages[0])
     scenes = [Scene(calls, frame) for calls in stages]
-    shots = [Shot(camera, scenes) for camera in cameras_round(frame, views)]
+    shots = [Shot(camera, scenes, change) for camera in cameras_round(frame, views)]
     return run_to_end(Reference(shots, [engine]).measure(shots))[0]
 
 
