@@ -17,8 +17,8 @@ import models
 import package  # noqa: F401
 import transparency_sort
 from transparency_sort.operators.export.importing import load
-from transparency_sort.operators.in_place.prepare import prepare
 from transparency_sort.operators.in_place.read import read_as_drawn
+from transparency_sort.operators.in_place.subject_source import prepare_subject
 from transparency_sort.operators.materials.reading import MaterialReader
 from transparency_sort.operators.subjects import Subject
 from transparency_sort.pipeline.options import Options
@@ -81,9 +81,9 @@ def run(mesh: str, method: str) -> dict[str, float] | str:
     surface = mapping.surface
     if occluders:  # judged by what really shows, strand by strand
         opacity.TEXELS_A_TRIANGLE = sys.maxsize
-        triangles = prepare(
-            bpy.context, Subject(obj, obj.name), Options(occluders=occluders)
-        ).mapping.surface.occluders
+        triangles = prepare_subject(
+            bpy.context, Subject(obj, obj.name), Options(occluders=occluders), MaterialReader()
+        ).prepared.mapping.surface.occluders
         hair = run_to_end(MaterialReader().as_drawn(obj.data.materials[0], obj.data))
         surface = opacity.with_opacity(surface, {0: hair.opacity(mapping.corners)}, mapping.corners)
         surface = replace(surface, occluders=triangles)

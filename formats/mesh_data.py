@@ -25,6 +25,7 @@ class MeshData:
     # (slots, 3) what an engine that sorts draw calls by distance goes by; None if it is one mesh
     centres: Floats | None = None
     layer: Int64s | None = None  # (faces,) the artist's
+    two_sided: Mask | None = None  # (faces,) these show their backs, whatever their material
     bent: Mask | None = None  # (faces,) reversing these would give them other triangles
 
     @property

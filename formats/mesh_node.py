@@ -6,6 +6,10 @@ from dataclasses import dataclass
 from ..sorting.arrays import Floats
 from .restriction import FREE, Restriction
 
+# three.js shows a double-sided material's backs through its fronts, and twins would lose that. Up
+# to this transmission, no pixel can change by as much as the picture counts.
+_FAINT_TRANSMISSION = 0.02
+
 
 @dataclass(frozen=True, kw_only=True)
 class SlotInfo:
@@ -61,6 +65,9 @@ class MeshNode:
     def is_always_culled(self) -> bool:
         return any(material.is_always_culled for material in self.materials)
 
+    def slots_to_sort(self, sorts_all: bool) -> list[int]:
+        return [slot for slot in self.used_slots if sorts_all or self.materials[slot].blends]
+
     def restriction_of(self, slots: list[int]) -> Restriction:
         """Return the strictest of its own restriction and those of these slots."""
         return min([self.restriction, *(self.materials[slot].restriction for slot in slots)])
@@ -73,3 +80,10 @@ class MeshNode:
     def drawn_faces(self) -> int:
         """Count the faces of all its instances together."""
         return sum(self.face_counts) * self.copies
+
+
+def transmission_obstacle(transmission: float, has_volume: bool) -> str:
+    """Return the twin obstacle of a double-sided material that lets light through, if it is one."""
+    if transmission > _FAINT_TRANSMISSION or has_volume:
+        return "they would change what its transmission shows. Use alpha alone to allow them."
+    return ""

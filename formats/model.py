@@ -43,12 +43,8 @@ class JoinResult:
     notes: list[str] = field(default_factory=list)
 
 
-class Model(ABC):
-    """A model is a file's content in memory. After a change, `commit` brings `nodes` up to date."""
-
-    nodes: list[MeshNode]
-    camera: Eye | None
-    target = TARGETS["web"]  # that the changes are made for
+class MeshSource(ABC):
+    """All that a sort reads of its objects, from a file or from Blender's scene."""
 
     @abstractmethod
     def mesh_data(self, node: MeshNode) -> MeshData: ...
@@ -62,6 +58,29 @@ class Model(ABC):
         """
 
     @abstractmethod
+    def poses(self, node: MeshNode, animated: bool) -> list[Floats]:
+        """Return its mesh's points in frames of its animations, or else in the current pose.
+
+        The list is empty if nothing deforms it.
+        """
+
+    @abstractmethod
+    def morphs(self, node: MeshNode) -> Iterator[Floats]:
+        """Yield its mesh's points with each morph target in turn at full weight."""
+
+    def may_separate_calls(self, node: MeshNode, slots: list[int]) -> bool:
+        """Say whether these slots can get bounds of their own, for the engine to sort them by."""
+        return False
+
+
+class Model(MeshSource):
+    """A model is a file's content in memory. After a change, `commit` brings `nodes` up to date."""
+
+    nodes: list[MeshNode]
+    camera: Eye | None
+    target = TARGETS["web"]  # that the changes are made for
+
+    @abstractmethod
     def scenery(self, nodes: list[MeshNode], poses: str, reads_glossiness: bool) -> Work[Scenery]:
         """Read these nodes for the picture. `poses` is the option of that name."""
 
@@ -72,10 +91,6 @@ class Model(ABC):
     @abstractmethod
     def give_own_mesh(self, nodes: list[MeshNode]) -> bool:
         """Give these nodes one copy of their mesh. Return False if that is not possible."""
-
-    def may_separate_calls(self, node: MeshNode, slots: list[int]) -> bool:
-        """Say whether these slots can get bounds of their own, for the engine to sort them by."""
-        return False
 
     @abstractmethod
     def patch(self, node: MeshNode, draw_list: DrawList) -> PatchResult:
@@ -134,17 +149,6 @@ class Model(ABC):
     @abstractmethod
     def set_layers(self, node: MeshNode, layers: FaceLayers) -> bool:
         """Give its faces the artist's layers. Return False if those do not fit the faces."""
-
-    @abstractmethod
-    def poses(self, node: MeshNode, animated: bool) -> list[Floats]:
-        """Return its mesh's points in frames of its animations, or else in the current pose.
-
-        The list is empty if nothing deforms it.
-        """
-
-    @abstractmethod
-    def morphs(self, node: MeshNode) -> Iterator[Floats]:
-        """Yield its mesh's points with each morph target in turn at full weight."""
 
     def order_instances(self, node: MeshNode, order: Int64s) -> None:
         raise NotImplementedError("This format has no instanced draw calls.")

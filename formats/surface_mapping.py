@@ -83,6 +83,8 @@ def map_slots(
 ) -> SurfaceMapping:
     """Take the faces of these slots, culled as their materials say. `culled` names more faces."""
     two_sided = np.array([material.two_sided for material in node.materials], bool)[mesh.slot]
+    if mesh.two_sided is not None:
+        two_sided |= mesh.two_sided
     if culled is not None:
         two_sided &= ~culled
     return map_faces(mesh, one_of(mesh.slot, slots), two_sided, triangulate, welded)

@@ -11,9 +11,9 @@ from ..formats.mesh_node import SlotInfo
 from ..formats.model import Model
 from ..formats.names import DEPTH_SUFFIX
 from ..formats.registry import Format
-from ..formats.surface_mapping import SurfaceMapping, backs_by_material, instanced, map_slots
+from ..formats.surface_mapping import backs_by_material, instanced, map_slots
 from ..picture.judge import Judge
-from ..sorting.arrays import Floats, Mask, int_range, transformed
+from ..sorting.arrays import Floats, int_range, transformed
 from ..sorting.draw_call_order import DrawCallOrder
 from ..sorting.measuring.figures import Figures, measure_surface
 from ..sorting.measuring.views import Views
@@ -22,6 +22,7 @@ from ..sorting.work import Work, without_progress
 from .choosing import Candidate, choose, named_materials
 from .cost import Cost
 from .job import Job, SceneInfo
+from .preparation import drawn_backs_first, posed
 from .recipe import Recipe
 from .records import ObjectRecord
 from .report.outcome import ObjectReport, Outcome, prefix_errors
@@ -57,6 +58,7 @@ class Asset:
         self.occluders: dict[str, Floats] = {}  # triangles, by object
         self.outcome = Outcome(objects=[])
         self.outcome.snapshots += job.earlier_snapshots
+        self.moves_backs = False  # other back sides show than in the input, on purpose
         self.judge: Judge | None = None  # once the picture has been measured
         self.records: dict[int, ObjectRecord] = {}  # by node
         named = named_materials(model.nodes, job) if job.materials else []
@@ -119,14 +121,6 @@ class Asset:
             record.views = record.options.views_for(surface.bounds.centre, self.eye)
         return record.views
 
-    def posed(self, record: ObjectRecord, mapping: SurfaceMapping) -> Surface:
-        """Return the mapping's surface with the poses that the object's options ask for."""
-        wanted = record.options.poses
-        if wanted == "rest" or not (poses := self.model.poses(record.node, wanted == "animation")):
-            return mapping.surface
-        record.pose = wanted
-        return replace(mapping.surface, poses=np.stack(list(map(mapping.in_world, poses))))
-
     def as_drawn(self, record: ObjectRecord) -> Surface:
         """Return the surface that the target engine would draw of an object right now."""
         node = record.node
@@ -135,7 +129,9 @@ class Asset:
             if node.instances is not None and node.drawn_faces <= MAX_TRIANGLES:
                 surface, _ = instanced(node, mesh, record.slots)
             else:
-                surface = self.posed(record, map_slots(node, mesh, record.slots))
+                mapping = map_slots(node, mesh, record.slots)
+                surface = posed(self.model, node, mapping, record.options.poses)
+                record.note_poses(surface)
         is_bare = np.array([material.bare for material in node.materials], bool)[surface.slot]
         if node.is_always_culled:
             surface = surface.without_backs(surface.two_sided)
@@ -143,27 +139,19 @@ class Asset:
             surface = surface.without_backs(is_bare & backs_by_material(node, surface))
         middle = surface.bounds.centre
         centres = np.tile(middle, (len(node.materials), 1))
-        if mesh.centres is not None and node.instances is None:
-            centres = transformed(mesh.centres, node.matrix)
         target = self.model.target
-        if not target.sorts_calls:
-            centres = np.tile(middle, (len(node.materials), 1))
-        priority = _PRIORITIES * record.render_queues
+        if target.sorts_calls and mesh.centres is not None and node.instances is None:
+            centres = transformed(mesh.centres, node.matrix)
+        priority = _PRIORITIES * np.array([material.queue for material in node.materials], np.int64)
         if target.sorts_by(CallKey.SCRIPT_PRIORITY):
             priority[surface.slots] += int_range(len(surface.slots))
         if target.sorts_by(CallKey.TOON_ORDER):
             passes = np.array([material.pass_in_three for material in node.materials], np.int64)
             priority = priority + _PRIORITIES * _QUEUES * passes
         return replace(
-            surface, call_order=DrawCallOrder(centres, priority, self.backs_first(record))
+            surface,
+            call_order=DrawCallOrder(centres, priority, drawn_backs_first(node.materials, target)),
         )
-
-    def backs_first(self, record: ObjectRecord) -> Mask | None:
-        """Say which of an object's slots the target engine draws backs first."""
-        if record.node.is_always_culled or not self.model.target.draws_backs_first:
-            return None
-        is_toon = [material.is_toon for material in record.node.materials]
-        return ~np.array(is_toon, bool)
 
     def measure(self, record: ObjectRecord, surface: Surface | None = None) -> Work[Figures]:
         """Measure an object as it is drawn right now, or a surface that it once had."""

@@ -1,13 +1,11 @@
 """What the steps keep for each object of a model."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from ..formats.mesh_node import MeshNode
 from ..formats.restriction import Freedom
-from ..sorting.arrays import Int64s
 from ..sorting.measuring.figures import Figures
 from ..sorting.measuring.views import Views
 from ..sorting.surface import Surface
@@ -53,7 +51,7 @@ class ObjectRecord:
     crossings: float = 0.0  # the blend error that its plan leaves between faces which cross
     # The origins of the materials that are to get a depth pass.
     depth_passes: set[int] = field(default_factory=set)
-    twin_obstacles: dict[str, str] = field(default_factory=dict)  # by material
+    twin_warnings: Callable[[float], list[str]] = lambda blend_error: []
 
     def __post_init__(self) -> None:
         node = self.node
@@ -94,8 +92,7 @@ class ObjectRecord:
     @property
     def slots(self) -> list[int]:
         """List the slots to sort: the blended ones or, if the input had none, all with faces."""
-        used = self.node.used_slots
-        return used if self._sorts_all else [s for s in used if self.node.materials[s].blends]
+        return self.node.slots_to_sort(self._sorts_all)
 
     @property
     def gets_order(self) -> bool:
@@ -112,6 +109,6 @@ class ObjectRecord:
         """Count what has become of the faces that blended, with all that was added for them."""
         return Count.of(self.node, self.node.used_slots).plus(self.uncounted, -1)
 
-    @property
-    def render_queues(self) -> Int64s:
-        return np.array([material.queue for material in self.node.materials], np.int64)
+    def note_poses(self, surface: Surface) -> None:
+        if surface.poses is not None:
+            self.pose = self.options.poses

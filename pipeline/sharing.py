@@ -13,7 +13,7 @@ from ..sorting.surface import Surface
 from ..sorting.work import Result, Work
 from .asset import Asset
 from .options import Options
-from .plan_cache import plan_cache_key
+from .preparation import plan_cache_key
 from .processes.mesh_tasks import MeshTask
 from .records import ObjectRecord
 

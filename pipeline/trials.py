@@ -5,11 +5,11 @@ from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 
 from ..picture.judge import Judge, Picture, Snapshot
+from ..sorting.arrays import digest_of
 from ..sorting.work import Work, without_progress
 from .asset import Asset
 from .cost import Cost, badness
 from .job import Job
-from .plan_cache import digest_of
 from .recipe import Recipe
 from .records import ObjectRecord
 from .source import Source

@@ -5,6 +5,7 @@ in silence. So no array here gets a default width: it comes from `int_range`, fr
 from numpy's own indices, or with a type that is spelled out.
 """
 
+import hashlib
 from collections.abc import Iterable
 from typing import Any, NamedTuple, TypeAlias
 
@@ -213,3 +214,12 @@ def transformed(points: Floats, matrix: Floats) -> Floats:
     if _is_flat(matrix[:3, :3]):  # scaled to nothing, as animations often begin
         return points + matrix[:3, 3]
     return np.einsum("ij,nj->ni", matrix[:3, :3], points) + matrix[:3, 3]
+
+
+def digest_of(arrays: Iterable[AnyArray | None]) -> bytes:
+    digest = hashlib.sha256()
+    for array in arrays:
+        if array is not None:
+            digest.update(repr(array.shape).encode())
+            digest.update(np.ascontiguousarray(array).tobytes())
+    return digest.digest()

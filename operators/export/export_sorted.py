@@ -2,12 +2,12 @@
 
 import os
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import bpy
 
-from ...formats.mesh_node import SlotInfo
 from ...formats.messages import missing_texture_warning
 from ...formats.model_file import ExportInfo
 from ...formats.registry import FBX, GLB, Format, format_of
@@ -24,6 +24,7 @@ from ..in_place.remembering import remembered_by
 from ..in_place.scene_warnings import opaque_warning
 from ..in_place.viewpoints import scene_eye
 from ..materials.blending import Blending, blending_of
+from ..materials.slots import slot_info
 from ..mesh.layers import exported_layers
 from ..transaction import object_mode
 from ..twins import twin_sync
@@ -124,7 +125,8 @@ def _export(
             ),
             eye=next(filter(None, (scene_eye(context, own) for own in in_use)), None),
             materials={
-                material.name: _material_info(material, kind) for material, kind in blending.items()
+                m.name: replace(slot_info(m), two_sided=not m.use_backface_culling)
+                for m in blending
             },
             occluders={
                 name: occluder_triangles(context, name)
@@ -149,15 +151,6 @@ def _nodes_make_instances(context: bpy.types.Context) -> bool:
     return any(
         instance.parent and any(modifier.type == "NODES" for modifier in instance.parent.modifiers)
         for instance in context.evaluated_depsgraph_get().object_instances
-    )
-
-
-def _material_info(material: bpy.types.Material, blending: Blending) -> SlotInfo:
-    return SlotInfo(
-        name=material.name,
-        blends=blending in Blending.SORTED,
-        hides=blending == Blending.OPAQUE,
-        two_sided=not material.use_backface_culling,
     )
 
 

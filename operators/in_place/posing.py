@@ -8,35 +8,33 @@ from typing import Any
 import bpy
 import numpy as np
 
-from ...sorting.arrays import Floats, transformed
+from ...sorting.arrays import Floats
 from ...sorting.poses import sampled_times
 from ..mesh import bulk
 
 
-def morphs(obj: bpy.types.Object, mesh: bpy.types.Mesh) -> list[Floats]:
-    """Return the mesh's points in world space, for each shape key in turn."""
+def morphs(mesh: bpy.types.Mesh) -> list[Floats]:
+    """Return the mesh's points for each shape key in turn."""
     keys = mesh.shape_keys.key_blocks[1:] if mesh.shape_keys else ()
-    matrix = np.array(obj.matrix_world, float)
     rest = bulk.rest_positions(mesh).astype(float)
     found = []
     for key in keys:
         own, base = (bulk.get(block.data, "co", np.float32, 3) for block in (key, key.relative_key))
         if not np.array_equal(own, base) and np.isfinite(own - base).all():
-            found.append(transformed(rest + own - base, matrix).astype(np.float32))
+            found.append((rest + own - base).astype(np.float32))
     return found
 
 
 def poses(
     context: bpy.types.Context, obj: bpy.types.Object, mesh: bpy.types.Mesh, animated: bool
-) -> Floats | None:
-    """Return (poses, vertices, 3) points, or None if nothing deforms the object.
+) -> list[Floats]:
+    """Return the mesh's points in each pose. The list is empty if nothing deforms the object.
 
     `mesh` is a scratch copy of the object's.
     """
     rigs = [m.object for m in obj.modifiers if m.type == "ARMATURE" and m.object]
     if not rigs and not mesh.shape_keys:
-        return None
-    matrix = np.array(obj.matrix_world, float)
+        return []
     with ExitStack() as undo:
         probe = obj.copy()
         undo.callback(bpy.data.objects.remove, probe)
@@ -48,14 +46,12 @@ def poses(
 
         def points_now() -> Floats:
             posed = probe.evaluated_get(context.evaluated_depsgraph_get()).data
-            return transformed(bulk.positions(posed).astype(float), matrix)
+            return bulk.positions(posed)
 
         if animated:
             owners = [*rigs, mesh.shape_keys] if mesh.shape_keys else rigs
-            found = [points_now() for _ in _moments(context.scene, owners, undo)]
-        else:
-            found = [points_now()]
-    return np.stack(found) if found else None
+            return [points_now() for _ in _moments(context.scene, owners, undo)]
+        return [points_now()]
 
 
 def _moments(scene: bpy.types.Scene, owners: list[Any], undo: ExitStack) -> Iterator[None]:

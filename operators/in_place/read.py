@@ -7,22 +7,11 @@ import numpy as np
 
 from ...engines import TARGETS, Target
 from ...formats.mesh_data import MeshData, to_world
+from ...formats.mesh_node import SlotInfo
 from ...formats.surface_mapping import SurfaceMapping, map_faces
-from ...pipeline.occluders import unknown_occluder
-from ...sorting.arrays import (
-    Floats,
-    Int64s,
-    Mask,
-    compact,
-    expand,
-    int_range,
-    run_heads,
-    running_count,
-    runs,
-    transformed,
-)
-from ...sorting.draw_call_order import DrawCallOrder, box_centres
-from ...sorting.surface import Surface, check_size, per_side
+from ...pipeline.preparation import planned_call_order, unknown_occluder
+from ...sorting.arrays import Floats, Int64s, compact, expand, int_range, runs
+from ...sorting.surface import check_size, per_side
 from ..materials.culled_copies import is_culled
 from ..materials.slots import blended_slots, materials_of
 from ..mesh import bulk, stored
@@ -53,35 +42,6 @@ def check_finite(obj: bpy.types.Object, mesh: bpy.types.Mesh) -> None:
     to_world(bulk.rest_positions(mesh), np.array(obj.matrix_world, float))
 
 
-def read_surface(
-    mesh: MeshData, chosen: Mask, two_sided: Mask, engine: Target, triangulate: bool = False
-) -> SurfaceMapping:
-    """Map the chosen faces, and add the other faces and the order of draw calls to the surface."""
-    mapping = map_faces(mesh, chosen, two_sided, triangulate)
-    others = np.flatnonzero(~chosen[mesh.face])
-    begins_face = run_heads(mesh.face[others]) | triangulate
-    face = mapping.surface.face_count + running_count(begins_face) - 1
-    surface = replace(
-        mapping.surface,
-        unsorted_triangles=np.column_stack([mesh.outward(mesh.triangles[others]), face]),
-        call_order=_call_order(mesh, mapping.surface, engine),
-    )
-    return replace(mapping, surface=surface)
-
-
-def _call_order(mesh: MeshData, surface: Surface, engine: Target) -> DrawCallOrder:
-    """Say how the calls are drawn if each slot is one, as Blender's own exporter writes them."""
-    count = int(surface.slot.max(initial=0)) + 1
-    local = box_centres(mesh.points, surface.triangles, surface.slot[surface.face], count)
-    centres = transformed(local, mesh.matrix)
-    if len(surface.slots) > 1 and not engine.sorts_calls:
-        centres = np.tile(surface.bounds.centre, (count, 1))
-    priority = np.zeros(count, np.int64)  # the sort gives slots their order
-    return DrawCallOrder(
-        centres, priority, np.ones(count, bool) if engine.draws_backs_first else None
-    )
-
-
 def read_as_drawn(
     obj: bpy.types.Object, mesh: bpy.types.Mesh, all_faces: bool, engine: Target = TARGETS["web"]
 ) -> SurfaceMapping:
@@ -102,9 +62,14 @@ def read_as_drawn(
     # Engines cull faces that have no material, which is what their twins rely on.
     bare = np.array([material is None for material in materials], bool)[data.slot]
     culled |= bare & ((role & stored.NEEDS_CULLING) > 0)
-    mapping = read_surface(data, blended | all_faces | (not blended.any()), ~culled, engine)
+    mapping = map_faces(data, blended | all_faces | (not blended.any()), ~culled)
+    order = planned_call_order([SlotInfo()] * len(materials), data, mapping.surface, engine)
     role = role[mapping.face]
-    mapping = replace(mapping, mesh=replace(data, face=side[data.face] >> 1))
+    mapping = replace(
+        mapping,
+        surface=replace(mapping.surface, call_order=order),
+        mesh=replace(data, face=side[data.face] >> 1),
+    )
     if not (role & stored.PIECE).any():
         return mapping
     uncut = 2 * compact(face_keys(mesh)[mapping.face]) + (role & stored.TWIN)

@@ -9,6 +9,7 @@ import numpy as np
 from ...pipeline.options import Options
 from ...pipeline.processes.mesh_tasks import MeshTask, run_tasks
 from ...pipeline.report.outcome import ObjectReport, Outcome, prefix_errors, worse_warnings
+from ...sorting.arrays import one_of
 from ...sorting.measuring.figures import Figures, measure_surface
 from ...sorting.measuring.scene import SceneFigures, measure_scene
 from ...sorting.morphs import pinned_by_morphs
@@ -18,6 +19,7 @@ from ...sorting.work import Phases, SortError, Work, run_serial, without_progres
 from ..materials import slots
 from ..materials.culled_copies import culled_by_us
 from ..materials.culling import materials_on, settle_culling
+from ..materials.reading import MaterialReader
 from ..mesh import bulk, stored
 from ..mesh.repeats import detach_repeats
 from ..mesh.vertex_users import keeping_vertices
@@ -26,9 +28,9 @@ from ..transaction import all_or_nothing, object_mode
 from ..twins import twin_sync
 from ..twins.channels import has_vertex_groups
 from .display import Display
-from .prepare import PreparedSubject, prepare
 from .remembering import remember
 from .rewrite import rewrite
+from .subject_source import PreparedSubject, prepare_subject
 from .tips import export_tip, findings
 from .unsort import unsort
 
@@ -44,20 +46,21 @@ def sort_subjects(
     """Sort in place. Nothing changes before the last slice, so any yield may be the last."""
     if not subjects:
         return Outcome(objects=[], before=Figures(), after=Figures())
-    prepared = []
+    items = []
+    reader = MaterialReader()
     for subject in one_per_mesh(subjects):
         with prefix_errors(subject.name), twin_sync.suspended():
-            prepared.append(prepare(context, subject, subject.options or options))
+            items.append(prepare_subject(context, subject, subject.options or options, reader))
         yield 0.0
-    plans = yield from _PHASES("plan", _plans(prepared))
-    before, after = yield from _PHASES("between", _totals(prepared, [plan for plan, _ in plans]))
+    plans = yield from _PHASES("plan", _plans(items))
+    before, after = yield from _PHASES("between", _totals(items, [plan for plan, _ in plans]))
 
-    meshes = [item.subject.obj.data for item in prepared]
+    meshes = [item.subject.obj.data for item in items]
     with twin_sync.during_operation(), object_mode(context):
         with keeping_vertices(meshes), all_or_nothing(meshes):
             reports = [
                 _apply(item, *plan, on_command_line)
-                for item, plan in zip(prepared, plans, strict=True)
+                for item, plan in zip(items, plans, strict=True)
             ]
         reports[0].warnings += _settle(meshes)
         twin_sync.note_in_step(meshes)
@@ -68,7 +71,7 @@ def sort_subjects(
     outcome = Outcome(
         objects=[replace(report, name=name, warnings=[*report.warnings]) for name, report in shared]
     )
-    item, (plan, _) = max(zip(prepared, plans, strict=True), key=_error_left)
+    item, (plan, _) = max(zip(items, plans, strict=True), key=_error_left)
     found = findings(plan, item.options, on_command_line)
     outcome.notes += [f"'{item.subject.name}': {text}" for text in found]
     outcome.record_before(before)
@@ -81,37 +84,40 @@ def _error_left(planned: tuple[PreparedSubject, tuple[Plan, Exported | None]]) -
     return plan.after.blend_error
 
 
-def _plans(prepared: list[PreparedSubject]) -> Work[list[tuple[Plan, Exported | None]]]:
+def _plans(items: list[PreparedSubject]) -> Work[list[tuple[Plan, Exported | None]]]:
     """Return each subject's plan, with the error that Export Sorted would reach if that is less."""
     tasks = []
-    for item in prepared:
-        surface = item.mapping.surface
+    for item in items:
+        surface = item.prepared.mapping.surface
         options = item.options
-        surface = replace(surface, pinned=(yield from pinned_by_morphs(surface, item.morphs)))
+        morphs = map(item.prepared.mapping.in_world, item.morphs)
+        surface = replace(surface, pinned=(yield from pinned_by_morphs(surface, morphs)))
         calls = 0 if options.target.joins_calls else options.draw_calls
-        settings = replace(item.settings, meshes=len(prepared))
+        settings = replace(item.settings, meshes=len(items))
         begin = partial(plan_for_mesh, surface, settings, item.previous_ranks, calls)
         tasks.append(MeshTask(item.subject.name, begin, item.cache_key, len(surface.triangles)))
     found = yield from run_tasks(tasks, partial(setattr, Display, "working_on"))
     plans = []
-    for item, (plan, exported) in zip(prepared, found, strict=True):
-        before = plan.before
-        if item.as_drawn is not None:
-            before = yield from without_progress(
-                measure_surface(item.as_drawn, item.settings.views)
-            )
-        surface = plan.surface if plan.cut else item.mapping.surface  # the plan may be a copy's
-        plans.append((replace(plan, surface=surface, before=before), exported))
+    for item, (plan, exported) in zip(items, found, strict=True):
+        if not plan.cut:  # the plan may be a copy's
+            plan = replace(plan, surface=item.prepared.mapping.surface)
+        if item.prepared.as_drawn:  # then the planner has not seen all that the engine draws
+            before = measure_surface(item.prepared.as_drawn, item.settings.views)
+            plan = replace(plan, before=(yield from without_progress(before)))
+            if item.prepared.twin_obstacles:
+                after = measure_surface(item.prepared.drawn_after(plan), item.settings.views)
+                plan = replace(plan, after=(yield from without_progress(after)))
+        plans.append((plan, exported))
     return plans
 
 
-def _totals(prepared: list[PreparedSubject], plans: list[Plan]) -> Work[list[SceneFigures | None]]:
+def _totals(items: list[PreparedSubject], plans: list[Plan]) -> Work[list[SceneFigures | None]]:
     """Measure all the objects together, before and after."""
     if len(plans) == 1:
         return [SceneFigures(plans[0].before, 0.0), SceneFigures(plans[0].after, 0.0)]
-    before = [item.as_drawn or item.mapping.surface for item in prepared]
-    scenes = before, [plan.as_drawn() for plan in plans]
-    return (yield from run_serial([measure_scene(s, prepared[0].settings.views) for s in scenes]))
+    before = [item.prepared.as_drawn or item.prepared.mapping.surface for item in items]
+    scenes = before, [item.prepared.drawn_after(p) for item, p in zip(items, plans, strict=True)]
+    return (yield from run_serial([measure_scene(s, items[0].settings.views) for s in scenes]))
 
 
 def _apply(
@@ -129,11 +135,12 @@ def _apply(
         name=item.subject.name,
         warnings=_restore(mesh) + item.warnings + _layer_warnings(plan, options),
         advice=tips,
-        triangles_before=len(item.mapping.surface.triangles),
-        draw_calls_before=len(item.mapping.surface.slots),
+        triangles_before=len(item.prepared.mapping.surface.triangles),
+        draw_calls_before=len(item.prepared.mapping.surface.slots),
         pose="rest" if plan.surface.poses is None else options.poses,
     )
-    report.record_plan(plan, item.mapping.surface)
+    report.record_plan(plan, item.prepared.mapping.surface)
+    report.warnings += item.prepared.twin_warnings(item.node, options, plan.after.blend_error)
     in_panel = report.warnings + worse_warnings(report, on_command_line=False)
     report.warnings += worse_warnings(report, on_command_line)
     record = stored.Record(
@@ -152,8 +159,10 @@ def _apply(
         draw_calls=[report.draw_calls_before, report.draw_calls],
     )
     detach_repeats(mesh)
-    role = item.role * np.isin(item.slot, list(plan.twinned_slots))
-    report.added_faces = rewrite(mesh, item.mapping, plan, role, options.triangulate, record)
+    role = item.role * one_of(item.prepared.mapping.mesh.slot, item.prepared.culled_slots(plan))
+    report.added_faces = rewrite(
+        mesh, item.prepared.mapping, plan, role, options.triangulate, record
+    )
     stored.write_record(mesh, record)
     if record.slots:
         report.slot_order = [slot.name for slot in obj.material_slots]

@@ -87,3 +87,12 @@ def transmission_of(material: bpy.types.Material) -> float:
     return max(
         (as_product(part.input("Transmission Weight")).constant for part in parts), default=0.0
     )
+
+
+def has_volume(material: bpy.types.Material) -> bool:
+    """Say whether the glTF exporter writes a volume. Its own node group gives the thickness."""
+    nodes = material.node_tree.nodes if transmission_of(material) else ()
+    groups = (node for node in nodes if node.type == "GROUP" and node.node_tree)
+    ours = (group for group in groups if group.node_tree.name.lower().startswith("gltf"))
+    inputs = (Socket(group.inputs["Thickness"]) for group in ours if "Thickness" in group.inputs)
+    return any(as_product(own.origin()).constant > 0 for own in inputs)

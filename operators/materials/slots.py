@@ -6,10 +6,11 @@ from typing import NamedTuple
 import bpy
 import numpy as np
 
+from ...formats.mesh_node import SlotInfo, transmission_obstacle
 from ...sorting.arrays import Int64s, Mask
 from ..mesh import bulk, stored
-from .blending import Blending, blending_of
-from .culled_copies import source_of
+from .blending import Blending, blending_of, has_volume, transmission_of
+from .culled_copies import is_double_sided, source_of
 
 Materials = list[bpy.types.Material | None]
 
@@ -17,6 +18,22 @@ Materials = list[bpy.types.Material | None]
 def materials_of(obj: bpy.types.Object) -> Materials:
     """Return each slot's material. A mesh without slots acts as if it had an empty one."""
     return [slot.material for slot in obj.material_slots] or [None]
+
+
+def slot_info(material: bpy.types.Material | None) -> SlotInfo:
+    """Describe a slot as its artist has made it, whatever a sort has done to it since."""
+    if material is None:
+        return SlotInfo(two_sided=True, bare=True)
+    blending = blending_of(material)
+    two_sided = is_double_sided(material)
+    obstacle = transmission_obstacle(transmission_of(material), has_volume(material))
+    return SlotInfo(
+        name=material.name,
+        blends=blending in Blending.SORTED,
+        hides=blending == Blending.OPAQUE,
+        two_sided=two_sided,
+        twin_obstacle=obstacle if two_sided else "",
+    )
 
 
 def blended_slots(materials: Materials) -> Mask:

@@ -170,13 +170,6 @@ def verdict(error: float) -> str:
     return "Some faces blend out of order" if error < 8 else "Many faces look inside-out"
 
 
-def has_backs_warning(faces: int) -> str:
-    return (
-        f"{faces:,} faces already have back sides, so they got none. With backface culling each "
-        "is now drawn once instead of twice; raise the alpha if they look too thin."
-    )
-
-
 def worse_warnings(
     report: ObjectReport, on_command_line: bool, is_pinned: bool = False
 ) -> list[str]:

@@ -6,11 +6,9 @@ from ...engines import CallKey
 from ...formats.restriction import Freedom
 from ...sorting.work import Work
 from ..asset import Asset
+from ..preparation import WORTH_A_WARNING
 from ..records import ObjectRecord
 from ..report.outcome import worse_warnings
-
-# What holds back less blend error than this, in percent, is not worth a warning.
-_LEAST_ERROR = 0.1
 
 
 def add_warnings(asset: Asset) -> Work[None]:
@@ -23,12 +21,8 @@ def add_warnings(asset: Asset) -> Work[None]:
             report.warnings += worse_warnings(report, asset.job.on_command_line, record.is_pinned)
         if asset.job.output:
             report.warnings += _restriction_warnings(record)
-        if report.after.blend_error >= _LEAST_ERROR or record.wishes.twins == "always":
-            obstacles = record.twin_obstacles.items()
-            report.warnings += [
-                f"Material '{name}' got no twins, as {why}" for name, why in obstacles
-            ]
-        if report.after.blend_error >= _LEAST_ERROR and asset.model.target.sorts_by(
+        report.warnings += record.twin_warnings(report.after.blend_error)
+        if report.after.blend_error >= WORTH_A_WARNING and asset.model.target.sorts_by(
             CallKey.TOON_ORDER
         ):
             report.warnings += _pass_warnings(record)

@@ -8,7 +8,7 @@ from ...sorting.arrays import Floats
 from ...sorting.work import Work
 from ..asset import Asset
 from ..choosing import find
-from ..occluders import unknown_occluder
+from ..preparation import unknown_occluder
 from ..report.outcome import prefix_errors
 
 

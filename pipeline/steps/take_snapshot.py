@@ -33,7 +33,7 @@ def take_snapshot(asset: Asset) -> Work[None]:
         with suppress(SortError):  # a viewpoint in the middle of several objects suits each of them
             views = options.views_for(frame.centre, asset.eye)
     is_order_alone = {"order", "twins", "draw_calls", "view_orders"} >= set(asset.outcome.remedies)
-    change = Change(is_order_alone, asset.outcome.has_new_backs)
+    change = Change(is_order_alone, asset.moves_backs)
     snapshots.append(Snapshot(sceneries=sceneries, frame=frame, views=views, change=change))
 
 

@@ -20,9 +20,10 @@ from scenes import (
     sort_and_report,
 )
 from transparency_sort.operators.in_place import scene_warnings
-from transparency_sort.operators.in_place.prepare import prepare
+from transparency_sort.operators.in_place.subject_source import prepare_subject
 from transparency_sort.operators.materials.blending import Blending, blending_of
 from transparency_sort.operators.materials.gltf_verdict import alpha_mode
+from transparency_sort.operators.materials.reading import MaterialReader
 from transparency_sort.operators.mesh import stored
 from transparency_sort.operators.subjects import Subject
 from transparency_sort.pipeline.options import Options
@@ -321,7 +322,9 @@ def test_real_alpha_is_read_from_textures_and_colour_attributes():
     tree.links.new(texture.outputs["Alpha"], product.inputs[0])
     tree.links.new(colour.outputs["Alpha"], product.inputs[1])
     tree.links.new(product.outputs[0], models.principled(material).inputs["Alpha"])
-    surface = prepare(bpy.context, Subject(obj, "Model"), Options()).mapping.surface
+    surface = prepare_subject(
+        bpy.context, Subject(obj, "Model"), Options(), MaterialReader()
+    ).prepared.mapping.surface
     near_corners = np.array([[0.9, 0.05, 0.05], [0.05, 0.9, 0.05]])
     assert surface.alpha(np.array([0, 0]), near_corners) == pytest.approx([0.1, 0.4], abs=0.01)
 
@@ -333,7 +336,9 @@ def test_strands_are_averaged_and_the_shape_of_the_card_is_kept(size):
     column = np.arange(size[1])
     strands = np.tile((column % 2) * (column >= size[1] / 2), (size[0], 1))
     models.texture_alpha(obj.data.materials[0], strands)
-    surface = prepare(bpy.context, Subject(obj, "Model"), Options()).mapping.surface
+    surface = prepare_subject(
+        bpy.context, Subject(obj, "Model"), Options(), MaterialReader()
+    ).prepared.mapping.surface
     across = np.concatenate([np.linspace(0.02, 0.3, 20), np.linspace(0.7, 0.98, 20)])
     weights = np.column_stack([1 - across, across, 0 * across])
     expected = np.repeat([0, 0.5], 20)

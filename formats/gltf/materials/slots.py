@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...mesh_node import SlotInfo
+from ...mesh_node import SlotInfo, transmission_obstacle
 from .. import vrm
 from ..extensions import restrictions
 from ..extensions.known import LEVELS_OF_DETAIL, on
@@ -17,9 +17,6 @@ from .textures import image_data, sources_of, textures_of
 # Avatar tools give every material a tiny flat normal map. A larger image is not even decoded.
 _MOST_BYTES_OF_A_FLAT_MAP = 100_000
 _MOST_TILT_OF_A_FLAT_MAP = 2  # in steps of a byte
-# three.js shows a double-sided material's backs through its fronts, and twins would lose that. Up
-# to this transmission, no pixel can change by as much as the picture counts.
-_FAINT_TRANSMISSION = 0.02
 _ADD_TANGENTS = "Export it with normals and tangents."
 
 
@@ -35,8 +32,8 @@ def twin_obstacle(document: Document, primitive: Json) -> str:
         material = document.json["materials"][index]
         if vrm.has_outline(document.json, index):
             return "its outline would be painted over them. Turn the outline off to allow them."
-        if transmission_of(material) > _FAINT_TRANSMISSION or has_volume(material):
-            return "they would change what its transmission shows. Use alpha alone to allow them."
+        if obstacle := transmission_obstacle(transmission_of(material), has_volume(material)):
+            return obstacle
         if LEVELS_OF_DETAIL in on(material):
             return f"{LEVELS_OF_DETAIL} can replace it with a double-sided one."
     return _in_normal_maps(document, primitive)

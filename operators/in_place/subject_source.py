@@ -1,0 +1,186 @@
+"""Read an object of the scene as it would be without any earlier sort, and change nothing."""
+
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+
+import bpy
+import numpy as np
+
+from ...formats.mesh_data import MeshData
+from ...formats.mesh_node import MeshNode
+from ...formats.model import MeshSource
+from ...formats.surface_mapping import SurfaceMapping
+from ...picture.materials import Material
+from ...pipeline.options import Options
+from ...pipeline.preparation import Prepared, plan_cache_key, prepare
+from ...pipeline.report.outcome import ALL_FACES_WARNING
+from ...sorting.arrays import Floats, Int64s, run_heads, running_count, value_where
+from ...sorting.settings import Settings
+from ...sorting.surface import check_size
+from ...sorting.work import SortError, run_to_end
+from ..materials import slots
+from ..materials.reading import MaterialReader
+from ..materials.slots import Materials, materials_of, slot_info
+from ..mesh import bulk, stored
+from ..mesh.repeats import detach_repeats
+from ..subjects import Subject, check_editable
+from . import posing
+from .read import check_finite, occluder_triangles, read_mesh
+from .unsort import unsort
+from .viewpoints import scene_eye
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PreparedSubject:
+    """All that planning and rewriting need to know of one subject."""
+
+    subject: Subject
+    node: MeshNode
+    prepared: Prepared  # of the mesh without any earlier sort
+    options: Options  # as the user gave them
+    settings: Settings
+    fingerprint: str  # of the mesh as it stood
+    role: Int64s  # per face of the prepared mesh: the role to store if its slot gets twins
+    previous_ranks: Int64s | None  # from an earlier sort
+    morphs: list[Floats]
+    cache_key: Hashable  # equal for subjects that one plan suits
+    warnings: list[str]
+
+
+@dataclass(frozen=True, eq=False)
+class _ScratchMesh(MeshSource):
+    """A scratch copy of one object's mesh, as a source."""
+
+    context: bpy.types.Context
+    obj: bpy.types.Object
+    mesh: bpy.types.Mesh
+    data: MeshData
+    filling: Materials
+    reader: MaterialReader
+
+    def mesh_data(self, node: MeshNode) -> MeshData:
+        return self.data
+
+    def materials(self, node: MeshNode, slot: int) -> Iterator[Material]:
+        yield run_to_end(self.reader.as_drawn(self.filling[slot], self.mesh))
+
+    def poses(self, node: MeshNode, animated: bool) -> list[Floats]:
+        return posing.poses(self.context, self.obj, self.mesh, animated)
+
+    def morphs(self, node: MeshNode) -> Iterator[Floats]:
+        return iter(posing.morphs(self.mesh))
+
+    def may_separate_calls(self, node: MeshNode, slots: list[int]) -> bool:
+        return True
+
+
+def prepare_subject(
+    context: bpy.types.Context, subject: Subject, options: Options, reader: MaterialReader
+) -> PreparedSubject:
+    obj = subject.obj
+    check_editable(obj)
+    if obj.mode == "EDIT":
+        obj.update_from_editmode()
+    with bulk.scratch_copy(obj.data) as mesh:
+        _check_mesh(obj, mesh, options)
+        fingerprint = bulk.geometry_fingerprint(mesh)
+        kept, old_slot = slots.old_layout(obj.data, stored.record_if_sorted(mesh))
+        # Each object that shares the mesh may fill the slots differently. This one comes first.
+        fillings = [materials_of(user) for user in dict.fromkeys([obj, *slots.users_of(obj.data)])]
+        fillings = [[materials[index] for index in kept or [0]] for materials in fillings]
+        earlier = unsort(mesh, bool(obj.vertex_groups))
+        detach_repeats(mesh)
+        had_no_material = (earlier.role & stored.HAD_NO_MATERIAL) > 0
+        data = read_mesh(obj, mesh, old_slot[bulk.face_slots(mesh, len(old_slot))])
+        data = replace(data, two_sided=had_no_material)
+        node, chosen = _node_of(subject, data, fillings, options)
+        source = _ScratchMesh(context, obj, mesh, data, fillings[0], reader)
+        occluder = partial(occluder_triangles, context)
+        prepared = prepare(source, node, chosen, options, occluder, is_artists=True)
+        morphs = list(source.morphs(node))
+    mapping = prepared.mapping = _with_unsorted_faces(prepared.mapping, options.triangulate)
+    views = options.views_for(mapping.surface.bounds.centre, scene_eye(context, options))
+    two_sided = np.array([material.two_sided for material in node.materials], bool)[data.slot]
+    bare = np.array([material.bare for material in node.materials], bool)[data.slot]
+    role = value_where(two_sided | had_no_material, stored.NEEDS_CULLING)
+    ranks = earlier.earlier_ranks
+    key = plan_cache_key(data, mapping.surface, prepared.options, bool(morphs), [ranks])
+    warnings = [] if node.blends else [ALL_FACES_WARNING]
+    return PreparedSubject(
+        subject=subject,
+        node=node,
+        prepared=prepared,
+        options=options,
+        settings=prepared.options.settings_for(mapping.surface, views),
+        fingerprint=fingerprint,
+        role=role | value_where(bare | had_no_material, stored.HAD_NO_MATERIAL),
+        previous_ranks=None if ranks is None else ranks.reshape(-1, 2)[mapping.face].ravel(),
+        morphs=morphs,
+        cache_key=(key, tuple(material.hides for material in node.materials)),
+        warnings=warnings + prepared.warnings() + _shared_mesh_warnings(obj, options),
+    )
+
+
+def _node_of(
+    subject: Subject, data: MeshData, fillings: list[Materials], options: Options
+) -> tuple[MeshNode, list[int]]:
+    """Describe the subject, with what all the users of its mesh need. List the slots to sort."""
+    by_slot = [list(map(slot_info, dict.fromkeys(own))) for own in zip(*fillings, strict=True)]
+    materials = (
+        replace(
+            infos[0],
+            blends=any(info.blends for info in infos),
+            twin_obstacle=max(info.twin_obstacle for info in infos),
+        )
+        for infos in by_slot
+    )
+    node = MeshNode(
+        index=subject.obj.session_uid,
+        name=subject.name,
+        mesh=subject.obj.data.session_uid,
+        matrix=data.matrix,
+        mirrored=data.mirrored,
+        materials=tuple(materials),
+        face_counts=tuple(np.bincount(data.slot, None, len(by_slot)).tolist()),
+        triangle_counts=tuple(np.bincount(data.slot[data.face], None, len(by_slot)).tolist()),
+    )
+    if not (chosen := node.slots_to_sort(options.faces == "all" or not node.blends)):
+        raise SortError("It has no faces to sort. Choose a mesh with faces.")
+    if any(len({info.two_sided for info in by_slot[slot]}) > 1 for slot in chosen):
+        raise SortError(
+            "Objects that share its mesh disagree on backface culling. Give it a mesh of its own "
+            "(Object > Relations > Make Single User), or use Export Sorted."
+        )
+    return node, chosen
+
+
+def _with_unsorted_faces(mapping: SurfaceMapping, triangulate: bool) -> SurfaceMapping:
+    """Add the other faces, which a cut in Blender's mesh splits where it meets their edges."""
+    mesh = mapping.mesh
+    others = np.flatnonzero(np.bincount(mapping.triangle, minlength=len(mesh.face)) == 0)
+    begins_face = run_heads(mesh.face[others]) | triangulate
+    face = mapping.surface.face_count + running_count(begins_face) - 1
+    triangles = np.column_stack([mesh.outward(mesh.triangles[others]), face])
+    return replace(mapping, surface=replace(mapping.surface, unsorted_triangles=triangles))
+
+
+def _shared_mesh_warnings(obj: bpy.types.Object, options: Options) -> list[str]:
+    if len(slots.users_of(obj.data)) == 1 or not options.depends_on_place:
+        return []
+    return [
+        "Other objects share its mesh, and the order suits only this one's place. Use Export "
+        "Sorted, which sorts each."
+    ]
+
+
+def _check_mesh(obj: bpy.types.Object, mesh: bpy.types.Mesh, options: Options) -> None:
+    check_size(bulk.triangle_count(mesh))
+    check_finite(obj, mesh)
+    if (options.triangulate or options.cuts) and any(
+        m.type == "MULTIRES" for user in slots.users_of(obj.data) for m in user.modifiers
+    ):
+        raise SortError(
+            "Cutting or triangulating would damage its multires sculpt. Sort without them, or "
+            "use Export Sorted."
+        )
