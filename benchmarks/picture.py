@@ -13,7 +13,7 @@ from file_cases import write_case
 from transparency_sort.cli.main import main as command
 from transparency_sort.host import exit_at_once
 from transparency_sort.pipeline import sort_file
-from transparency_sort.pipeline.steps import measure_picture, take_snapshot
+from transparency_sort.pipeline.steps import snapshots
 
 HEADINGS = "File", "Visible before %", "After %", "Sort, s", "Picture adds", "Tips add"
 GENERATED = "knot_100k", "foliage", "hair_4_materials", "glass_and_liquid"
@@ -24,7 +24,7 @@ def as_child(mode: str, arguments: list[str]) -> None:
     if mode == PICTURE:
         sort_file.advise = lambda source, asset: iter(())
     if mode == SORT:
-        left_out = take_snapshot, measure_picture
+        left_out = snapshots.take_snapshot, snapshots.measure_picture
         sort_file.SORT_STEPS = tuple(s for s in sort_file.SORT_STEPS if s.run not in left_out)
     exit_at_once(command(arguments))
 

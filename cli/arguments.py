@@ -5,12 +5,12 @@ import json
 import math
 import os
 from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from ..formats.registry import INPUT_SUFFIXES, OUTPUT_SUFFIXES
-from ..pipeline.options import DEFAULTS, SPECS, implied_by
+from ..pipeline.options import DEFAULTS, implied_by
+from ..pipeline.remedies.table import REMEDIES, SPECS
 from ..pipeline.report.wording import flag_of
 from ..version import VERSION
 from .file_pairs import PICTURE
@@ -20,15 +20,8 @@ _EVERYDAY, _LIMITS, _BATCHES, _ADVANCED = "Everyday", "Limits and reports", "Fil
 _GROUPS = {
     _EVERYDAY: ("auto", "engine", "max_triangles", "quality"),
     "Single remedies (the --no- form keeps --auto from using one)": (
-        "solid",
-        "twins",
-        "depth_pass",
-        "join",
-        "merge_materials",
-        "draw_calls",
-        "cut",
+        *(name for name in REMEDIES if name in SPECS),
         "cut_budget",
-        "view_orders",
     ),
     "How it is seen": ("views", "viewpoint", "eye", "cone_angle", "poses", "occluders"),
     _LIMITS: (),
@@ -52,7 +45,7 @@ def parse(arguments: list[str]) -> argparse.Namespace:
     }
     given |= implied_by(given)
     parsed.given = frozenset(given)
-    parsed.options = replace(DEFAULTS, **given)
+    parsed.options = DEFAULTS.changed(given)
     return parsed
 
 
@@ -153,7 +146,7 @@ def _add_batches(add: Callable[..., object]) -> None:
 def _declaration(name: str) -> dict[str, Any]:
     """Return what `add_argument` needs to know of an option."""
     spec = SPECS[name]
-    default = getattr(DEFAULTS, name)
+    default = DEFAULTS[name]
     common = {
         "default": argparse.SUPPRESS,  # so that it shows which were given
         "help": spec.description

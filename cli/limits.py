@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Iterator
 
 from ..picture.figures import GLARING_SPOT
-from ..pipeline.report.outcome import percent
+from ..pipeline.report.wording import percent
 from .file_report import FileReport
 
 # --max-visible also fails a glaring spot whose figure is more than this many times the limit.

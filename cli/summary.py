@@ -3,9 +3,9 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
-from ..pipeline.changes import cost_of, work_done
-from ..pipeline.report.outcome import POSE_WORDS, ObjectReport, Outcome, percent
-from ..pipeline.report.wording import MOST_NAMES, counted, named_objects, size
+from ..pipeline.remedies.table import work_done
+from ..pipeline.report.outcome import POSE_WORDS, ObjectReport, Outcome, cost_of
+from ..pipeline.report.wording import MOST_NAMES, counted, named_objects, percent, size
 from .file_report import FileReport
 
 

@@ -13,13 +13,6 @@ def solid_note(material: str, opaque: str) -> str:
     )
 
 
-def depth_pass_note(material: str, masked: str) -> str:
-    return (
-        f"The faces of '{material}' are also drawn with the masked material '{masked}'. An "
-        "application that changes, fades or hides one must do so to both."
-    )
-
-
 def normal_map_warning(material: str) -> str:
     return (
         f"The normal map of '{material}' shows its bumps the other way round on the back sides. "

@@ -3,11 +3,12 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from ..engines import TARGETS
 from ..picture.materials import Material
 from ..picture.scene import Scenery
-from ..sorting.arrays import Floats, Int64s, Mask
+from ..sorting.arrays import Floats, Int64s
 from ..sorting.measuring.views import Eye
 from ..sorting.planning.view_orders import ViewOrders
 from ..sorting.work import Work
@@ -35,12 +36,11 @@ class FaceLayers:
     triangles: Int64s  # how many each face has
 
 
-@dataclass(kw_only=True)
-class JoinResult:
-    """This says which nodes were joined, and why others were not."""
+class Merged(NamedTuple):
+    """What a merge of one mesh's materials has to tell the report."""
 
-    members: dict[int, list[int]] = field(default_factory=dict)  # by the host, which is among them
-    notes: list[str] = field(default_factory=list)
+    notes: list[str]
+    twins: int = 0
 
 
 class MeshSource(ABC):
@@ -95,36 +95,6 @@ class Model(MeshSource):
     @abstractmethod
     def patch(self, node: MeshNode, draw_list: DrawList) -> PatchResult:
         """Replace the faces of the slots that the draw list covers."""
-
-    def join(self, nodes: list[MeshNode], slots: list[list[int]]) -> JoinResult:
-        """Make one mesh of these slots, for each set of nodes that overlap and move together."""
-        note = "Objects can only be joined in glTF. Join them in Blender instead."
-        return JoinResult(notes=[note])
-
-    @abstractmethod
-    def merge_materials(self, node: MeshNode, slots: list[int]) -> list[str]:
-        """Merge as many of these slots' materials as look the same that way, and return notes."""
-
-    @abstractmethod
-    def make_opaque(self, faces: list[tuple[MeshNode, Mask]]) -> list[str]:
-        """Give these faces opaque materials, and return notes. Each mesh may be listed once."""
-
-    def lift_depth_passes(self, node: MeshNode) -> set[int]:
-        """Take out the passes of an earlier run. Return the origins of their blended materials."""
-        return set()
-
-    def depth_pass_obstacle(self, node: MeshNode, slot: int) -> str | None:
-        """Say why a depth pass cannot help a slot, or return None if it can."""
-        return "only glTF and VRM can hold one"
-
-    def add_depth_passes(
-        self, slots: list[tuple[MeshNode, list[int]]], saves_triangles: bool
-    ) -> list[str]:
-        """Add a depth pass under these slots, and return notes. Each mesh may be listed once.
-
-        With `saves_triangles`, a face and its twin share one double-sided triangle in the pass.
-        """
-        return []
 
     @abstractmethod
     def data_bytes(self) -> int:

@@ -9,8 +9,8 @@ import bpy.utils.previews
 import numpy as np
 
 from ..picture.sheet import draw_before_and_after
-from ..pipeline.changes import cost_of, work_done
-from ..pipeline.report.outcome import Outcome
+from ..pipeline.remedies.table import work_done
+from ..pipeline.report.outcome import Outcome, cost_of
 from ..sorting.arrays import AnyArray
 from ..sorting.work import Work, without_progress
 from .wrapping import paragraph

@@ -5,7 +5,8 @@ from typing import Any
 
 import bpy
 
-from ..pipeline.options import DEFAULTS, SPECS
+from ..pipeline.options import DEFAULTS
+from ..pipeline.remedies.table import SPECS
 from .properties import options_of
 
 
@@ -35,5 +36,5 @@ def draw_some(layout: bpy.types.UILayout, holder: Any, names: Iterable[str]) -> 
         if name == "occluders":
             row.prop_search(holder, name, bpy.context.scene, "objects")
         else:
-            row.use_property_split = not isinstance(getattr(DEFAULTS, name), bool)
+            row.use_property_split = not isinstance(DEFAULTS[name], bool)
             row.prop(holder, name)

@@ -7,7 +7,8 @@ from typing import Any, TypeVar
 import bpy
 
 from ..engines import Target
-from ..pipeline.options import DEFAULTS, REMEMBERED, SPECS, Options, for_object, implied_by
+from ..pipeline.options import DEFAULTS, REMEMBERED, Options, for_object, implied_by
+from ..pipeline.remedies.table import SPECS
 from .in_place.remembering import remember, remembered_by
 from .mesh.stored import SETTINGS_FORMAT
 
@@ -36,7 +37,7 @@ def option_properties(export: bool, **common: Any) -> dict[str, Any]:
     for name, spec in SPECS.items():
         if spec.export_only and not export:
             continue
-        default = getattr(DEFAULTS, name)
+        default = DEFAULTS[name]
         given = {"name": spec.label, "description": spec.description, "default": default, **common}
         if spec.choices:
             items = [(value.upper(), *texts) for value, texts in spec.choices.items()]
@@ -60,14 +61,14 @@ def options_of(holder: Any) -> Options:
     """Read the options from an operator or from the scene's settings."""
     values = {}
     for name, spec in SPECS.items():
-        default = getattr(DEFAULTS, name)
+        default = DEFAULTS[name]
         value = getattr(holder, name, default)
         if spec.choices:
             value = value.lower()
         elif isinstance(default, tuple):
             value = tuple(filter(None, value.split("\n")) if isinstance(value, str) else value)
         values[name] = value
-    return Options(**values)
+    return DEFAULTS.changed(values)
 
 
 def set_implied_options(properties: Any) -> None:
@@ -82,7 +83,7 @@ def set_implied_options(properties: Any) -> None:
 
 def set_options(holder: Any, options: Options, names: Iterable[str]) -> None:
     for name in names:
-        value = getattr(options, name)
+        value = options[name]
         if SPECS[name].choices:
             value = value.upper()
         setattr(holder, name, "\n".join(value) if name == "occluders" else value)
@@ -101,7 +102,7 @@ def fill_from_panel(properties: Any, options: Options) -> None:
 
 
 def changed_from(shown: Options, options: Options) -> frozenset[str]:
-    return frozenset(name for name in SPECS if getattr(options, name) != getattr(shown, name))
+    return frozenset(name for name in SPECS if options[name] != shown[name])
 
 
 def _stamp(settings: "SceneSettings", _context: bpy.types.Context) -> None:
@@ -136,7 +137,7 @@ def _of_active_object(name: str, declared: Any) -> Any:
 
     def read(_settings: Any) -> Any:
         options = panel_options(bpy.context.scene, bpy.context.view_layer.objects.active)
-        value = getattr(options, name)
+        value = options[name]
         if choices:
             return choices.index(value)
         return "\n".join(value) if name == "occluders" else value

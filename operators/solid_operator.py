@@ -6,8 +6,7 @@ import bpy
 import numpy as np
 
 from ..formats.messages import solid_note
-from ..pipeline.report.outcome import prefix_errors
-from ..pipeline.report.wording import counted
+from ..pipeline.report.wording import counted, prefix_errors
 from ..sorting.arrays import Mask
 from ..sorting.work import SortError, run_to_end
 from .in_place import preview

@@ -6,7 +6,8 @@ from typing import Any
 
 import bpy
 
-from ..pipeline.options import SPECS, Options, for_object
+from ..pipeline.options import Options, for_object
+from ..pipeline.remedies.table import SPECS
 from ..pipeline.report.outcome import Outcome
 from ..sorting.work import SortError, Work
 from .in_place import dependents, preview, scene_warnings

@@ -37,7 +37,7 @@ class Job:
 
     def leaves_open(self, remedy: str) -> bool:
         """Say whether the user has neither asked for a remedy nor forbidden it."""
-        return not getattr(self.options, remedy) and remedy not in self.given - self.left_open
+        return not self.options[remedy] and remedy not in self.given - self.left_open
 
     def options_for(self, remembered: Options | None) -> Options:
         """Return the options for an object that remembers these."""

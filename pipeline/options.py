@@ -1,9 +1,10 @@
-"""Every option, declared once. The operators, the panel and the command line derive from this.
+"""The options of a sort. The operators, the panel and the command line derive from them.
 
-Choices are stored in .blend files by position, so new ones go at the end.
+A remedy that the planner knows nothing of declares its own option, in `remedies/`. Choices are
+stored in .blend files by position, so new ones go at the end.
 """
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
@@ -17,6 +18,9 @@ from ..sorting.planning.planner import algorithm_for
 from ..sorting.settings import Settings
 from ..sorting.surface import Surface
 from ..sorting.work import SortError
+
+ORDER = "order"  # the one remedy that has no option. The others go by their options' names.
+_OFF = {"twins": "never", "draw_calls": 1}
 
 
 @dataclass(frozen=True)
@@ -52,7 +56,7 @@ def _has_viewpoint(options: "Options") -> bool:
 
 @dataclass(frozen=True)
 class Options:
-    """These are all the options of a sort. docs/reference.md explains them."""
+    """docs/reference.md explains these. `options[name]` reads any of them, and a switch too."""
 
     algorithm: str = _option(
         Settings.algorithm,
@@ -217,20 +221,6 @@ class Options:
         "cost. They can change materials and join objects",
         export_only=True,
     )
-    solid: bool = _option(
-        False,
-        "Make Solid Faces Opaque",
-        "Give an opaque material to the faces of a see-through one that are solid all over",
-        export_only=True,
-    )
-    depth_pass: bool = _option(
-        False,
-        "Depth Pass",
-        "Draw cut-outs such as hair and leaves once more, masked, so that their solid parts hide "
-        "what is behind them. For glTF",
-        export_only=True,
-        gltf_only=True,
-    )
     max_triangles: int = _option(
         0,
         "Most Triangles",
@@ -250,28 +240,6 @@ class Options:
         export_only=True,
         gltf_only=True,
     )
-    join: bool = _option(
-        False,
-        "Join Objects",
-        "Make one glTF mesh of the see-through parts of objects that overlap and move together",
-        export_only=True,
-        gltf_only=True,
-    )
-    merge_materials: bool = _option(
-        False,
-        "Merge Materials",
-        "Make one material of a mesh's see-through ones, which holds the order in every engine",
-        export_only=True,
-    )
-    view_orders: bool = _option(
-        False,
-        "View Orders",
-        "Also store an order for each side that the mesh is seen from, for a small script in the "
-        "engine to pick. Much less error. For glTF",
-        applies=_for_all_views,
-        export_only=True,
-        gltf_only=True,
-    )
     protect_order: bool = _option(
         Settings.protect_order,
         "Protect Order",
@@ -282,14 +250,29 @@ class Options:
         export_only=True,
     )
 
+    switches: frozenset[str] = frozenset()  # the options that remedies declare, and that are on
+
+    def __getitem__(self, name: str) -> Any:
+        return getattr(self, name) if name in GENERAL_SPECS else name in self.switches
+
+    def changed(self, values: Mapping[str, Any]) -> "Options":
+        """Return a copy with these values of any options."""
+        general = {name: value for name, value in values.items() if name in GENERAL_SPECS}
+        switched_on = {name for name, value in values.items() if value and name not in general}
+        return replace(self, **general, switches=self.switches.difference(values) | switched_on)
+
+    def without(self, *remedies: str) -> "Options":
+        return self.changed({name: _OFF.get(name, False) for name in remedies})
+
+    def asks_for(self, remedy: str) -> bool:
+        """Say whether a remedy is named, and not merely allowed."""
+        if remedy == ORDER:
+            return self.algorithm != Options.algorithm or self.protect_order or self.triangulate
+        return self[remedy] is True or self[remedy] == "always"
+
     @property
     def for_one_eye(self) -> bool:
         return ALGORITHMS[self.algorithm].for_one_eye
-
-    @property
-    def may_stop_blending(self) -> bool:
-        """Say whether a remedy is on whose own result may have nothing left that blends."""
-        return self.auto or self.solid or self.depth_pass
 
     @property
     def may_twin(self) -> bool:
@@ -360,12 +343,14 @@ class Options:
         return settings
 
 
-SPECS: dict[str, Spec] = {entry.name: entry.metadata["spec"] for entry in fields(Options)}
+GENERAL_SPECS: dict[str, Spec] = {
+    entry.name: entry.metadata["spec"] for entry in fields(Options) if entry.metadata
+}
 DEFAULTS = Options()
-# Automatic Remedies chooses among these, unless they are asked for or forbidden.
-REMEDIES = "solid", "depth_pass", "join", "merge_materials", "cut"
 # An object remembers these. The rest belong to an export as a whole.
-REMEMBERED = [name for name, spec in SPECS.items() if not spec.export_only and name != "engine"]
+REMEMBERED = [
+    name for name, spec in GENERAL_SPECS.items() if not spec.export_only and name != "engine"
+]
 
 
 def for_object(general: Options, given: Collection[str], own: Options | None) -> Options:

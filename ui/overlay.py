@@ -10,7 +10,7 @@ import numpy as np
 from gpu_extras.batch import batch_for_shader
 
 from ..operators.in_place.display import Display
-from ..pipeline.report.outcome import percent
+from ..pipeline.report.wording import percent
 from . import monitor
 
 # Sizes are in pixels at an interface scale of 1.

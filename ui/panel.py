@@ -14,9 +14,9 @@ from ..operators.modal_operator import Progress, redraw_viewports
 from ..operators.option_layout import draw_options
 from ..operators.sort_operators import why_not
 from ..operators.wrapping import paragraph
-from ..pipeline.options import SPECS
-from ..pipeline.report.outcome import NOTICEABLE, percent, verdict
-from ..pipeline.report.wording import counted
+from ..pipeline.remedies.table import SPECS
+from ..pipeline.report.outcome import NOTICEABLE, verdict
+from ..pipeline.report.wording import counted, percent
 from ..sorting.measuring.figures import Figures
 from . import measurements, monitor, survey
 

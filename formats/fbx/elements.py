@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
@@ -149,3 +150,17 @@ class Scene:
 
     def _is(self, number: int, kind: bytes) -> bool:
         return number in self.objects and self.objects[number].name == kind
+
+
+@contextmanager
+def checked() -> Iterator[None]:
+    """Report a misfit as a damaged file.
+
+    FBX has no schema, so that shows only when data is used.
+    """
+    try:
+        yield
+    except SortError:
+        raise
+    except (LookupError, TypeError, ValueError, AttributeError, OverflowError) as error:
+        raise damaged(f"its data does not fit together ({error})") from None

@@ -1,7 +1,6 @@
 """An FBX file as a `Model`."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
 from copy import deepcopy
 from dataclasses import replace
 from functools import cache, partial
@@ -12,9 +11,9 @@ import numpy as np
 from ...picture.draw_calls import DrawCall
 from ...picture.materials import Material
 from ...picture.scene import Scenery
-from ...sorting.arrays import Floats, Int64s, Mask, int_range, inverse, run_heads
+from ...sorting.arrays import Floats, Int64s, int_range, inverse, run_heads
 from ...sorting.measuring.views import Eye
-from ...sorting.work import SortError, Work
+from ...sorting.work import Work
 from ..draw_list import DrawList
 from ..images import ImageStore
 from ..mesh_data import MeshData
@@ -26,9 +25,7 @@ from ..names import blender_names
 from ..scenery import few_poses, read_scenery
 from . import deforming
 from .draw_calls import draw_calls_of
-from .edits import solid
-from .edits.merge_materials import merge
-from .elements import Element, Scene, damaged
+from .elements import Element, Scene, checked
 from .materials import MaterialReader
 from .patch import patch_geometry
 from .placement import file_to_blender, world_matrix
@@ -37,24 +34,10 @@ from .restrictions import restriction_of
 from .texture_files import TextureFiles
 
 
-@contextmanager
-def _checked() -> Iterator[None]:
-    """Report a misfit as a damaged file.
-
-    FBX has no schema, so that shows only when data is used.
-    """
-    try:
-        yield
-    except SortError:
-        raise
-    except (LookupError, TypeError, ValueError, AttributeError, OverflowError) as error:
-        raise damaged(f"its data does not fit together ({error})") from None
-
-
 class FbxModel(Model):
     """This gives the elements of an FBX file the interface that the pipeline works with."""
 
-    @_checked()
+    @checked()
     def __init__(
         self, root: Element, folder: Path, images: ImageStore, export: ExportInfo | None
     ) -> None:
@@ -112,19 +95,19 @@ class FbxModel(Model):
     def _read(self, geometry: Element) -> Polygons:
         return self._polygons.setdefault(geometry.values[0], Polygons(geometry))
 
-    def _polygons_of(self, node: MeshNode) -> Polygons:
+    def polygons_of(self, node: MeshNode) -> Polygons:
         geometry = self._geometry(self.scene.objects[node.index])
         assert geometry
         return self._read(geometry)
 
-    @_checked()
+    @checked()
     def mesh_data(self, node: MeshNode) -> MeshData:
-        polygons = self._polygons_of(node)
+        polygons = self.polygons_of(node)
         return polygons.mesh_data(node, self._layers.get(polygons.geometry.values[0]))
 
-    @_checked()
+    @checked()
     def poses(self, node: MeshNode, animated: bool) -> list[Floats]:
-        polygons = self._polygons_of(node)
+        polygons = self.polygons_of(node)
         model = self.scene.objects[node.index]
         frames = deforming.frames(self.scene) if animated else [{}]
         poses = (
@@ -134,13 +117,13 @@ class FbxModel(Model):
         return [points for points in poses if points is not None]
 
     def scenery(self, nodes: list[MeshNode], poses: str, reads_glossiness: bool) -> Work[Scenery]:
-        with _checked():
+        with checked():
             frames = few_poses(deforming.frames(self.scene)) if poses == "animation" else []
         frames = frames or [{}]
 
-        @_checked()
+        @checked()
         def read(node: MeshNode) -> list[list[DrawCall]]:
-            polygons = self._polygons_of(node)
+            polygons = self.polygons_of(node)
             model = self.scene.objects[node.index]
             mesh = self.mesh_data(node)
             found = []
@@ -160,21 +143,21 @@ class FbxModel(Model):
         return scenery
 
     def morphs(self, node: MeshNode) -> Iterator[Floats]:
-        polygons = self._polygons_of(node)
-        with _checked():
+        polygons = self.polygons_of(node)
+        with checked():
             for _, shape in deforming.Deformers(self.scene, polygons.geometry).full_shapes():
                 yield polygons.points + deforming.offsets_of(shape, len(polygons.points))
 
     def set_layers(self, node: MeshNode, layers: FaceLayers) -> bool:
-        polygons = self._polygons_of(node)
+        polygons = self.polygons_of(node)
         fits = np.array_equal(polygons.sizes - 2, layers.triangles)
         if fits:
             self._layers[polygons.geometry.values[0]] = layers.layer
         return fits
 
     def materials(self, node: MeshNode, slot: int) -> Iterator[Material]:
-        with _checked():
-            polygons = self._polygons_of(node)
+        with checked():
+            polygons = self.polygons_of(node)
             owned = self._materials(self.scene.objects[node.index])
             users = self.scene.owners(polygons.geometry, b"Model")
             doubt = SHARED_UNLIKE if any(self._materials(own) != owned for own in users) else ""
@@ -182,7 +165,7 @@ class FbxModel(Model):
                 yield replace(material, doubt=material.doubt or doubt)
 
     def give_own_mesh(self, nodes: list[MeshNode]) -> bool:
-        geometry = self._polygons_of(nodes[0]).geometry
+        geometry = self.polygons_of(nodes[0]).geometry
         if any(other.name != b"Model" for other in self.scene.linked_with(geometry)):
             return False
         copy = self.scene.add(deepcopy(geometry))
@@ -194,37 +177,18 @@ class FbxModel(Model):
         self.scene = Scene(self.root)
         return True
 
-    @_checked()
-    def merge_materials(self, node: MeshNode, slots: list[int]) -> list[str]:
-        model = self.scene.objects[node.index]
-        sides = {s: node.materials[s].two_sided for s in slots}
-        old = self.scene.parts(model, b"Material")
-        notes = merge(
-            self.scene, self.material_reader, self._polygons_of(node), model, sides, self.target
-        )
-        for material in old:
-            self.scene.remove_if_unused(material)
-        self._read_scene()
-        return notes
-
-    def _read_scene(self) -> None:
+    def read_scene(self) -> None:
         self.scene = Scene(self.root)
         self.texture_files.read_embedded(self.scene)
         self.material_reader = MaterialReader(self.scene, self.texture_files, self._images)
-
-    @_checked()
-    def make_opaque(self, faces: list[tuple[MeshNode, Mask]]) -> list[str]:
-        notes = solid.make_opaque(self.scene, [(self._polygons_of(n), own) for n, own in faces])
-        self._read_scene()
-        return notes
 
     def data_bytes(self) -> int:
         images = sum(map(len, self.texture_files.embedded.values()))
         return images + sum(entry.array.nbytes for entry in self.root.arrays())
 
-    @_checked()
+    @checked()
     def patch(self, node: MeshNode, draw_list: DrawList) -> PatchResult:
-        polygons = self._polygons_of(node)
+        polygons = self.polygons_of(node)
         count = len(node.materials)
         drawn = polygons.slots(count)[draw_list.face[run_heads(draw_list.call)]]
         old_slot = int_range(count)

@@ -8,8 +8,7 @@ import numpy as np
 from ...picture.draw_calls import DrawCall
 from ...picture.materials import Material
 from ...picture.scene import Scenery
-from ...picture.solid import partly_solid
-from ...sorting.arrays import Floats, Int64s, Mask, int_range, transformed
+from ...sorting.arrays import Floats, Int64s, int_range
 from ...sorting.measuring.views import Eye
 from ...sorting.planning.view_orders import ViewOrders
 from ...sorting.surface import per_side
@@ -17,18 +16,13 @@ from ...sorting.work import Work
 from ..draw_list import DrawList
 from ..mesh_data import MeshData
 from ..mesh_node import MeshNode, SlotInfo
-from ..model import FaceLayers, JoinResult, Model, PatchResult
+from ..model import FaceLayers, Model, PatchResult
 from ..model_file import ExportInfo
 from ..names import blender_names
 from ..restriction import Freedom
 from ..scenery import few_poses, read_scenery
 from . import vrm
 from .draw_calls import CallReader, Placement
-from .edits import solid
-from .edits.depth_pass import DepthPasses
-from .edits.join import join
-from .edits.join_groups import Grouping, Part
-from .edits.merge_materials import Merger
 from .extensions.restrictions import Restrictions
 from .io import accessors, sizes
 from .io.document import Document
@@ -60,15 +54,15 @@ class GltfModel(Model):
         self.bone_moves = export.bone_moves if export else {}
         self.warnings: list[str] = []
         self._pruner = Pruner(document)
-        self._merger = Merger(document)
-        self._depth_passes = DepthPasses(document)
+        # The masked material of each blended one whose depth pass is out, both by their origins.
+        self.lifted_masks: dict[frozenset[int], frozenset[int]] = {}
         self._to_cull: list[Json] = []
-        self._made_opaque: set[frozenset[int]] = set()  # the origins of those materials
+        self.made_opaque: set[frozenset[int]] = set()  # the origins of those materials
         self.parents = nodes.parents_of(document)
-        self._restrictions = Restrictions(document, self.parents)
-        self._read_nodes()
+        self.restrictions = Restrictions(document, self.parents)
+        self.read_nodes()
 
-    def _read_nodes(self) -> None:
+    def read_nodes(self) -> None:
         self._meshes: dict[int, Mesh] = {}
         self.material_reader = MaterialReader(self.document)
         self._frames: list[tuple[list[Json], Floats]] | None = None
@@ -107,7 +101,7 @@ class GltfModel(Model):
         primitives = mesh["primitives"]
         document = self.document
         materials = tuple(
-            replace(info, is_made_opaque=info.hides and info.origins in self._made_opaque)
+            replace(info, is_made_opaque=info.hides and info.origins in self.made_opaque)
             for info in (slot_info(document, primitive) for primitive in primitives)
         )
         return materials, tuple(triangle_count(document, primitive) for primitive in primitives)
@@ -141,7 +135,7 @@ class GltfModel(Model):
             triangle_counts=counts,
             shown=shown,
             instances=instances,
-            restriction=self._restrictions.of(index),
+            restriction=self.restrictions.of(index),
         )
 
     def _eye(self, index: int) -> Eye | None:
@@ -349,59 +343,6 @@ class GltfModel(Model):
             weights=self._weights(node), joints=joints, main_joint=self._main_joint(mesh_node)
         )
 
-    def join(self, mesh_nodes: list[MeshNode], slots: list[list[int]]) -> JoinResult:
-        parts = list(map(self._part, mesh_nodes, slots))
-        grouping = Grouping(self.document, self.parents, self.world, self._restrictions.mentioned)
-        joined = join(self.document, grouping, self.world, parts)
-        self._read_nodes()
-        for host in self.nodes:
-            if host.index in joined.members:
-                blended = {
-                    s: g for s, g in self.mesh(host).slots.items() if host.materials[s].blends
-                }
-                self._merger.merge_equal(self.primitives(host), blended)
-        return joined
-
-    def _part(self, mesh_node: MeshNode, slots: list[int]) -> Part:
-        mesh = self.mesh_data(mesh_node)
-        points = mesh.points[np.unique(mesh.triangles[np.isin(mesh.slot, slots)])]
-        return Part(mesh_node, self.mesh(mesh_node), slots, transformed(points, mesh.matrix))
-
-    def merge_materials(self, mesh_node: MeshNode, slots: list[int]) -> list[str]:
-        primitives = self.primitives(mesh_node)
-        geometries = self.mesh(mesh_node).slots
-        del self._meshes[self._entry(mesh_node)["mesh"]]
-        return self._merger.merge(
-            primitives, {slot: geometries[slot] for slot in slots}, self.target
-        )
-
-    def make_opaque(self, faces: list[tuple[MeshNode, Mask]]) -> list[str]:
-        made = []
-        for mesh_node, is_solid in faces:
-            slot_of = self.mesh(mesh_node).triangle_slot
-            for slot in np.unique(slot_of[is_solid]).tolist():
-                self._made_opaque.add(mesh_node.materials[slot].origins)
-                own = is_solid[slot_of == slot]
-                made.append(solid.split_off(self.document, self.primitives(mesh_node), slot, own))
-        return solid.make_opaque(self.document, made)
-
-    def lift_depth_passes(self, mesh_node: MeshNode) -> set[int]:
-        return self._depth_passes.lift(self.primitives(mesh_node))
-
-    def depth_pass_obstacle(self, mesh_node: MeshNode, slot: int) -> str | None:
-        primitives = self.primitives(mesh_node)
-        corners = self.mesh(mesh_node).slots[slot].triangles
-        blended = (material for material in self.materials(mesh_node, slot) if material.blends)
-        if not any(partly_solid(material, corners).any() for material in blended):
-            return "it is nowhere solid"
-        return self._depth_passes.obstacle(primitives, slot)
-
-    def add_depth_passes(
-        self, slots: list[tuple[MeshNode, list[int]]], saves_triangles: bool
-    ) -> list[str]:
-        wanted = [(self.primitives(mesh_node), own) for mesh_node, own in slots]
-        return self._depth_passes.add(wanted, saves_triangles)
-
     def data_bytes(self) -> int:
         return sizes.data_bytes(self.document)
 
@@ -420,9 +361,8 @@ class GltfModel(Model):
 
     def commit(self) -> None:
         self.warnings += cull(self.document, self._to_cull)
-        self._merger.remove_replaced()
         self._pruner.prune()
         self._pruner = Pruner(self.document)
         self._to_cull = []
         self.parents = nodes.parents_of(self.document)
-        self._read_nodes()
+        self.read_nodes()

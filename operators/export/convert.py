@@ -10,14 +10,15 @@ import bpy
 
 from ...formats.registry import BLEND, GLB, format_of
 from ...picture.judge import Picture
-from ...pipeline.choosing import Candidate, choose
+from ...pipeline.assets.choosing import Candidate, choose
 from ...pipeline.job import Job
-from ...pipeline.passing_through import copy_as_it_is
 from ...pipeline.processes.staging import staged
 from ...pipeline.processes.stopping import check_stop, cleaning_up, uninterrupted
+from ...pipeline.remedies.table import SPECS, SWITCHES
 from ...pipeline.report.outcome import Outcome
 from ...pipeline.report.wording import flag_of
 from ...pipeline.sort_file import sheet_of
+from ...pipeline.writing import copy_as_it_is
 from ...sorting.measuring.figures import Figures
 from ...sorting.work import SortError, Work, without_progress
 from ..in_place import preview, scene_warnings
@@ -35,10 +36,6 @@ from .export_sorted import (
     missing_textures,
 )
 from .importing import ImportResult, load
-
-_FOR_EXPORTS = (
-    "auto", "solid", "depth_pass", "max_triangles", "join", "merge_materials", "view_orders",
-)  # fmt: skip
 
 
 def convert(source: Path, job: Job, is_open: bool) -> Work[Outcome]:
@@ -73,8 +70,8 @@ def _check_for_saving(job: Job) -> None:
             "Protecting the order is for exports, as Restore cannot undo it. Write .glb, .gltf "
             "or .fbx."
         )
-    for name in _FOR_EXPORTS:
-        if getattr(job.options, name):
+    for name in "auto", "max_triangles", *SWITCHES:
+        if job.options[name] and SPECS[name].export_only:
             raise SortError(
                 f"{flag_of(name)} is for exports, as a .blend must stay fit to restore. "
                 "Write .glb or .gltf."

@@ -13,7 +13,8 @@ import bpy
 
 from ...formats.registry import FBX, Format
 from ...pipeline.job import Job
-from ...pipeline.options import DEFAULTS, REMEDIES, REMEMBERED, SPECS, Options
+from ...pipeline.options import DEFAULTS, REMEMBERED, Options
+from ...pipeline.remedies.table import OPTIONAL, SPECS, SWITCHES
 from ...pipeline.report.wording import named_objects
 from ..in_place.remembering import remember, remembered_by
 from ..materials.slots import see_through_objects
@@ -27,7 +28,8 @@ _USES = {
     "ALWAYS": ("Always", "Use it whatever it gains"),
     "NEVER": ("Never", "Do not use it"),
 }
-_IN_REMEDIES_FOLD = (*REMEDIES, "cut_budget", "view_orders")
+_IN_REMEDIES_FOLD = [*SWITCHES]
+_IN_REMEDIES_FOLD.insert(SWITCHES.index("cut") + 1, "cut_budget")
 _GROUPS = "gltf", "fbx"
 
 
@@ -53,7 +55,7 @@ def _use_property(name: str) -> Any:
     )
 
 
-USE_PROPERTIES = {f"{name}_use": _use_property(name) for name in REMEDIES}
+USE_PROPERTIES = {f"{name}_use": _use_property(name) for name in OPTIONAL}
 
 
 def forget_last_run(properties: Any) -> None:
@@ -74,7 +76,7 @@ def starting_options(scene: bpy.types.Scene, own: dict[str, Options | None]) -> 
     options = options_of(settings)
     common: dict[str, Any] = {"auto": options.auto or not settings.is_property_set("auto")}
     for name in REMEMBERED:
-        values = {getattr(remembered or options, name) for remembered in own.values()}
+        values = {(remembered or options)[name] for remembered in own.values()}
         if len(values) == 1:
             common[name] = values.pop()
     return replace(options, **common)
@@ -82,10 +84,10 @@ def starting_options(scene: bpy.types.Scene, own: dict[str, Options | None]) -> 
 
 def fill_in(properties: Any, scene: bpy.types.Scene, options: Options) -> None:
     """Give each property that was not passed the value with which the dialog starts."""
-    passed = set(filter(properties.is_property_set, REMEDIES))
+    passed = set(filter(properties.is_property_set, OPTIONAL))
     stored = _stored(scene)
     fill_from_panel(properties, options)
-    for name in set(REMEDIES) - passed - set(stored.get("forbidden", ())):
+    for name in set(OPTIONAL) - passed - set(stored.get("forbidden", ())):
         if not getattr(properties, name):
             properties.property_unset(name)
     for name in "filepath", "file_format", "same_options":
@@ -125,12 +127,12 @@ def job_of(properties: Any, file_format: Format, started_with: Options | None) -
     """Return the job that the properties stand for, as yet without an output."""
     options = options_of(properties)
     given = frozenset(filter(properties.is_property_set, SPECS))
-    left_open = frozenset(REMEDIES) - given
+    left_open = frozenset(OPTIONAL) - given
     if started_with or properties.collection:  # what is hidden must have no effect
         hidden = SPECS.keys() - _usable_with(file_format)
-        options = replace(options, **{name: getattr(DEFAULTS, name) for name in hidden})
+        options = options.changed({name: DEFAULTS[name] for name in hidden})
     if started_with:
-        forbidden = given.intersection(REMEDIES)
+        forbidden = given.intersection(OPTIONAL)
         given = forbidden | changed_from(DEFAULTS, options).difference(REMEMBERED)
     given |= _overriding(properties, started_with)
     return Job(options=options, given=given, left_open=left_open, output=None)
@@ -142,7 +144,7 @@ def store(properties: Any, context: bpy.types.Context, started_with: Options) ->
     changed = changed_from(started_with, options)
     settings = context.scene.transparency_sort
     set_options(settings, options, changed)
-    values = {name: getattr(options, name) for name in changed.intersection(REMEMBERED)}
+    values = {name: options[name] for name in changed.intersection(REMEMBERED)}
     for obj in context.view_layer.objects:
         if values and (remembered := remembered_by(obj)) and not obj.library:
             remember(obj, replace(remembered, **values))
@@ -151,7 +153,7 @@ def store(properties: Any, context: bpy.types.Context, started_with: Options) ->
         "filepath": _relative(path) if bpy.data.filepath else path,
         "file_format": properties.file_format,
         "same_options": properties.same_options,
-        "forbidden": [name for name in REMEDIES if getattr(properties, f"{name}_use") == "NEVER"],
+        "forbidden": [name for name in OPTIONAL if getattr(properties, f"{name}_use") == "NEVER"],
         **{name: exporter_options.chosen_in(getattr(properties, name)) for name in _GROUPS},
     }
     settings.export_dialog = json.dumps(stored, default=sorted)
@@ -174,12 +176,10 @@ def draw(
     names = _usable_with(file_format)
     first = ["engine", "auto"]
     draw_some(layout, properties, first)
-    asked = [
-        SPECS[n].label for n in (*REMEDIES, "view_orders") if n in names and getattr(properties, n)
-    ]
+    asked = [SPECS[n].label for n in SWITCHES if n in names and getattr(properties, n)]
     if remedies := fold(layout, "Remedies", ", ".join(asked)):
         for name in (name for name in _IN_REMEDIES_FOLD if name in names):
-            if properties.auto and name in REMEDIES:
+            if properties.auto and name in OPTIONAL:
                 _draw_use(remedies, properties, name)
             else:
                 draw_some(remedies, properties, [name])
@@ -220,7 +220,7 @@ def _draw_exceptions(
 
 
 def _in_words(options: Options, name: str) -> str:
-    value = getattr(options, name)
+    value = options[name]
     if choices := SPECS[name].choices:
         return choices[value][0]
     if isinstance(value, bool):

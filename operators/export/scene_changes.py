@@ -7,7 +7,7 @@ from typing import Any
 import bpy
 import numpy as np
 
-from ...pipeline.report.outcome import prefix_errors
+from ...pipeline.report.wording import prefix_errors
 from ..in_place.read import check_finite
 from ..in_place.unsort import unsort
 from ..materials import culled_copies, slots

@@ -9,7 +9,8 @@ from typing import Any
 
 import bpy
 
-from ...pipeline.options import DEFAULTS, REMEMBERED, SPECS, Options
+from ...pipeline.options import DEFAULTS, REMEMBERED, Options
+from ...pipeline.remedies.table import SPECS
 from ..mesh import stored
 
 _KEY = stored.KEY + "_options"
@@ -27,11 +28,11 @@ def remembered_by(obj: bpy.types.Object) -> Options | None:
 
 
 def _checked(name: str, value: Any) -> Any:
-    default = getattr(DEFAULTS, name)
+    default = DEFAULTS[name]
     choices = SPECS[name].choices
     return type(default)(value) if not choices or value in choices else default
 
 
 def remember(obj: bpy.types.Object, options: Options) -> None:
-    values = {name: getattr(options, name) for name in REMEMBERED}
+    values = {name: options[name] for name in REMEMBERED}
     obj[_KEY] = json.dumps({"format": stored.SETTINGS_FORMAT, **values})

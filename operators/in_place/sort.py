@@ -8,7 +8,8 @@ import numpy as np
 
 from ...pipeline.options import Options
 from ...pipeline.processes.mesh_tasks import MeshTask, run_tasks
-from ...pipeline.report.outcome import ObjectReport, Outcome, prefix_errors, worse_warnings
+from ...pipeline.report.outcome import ObjectReport, Outcome, worse_warnings
+from ...pipeline.report.wording import prefix_errors
 from ...sorting.arrays import one_of
 from ...sorting.measuring.figures import Figures, measure_surface
 from ...sorting.measuring.scene import SceneFigures, measure_scene

@@ -1,8 +1,8 @@
 """What a sort in place can say of the error that it leaves."""
 
 from ...pipeline.options import Options
-from ...pipeline.report.outcome import NOTHING_CUT, NOTICEABLE, percent
-from ...pipeline.report.wording import counted, worded
+from ...pipeline.report.outcome import NOTHING_CUT, NOTICEABLE
+from ...pipeline.report.wording import counted, percent, worded
 from ...sorting.planning.outputs import Exported
 from ...sorting.planning.plan import Plan
 

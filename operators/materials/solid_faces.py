@@ -8,7 +8,7 @@ import numpy as np
 from ...formats.mesh_data import MeshData, to_world
 from ...picture.cameras import PIXELS
 from ...picture.solid import partly_solid
-from ...pipeline.steps.split_solid_faces import solid_faces
+from ...pipeline.remedies.solid import solid_faces
 from ...sorting.arrays import Mask, lengths
 from ...sorting.work import Work
 from ..mesh import stored

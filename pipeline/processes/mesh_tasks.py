@@ -11,7 +11,7 @@ from functools import partial
 from typing import Generic
 
 from ...sorting.work import Cores, Result, Work, run_serial, run_to_end
-from ..report.outcome import prefix_errors
+from ..report.wording import prefix_errors
 from .child import Parent
 from .pool import LOST, POLL_SECONDS, Pool
 

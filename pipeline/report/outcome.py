@@ -1,7 +1,5 @@
 """What a sort tells its user. The field names are the public keys of the JSON report."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -12,8 +10,7 @@ from ...sorting.measuring.figures import Figures
 from ...sorting.measuring.scene import SceneFigures
 from ...sorting.planning.plan import Plan
 from ...sorting.surface import Surface
-from ...sorting.work import SortError
-from .wording import worded
+from .wording import counted, percent, size, worded
 
 # Blend error, in percent, from which it is worth telling the user what would help.
 NOTICEABLE = 2.0
@@ -62,8 +59,8 @@ class ObjectReport:
         """Fill in all that follows from the plan for this surface."""
         self.before = plan.before
         self.after = plan.after
-        self.sorted_faces = unsorted.face_count
-        self.twins = int(np.count_nonzero(plan.twinned))
+        self.sorted_faces = unsorted.face_count - self.twins  # a merge may have added some
+        self.twins += int(np.count_nonzero(plan.twinned))
         self.error_between_materials = plan.between_calls
         self.draw_calls = plan.draw_calls
         self.triangles = plan.triangles
@@ -133,6 +130,10 @@ class Outcome:
             )
         return said
 
+    def total(self, field_name: str) -> int:
+        """Add up a count of its objects."""
+        return sum(getattr(report, field_name) for report in self.objects)
+
     def findings(self) -> list[str]:
         """Say what is known of where the error lies that is left."""
         error = self.error_between_objects or 0
@@ -146,19 +147,6 @@ class Outcome:
     def record_after(self, figures: SceneFigures | None) -> None:
         self.after = figures.whole if figures else None
         self.error_between_objects = figures.between_objects if figures else None
-
-
-@contextmanager
-def prefix_errors(name: str) -> Iterator[None]:
-    """Say which object a refusal is about."""
-    try:
-        yield
-    except SortError as error:
-        raise SortError(f"'{name}': {error}") from None
-
-
-def percent(error: float) -> str:
-    return f"{error:.2f}%" if 0 < error < 1 else f"{error:.1f}%"
 
 
 def verdict(error: float) -> str:
@@ -181,10 +169,23 @@ def worse_warnings(
     if is_pinned:
         way = "That is the price of keeping on top what a shape key reveals."
     elif report.joined:
-        way = "Do without {join}."
+        way = "Do without the join."
     else:
         way = "With {algorithm=measured} it does not rise."
     way = worded(way, on_command_line)
     return [
         f"These options give {percent(after)} of blend error, where it had {percent(before)}. {way}"
     ]
+
+
+def cost_of(outcome: Outcome) -> str:
+    def change(before: int, after: int, noun: str) -> str:
+        if before == after:
+            return f"still {counted(after, noun)}"
+        return f"{before:,} to {after:,} {noun}s"
+
+    triangles = outcome.total("triangles_before"), outcome.total("triangles")
+    calls = outcome.total("draw_calls_before"), outcome.total("draw_calls")
+    sizes = size(outcome.bytes_before or 0), size(outcome.bytes or 0)
+    stored = f"still {sizes[0]}" if sizes[0] == sizes[1] else " to ".join(sizes)
+    return f"Cost: {change(*triangles, 'triangle')}, {change(*calls, 'draw call')}, {stored}."

@@ -9,7 +9,7 @@ import shapes
 from papers import PLUS
 from scenes import blended, dress, export_sorted, faces, plain_export, save, snapshot, sort
 from transparency_sort.operators.in_place import preview
-from transparency_sort.pipeline.options import SPECS
+from transparency_sort.pipeline.remedies.table import SPECS
 
 
 def test_select_conflicts_finds_the_crossing_cards_by_their_fronts():

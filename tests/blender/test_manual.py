@@ -9,7 +9,7 @@ from package import ROOT
 from transparency_sort import sorting
 from transparency_sort.cli.file_report import FileReport
 from transparency_sort.cli.main import main
-from transparency_sort.pipeline.options import SPECS
+from transparency_sort.pipeline.remedies.table import SPECS
 from transparency_sort.pipeline.report.outcome import ObjectReport
 
 REFERENCE, COMMAND_LINE = (

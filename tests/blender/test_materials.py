@@ -27,7 +27,7 @@ from transparency_sort.operators.materials.reading import MaterialReader
 from transparency_sort.operators.mesh import stored
 from transparency_sort.operators.subjects import Subject
 from transparency_sort.pipeline.options import Options
-from transparency_sort.pipeline.report.outcome import percent
+from transparency_sort.pipeline.report.wording import percent
 
 
 def through(material, kind, **settings):

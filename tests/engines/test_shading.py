@@ -10,7 +10,8 @@ import written
 from depth_sorted import difference
 from engine_tools import node, pictures, view
 from gltf_files import built, outward, report_of
-from transparency_sort.pipeline.options import DEFAULTS, SPECS
+from transparency_sort.pipeline.options import DEFAULTS
+from transparency_sort.pipeline.remedies.table import SPECS
 
 VIEWS = [view(eye) for eye in ((1, 1, 5), (-1, 0.5, -5))]
 # Each option that takes more than a switch or a choice, with any others that it needs.
@@ -30,7 +31,7 @@ REMEDIES = "twins", "solid", "depth_pass", "join", "merge_materials", "view_orde
 def variations(names):
     """Yield arguments that give each of these options each value other than its default."""
     for name in names:
-        flag, default = name.replace("_", "-"), getattr(DEFAULTS, name)
+        flag, default = name.replace("_", "-"), DEFAULTS[name]
         if choices := SPECS[name].choices:
             yield from ([f"--{flag}", choice] for choice in choices if choice != default)
         elif isinstance(default, bool):

@@ -12,7 +12,7 @@ import solid_assets
 from gltf_files import built, job, outward, report_of, sorted_file, triangles_by_material
 from solid_assets import cut_outs, figure
 from transparency_sort.formats.gltf.file import GltfFile
-from transparency_sort.pipeline.cost import Cost
+from transparency_sort.pipeline.assets.cost import Cost
 from transparency_sort.pipeline.job import Job
 from transparency_sort.pipeline.options import Options
 from transparency_sort.pipeline.sort_file import sort_file
@@ -191,7 +191,7 @@ def test_progress_only_rises_and_the_result_is_the_same_each_time(tmp_path):
     [
         (figure, ["--solid"]),
         (cut_outs, ["--depth-pass"]),
-        (assets.nested_objects, ["--join"]),
+        (assets.nested_objects, ["--join", "--merge-materials"]),
         (stacked_materials, ["--join", "--draw-calls", "64"]),
     ],
 )

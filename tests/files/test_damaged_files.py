@@ -4,7 +4,6 @@ import copy
 import itertools
 import os
 import random
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -107,7 +106,7 @@ def fuzz(folder, make, rounds, choose_options):
     rounds *= int(os.environ.get("FUZZ_FACTOR", 1))
     for _ in range(rounds):
         source = damaged(folder / "in.glb", make, chance)
-        options = replace(Options(algorithm="center", quality="fast"), **choose_options(chance))
+        options = Options(algorithm="center", quality="fast").changed(choose_options(chance))
         work = sort_file(source, Job(options=options, output=folder / "out.glb"))
         try:
             outcomes.append(run_to_end(work))

@@ -132,15 +132,15 @@ def test_godots_figure_is_an_estimate_until_the_order_is_protected(tmp_path):
     assert not file_report(tmp_path, assets.nested, "--engine", "godot")["is_estimate"]
 
 
-def test_a_result_that_looks_worse_is_not_written(tmp_path, capsys):
+def test_a_named_method_is_written_with_a_warning_if_it_looks_worse(tmp_path):
     good = tmp_path / "good.glb"
     assert job(built(tmp_path / "in.glb", assets.tree), "-o", good) == 0
-    report = report_of(tmp_path, good, "-o", tmp_path / "out.glb", "--algorithm", "center")
-    (file,), (entry,) = report["files"], report["objects"]
-    assert (tmp_path / "out.glb").read_bytes() == good.read_bytes()
-    assert file["kept_input"] and file["after"] == file["before"]
-    assert entry["after"] == entry["before"] and entry["triangles"] == entry["triangles_before"]
-    assert "so the input was kept" in capsys.readouterr().out
+    (file,) = report_of(tmp_path, good, "-o", tmp_path / "out.glb", "--algorithm", "center")[
+        "files"
+    ]
+    assert file["remedies"] == ["order"] and not file["kept_input"]
+    assert file["after"]["visible_error"] > file["before"]["visible_error"]
+    assert "looks worse than the input" in file["warnings"][0]
 
 
 def test_a_sheet_comes_out_byte_for_byte(tmp_path):

@@ -201,7 +201,7 @@ def test_joined_objects_count_their_solid_faces_together(tmp_path):
     assert entry["draw_calls"] == len(after.primitives) == 3
 
 
-def test_a_result_in_which_a_decal_would_flicker_is_not_written(tmp_path):
+def test_a_decal_that_would_flicker_gets_a_warning_and_is_never_chosen(tmp_path):
     def make(file):
         wall = file.primitive(shapes.sheets(), file.material("Wall", (1, 1, 1, 1)))
         poster = file.primitive(
@@ -209,4 +209,6 @@ def test_a_result_in_which_a_decal_would_flicker_is_not_written(tmp_path):
         )
         file.node(wall, poster)
 
-    assert sorted_file(tmp_path, make, "--solid")[1]["kept_input"]
+    _, file, _ = sorted_file(tmp_path, make, "--solid")
+    assert "solid" in file["remedies"] and "you asked for --solid" in file["warnings"][0]
+    assert "solid" not in sorted_file(tmp_path, make, "--auto")[1]["remedies"]

@@ -16,8 +16,10 @@ from ....picture.materials import UNREADABLE_TEXTURE
 from ....sorting.arrays import Floats, int_range
 from ... import atlas
 from ...atlas import Layout, Tile
+from ...mesh_node import MeshNode
 from ...messages import SHARED_UNLIKE, merge_notes
-from ..elements import Element, Scene
+from ...model import Merged
+from ..elements import Element, Scene, checked
 from ..material_properties import (
     COLOUR_MAPS,
     DIFFUSE,
@@ -26,6 +28,7 @@ from ..material_properties import (
     clear_transparency,
 )
 from ..materials import OWN_SHADER, MaterialReader, mapped, uv_layer_of, wraps_of
+from ..model import FbxModel
 from ..polygons import Polygons
 
 # What the texture stands for.
@@ -43,7 +46,7 @@ _MERGED_MAPS = {*TRANSPARENCY, *COLOUR_MAPS, b"DiffuseFactor"}
 
 
 @dataclass(frozen=True, eq=False)
-class _Part:
+class _Ingredient:
     slot: int
     material: Element
     tile: Tile
@@ -51,26 +54,31 @@ class _Part:
     uv: Floats | None  # per corner of its polygons, with v running down
 
 
-def merge(
-    scene: Scene,
-    materials: MaterialReader,
-    polygons: Polygons,
-    model: Element,
-    slots: dict[int, bool],
-    target: Target,
-) -> list[str]:
-    """Merge the materials of these slots, and return notes. `slots` says which are double-sided."""
-    owned = scene.parts(model, b"Material")
+@checked()
+def merge(model: FbxModel, wanted: list[tuple[MeshNode, list[int], bool]]) -> list[Merged]:
+    """Merge as many of each mesh's slots as look the same that way. FBX needs no twins for it."""
+    results = []
+    for node, slots, _ in wanted:
+        owned = model.scene.parts(model.scene.objects[node.index], b"Material")
+        results.append(Merged(_merge(model, node, slots, owned)))
+        for material in owned:
+            model.scene.remove_if_unused(material)
+        model.read_scene()
+    return results
+
+
+def _merge(model: FbxModel, node: MeshNode, slots: list[int], owned: list[Element]) -> list[str]:
+    scene, materials, polygons = model.scene, model.material_reader, model.polygons_of(node)
     corner_slot = polygons.slots(max(len(owned), 1)).repeat(polygons.sizes)
     uv = polygons.at_corners(polygons.geometry.find(b"LayerElementUV"), b"UV")
     users = scene.owners(polygons.geometry, b"Model")
     is_shared_unlike = any(scene.parts(user, b"Material") != owned for user in users)
-    alike: defaultdict[str, list[_Part]] = defaultdict(list)
+    alike: defaultdict[str, list[_Ingredient]] = defaultdict(list)
     reasons = {}
     for slot in slots:
         if slot >= len(owned):
             continue
-        part: _Part | str = _obstacle(scene, materials, polygons.geometry, owned[slot])
+        part: _Ingredient | str = _obstacle(scene, materials, polygons.geometry, owned[slot])
         if not part:
             own_uv = None if uv is None else uv[corner_slot == slot]
             part = _read(materials, slot, owned[slot], own_uv)
@@ -78,7 +86,7 @@ def merge(
             reasons[owned[slot].label] = part if isinstance(part, str) else SHARED_UNLIKE
         else:
             shading = {k: v for k, v in owned[slot].properties.items() if k not in _IN_THE_TEXTURE}
-            alike[repr([slots[slot], sorted(shading.items())])].append(part)
+            alike[repr([node.materials[slot].two_sided, sorted(shading.items())])].append(part)
     groups = [[name] for name in reasons]
     replaced: dict[int, int] = {}
     for parts in alike.values():
@@ -93,7 +101,7 @@ def merge(
             for number, part in enumerate(parts):
                 own = corner_slot == part.slot
                 uv[own] = layout.uv(number, part.uv, int(own.sum())) * [1, -1] + [0, 1]
-            merged = _add_material(scene, parts, layout, target)
+            merged = _add_material(scene, parts, layout, model.target)
             for user in users:
                 scene.links_into(user, b"Material")[parts[0].slot].values[1] = merged
             replaced |= {part.slot: parts[0].slot for part in parts[1:]}
@@ -127,7 +135,7 @@ def _obstacle(scene: Scene, materials: MaterialReader, geometry: Element, materi
 
 def _read(
     materials: MaterialReader, slot: int, material: Element, uv: Floats | None
-) -> _Part | str:
+) -> _Ingredient | str:
     """Read a material's colour and alpha into one tile, or return why it must stay apart."""
     shading = materials.shading(material)
     colour, opacity = shading.colour_map, shading.opacity_map
@@ -149,10 +157,10 @@ def _read(
     own = material.properties
     in_three = to_linear(np.array(own.get(b"Diffuse", own.get(DIFFUSE, (1, 1, 1)))[:3], float))
     tiles = (atlas.tinted(tile, [*factor, alpha], is_colour=True) for factor in (plain, in_three))
-    return _Part(slot, material, next(tiles), next(tiles), within)
+    return _Ingredient(slot, material, next(tiles), next(tiles), within)
 
 
-def _add_material(scene: Scene, parts: list[_Part], layout: Layout, target: Target) -> int:
+def _add_material(scene: Scene, parts: list[_Ingredient], layout: Layout, target: Target) -> int:
     """Add the merged material with its embedded atlases, and return its number."""
     name = "+".join(dict.fromkeys(part.material.label for part in parts)).encode()
     material = deepcopy(parts[0].material)

@@ -6,11 +6,13 @@ from copy import deepcopy
 import numpy as np
 
 from ....sorting.arrays import Mask
+from ...mesh_node import MeshNode
 from ...messages import solid_note
 from ...names import SOLID_SUFFIX
-from ..elements import Element, Scene
+from ..elements import Element, Scene, checked
 from ..material_properties import clear_transparency
 from ..materials import FADING, MADE_OPAQUE
+from ..model import FbxModel
 from ..polygons import Polygons
 
 _FORMAT = 1
@@ -21,13 +23,16 @@ def _uses(link: Element) -> set[bytes]:
     return set(link.values[3:])
 
 
-def make_opaque(scene: Scene, faces: list[tuple[Polygons, Mask]]) -> list[str]:
-    """Give these polygons opaque materials, and return notes. The scene must be read again."""
+@checked()
+def make_opaque(model: FbxModel, faces: list[tuple[MeshNode, Mask]]) -> list[str]:
+    """Give these polygons opaque materials, and return notes. Each mesh may be listed once."""
+    scene = model.scene
     # By material: each of its slots that is all solid as its links, and each that is partly so.
     whole: defaultdict[Element, list[Element]] = defaultdict(list)
     partly: defaultdict[Element, list[tuple[Polygons, Mask]]] = defaultdict(list)
     counts = {}
-    for polygons, is_solid in faces:
+    for node, is_solid in faces:
+        polygons = model.polygons_of(node)
         users = scene.owners(polygons.geometry, b"Model")
         owned = scene.parts(users[0], b"Material")
         counts[polygons] = len(owned)
@@ -54,6 +59,7 @@ def make_opaque(scene: Scene, faces: list[tuple[Polygons, Mask]]) -> list[str]:
             slots.fill(np.where(is_moved, counts[polygons], slots.array))
             counts[polygons] += 1
         notes.append(solid_note(material.label, opaque.label))
+    model.read_scene()
     return notes
 
 

@@ -6,13 +6,14 @@ before anything changes those, and are put back at the end.
 
 import json
 from collections import defaultdict
+from collections.abc import Iterator
 from copy import deepcopy
 
 import numpy as np
 
 from ....picture.solid import SOLID
 from ....sorting.arrays import Int64s, sum_by
-from ...messages import depth_pass_note
+from ...mesh_node import MeshNode
 from ...names import DEPTH_SUFFIX, source_name
 from .. import vrm
 from ..io.document import Document
@@ -21,9 +22,18 @@ from ..io.storing import reindexed
 from ..materials.copies import copy_material, is_animated, stop_blending
 from ..materials.properties import blended_materials, is_blended, material_name
 from ..materials.reading import need_to_blend
+from ..model import GltfModel
 from ..patch.pruning import prune_materials
 from ..patch.vertices import DIRECTIONS
 from ..schema import DRACO, VIEW_ORDERS, Json, extension
+
+
+def _note(material: str) -> str:
+    return (
+        f"The faces of '{material}' are also drawn with the masked material "
+        f"'{material}{DEPTH_SUFFIX}'. An application that changes, fades or hides one must do so "
+        "to both."
+    )
 
 
 def _vertices_of(primitive: Json) -> str:
@@ -31,135 +41,141 @@ def _vertices_of(primitive: Json) -> str:
     return json.dumps(named, sort_keys=True)
 
 
-class DepthPasses:
-    """This adds the passes of one document, and remembers the materials of those that it lifts."""
+def _masked(document: Document, primitives: list[Json]) -> Iterator[Json]:
+    for primitive in primitives:
+        modes = {material_of(document, h).get("alphaMode") for h in material_holders(primitive)}
+        if "MASK" in modes and "BLEND" not in modes:
+            yield primitive
 
-    def __init__(self, document: Document) -> None:
-        self._document = document
-        # The masked material of each blended one that had a pass, both by their origins.
-        self._lifted: dict[frozenset[int], frozenset[int]] = {}
 
-    def _is_masked(self, primitive: Json) -> bool:
-        modes = {
-            material_of(self._document, h).get("alphaMode") for h in material_holders(primitive)
-        }
-        return "MASK" in modes and "BLEND" not in modes
+def _our_materials(document: Document, blended: Json, masked: Json) -> dict[int, int]:
+    """Pair up two primitives' materials, if the names say that we made one from the other."""
+    pairs = {
+        own["material"]: other["material"]
+        for own, other in zip(material_holders(blended), material_holders(masked), strict=False)
+        if is_blended(material_of(document, own)) and "material" in other
+    }
+    for own, other in pairs.items():
+        name, suffix, rest = material_name(document, other).rpartition(DEPTH_SUFFIX)
+        if rest or not suffix or source_name(name) != source_name(material_name(document, own)):
+            return {}
+    return pairs
 
-    def _our_materials(self, blended: Json, masked: Json) -> dict[int, int]:
-        """Pair up two primitives' materials, if the names say that we made one from the other."""
-        document = self._document
-        pairs = {
-            own["material"]: other["material"]
-            for own, other in zip(material_holders(blended), material_holders(masked), strict=False)
-            if is_blended(material_of(document, own)) and "material" in other
-        }
-        for own, other in pairs.items():
-            name, suffix, rest = material_name(document, other).rpartition(DEPTH_SUFFIX)
-            if rest or not suffix or source_name(name) != source_name(material_name(document, own)):
-                return {}
-        return pairs
 
-    def lift(self, primitives: list[Json]) -> set[int]:
-        """Take our own passes out of the list. Return the origins of the materials that had one."""
-        origins = self._document.origins
-        had_one: set[int] = set()
-        lifted = set()
-        for masked in filter(self._is_masked, primitives):
-            for blended in primitives:
-                pairs = self._our_materials(blended, masked)
-                if pairs and _vertices_of(blended) == _vertices_of(masked):
-                    self._lifted |= {origins[own]: origins[other] for own, other in pairs.items()}
-                    had_one.update(*(origins[own] for own in pairs))
-                    lifted.add(id(masked))
-        primitives[:] = [primitive for primitive in primitives if id(primitive) not in lifted]
-        return had_one
+def lift(model: GltfModel, node: MeshNode) -> set[int]:
+    """Take our own passes out of a mesh. Return the origins of the materials that had one."""
+    document, primitives = model.document, model.primitives(node)
+    origins = document.origins
+    had_one: set[int] = set()
+    lifted = set()
+    for masked in _masked(document, primitives):
+        for blended in primitives:
+            pairs = _our_materials(document, blended, masked)
+            if pairs and _vertices_of(blended) == _vertices_of(masked):
+                model.lifted_masks |= {origins[own]: origins[other] for own, other in pairs.items()}
+                had_one.update(*(origins[own] for own in pairs))
+                lifted.add(id(masked))
+    primitives[:] = [primitive for primitive in primitives if id(primitive) not in lifted]
+    return had_one
 
-    def obstacle(self, primitives: list[Json], slot: int) -> str | None:
-        """Say why a slot is to get no pass."""
-        own = primitives[slot]
-        for masked in filter(self._is_masked, primitives):
-            has_same_indices = masked.get("indices") == own.get("indices")
-            is_copy = has_same_indices and _vertices_of(masked) == _vertices_of(own)
-            if is_copy or self._our_materials(own, masked):
-                return "it has one already"
-        for index in blended_materials(self._document, own):
-            if vrm.writes_depth(self._document.json, index):
-                return "it writes depth by itself"
-            if reason := need_to_blend(self._document.json["materials"][index]):
-                return reason
+
+def obstacle(model: GltfModel, node: MeshNode, slot: int) -> str:
+    """Say why a slot is to get no pass. The text is empty if it may."""
+    document, primitives = model.document, model.primitives(node)
+    own = primitives[slot]
+    for masked in _masked(document, primitives):
+        has_same_indices = masked.get("indices") == own.get("indices")
+        is_copy = has_same_indices and _vertices_of(masked) == _vertices_of(own)
+        if is_copy or _our_materials(document, own, masked):
+            return "it has one already"
+    for index in blended_materials(document, own):
+        if vrm.writes_depth(document.json, index):
+            return "it writes depth by itself"
+        if reason := need_to_blend(document.json["materials"][index]):
+            return reason
+    return ""
+
+
+def add(
+    model: GltfModel, wanted: list[tuple[MeshNode, list[int]]], saves_triangles: bool
+) -> list[str]:
+    """Add passes for these slots to each mesh, and return notes on the new ones.
+
+    With `saves_triangles`, a face and its twin share one double-sided triangle in the pass.
+    """
+    document = model.document
+    masks: dict[tuple[int, bool], int] = {}
+    for node, slots in wanted:
+        primitives = model.primitives(node)
+        alike = defaultdict(list)
+        for primitive in (primitives[slot] for slot in slots):
+            materials = tuple(h.get("material") for h in material_holders(primitive))
+            alike[materials, _vertices_of(primitive)].append(primitive)
+        for group in alike.values():
+            shared = _for_both_sides(model, group, saves_triangles)
+            for added in [shared] if shared else map(deepcopy, group):
+                _drop_view_orders(added)
+                _mask(model, added, shared is not None, masks)
+                primitives.append(added)
+    names = (
+        material_name(document, index)
+        for index, _ in masks
+        if document.origins[index] not in model.lifted_masks
+    )
+    notes = list(map(_note, dict.fromkeys(names)))
+    old = (document.origins.index(origins) for origins in model.lifted_masks.values())
+    prune_materials(document, {index for index in old if not is_animated(document, index)})
+    return notes
+
+
+def _for_both_sides(model: GltfModel, group: list[Json], saves_triangles: bool) -> Json | None:
+    """Make one primitive in which each face also stands for its twin, if that is wanted."""
+    document = model.document
+    first = group[0]
+    blended, *_ = blended_materials(document, first)
+    if document.origins[blended] in model.lifted_masks:  # then it stays as it was
+        saves_triangles = _lifted_mask(model, blended, is_double_sided=True) is not None
+    if not saves_triangles:
         return None
+    materials = [material_of(document, holder) for holder in material_holders(first)]
+    if extension(first, DRACO) or any(m.get("doubleSided") or not is_blended(m) for m in materials):
+        return None
+    geometries = [read_geometry(document, primitive) for primitive in group]
+    triangles = np.vstack([geometry.triangles for geometry in geometries])
+    fronts = _one_of_each_pair(Geometry(triangles, geometries[0].streams))
+    return None if fronts is None else reindexed(document, first, fronts)
 
-    def add(self, wanted: list[tuple[list[Json], list[int]]], saves_triangles: bool) -> list[str]:
-        """Add passes for these slots to the end of each list, and return notes on the new ones."""
-        document = self._document
-        masks: dict[tuple[int, bool], int] = {}
-        for primitives, slots in wanted:
-            alike = defaultdict(list)
-            for primitive in (primitives[slot] for slot in slots):
-                materials = tuple(h.get("material") for h in material_holders(primitive))
-                alike[materials, _vertices_of(primitive)].append(primitive)
-            for group in alike.values():
-                shared = self._for_both_sides(group, saves_triangles)
-                for added in [shared] if shared else map(deepcopy, group):
-                    _drop_view_orders(added)
-                    self._mask(added, shared is not None, masks)
-                    primitives.append(added)
-        names = (
-            material_name(document, index)
-            for index, _ in masks
-            if document.origins[index] not in self._lifted
-        )
-        notes = [depth_pass_note(name, name + DEPTH_SUFFIX) for name in dict.fromkeys(names)]
-        old = (document.origins.index(origins) for origins in self._lifted.values())
-        prune_materials(document, {index for index in old if not is_animated(document, index)})
-        return notes
 
-    def _for_both_sides(self, group: list[Json], saves_triangles: bool) -> Json | None:
-        """Make one primitive in which each face also stands for its twin, if that is wanted."""
-        document = self._document
-        first = group[0]
-        blended, *_ = blended_materials(document, first)
-        if document.origins[blended] in self._lifted:  # then it stays as it was
-            saves_triangles = self._lifted_mask(blended, is_double_sided=True) is not None
-        if not saves_triangles:
-            return None
-        materials = [material_of(document, holder) for holder in material_holders(first)]
-        if extension(first, DRACO) or any(
-            m.get("doubleSided") or not is_blended(m) for m in materials
-        ):
-            return None
-        geometries = [read_geometry(document, primitive) for primitive in group]
-        triangles = np.vstack([geometry.triangles for geometry in geometries])
-        fronts = one_of_each_pair(Geometry(triangles, geometries[0].streams))
-        return None if fronts is None else reindexed(document, first, fronts)
+def _mask(
+    model: GltfModel, primitive: Json, has_backs: bool, masks: dict[tuple[int, bool], int]
+) -> None:
+    """Replace the primitive's blended materials. `masks` holds those that are made so far."""
+    for holder in material_holders(primitive):
+        if is_blended(material := material_of(model.document, holder)):
+            key = holder["material"], has_backs or material.get("doubleSided", False)
+            if key not in masks:
+                lifted = _lifted_mask(model, *key)
+                masks[key] = _new_mask(model.document, *key) if lifted is None else lifted
+            holder["material"] = masks[key]
 
-    def _mask(self, primitive: Json, has_backs: bool, masks: dict[tuple[int, bool], int]) -> None:
-        """Replace the primitive's blended materials. `masks` holds those that are made so far."""
-        for holder in material_holders(primitive):
-            if is_blended(material := material_of(self._document, holder)):
-                key = holder["material"], has_backs or material.get("doubleSided", False)
-                if key not in masks:
-                    lifted = self._lifted_mask(*key)
-                    masks[key] = self._new_mask(*key) if lifted is None else lifted
-                holder["material"] = masks[key]
 
-    def _lifted_mask(self, blended: int, is_double_sided: bool) -> int | None:
-        document = self._document
-        if (origins := self._lifted.get(document.origins[blended])) is None:
-            return None
-        mask = document.origins.index(origins)
-        fits = document.json["materials"][mask].get("doubleSided", False) == is_double_sided
-        return mask if fits else None
+def _lifted_mask(model: GltfModel, blended: int, is_double_sided: bool) -> int | None:
+    document = model.document
+    if (origins := model.lifted_masks.get(document.origins[blended])) is None:
+        return None
+    mask = document.origins.index(origins)
+    fits = document.json["materials"][mask].get("doubleSided", False) == is_double_sided
+    return mask if fits else None
 
-    def _new_mask(self, blended: int, is_double_sided: bool) -> int:
-        document = self._document
-        mask = copy_material(document, blended, material_name(document, blended) + DEPTH_SUFFIX)
-        stop_blending(document, mask, SOLID)
-        vrm.remove_outline(document.json, mask)  # the blended material still draws that
-        if is_double_sided:
-            document.json["materials"][mask]["doubleSided"] = True
-            vrm.set_culling(document.json, mask, culls_backs=False)
-        return mask
+
+def _new_mask(document: Document, blended: int, is_double_sided: bool) -> int:
+    mask = copy_material(document, blended, material_name(document, blended) + DEPTH_SUFFIX)
+    stop_blending(document, mask, SOLID)
+    vrm.remove_outline(document.json, mask)  # the blended material still draws that
+    if is_double_sided:
+        document.json["materials"][mask]["doubleSided"] = True
+        vrm.set_culling(document.json, mask, culls_backs=False)
+    return mask
 
 
 def _drop_view_orders(primitive: Json) -> None:
@@ -172,7 +188,7 @@ def _drop_view_orders(primitive: Json) -> None:
 _ROUNDING = 0.05  # of a sum of quantized normals
 
 
-def one_of_each_pair(geometry: Geometry) -> Int64s | None:
+def _one_of_each_pair(geometry: Geometry) -> Int64s | None:
     """Return half of the triangles, or None unless the other half are just their back sides."""
     rows = np.hstack(
         [

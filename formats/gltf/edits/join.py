@@ -2,11 +2,12 @@
 
 from collections import Counter
 from copy import deepcopy
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from ....sorting.arrays import Floats, lengths
-from ...model import JoinResult
+from ....sorting.arrays import Floats, lengths, transformed
+from ...mesh_node import MeshNode
 from .. import vrm
 from ..extensions import known
 from ..io import accessors
@@ -14,17 +15,29 @@ from ..io.accessors import Stream
 from ..io.document import Document
 from ..io.primitives import POSITION, Geometry
 from ..io.storing import store_primitive
+from ..model import GltfModel
 from ..patch import renumbering
 from ..scene import nodes
 from ..scene.morph_targets import target_count
 from ..schema import Json
-from .join_groups import Grouping, Part, listed
+from .join_groups import Grouping, Member, listed
 from .join_morphs import JoinedTargets
+from .merge_materials import merge_equal
 
 
-def join(document: Document, grouping: Grouping, world: Floats, parts: list[Part]) -> JoinResult:
-    """Join each group of parts, and note why others stay apart."""
-    groups = grouping.groups(parts)
+@dataclass(kw_only=True)
+class JoinResult:
+    """This says which nodes were joined, and why others were not."""
+
+    members: dict[int, list[int]] = field(default_factory=dict)  # by the host, which is among them
+    notes: list[str] = field(default_factory=list)
+
+
+def join(model: GltfModel, wanted: list[tuple[MeshNode, list[int]]]) -> JoinResult:
+    """Make one mesh of these slots, for each set of nodes that overlap and move together."""
+    document, world = model.document, model.world
+    grouping = Grouping(document, model.parents, world, model.restrictions.mentioned)
+    groups = grouping.groups([_member(model, *own) for own in wanted])
     joined = JoinResult(notes=list(grouping.notes))
     # Where an index could not be followed, the input's meshes stay, although no node shows them.
     first_removable = len(document.all("meshes")) if known.may_name_meshes(document) else 0
@@ -36,7 +49,17 @@ def join(document: Document, grouping: Grouping, world: Floats, parts: list[Part
         name = joining.host.mesh_node.name
         joined.notes.append(f"Joined {listed(group)} into the mesh of '{name}'.")
     renumbering.remove_unused(document, "meshes", {k for k in released if k >= first_removable})
+    model.read_nodes()
+    for host in (node for node in model.nodes if node.index in joined.members):
+        blended = {s: own for s, own in model.mesh(host).slots.items() if host.materials[s].blends}
+        merge_equal(document, model.primitives(host), blended)
     return joined
+
+
+def _member(model: GltfModel, node: MeshNode, slots: list[int]) -> Member:
+    mesh = model.mesh_data(node)
+    points = mesh.points[np.unique(mesh.triangles[np.isin(mesh.slot, slots)])]
+    return Member(node, model.mesh(node), slots, transformed(points, mesh.matrix))
 
 
 class _Joining:
@@ -47,14 +70,14 @@ class _Joining:
         document: Document,
         world: Floats,
         movers: dict[int, tuple[str, int]],
-        parts: list[Part],
+        parts: list[Member],
     ) -> None:
         self.document = document
         self.world = world
         self.movers = movers
         self.nodes: list[Json] = document.json["nodes"]
 
-        def fitness(part: Part) -> tuple[bool, int, int]:
+        def fitness(part: Member) -> tuple[bool, int, int]:
             node = self.nodes[part.index]
             return "skin" in node, target_count(document, node), sum(part.mesh_node.face_counts)
 
@@ -94,7 +117,7 @@ class _Joining:
                 primitives[:] = [p for slot, p in enumerate(primitives) if slot not in part.slots]
         return released
 
-    def _primitives(self, part: Part) -> list[Json]:
+    def _primitives(self, part: Member) -> list[Json]:
         return self.document.json["meshes"][self.nodes[part.index]["mesh"]]["primitives"]
 
     def _remove_mesh(self, node: int) -> None:
@@ -102,7 +125,7 @@ class _Joining:
         for key in "mesh", "skin", "weights":
             self.nodes[node].pop(key, None)
 
-    def _moved(self, part: Part, geometry: Geometry) -> Geometry:
+    def _moved(self, part: Member, geometry: Geometry) -> Geometry:
         """Move geometry into the host's space, or onto the host's skin."""
         index = part.index
         host = self.host.index

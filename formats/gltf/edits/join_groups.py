@@ -27,7 +27,7 @@ _MOST_NAMES = 8
 
 
 @dataclass(frozen=True, eq=False)
-class Part:
+class Member:
     """A part is the slots of one node that may be joined."""
 
     mesh_node: MeshNode
@@ -40,10 +40,10 @@ class Part:
         return self.mesh_node.index
 
 
-Rule: TypeAlias = Callable[[list[Part]], list[list[Part]]]  # it splits a group
+Rule: TypeAlias = Callable[[list[Member]], list[list[Member]]]  # it splits a group
 
 
-def listed(parts: list[Part]) -> str:
+def listed(parts: list[Member]) -> str:
     names = ", ".join(f"'{part.mesh_node.name}'" for part in parts[:_MOST_NAMES])
     return names + (f" and {len(parts) - _MOST_NAMES} more" if len(parts) > _MOST_NAMES else "")
 
@@ -68,7 +68,7 @@ class Grouping:
         self._scenes = _scenes(document, parents)
         self.notes: list[str] = []
 
-    def groups(self, parts: list[Part]) -> list[list[Part]]:
+    def groups(self, parts: list[Member]) -> list[list[Member]]:
         skinned = {self._skeleton_of(part) for part in parts if "skin" in self._nodes[part.index]}
         rules: dict[str, Rule] = {
             "they are not always shown together: by visibility, level of detail or first person": (
@@ -84,7 +84,7 @@ class Grouping:
             groups = [own for group in groups for own in self._split(group, rule, reason)]
         return list(filter(self._is_small_enough, groups))
 
-    def _split(self, group: list[Part], rule: Rule, reason: str) -> Iterator[list[Part]]:
+    def _split(self, group: list[Member], rule: Rule, reason: str) -> Iterator[list[Member]]:
         sets = rule(group)
         if len(sets) > 1:
             firsts = listed([own[0] for own in sets])
@@ -92,7 +92,7 @@ class Grouping:
         for own in sets:
             yield from self._overlapping(own)
 
-    def _is_free(self, part: Part) -> bool:
+    def _is_free(self, part: Member) -> bool:
         freedom, reason = part.mesh_node.restriction
         if np.linalg.matrix_rank(self._world[part.index, :3, :3]) < 3:
             reason = "it is scaled to nothing"
@@ -101,20 +101,20 @@ class Grouping:
         self.notes.append(f"'{part.mesh_node.name}' was not joined, as {reason}.")
         return False
 
-    def _is_small_enough(self, group: list[Part]) -> bool:
+    def _is_small_enough(self, group: list[Member]) -> bool:
         if sum(sum(part.mesh_node.face_counts) for part in group) <= MAX_TRIANGLES // 2:
             return True
         self.notes.append(f"{listed(group)} were not joined, as that would be too large.")
         return False
 
-    def _shown_with(self, part: Part) -> Hashable:
+    def _shown_with(self, part: Member) -> Hashable:
         return self._switches[part.index], vrm.first_person(self._document.json, part.index)
 
-    def _skeleton_of(self, part: Part) -> int:
+    def _skeleton_of(self, part: Member) -> int:
         skin = self._document.json["skins"][self._nodes[part.index]["skin"]]
         return self._skeletons[skin["joints"][0]]
 
-    def _moves_with(self, skinned: set[int], part: Part) -> Hashable:
+    def _moves_with(self, skinned: set[int], part: Member) -> Hashable:
         if "skin" in self._nodes[part.index]:
             return "skeleton", self._skeleton_of(part)
         kind, number = self.movers[part.index]
@@ -122,13 +122,13 @@ class Grouping:
             return "skeleton", self._skeletons[number]
         return number
 
-    def _by_volume(self, group: list[Part]) -> list[list[Part]]:
+    def _by_volume(self, group: list[Member]) -> list[list[Member]]:
         """A volume's thickness is scaled by its node, so it needs a host of the same scale."""
 
-        def scale(part: Part) -> Hashable:
+        def scale(part: Member) -> Hashable:
             return tuple(f"{size:.4g}" for size in lengths(self._world[part.index, :3, :3].T))
 
-        def has_any_volume(part: Part) -> bool:
+        def has_any_volume(part: Member) -> bool:
             mesh = self._document.json["meshes"][self._nodes[part.index]["mesh"]]
             holders = (h for slot in part.slots for h in material_holders(mesh["primitives"][slot]))
             return any(has_volume(material_of(self._document, holder)) for holder in holders)
@@ -136,11 +136,11 @@ class Grouping:
         scales = {scale(part) for part in group if has_any_volume(part)}
         return _by_key(lambda part: scale(part) if scale(part) in scales else None, group)
 
-    def _by_morphs(self, group: list[Part]) -> list[list[Part]]:
+    def _by_morphs(self, group: list[Member]) -> list[list[Member]]:
         """Put each part that has morph targets into the first set that it fits."""
         targets = {part: MorphTargets(self._document, part.index) for part in group}
         plain = [part for part in group if not targets[part].keys]
-        sets: list[list[Part]] = []
+        sets: list[list[Member]] = []
         for part in (part for part in group if targets[part].keys):
             for others in sets:
                 sizes = {targets[own]: int(own.mesh.first_vertex[-1]) for own in (*others, part)}
@@ -151,7 +151,7 @@ class Grouping:
                 sets.append([part])
         return [*sets, plain] if plain else sets
 
-    def _overlapping(self, parts: list[Part]) -> list[list[Part]]:
+    def _overlapping(self, parts: list[Member]) -> list[list[Member]]:
         """Return the sets of two or more parts whose boxes overlap within one scene."""
         if len(parts) < 2:
             return []
@@ -170,8 +170,8 @@ class Grouping:
         return [found for found in _by_key(label_of.__getitem__, parts) if len(found) > 1]
 
 
-def _by_key(key: Callable[[Part], Hashable], parts: list[Part]) -> list[list[Part]]:
-    sets: defaultdict[Hashable, list[Part]] = defaultdict(list)
+def _by_key(key: Callable[[Member], Hashable], parts: list[Member]) -> list[list[Member]]:
+    sets: defaultdict[Hashable, list[Member]] = defaultdict(list)
     for part in parts:
         sets[key(part)].append(part)
     return list(sets.values())

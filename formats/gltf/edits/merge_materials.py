@@ -13,17 +13,20 @@ from ....sorting.arrays import Floats, int_range, starts_of
 from ... import atlas
 from ...atlas import Layout, Tile
 from ...barycentric_map import BarycentricMap
+from ...mesh_node import MeshNode
 from ...messages import merge_notes
+from ...model import Merged
 from .. import vrm
 from ..extensions.known import on, unknown_in_material
 from ..io.accessors import Stream
 from ..io.document import Document
-from ..io.primitives import Geometry, Key, material_holders, material_of
+from ..io.primitives import Geometry, Key, material_holders, material_of, triangle_count
 from ..io.storing import store_primitive
 from ..materials.copies import copy_material, is_animated
 from ..materials.properties import normal_maps, texture_coordinates, texture_infos
 from ..materials.slots import twin_obstacle
-from ..materials.textures import textures_of
+from ..materials.textures import texture_sampler, textures_of
+from ..model import GltfModel
 from ..patch.pruning import prune_materials
 from ..patch.tangents import NORMAL, TANGENT, with_tangents
 from ..patch.vertices import new_vertices
@@ -56,13 +59,22 @@ def _factor(material: Json, name: str) -> list[float]:
 
 
 @dataclass(eq=False)
-class _Part:
+class _Ingredient:
     slot: int
     primitive: Json
     material: Json
     geometry: Geometry
     tiles: dict[str, Tile] = field(default_factory=dict)
+    filters: dict[str, tuple[bool, ...]] = field(default_factory=dict)  # of each tile
     uv: Floats | None = None  # within its tiles
+    reason: str | None = None  # why it may stay apart
+
+    def is_filtered_like(self, other: "_Ingredient") -> bool:
+        return all(other.filters.get(name, own) == own for name, own in self.filters.items())
+
+    @property
+    def is_double_sided(self) -> bool:
+        return self.material.get("doubleSided", False)
 
     @property
     def name(self) -> str:
@@ -77,82 +89,107 @@ class _Part:
         return json.dumps([self.maps, [_factor(self.material, n) for n in _MAPS]], sort_keys=True)
 
 
-class Merger:
+def merge(model: GltfModel, wanted: list[tuple[MeshNode, list[int], bool]]) -> list[Merged]:
+    """Merge as many of each mesh's slots as look the same that way.
+
+    Each comes with whether it may get twins, which a double-sided slot needs among one-sided ones.
+    """
+    merger = _Merger(model.document)
+    results = [merger.merge(model, *own) for own in wanted]
+    prune_materials(model.document, merger.replaced)
+    return results
+
+
+def merge_equal(
+    document: Document, primitives: list[Json], geometries: dict[int, Geometry]
+) -> None:
+    """Make one of the primitives that differ only in their data."""
+    equal: defaultdict[str, list[int]] = defaultdict(list)
+    for slot, geometry in geometries.items():
+        own = {
+            k: v
+            for k, v in primitives[slot].items()
+            if k not in ("attributes", "indices", "targets")
+        }
+        own["extensions"] = {k: v for k, v in own.get("extensions", {}).items() if k != DRACO}
+        streams = sorted(geometry.streams.keys() - {(0, LAYER)})
+        equal[json.dumps([own, streams], sort_keys=True)].append(slot)
+    for first, *others in (slots for slots in equal.values() if len(slots) > 1):
+        together = _concatenated([_compacted(geometries[slot]) for slot in (first, *others)])
+        primitives[first] = store_primitive(document, primitives[first], together)
+    gone = {slot for slots in equal.values() for slot in slots[1:]}
+    primitives[:] = [primitive for slot, primitive in enumerate(primitives) if slot not in gone]
+
+
+class _Merger:
     """A merger gives the same merged material to all meshes that have the same materials."""
 
     def __init__(self, document: Document) -> None:
         self.document = document
         self._made: dict[object, tuple[int, Layout | None]] = {}
-        self._replaced: set[int] = set()
+        self.replaced: set[int] = set()
 
-    def merge(
-        self, primitives: list[Json], geometries: dict[int, Geometry], target: Target
-    ) -> list[str]:
-        """Change the list of primitives. `geometries` has those that may be merged, by slot."""
+    def merge(self, model: GltfModel, node: MeshNode, slots: list[int], may_twin: bool) -> Merged:
+        primitives, geometries = model.primitives(node), model.mesh(node).slots
         parts = [
-            _Part(
-                slot, primitives[slot], material_of(self.document, primitives[slot]), _compacted(g)
+            _Ingredient(
+                s,
+                primitives[s],
+                material_of(self.document, primitives[s]),
+                _compacted(geometries[s]),
             )
-            for slot, g in geometries.items()
+            for s in slots
         ]
-        groups, reasons = self._grouped(parts)
+        groups = self._grouped(parts, may_twin)
+        reasons = {part.name: part.reason for part in parts if part.reason}
         gone = set()
-        for group in groups:
-            if len(group) > 1:
-                primitives[group[0].slot] = self._merged(group, target)
-                gone |= {part.slot for part in group[1:]}
+        twins = 0
+        for group in (group for group in groups if len(group) > 1):
+            primitives[group[0].slot] = merged = self._merged(group, model.target)
+            gone |= {part.slot for part in group[1:]}
+            twins += triangle_count(self.document, merged)
+            twins -= sum(len(part.geometry.triangles) for part in group)
         primitives[:] = [primitive for slot, primitive in enumerate(primitives) if slot not in gone]
-        return merge_notes([[part.name for part in group] for group in groups], reasons)
+        return Merged(merge_notes([[p.name for p in group] for group in groups], reasons), twins)
 
-    def merge_equal(self, primitives: list[Json], geometries: dict[int, Geometry]) -> None:
-        """Make one of the primitives that differ only in their data."""
-        equal: defaultdict[str, list[int]] = defaultdict(list)
-        for slot, geometry in geometries.items():
-            own = {
-                k: v
-                for k, v in primitives[slot].items()
-                if k not in ("attributes", "indices", "targets")
-            }
-            own["extensions"] = {k: v for k, v in own.get("extensions", {}).items() if k != DRACO}
-            streams = sorted(geometry.streams.keys() - {(0, LAYER)})
-            equal[json.dumps([own, streams], sort_keys=True)].append(slot)
-        for first, *others in (slots for slots in equal.values() if len(slots) > 1):
-            together = _concatenated([_compacted(geometries[slot]) for slot in (first, *others)])
-            primitives[first] = store_primitive(self.document, primitives[first], together)
-        gone = {slot for slots in equal.values() for slot in slots[1:]}
-        primitives[:] = [primitive for slot, primitive in enumerate(primitives) if slot not in gone]
-
-    def remove_replaced(self) -> None:
-        prune_materials(self.document, self._replaced)
-        self._made = {}
-        self._replaced = set()
-
-    def _grouped(self, parts: list[_Part]) -> tuple[list[list[_Part]], dict[str, str]]:
-        """Return the sets of parts that can be merged, and by name why some materials cannot."""
-        alike: defaultdict[object, list[_Part]] = defaultdict(list)
-        reasons = {}
-        groups: list[list[_Part]] = []
+    def _grouped(self, parts: list[_Ingredient], may_twin: bool) -> list[list[_Ingredient]]:
+        """Return the sets of parts that can be merged, and note in each why it may stay apart."""
+        alike: defaultdict[tuple[object, bool], list[_Ingredient]] = defaultdict(list)
         strengths = _strengths(parts)
         for part in parts:
-            if reason := self._obstacle(part):
-                reasons[part.name] = reason
-            alike[part.slot if reason else self._shading(part, strengths)].append(part)
-        for group in alike.values():
+            part.reason = self._obstacle(part)
+            shading = part.slot if part.reason else self._shading(part, strengths)
+            alike[shading, not may_twin and part.is_double_sided].append(part)
+        groups = []
+        for (kind, is_double_sided), group in alike.items():
+            for part in group if (kind, not is_double_sided) in alike else ():
+                part.reason = "a double-sided material needs twins to merge with a one-sided one"
             needs_atlas = len({part.texturing for part in group}) > 1
-            sets: defaultdict[str, list[_Part]] = defaultdict(list)
-            for part in group:
-                reason = self._read_tiles(part) if needs_atlas else None
-                if reason:
-                    reasons[part.name] = reason
-                sets[part.texturing if reason else ""].append(part)
-            if needs_atlas and sets.get("") and max(_layout(sets[""]).size) > atlas.LARGEST:
-                for part in sets.pop(""):
-                    reasons[part.name] = f"the atlas would be wider than {atlas.LARGEST} texels"
-                    sets[part.texturing].append(part)
-            groups += sets.values()
-        return groups, reasons
+            groups += self._by_atlas(group) if needs_atlas else [group]
+        return groups
 
-    def _obstacle(self, part: _Part) -> str | None:
+    def _by_atlas(self, parts: list[_Ingredient]) -> list[list[_Ingredient]]:
+        """Share the parts among atlases. The rest can merge only if their textures are the same."""
+        atlases: list[list[_Ingredient]] = []
+        rest: defaultdict[str, list[_Ingredient]] = defaultdict(list)
+        for part in parts:
+            if reason := self._read_tiles(part):
+                part.reason = reason
+                rest[part.texturing].append(part)
+            elif fitting := [own for own in atlases if all(map(part.is_filtered_like, own))]:
+                fitting[0].append(part)
+            else:  # an atlas has one sampler
+                atlases.append([part])
+        for part in (part for own in atlases if len(atlases) > 1 for part in own):
+            part.reason = "its texture is filtered in another way"
+        for own in [own for own in atlases if max(_layout(own).size) > atlas.LARGEST]:
+            atlases.remove(own)
+            for part in own:
+                part.reason = f"the atlas would be wider than {atlas.LARGEST} texels"
+                rest[part.texturing].append(part)
+        return [*atlases, *rest.values()]
+
+    def _obstacle(self, part: _Ingredient) -> str | None:
         index = part.primitive.get("material")
         if index is None:
             return "it is no material at all"
@@ -165,7 +202,7 @@ class Merger:
             return f"it depends on {name[:100]}"
         return None
 
-    def _shading(self, part: _Part, usual_strengths: dict[str, float]) -> str:
+    def _shading(self, part: _Ingredient, usual_strengths: dict[str, float]) -> str:
         """Return all that must be equal, as no vertex colour or texel can stand for it."""
         material = deepcopy(part.material)
         index = part.primitive["material"]
@@ -189,7 +226,7 @@ class Merger:
             [material, strengths, toon, lit_by, stays_double_sided, own], sort_keys=True
         )
 
-    def _read_tiles(self, part: _Part) -> str | None:
+    def _read_tiles(self, part: _Ingredient) -> str | None:
         """Read the part's textures, or return why they cannot go into an atlas."""
         if len(list(texture_infos(part.material))) > len(part.maps):
             return "an extension gives it textures of other kinds"
@@ -207,12 +244,13 @@ class Merger:
             if texture.preferred_image or (pixels := texture.image.pixels()) is None:
                 return UNREADABLE_TEXTURE
             part.tiles[name] = Tile(pixels, wraps)
+            part.filters[name] = texture.filters
             part.uv = uv
         return None
 
-    def _merged(self, parts: list[_Part], target: Target) -> Json:
+    def _merged(self, parts: list[_Ingredient], target: Target) -> Json:
         """Make one primitive of these parts."""
-        sides = {part.material.get("doubleSided", False) for part in parts}
+        sides = {part.is_double_sided for part in parts}
         key = tuple(part.primitive["material"] for part in parts)
         if key not in self._made:
             self._made[key] = self._material(parts, double_sided=sides == {True})
@@ -233,12 +271,12 @@ class Merger:
             geometry = Geometry(part.geometry.triangles, streams)
             if needs_tangents and not vrm.has_own_shader(self.document.json, material):
                 geometry = self._with_tangents(part, geometry)
-            needs_backs = len(sides) > 1 and part.material.get("doubleSided")
+            needs_backs = len(sides) > 1 and part.is_double_sided
             geometries.append(_with_backs(geometry, target) if needs_backs else geometry)
         primitive = store_primitive(self.document, parts[0].primitive, _concatenated(geometries))
         return {**primitive, "material": material}
 
-    def _with_tangents(self, part: _Part, geometry: Geometry) -> Geometry:
+    def _with_tangents(self, part: _Ingredient, geometry: Geometry) -> Geometry:
         """Give a part's geometry the tangents that suit the UVs which it had before the merge."""
         if TANGENT in geometry.streams or NORMAL not in geometry.streams:
             return geometry
@@ -247,12 +285,12 @@ class Merger:
             geometry, texture_coordinates(part.geometry, maps[0][1]) if maps else None
         )
 
-    def _material(self, parts: list[_Part], double_sided: bool) -> tuple[int, Layout | None]:
+    def _material(self, parts: list[_Ingredient], double_sided: bool) -> tuple[int, Layout | None]:
         """Add the merged material. Return its index, and its atlas's layout if it needs one."""
         indices = {part.primitive["material"] for part in parts}
         if len(indices) == 1:
             return indices.pop(), None
-        self._replaced |= indices
+        self.replaced |= indices
         merged_name = "+".join(dict.fromkeys(part.name for part in parts))
         index = copy_material(self.document, parts[0].primitive["material"], merged_name)
         material = self.document.json["materials"][index]
@@ -267,7 +305,9 @@ class Merger:
             self._add_atlas(material, name, parts, layout)
         return index, layout
 
-    def _add_atlas(self, material: Json, name: str, parts: list[_Part], layout: Layout) -> None:
+    def _add_atlas(
+        self, material: Json, name: str, parts: list[_Ingredient], layout: Layout
+    ) -> None:
         """Give the merged material an atlas for the map called `name`, if it needs one."""
         factors = [_factor(part.material, name) for part in parts]
         differ = any(factor != factors[0] for factor in factors)
@@ -284,12 +324,17 @@ class Merger:
                 _holder(material, name).update(metallicFactor=1, roughnessFactor=1)
         image: Json = {"name": f"{material['name']} {name}", "mimeType": "image/png"}
         image["bufferView"] = self.document.add_view(layout.png(tiles))
-        texture = self.document.add("textures", {"source": self.document.add("images", image)})
+        entry = {"source": self.document.add("images", image)}
+        # The padding does the wrapping, so only the filters are kept.
+        sampler = texture_sampler(self.document, infos[0]["index"]) if infos else {}
+        if filters := {k: v for k, v in sampler.items() if k in ("magFilter", "minFilter")}:
+            entry["sampler"] = self.document.add("samplers", filters)
+        texture = self.document.add("textures", entry)
         kept = {k: v for info in infos[:1] for k, v in info.items() if k in ("scale", "strength")}
         _holder(material, name)[name] = {**kept, "index": texture}
 
 
-def _strengths(parts: list[_Part]) -> dict[str, float]:
+def _strengths(parts: list[_Ingredient]) -> dict[str, float]:
     """Return the strength of the first normal map and of the first occlusion map among these."""
     keys = {"normalTexture": "scale", "occlusionTexture": "strength"}
     return {
@@ -300,14 +345,14 @@ def _strengths(parts: list[_Part]) -> dict[str, float]:
     }
 
 
-def _layout(parts: list[_Part]) -> Layout:
+def _layout(parts: list[_Ingredient]) -> Layout:
     shapes = [[(1, 1), *(tile.pixels.shape[:2] for tile in part.tiles.values())] for part in parts]
     return Layout(
         [(max(rows for rows, _ in own), max(columns for _, columns in own)) for own in shapes]
     )
 
 
-def _colours(part: _Part) -> Floats:
+def _colours(part: _Ingredient) -> Floats:
     colours = np.ones((part.geometry.vertex_count, 4))
     if painted := part.geometry.streams.get(_COLOUR):
         colours[:, : painted.values.shape[1]] = painted.floats()

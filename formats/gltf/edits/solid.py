@@ -3,6 +3,7 @@
 import numpy as np
 
 from ....sorting.arrays import Mask
+from ...mesh_node import MeshNode
 from ...messages import solid_note
 from ...names import SOLID_SUFFIX
 from ..io import draco_storing
@@ -11,10 +12,11 @@ from ..io.primitives import Geometry, read_geometry
 from ..io.storing import reindexed, store_primitive
 from ..materials.copies import own_materials, stop_blending
 from ..materials.properties import is_blended, material_name
+from ..model import GltfModel
 from ..schema import DRACO, Json, extension
 
 
-def split_off(document: Document, primitives: list[Json], slot: int, is_solid: Mask) -> Json:
+def _split_off(document: Document, primitives: list[Json], slot: int, is_solid: Mask) -> Json:
     """Return a primitive with just these triangles of a slot. A new one goes to the list's end."""
     old = primitives[slot]
     if is_solid.all():
@@ -35,10 +37,19 @@ def _with_triangles(document: Document, old: Json, geometry: Geometry, kept: Mas
     )
 
 
-def make_opaque(document: Document, primitives: list[Json]) -> list[str]:
-    """Give these primitives opaque materials, and return a note on each."""
+def make_opaque(model: GltfModel, faces: list[tuple[MeshNode, Mask]]) -> list[str]:
+    """Give these faces opaque materials, and return notes. Each mesh may be listed once."""
+    document = model.document
+    made = []
+    for node, is_solid in faces:
+        slot_of = model.mesh(node).triangle_slot
+        for slot in np.unique(slot_of[is_solid]).tolist():
+            model.made_opaque.add(node.materials[slot].origins)
+            made.append(
+                _split_off(document, model.primitives(node), slot, is_solid[slot_of == slot])
+            )
     notes = []
-    for old, new in own_materials(document, primitives, is_blended, SOLID_SUFFIX):
+    for old, new in own_materials(document, made, is_blended, SOLID_SUFFIX):
         stop_blending(document, new)
         notes.append(solid_note(material_name(document, old), material_name(document, new)))
     return notes

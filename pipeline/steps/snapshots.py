@@ -1,15 +1,16 @@
-"""Keep what the target engine would draw of the model right now, for the picture."""
+"""Keep what the target would draw of the model at each stage, and find what looks wrong in it."""
 
 from contextlib import suppress
 
 from ...engines import Engine
-from ...picture.judge import Snapshot
+from ...picture.judge import Judge, Snapshot
 from ...picture.scene import framing
 from ...picture.view import Change
 from ...sorting.measuring.views import ALL_ROUND, Views
 from ...sorting.surface import MAX_TRIANGLES
 from ...sorting.work import SortError, Work
-from ..asset import Asset
+from ..assets.asset import Asset
+from ..remedies.table import REMEDIES
 
 
 def take_snapshot(asset: Asset) -> Work[None]:
@@ -32,8 +33,10 @@ def take_snapshot(asset: Asset) -> Work[None]:
     if frame:
         with suppress(SortError):  # a viewpoint in the middle of several objects suits each of them
             views = options.views_for(frame.centre, asset.eye)
-    is_order_alone = {"order", "twins", "draw_calls", "view_orders"} >= set(asset.outcome.remedies)
-    change = Change(is_order_alone, asset.moves_backs)
+    used = asset.editors.union(asset.outcome.remedies)
+    change = Change(all(REMEDIES[name].changes_order_alone for name in used), asset.moves_backs)
+    if asset.job.output is None:  # a check cannot know what has happened since an earlier snapshot
+        change = Change(moves_backs=True)
     snapshots.append(Snapshot(sceneries=sceneries, frame=frame, views=views, change=change))
 
 
@@ -45,3 +48,29 @@ def _seeing_the_same(asset: Asset) -> list[tuple[Engine, ...]]:
     if asset.model.has_glossiness():
         return [(engine,) for engine in engines]
     return [engines]
+
+
+_TOO_LARGE = (
+    "The scene has too many triangles or too much overlap, so its picture was not measured."
+)
+
+
+def measure_picture(asset: Asset) -> Work[None]:
+    outcome = asset.outcome
+    stages = [snapshot for snapshot in outcome.snapshots if snapshot]
+    if len(stages) == len(outcome.snapshots):
+        asset.judge = Judge(stages[0])
+        outcome.picture = yield from asset.judge.picture(stages[-1] if len(stages) > 1 else None)
+    if outcome.picture is None:
+        outcome.notes.append(_TOO_LARGE)
+        return
+    if outcome.picture.doubts:
+        outcome.notes.append(
+            f"The visible error is an estimate. {' '.join(outcome.picture.doubts)}"
+        )
+    blind = [r.label for r in asset.job.options.target.engines if not r.reads_glossiness]
+    if blind and asset.model.has_glossiness():
+        outcome.notes.append(
+            f"{blind[0]} ignores specular-glossiness materials, and so draws them without their "
+            "colour and alpha. Convert them to metallic-roughness."
+        )

@@ -1,29 +1,21 @@
 """Which remedies are applied to which parts of a model, where they are not left to the options."""
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from .options import Options
-
-# The order of faces is the one remedy that has no option. The others go by their options' names.
-ORDER = "order"
-OFF: dict[str, Any] = {
-    "twins": "never",
-    "draw_calls": 1,
-    **dict.fromkeys(("solid", "depth_pass", "join", "merge_materials", "cut"), False),
-}
+from ..options import Options
 
 
 class Part(NamedTuple):
-    """A part is the faces that have one material in one mesh of the input."""
+    """The faces that have one material in one mesh of the input."""
 
     mesh: Hashable
     material: str
 
 
 class Use(NamedTuple):
-    """A use of a remedy names the parts that get it, and the options that they get."""
+    """The parts that get a remedy, and the options that they get for it."""
 
     parts: frozenset[Part] = frozenset()
     values: tuple[tuple[str, Any], ...] = ()
@@ -50,15 +42,17 @@ class Recipe:
         """Change the use of a remedy, if it is one of those that are listed."""
         return Recipe({**self.uses, remedy: use}) if remedy in self.uses else self
 
-    def without(self, remedy: str) -> "Recipe":
-        return self.with_use(remedy, Use())
+    def narrowed(self, remedy: str, parts: frozenset[Part]) -> "Recipe":
+        return self.with_use(remedy, self.uses[remedy]._replace(parts=parts))
 
-    def options_for(self, parts: frozenset[Part], options: Options) -> Options:
-        """Return the options for an object. Only a budget overrules what was chosen for it."""
-        values: dict[str, Any] = {}
+    def without(self, *remedies: str) -> "Recipe":
+        return Recipe({name: Use() if name in remedies else use for name, use in self.uses.items()})
+
+    def options_for(self, parts: frozenset[Part], wishes: Options) -> Options:
+        """Return the options for an object. Only a budget overrules what is named for it."""
+        options = wishes
         for remedy, use in self.uses.items():
-            is_chosen = {"twins": options.twins != "auto", "cut": options.cut}.get(remedy)
-            if remedy == ORDER or (is_chosen and not options.max_triangles):
-                continue
-            values |= dict(use.values) if self.allows(remedy, parts) else {remedy: OFF[remedy]}
-        return replace(options, **values) if values else options
+            if wishes.max_triangles or not wishes.asks_for(remedy):
+                is_used = self.allows(remedy, parts)
+                options = options.changed(dict(use.values)) if is_used else options.without(remedy)
+        return options

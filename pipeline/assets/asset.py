@@ -6,26 +6,27 @@ from typing import Any
 
 import numpy as np
 
-from ..engines import CallKey
-from ..formats.mesh_node import SlotInfo
-from ..formats.model import Model
-from ..formats.names import DEPTH_SUFFIX
-from ..formats.registry import Format
-from ..formats.surface_mapping import backs_by_material, instanced, map_slots
-from ..picture.judge import Judge
-from ..sorting.arrays import Floats, int_range, transformed
-from ..sorting.draw_call_order import DrawCallOrder
-from ..sorting.measuring.figures import Figures, measure_surface
-from ..sorting.measuring.views import Views
-from ..sorting.surface import MAX_TRIANGLES, Surface
-from ..sorting.work import Work, without_progress
+from ...engines import CallKey
+from ...formats.mesh_node import SlotInfo
+from ...formats.model import Model
+from ...formats.names import DEPTH_SUFFIX
+from ...formats.registry import Format
+from ...formats.surface_mapping import backs_by_material, instanced, map_slots
+from ...picture.judge import Judge
+from ...sorting.arrays import Floats, int_range, transformed
+from ...sorting.draw_call_order import DrawCallOrder
+from ...sorting.measuring.figures import Figures, measure_surface
+from ...sorting.measuring.views import Views
+from ...sorting.surface import MAX_TRIANGLES, Surface
+from ...sorting.work import Work, without_progress
+from ..job import Job, SceneInfo
+from ..preparation import drawn_backs_first, posed
+from ..report.outcome import ObjectReport, Outcome
+from ..report.wording import prefix_errors
 from .choosing import Candidate, choose, named_materials
 from .cost import Cost
-from .job import Job, SceneInfo
-from .preparation import drawn_backs_first, posed
 from .recipe import Recipe
 from .records import ObjectRecord
-from .report.outcome import ObjectReport, Outcome, prefix_errors
 
 # A VRM's render queue counts for more than any priority that a script gives, and one of three.js's
 # passes for more than any queue.
@@ -43,8 +44,12 @@ class Asset:
         scene: SceneInfo | None,
         recipe: Recipe,
         plans: dict[Hashable, Any],
+        may_be_idle: bool,
     ) -> None:
-        """`plans` holds what other runs on the same input have planned, and gets this one's."""
+        """`plans` holds what other runs on the same input have planned, and gets this one's.
+
+        `may_be_idle` says that a model in which nothing blends is no mistake.
+        """
         self.model = model
         model.target = job.options.target
         self.recipe = recipe
@@ -58,6 +63,8 @@ class Asset:
         self.occluders: dict[str, Floats] = {}  # triangles, by object
         self.outcome = Outcome(objects=[])
         self.outcome.snapshots += job.earlier_snapshots
+        self.commits = 0
+        self.editors: set[str] = set()  # the remedies whose steps have committed anything
         self.moves_backs = False  # other back sides show than in the input, on purpose
         self.judge: Judge | None = None  # once the picture has been measured
         self.records: dict[int, ObjectRecord] = {}  # by node
@@ -66,7 +73,8 @@ class Asset:
         self._named_origins = {origin for material in named for origin in material.origins}
         self._refresh_records()
         records = list(self.records.values())
-        self.chosen = [records[k] for k in choose([Candidate.of(r.node) for r in records], job)]
+        candidates = [Candidate.of(record.node) for record in records]
+        self.chosen = [records[k] for k in choose(candidates, job, may_be_idle)]
         if not job.names:
             self.chosen.sort(key=lambda record: record.node.name)
         for record in self.chosen:
@@ -82,13 +90,21 @@ class Asset:
         """List the chosen objects whose faces are to be put in order."""
         return [record for record in self.chosen if record.gets_order]
 
-    def note_remedy(self, remedy: str) -> None:
+    def note_remedy(self, remedy: str, *records: ObjectRecord) -> None:
+        """Note that a remedy has changed these objects."""
         if remedy not in self.outcome.remedies:
             self.outcome.remedies.append(remedy)
+        for record in records:
+            record.remedies.add(remedy)
+
+    def add_note(self, note: str) -> None:
+        if note not in self.outcome.notes:
+            self.outcome.notes.append(note)
 
     def commit(self) -> None:
         """Finish a step's changes to the model. Until then, the records' nodes are out of date."""
         self.model.commit()
+        self.commits += 1
         self._refresh_records()
 
     def _refresh_records(self) -> None:

@@ -1,23 +1,18 @@
 """What the steps keep for each object of a model."""
 
+from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
-from ..formats.mesh_node import MeshNode
-from ..formats.restriction import Freedom
-from ..sorting.measuring.figures import Figures
-from ..sorting.measuring.views import Views
-from ..sorting.surface import Surface
-from .options import Options
-from .recipe import OFF, ORDER, Part, Recipe
-from .report.outcome import ObjectReport
-
-# These options leave every vertex and every draw call as it is.
-_ORDER_ALONE: dict[str, Any] = {
-    **OFF,
-    **dict.fromkeys(("reorder_slots", "twin_slots", "view_orders", "protect_order"), False),
-}
+from ...formats.mesh_node import MeshNode
+from ...formats.restriction import Freedom
+from ...sorting.measuring.figures import Figures
+from ...sorting.measuring.views import Views
+from ...sorting.surface import Surface
+from ..options import ORDER, Options
+from ..report.outcome import ObjectReport
+from .recipe import Part, Recipe
 
 
 class Count(NamedTuple):
@@ -49,8 +44,9 @@ class ObjectRecord:
     needs_measuring: bool = False  # its plan cannot tell what it shows in the end
     is_pinned: bool = False  # its morph targets hold part of its order
     crossings: float = 0.0  # the blend error that its plan leaves between faces which cross
-    # The origins of the materials that are to get a depth pass.
-    depth_passes: set[int] = field(default_factory=set)
+    remedies: set[str] = field(default_factory=set)  # that have changed it
+    # By remedy: the origins of the materials that one of its steps has marked for a later one.
+    marked: defaultdict[str, set[int]] = field(default_factory=lambda: defaultdict(set))
     twin_warnings: Callable[[float], list[str]] = lambda blend_error: []
 
     def __post_init__(self) -> None:
@@ -72,8 +68,23 @@ class ObjectRecord:
         """Note the parts that it is made of, and take the options that the recipe gives them."""
         self.parts = parts
         self.options = self.recipe.options_for(parts, self.wishes)
-        if self.is_restricted:
-            self.options = replace(self.options, **_ORDER_ALONE)
+        if self.is_restricted:  # every vertex and every draw call must stay as it is
+            planned = "twins", "draw_calls", "cut", "reorder_slots", "twin_slots", "protect_order"
+            self.options = self.options.without(*planned, *self.options.switches)
+
+    def absorb(self, guest: "ObjectRecord") -> None:
+        """Take over all that is known of an object whose blended faces this one has got."""
+        self.take_parts(self.parts | guest.parts)
+        self.report.joined.append(guest.node.name)
+        self.report.triangles_before += guest.report.triangles_before
+        self.report.draw_calls_before += guest.report.draw_calls_before
+        self.report.solid_faces += guest.report.solid_faces
+        self.remedies |= guest.remedies
+        for remedy, origins in guest.marked.items():
+            self.marked[remedy] |= origins
+        # The guest keeps its solid faces, but only the host has a report to count them in.
+        left_behind = guest.count.plus(Count.of(guest.node, guest.slots), -1)
+        self.uncounted = self.uncounted.plus(left_behind, -1)
 
     @property
     def is_restricted(self) -> bool:
@@ -84,7 +95,7 @@ class ObjectRecord:
         """List the blended slots that are to get a remedy whose option has this name."""
         return [
             slot
-            for slot in (self.slots if getattr(self.options, remedy) else ())
+            for slot in (self.slots if self.options[remedy] else ())
             if self.node.materials[slot].blends
             and self.recipe.allows(remedy, frozenset([self.part(slot)]))
         ]
@@ -102,7 +113,7 @@ class ObjectRecord:
     @property
     def may_change(self) -> bool:
         """Say whether its vertices may change, or its triangles be shared out in another way."""
-        return not self.is_restricted and (self.gets_order or self.options.solid)
+        return not self.is_restricted and (self.gets_order or self.options["solid"])
 
     @property
     def count(self) -> Count:

@@ -1,4 +1,4 @@
-"""Read the objects that hide others, before any step has changed them."""
+"""Read the artist's layers and the occluders, before any remedy has changed the model."""
 
 import numpy as np
 
@@ -6,10 +6,25 @@ from ...formats.mesh_node import MeshNode
 from ...formats.model import Model
 from ...sorting.arrays import Floats
 from ...sorting.work import Work
-from ..asset import Asset
-from ..choosing import find
+from ..assets.asset import Asset
+from ..assets.choosing import find
 from ..preparation import unknown_occluder
-from ..report.outcome import prefix_errors
+from ..report.wording import prefix_errors
+
+
+def take_layers(asset: Asset) -> Work[None]:
+    if not (asset.scene and asset.scene.layers):
+        return
+    layers = asset.scene.layers
+    by_mesh = {r.node.mesh: r.node for r in asset.records.values() if r.node.used_slots}
+    for node in by_mesh.values():
+        own = next((layers[n] for n in (node.name, *node.other_names) if n in layers), None)
+        if own and not asset.model.set_layers(node, own):
+            asset.outcome.warnings.append(
+                f"'{node.name}': The exporter has changed its faces, so its layers were not "
+                "kept. Leave modifiers applied, and the exporter's triangulation off."
+            )
+        yield 0.0
 
 
 def read_occluders(asset: Asset) -> Work[None]:

@@ -3,9 +3,9 @@
 import math
 from dataclasses import dataclass
 
-from ..formats.mesh_node import MeshNode
-from ..formats.model import Model
-from ..picture.judge import Picture
+from ...formats.mesh_node import MeshNode
+from ...formats.model import Model
+from ..report.wording import counted, size
 
 # A price is in the same unit as a gain: the natural logarithm of the factor by which the error
 # falls. So a price of 0.1 asks for about a tenth of the error to go.
@@ -16,10 +16,7 @@ _DOUBLE_THE_MORPH_MEMORY = 0.08
 _NOTICEABLE_CHANGE = 0.08  # for a remedy that an application could notice, if all parts get it
 # Up to about these amounts, growth costs little however large its factor is.
 _FEW_CALLS, _FEW_BYTES, _LITTLE_MEMORY = 4, 500_000, 8_000_000
-# Below about this visible error, in percent, a further fall counts for little.
-ERROR_FLOOR = 0.5
-# Each percent by which the worst spot is over a faint one counts as this much visible error.
-FAINT_SPOT, _POINTS_A_SPOT = 12.0, 0.02
+_BYTES_WORTH_A_WORD = 1_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,6 +54,20 @@ class Cost:
             + _NOTICEABLE_CHANGE * noticeable_changes
         )
 
+    def beyond(self, other: "Cost") -> str:
+        """Say in words what this has more of, or less."""
+        changes = [
+            counted(abs(change), f"{'more' if change > 0 else 'fewer'} {noun}")
+            for change, noun in (
+                (self.triangles - other.triangles, "triangle"),
+                (self.calls - other.calls, "draw call"),
+            )
+            if change
+        ]
+        if self.bytes > other.bytes + _BYTES_WORTH_A_WORD:
+            changes.append(f"{size(self.bytes - other.bytes)} more data")
+        return ", ".join(changes) or "no more triangles or draw calls"
+
 
 def _growth(now: int, before: int, little: int) -> float:
     return max(now - before, 0) / (before + little)
@@ -64,15 +75,3 @@ def _growth(now: int, before: int, little: int) -> float:
 
 def _doublings(now: int, before: int, little: int) -> float:
     return math.log2(1 + _growth(now, before, little))
-
-
-def error_of(picture: Picture) -> float:
-    """Return one figure for all that looks wrong in the last stage, over all its engines."""
-    stages = [series.stages[-1] for series in picture.series]
-    errors = [s.visible_error + _POINTS_A_SPOT * max(s.worst_spot - FAINT_SPOT, 0) for s in stages]
-    return sum(errors) / max(len(errors), 1)
-
-
-def badness(picture: Picture) -> float:
-    """Return the error on the scale that prices are on."""
-    return math.log(error_of(picture) + ERROR_FLOOR)

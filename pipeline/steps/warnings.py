@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from ...engines import CallKey
 from ...formats.restriction import Freedom
 from ...sorting.work import Work
-from ..asset import Asset
+from ..assets.asset import Asset
+from ..assets.records import ObjectRecord
 from ..preparation import WORTH_A_WARNING
-from ..records import ObjectRecord
 from ..report.outcome import worse_warnings
 
 

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ..formats.mesh_node import MeshNode, SlotInfo
-from ..sorting.work import SortError
-from .job import Job
-from .report.wording import worded
+from ...formats.mesh_node import MeshNode, SlotInfo
+from ...sorting.work import SortError
+from ..job import Job
+from ..report.wording import worded
 
 _MOST_NAMES = 50
 
@@ -40,7 +40,7 @@ def find(candidates: Sequence[Candidate | MeshNode], name: str) -> list[int]:
     return [k for k, candidate in enumerate(candidates) if name in candidate.other_names]
 
 
-def choose(candidates: list[Candidate], job: Job) -> list[int]:
+def choose(candidates: list[Candidate], job: Job, may_be_idle: bool = False) -> list[int]:
     """Return the indices of the objects that the job names or, by default, of those that blend."""
     if job.names:
         return _named(candidates, job.names)
@@ -49,7 +49,7 @@ def choose(candidates: list[Candidate], job: Job) -> list[int]:
     if not usable and not job.batch_folder:
         raise SortError("There is nothing to sort: no mesh has any faces. Check the file.")
     chosen = [k for k, c in usable.items() if c.blends or job.options.faces == "all"]
-    if job.batch_folder or job.options.may_stop_blending:
+    if job.batch_folder or may_be_idle:
         return chosen
     # A lone mesh, or one with no material to go by, is plainly what the user means.
     chosen = chosen or [k for k, c in usable.items() if len(usable) == 1 or c.is_bare]

@@ -1,10 +1,16 @@
 """Give opaque materials to the faces that are solid all over, so that they need no order."""
 
 from collections import defaultdict
+from collections.abc import Callable
 
 import numpy as np
 
+from ...formats.fbx.edits import solid as in_fbx
+from ...formats.fbx.model import FbxModel
+from ...formats.gltf.edits import solid as in_gltf
+from ...formats.gltf.model import GltfModel
 from ...formats.mesh_data import MeshData, to_world
+from ...formats.model import Model
 from ...formats.names import source_name
 from ...picture.cameras import PIXELS
 from ...picture.draw_calls import box_of
@@ -12,18 +18,24 @@ from ...picture.materials import Material
 from ...picture.solid import solid_in_all
 from ...sorting.arrays import Floats, Mask, lengths
 from ...sorting.work import SortError, Work
-from ..asset import Asset
-from ..records import ObjectRecord
-from ..report.outcome import prefix_errors
+from ..assets.asset import Asset
+from ..assets.records import ObjectRecord
+from ..options import Spec
+from ..report.wording import prefix_errors
+from .remedy import Remedy, Stage, Step, count_summary
 
+_EDITS: dict[type[Model], Callable[..., list[str]]] = {
+    GltfModel: in_gltf.make_opaque,
+    FbxModel: in_fbx.make_opaque,
+}
 HAS_LAYERS = "its layers would no longer decide what is on top"
 # A face must stay solid until all that has its material just fills the picture. An object that is
 # one of many is still taken to be seen at no less than this share of that size.
 _LEAST_SHARE = 0.25
 
 
-def split_solid_faces(asset: Asset) -> Work[None]:
-    if not any(record.options.solid for record in asset.chosen):
+def _make_opaque(asset: Asset) -> Work[None]:
+    if not any(record.options["solid"] for record in asset.chosen):
         return
     users = defaultdict(list)
     for record in asset.chosen:
@@ -46,13 +58,13 @@ def split_solid_faces(asset: Asset) -> Work[None]:
             for user in records:
                 user.input_surface = asset.as_drawn(user)
                 user.report.solid_faces = count
+            asset.note_remedy("solid", *records)
         yield 0.0
-    if asset.job.options.solid:  # it was asked for by name
+    if asset.job.options["solid"]:  # it was asked for by name
         notes = [f"Material '{name}' stays blended, as {why}." for name, why in obstacles.items()]
         asset.outcome.notes += notes or ([] if faces else ["No blended face is solid all over."])
     if faces:
-        asset.outcome.notes += asset.model.make_opaque(faces)
-        asset.note_remedy("solid")
+        asset.outcome.notes += _EDITS[type(asset.model)](asset.model, faces)
         asset.commit()
 
 
@@ -111,3 +123,19 @@ class _Sizes:
                 self._boxes[record] = np.zeros((0, 3))
         corners = np.vstack([self._boxes[record] for record in records])
         return float(lengths(np.ptp(corners, axis=0))) if len(corners) else 0.0
+
+
+REMEDY = Remedy(
+    name="solid",
+    option=Spec(
+        "Make Solid Faces Opaque",
+        "Give an opaque material to the faces of a see-through one that are solid all over",
+        export_only=True,
+    ),
+    steps={Stage.BEFORE_ORDER: Step(_make_opaque)},
+    summary=count_summary("made {} opaque", "solid_faces", "solid face"),
+    needs=(),
+    is_noticeable=True,
+    is_promising=lambda symptoms: symptoms.has_solid_layers,
+    is_tried_again=True,
+)

@@ -5,16 +5,16 @@ from collections.abc import Callable, Hashable
 
 import numpy as np
 
-from ..formats.mesh_data import MeshData
-from ..formats.mesh_node import MeshNode
-from ..sorting.arrays import unit
-from ..sorting.measuring.views import Eye
-from ..sorting.surface import Surface
-from ..sorting.work import Result, Work
+from ...formats.mesh_data import MeshData
+from ...formats.mesh_node import MeshNode
+from ...sorting.arrays import unit
+from ...sorting.measuring.views import Eye
+from ...sorting.surface import Surface
+from ...sorting.work import Result, Work
+from ..options import Options
+from ..preparation import plan_cache_key
+from ..processes.mesh_tasks import MeshTask
 from .asset import Asset
-from .options import Options
-from .preparation import plan_cache_key
-from .processes.mesh_tasks import MeshTask
 from .records import ObjectRecord
 
 
@@ -55,7 +55,7 @@ def task_for(
     node = record.node
     moves = node.instances is not None or next(model.morphs(node), None) is not None
     own_space = None
-    if record.options.view_orders:
+    if record.options["view_orders"]:
         own_space = (np.linalg.pinv(node.matrix) @ model.own_space(node)).round(4) + 0.0
     key = plan_cache_key(mesh, surface, record.options, moves, [own_space])
     return MeshTask(node.name, begin, (key, node.materials), len(surface.triangles))

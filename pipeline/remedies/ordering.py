@@ -14,14 +14,14 @@ from ...sorting.planning.outputs import plan_for_file
 from ...sorting.planning.plan import Plan
 from ...sorting.planning.view_orders import ViewOrders
 from ...sorting.work import Work, without_progress
-from ..asset import Asset
+from ..assets.asset import Asset
+from ..assets.records import ObjectRecord
+from ..assets.sharing import groups_sharing_an_order, task_for
+from ..options import ORDER
 from ..preparation import Prepared, prepare
 from ..processes.mesh_tasks import MeshTask, run_tasks
-from ..recipe import ORDER
-from ..records import ObjectRecord
-from ..report.outcome import ALL_FACES_WARNING, NEW_BACKS, NOTHING_CUT, prefix_errors
-from ..report.wording import counted, worded
-from ..sharing import groups_sharing_an_order, task_for
+from ..report.outcome import ALL_FACES_WARNING, NEW_BACKS, NOTHING_CUT
+from ..report.wording import counted, prefix_errors, worded
 
 FilePlan: TypeAlias = tuple[Plan, ViewOrders | None]
 
@@ -153,7 +153,7 @@ def _task(
     else:
         settings = replace(settings, draw_calls=options.draw_calls)
     own_space = None
-    if options.view_orders and asset.format.stores_view_orders and node.instances is None:
+    if options["view_orders"] and asset.format.stores_view_orders and node.instances is None:
         own_space = asset.model.own_space(node)
     calls = settings.draw_calls if len(surface.slots) > 1 else 0
     lasting_key = key, replace(settings, draw_calls=calls)
@@ -188,14 +188,12 @@ def _patch(
     if culled_slots or view_orders or _needs_patch(group, plan):
         draw_list = draw_list_of(mapping, plan, culled_slots, view_orders)
         result = asset.model.patch(first.node, draw_list)
-        _note_remedies(asset, plan, len(mapping.surface.slots), bool(view_orders))
+        _note_remedies(asset, group, plan, len(mapping.surface.slots), bool(view_orders))
     else:
         result = PatchResult()
         asset.outcome.left_alone += len(group)
-    if first.wishes.cut and not plan.cut and not first.options.for_one_eye:
-        note = worded(NOTHING_CUT, asset.job.on_command_line)
-        if note not in asset.outcome.notes:
-            asset.outcome.notes.append(note)
+    if first.wishes.cut and first.options.cut and not plan.cut and not first.options.for_one_eye:
+        asset.add_note(worded(NOTHING_CUT, asset.job.on_command_line))
     warnings = prepared.warnings() + ([] if first.node.blends else [ALL_FACES_WARNING])
     for record in group:
         record.is_pinned = plan.surface.pinned is not None
@@ -210,7 +208,9 @@ def _patch(
         report.pose = first.pose
 
 
-def _note_remedies(asset: Asset, plan: Plan, slots: int, has_view_orders: bool) -> None:
+def _note_remedies(
+    asset: Asset, group: list[ObjectRecord], plan: Plan, slots: int, has_view_orders: bool
+) -> None:
     used = {
         ORDER: True,
         "twins": plan.twinned.any(),
@@ -219,4 +219,4 @@ def _note_remedies(asset: Asset, plan: Plan, slots: int, has_view_orders: bool) 
         "view_orders": has_view_orders,
     }
     for remedy in (remedy for remedy, is_used in used.items() if is_used):
-        asset.note_remedy(remedy)
+        asset.note_remedy(remedy, *group)

@@ -1,0 +1,1 @@
+"""A model on its way through the steps, with its records, its recipe and its cost."""

@@ -1,0 +1,82 @@
+"""What a remedy declares. The steps, search, tips, flags, dialog and report follow from that."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from enum import Enum, auto
+from typing import Any, NamedTuple
+
+from ...sorting.work import Work
+from ..assets.asset import Asset
+from ..assets.cost import Cost
+from ..assets.recipe import Recipe
+from ..options import ORDER, Spec
+from ..report.outcome import Outcome
+from ..report.wording import counted
+
+
+class Step(NamedTuple):
+    """A step changes the asset's model, or adds to what is known of it."""
+
+    run: Callable[[Asset], Work[None]]
+    share: float = 0  # of the time, roughly
+
+
+class Stage(Enum):
+    """When a remedy's step runs. Within one stage, the steps go by the table."""
+
+    UNDO = auto()  # take out what an earlier run has added
+    BEFORE_ORDER = auto()
+    FINISH = auto()  # the order comes first here
+    MEASURE = auto()  # change nothing; a check runs these too
+
+
+@dataclass(frozen=True, kw_only=True)
+class Symptoms:
+    """What is known of the best result so far, for choosing what to try on top of it."""
+
+    asset: Asset  # as it was before the search
+    recipe: Recipe
+    remedies: list[str]  # that have changed anything
+    cost: Cost
+    budget: float  # the most triangles of a result
+    visible_error: float
+    crossings: float  # the blend error between faces that cross
+    has_solid_layers: bool  # in enough of the wrong pixels
+    objects_overlap: bool
+    materials_interlock: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class Remedy:
+    """One way to make the picture better."""
+
+    name: str  # that of its option, and in the report
+    option: Spec | None = None  # a switch that is off by default; None if the planner has its own
+    steps: Mapping[Stage, Step] = field(default_factory=dict)
+    summary: Callable[[Outcome], str]  # what it has done, in a few words; empty if nothing
+    changes_order_alone: bool = False  # so the judge may look only at what is out of order
+    needs: tuple[str, ...] = (ORDER,)  # the remedies that it cannot do without
+    is_default: bool = False  # a plain sort uses it too
+    # What it costs, besides all that is counted in the model:
+    adds_triangles: bool = False  # so a budget holds for it, even if it is named
+    is_noticeable: bool = False  # an application may find its materials or its objects changed
+    is_slow: bool = False  # so it is tried only when the rest is settled, and never for a tip
+    # How the search tries it:
+    is_promising: Callable[[Symptoms], bool] = lambda symptoms: True
+    values: Callable[[Symptoms], dict[str, Any]] | None = None  # of options, if True will not do
+    companions: tuple[str, ...] = ()  # tried along with it, as it often gains nothing alone
+    follow_ups: tuple[str, ...] = ()  # tried on top of it, before it is judged
+    is_tried_again: bool = False  # as a later remedy may have made it worth its cost
+    # Where the picture cannot show its gain, it is never chosen. This then words a tip, from the
+    # asset as it is and from a function that sorts it again with the remedy.
+    tip: Callable[[Asset, Callable[[], Work[Asset]]], Work[str | None]] | None = None
+
+
+def count_summary(text: str, field_name: str, noun: str) -> Callable[[Outcome], str]:
+    """Make a summary that puts a count from the objects' reports into the text's braces."""
+
+    def summary(outcome: Outcome) -> str:
+        count = outcome.total(field_name)
+        return text.format(counted(count, noun)) if count else ""
+
+    return summary

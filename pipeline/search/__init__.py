@@ -1,0 +1,1 @@
+"""Find by trial the remedies that pay, for Automatic Remedies and for tips."""

@@ -1,0 +1,86 @@
+"""A tip is one round of the search that is not kept. It states its gain and its cost."""
+
+import math
+from dataclasses import replace
+from functools import partial
+
+from ...picture.figures import GLARING_SPOT
+from ...sorting.work import Work, without_progress
+from ..assets.asset import Asset
+from ..assets.recipe import Recipe, Use
+from ..remedies.table import OPTIONAL, REMEDIES, SPECS
+from ..report.wording import percent, worded
+from ..steps.source import UNSEEN_TRIAL_STEPS, Source
+from .rounds import Search, Standards
+from .trials import Trial, Trials
+
+# Each trial takes up to as long as the sort, so only a picture that is plainly wrong gets any. A
+# tip must gain about a fifth of the error beyond its price.
+_STANDARDS = Standards(
+    right_error=1.0, right_spot=GLARING_SPOT, least_share=1 / 3, least_gain=0.2, goes_by_part=False
+)
+_MOST_TRIANGLES = 250_000  # that blend
+
+
+def advise(source: Source, asset: Asset) -> Work[None]:
+    """Add a tip to the outcome of a sort, if there is one that clearly pays."""
+    job = asset.job
+    outcome = asset.outcome
+    if outcome.picture is None or not outcome.after or _STANDARDS.are_met_by(outcome.picture):
+        return
+    if asset.cost_before.blended_triangles > _MOST_TRIANGLES:
+        note = "No other remedies were tried, as the file is large. {auto} tries them."
+        if not job.options.auto:
+            asset.add_note(worded(note, job.on_command_line))
+        return
+    finding = _unseen_tip if job.options.auto else _searched_tip
+    if tip := (yield from without_progress(finding(source, asset))):
+        outcome.advice.append(worded(tip, job.on_command_line, SPECS))
+        worst = max(outcome.objects, key=lambda report: report.after.blend_error)
+        worst.advice += outcome.advice
+
+
+def _searched_tip(source: Source, asset: Asset) -> Work[str | None]:
+    options = asset.job.options
+    picture, result = asset.outcome.picture, asset.outcome.snapshots[-1]
+    assert picture and result and asset.judge
+    trials = Trials(source, asset, asset.judge, options.max_triangles or math.inf)
+    trials.note(result, picture)
+    uses = {name: Use() for name in OPTIONAL if asset.job.leaves_open(name)}
+    if asset.format.splits_draw_calls:
+        parts = frozenset(part for record in asset.chosen for part in record.parts)
+        uses["draw_calls"] = Use(parts, (("draw_calls", options.draw_calls),))
+    now = replace(Trial.of(asset, picture), recipe=Recipe({**asset.recipe.uses, **uses}))
+    remedies = [REMEDIES[name] for name in REMEDIES if name in uses and not REMEDIES[name].is_slow]
+    best = yield from Search(asset, trials, _STANDARDS).round(now, remedies)
+    flags = [
+        f"{{{option}}}" if value is True else f"{{{option}}} {value}"
+        for name in uses
+        if name in best.remedies
+        for option, value in best.recipe.uses[name].values
+        if value != options[option]
+    ]
+    if not (flags and best.picture):
+        return None
+    gain = f"{percent(best.picture.visible_error(-1))} of the pixels would look wrong"
+    if picture.worst_spot(-1) >= GLARING_SPOT > best.picture.worst_spot(-1):
+        gain += ", with no glaring spot"
+    return (
+        f"With {' and '.join(flags)}, {gain}. Cost: {best.cost.beyond(now.cost)}. "
+        "{auto} finds and applies such remedies."
+    )
+
+
+def _unseen_tip(source: Source, asset: Asset) -> Work[str | None]:
+    """After a search, only those remedies are left whose gain the picture cannot show."""
+
+    def sorted_with(name: str) -> Work[Asset]:
+        job = replace(asset.job, options=asset.job.options.changed({name: True}))
+        return (yield from source.run(UNSEEN_TRIAL_STEPS, job, asset.recipe)).asset
+
+    for name, remedy in REMEDIES.items():
+        if not (remedy.tip and asset.job.leaves_open(name)):
+            continue
+        if tip := (yield from remedy.tip(asset, partial(sorted_with, name))):
+            return tip
+    return None

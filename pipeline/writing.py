@@ -1,0 +1,121 @@
+"""Write a result with its engine's scripts, or pass a file with nothing see-through on as it is."""
+
+import os
+import shutil
+from collections.abc import Iterable
+from pathlib import Path
+
+from ..formats.images import SUFFIXES
+from ..formats.model_file import Destination, ModelFile
+from ..formats.paths import holds_copy_of
+from ..formats.registry import FBX, format_of
+from .job import Job
+from .options import Options
+from .processes.staging import made_if_missing, staged
+from .report.outcome import Outcome
+from .steps.source import Source
+
+RUNTIME = Path(__file__).resolve().parents[1] / "runtime"
+
+
+def _write_engine_scripts(
+    destination: Destination, options: Options, outcome: Outcome
+) -> list[str]:
+    """Write the scripts that the target engine needs, and return notes on how to use them."""
+    target = options.target
+    scripts = [engine.import_script for engine in target.engines if engine.import_script]
+    notes = target.steps(for_fbx=format_of(destination.path) is FBX)
+    if any(entry.view_order_bytes for entry in outcome.objects):
+        pickers = [e.view_order_script for e in target.engines if e.view_order_script]
+        if not pickers:
+            notes.append(f"No script for view orders comes for {target.label}, which ignores them.")
+        elif not scripts:
+            notes.append(f"To use the view orders, add {' or '.join(pickers)} to your page.")
+        scripts += pickers
+    elif options["view_orders"]:
+        notes.append(
+            "No view orders were written: they need glTF, twins, and a mesh that gains from them."
+        )
+    for name in scripts:
+        destination.protected.check(destination.path.with_name(name))
+        destination.draft.with_name(name).write_bytes((RUNTIME / name).read_bytes())
+    if target.reorders and not format_of(destination.path).marks_blending:
+        notes.append(
+            f"{target.label} imports FBX materials as opaque unless their texture has alpha, and "
+            "loses part of the order. Write a .glb instead."
+        )
+    return notes
+
+
+# A model may name any file at all, and nothing else is to travel with it.
+_TRAVELLING = *SUFFIXES, ".bin"
+
+
+def _can_copy(source: Path, needed: Iterable[Path], job: Job) -> bool:
+    """Say whether these files can lie round the copy as they lie round the source."""
+    for file in needed:
+        place = _place_of(file, source, job)
+        if place is None or (os.path.lexists(place) and not holds_copy_of(place, file)):
+            return False
+    return True
+
+
+def copy_as_it_is(source: Path, named: Iterable[Path], job: Job) -> None:
+    """Of the files that it names, those go along that lie in the batch's folder."""
+    assert job.output
+    for file in sorted(named):
+        if place := _place_of(file, source, job):
+            if not (place in job.protected or holds_copy_of(place, file)):
+                with made_if_missing(place.parent), staged(place) as draft:
+                    shutil.copyfile(file, draft)
+            job.protected.add([place])
+    with staged(job.output, job.protected) as draft:
+        shutil.copyfile(source, draft)
+
+
+def _place_of(file: Path, source: Path, job: Job) -> Path | None:
+    assert job.output and job.batch_folder
+    file = Path(os.path.normpath(file))
+    may_travel = file.suffix.lower() in _TRAVELLING and file.is_relative_to(job.batch_folder)
+    if not (may_travel and os.path.isfile(file)):
+        return None
+    return Path(os.path.normpath(job.output.parent / os.path.relpath(file, source.parent)))
+
+
+def write_result(source: Source, file: ModelFile, job: Job, outcome: Outcome) -> None:
+    assert job.output
+    path = source.path
+    outcome.bytes_before = _size_of(path, file)
+    if _is_copied(source, file, job, outcome):
+        copy_as_it_is(path, {*file.referenced_files(path), *file.textures}, job)
+    else:
+        _write(file, job.output, job, outcome)
+    outcome.bytes = _size_of(job.output, file)
+
+
+def _is_copied(source: Source, file: ModelFile, job: Job, outcome: Outcome) -> bool:
+    """Say whether a file of a batch has nothing to sort, and can be passed on byte for byte."""
+    assert job.output
+    if outcome.objects or not job.batch_folder or source.scene:
+        return False
+    needed = file.referenced_files(source.path)
+    return source.format is format_of(job.output) and _can_copy(source.path, needed, job)
+
+
+def _write(file: ModelFile, output: Path, job: Job, outcome: Outcome) -> None:
+    with staged(output, job.protected) as draft:
+        destination = Destination(
+            path=output,
+            draft=draft,
+            protected=job.protected,
+            has_companion_files=format_of(output).has_companion_files,
+        )
+        if outcome.objects or not job.batch_folder:
+            outcome.notes += _write_engine_scripts(destination, job.options, outcome)
+        file.write(destination)
+
+
+def _size_of(path: Path, like: ModelFile) -> int:
+    """Count the bytes of a model file, and of the buffers and images that it names."""
+    files = {path, *like.referenced_files(path)}
+    return sum(os.path.getsize(file) for file in files if os.path.isfile(file))
