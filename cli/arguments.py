@@ -45,7 +45,7 @@ def parse(arguments: list[str]) -> argparse.Namespace:
     }
     given |= implied_by(given)
     parsed.given = frozenset(given)
-    parsed.options = DEFAULTS.changed(given)
+    parsed.options = DEFAULTS.changed(given).with_passed(given)
     return parsed
 
 

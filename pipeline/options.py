@@ -261,13 +261,18 @@ class Options:
         switched_on = {name for name, value in values.items() if value and name not in general}
         return replace(self, **general, switches=self.switches.difference(values) | switched_on)
 
+    def with_passed(self, given: Collection[str]) -> "Options":
+        """Whoever passes a method has asked for its order, even if it is the default method."""
+        return self.changed({ORDER: "algorithm" in given})
+
     def without(self, *remedies: str) -> "Options":
         return self.changed({name: _OFF.get(name, False) for name in remedies})
 
     def asks_for(self, remedy: str) -> bool:
         """Say whether a remedy is named, and not merely allowed."""
         if remedy == ORDER:
-            return self.algorithm != Options.algorithm or self.protect_order or self.triangulate
+            has_method = self[ORDER] or self.algorithm != Options.algorithm
+            return has_method or self.protect_order or self.triangulate
         return self[remedy] is True or self[remedy] == "always"
 
     @property

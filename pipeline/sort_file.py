@@ -92,7 +92,7 @@ def _without_our_choices(source: Source, run: Run) -> Work[Run]:
         warning = f"The result looked worse, so the input was kept. It had {_compared(worse)}."
         run.asset.outcome.warnings.insert(0, warning)
         return run
-    if ORDER in asset.outcome.remedies and not any(REMEDIES[name].needs for name in named):
+    if ORDER in asset.outcome.remedies and not any(REMEDIES[name].needs_order for name in named):
         ours = {name: Use() for name in REMEDIES if name not in named}
         bare = yield from source.run(SORT_STEPS, job, Recipe({**asset.recipe.uses, **ours}))
         if (picture := bare.asset.outcome.picture) and error_of(picture) < error_of(worse):

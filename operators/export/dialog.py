@@ -131,6 +131,8 @@ def job_of(properties: Any, file_format: Format, started_with: Options | None) -
     if started_with or properties.collection:  # what is hidden must have no effect
         hidden = SPECS.keys() - _usable_with(file_format)
         options = options.changed({name: DEFAULTS[name] for name in hidden})
+    else:
+        options = options.with_passed(given)
     if started_with:
         forbidden = given.intersection(OPTIONAL)
         given = forbidden | changed_from(DEFAULTS, options).difference(REMEMBERED)

@@ -26,6 +26,7 @@ def _is_promising(symptoms: Symptoms) -> bool:
 REMEDY = Remedy(
     name="cut",
     summary=count_summary("cut {}", "added_faces", "new face"),
+    needs_twins=True,
     adds_triangles=True,
     is_slow=True,
     is_promising=_is_promising,

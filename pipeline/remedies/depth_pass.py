@@ -112,7 +112,7 @@ REMEDY = Remedy(
     ),
     steps={Stage.UNDO: Step(_lift), Stage.BEFORE_ORDER: Step(_choose), Stage.FINISH: Step(_add)},
     summary=lambda outcome: "added a depth pass" if _NAME in outcome.remedies else "",
-    needs=(),
+    needs_order=False,
     adds_triangles=True,
     is_noticeable=True,
     is_promising=_is_promising,

@@ -9,7 +9,7 @@ from ...sorting.work import Work
 from ..assets.asset import Asset
 from ..assets.cost import Cost
 from ..assets.recipe import Recipe
-from ..options import ORDER, Spec
+from ..options import Spec
 from ..report.outcome import Outcome
 from ..report.wording import counted
 
@@ -55,7 +55,8 @@ class Remedy:
     steps: Mapping[Stage, Step] = field(default_factory=dict)
     summary: Callable[[Outcome], str]  # what it has done, in a few words; empty if nothing
     changes_order_alone: bool = False  # so the judge may look only at what is out of order
-    needs: tuple[str, ...] = (ORDER,)  # the remedies that it cannot do without
+    needs_order: bool = True
+    needs_twins: bool = False  # so naming it keeps the twins that a plain sort would add
     is_default: bool = False  # a plain sort uses it too
     # What it costs, besides all that is counted in the model:
     adds_triangles: bool = False  # so a budget holds for it, even if it is named

@@ -134,7 +134,7 @@ REMEDY = Remedy(
     ),
     steps={Stage.BEFORE_ORDER: Step(_make_opaque)},
     summary=count_summary("made {} opaque", "solid_faces", "solid face"),
-    needs=(),
+    needs_order=False,
     is_noticeable=True,
     is_promising=lambda symptoms: symptoms.has_solid_layers,
     is_tried_again=True,

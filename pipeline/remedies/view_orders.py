@@ -6,7 +6,7 @@ from ...sorting.measuring.views import Cone
 from ...sorting.planning.view_orders import view_order_error
 from ...sorting.work import Work, without_progress
 from ..assets.asset import Asset
-from ..options import ORDER, Spec
+from ..options import Spec
 from ..report.outcome import NOTICEABLE
 from ..report.wording import percent, prefix_errors, worded
 from .remedy import Remedy, Stage, Step
@@ -74,6 +74,6 @@ REMEDY = Remedy(
     steps={Stage.UNDO: Step(_remove), Stage.MEASURE: Step(_measure)},
     summary=lambda outcome: "",  # each object gets a line on them
     changes_order_alone=True,
-    needs=(ORDER, "twins"),
+    needs_twins=True,
     tip=_tip,
 )

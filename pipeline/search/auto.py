@@ -36,18 +36,18 @@ def best_recipe(source: Source, job: Job) -> Work[Recipe]:
         return Recipe({name: Use() for name in nothing.uses if REMEDIES[name].adds_triangles})
     trials = Trials(source, asset, judge, budget)
     trials.note(original, picture)
-    best = first = yield from trials.of(nothing)
-    if best.picture is None:  # what was asked for by name takes the whole budget
+    bare = yield from trials.of(nothing)
+    if bare.picture is None:  # what was asked for by name takes the whole budget
         return nothing
     search = Search(asset, trials, _STANDARDS)
+    best = first = yield from search.with_named(bare)
     quick = [remedy for remedy in REMEDIES.values() if not remedy.is_slow]
     again = [remedy for remedy in quick if remedy.is_tried_again]
     slow = [remedy for remedy in REMEDIES.values() if remedy.is_slow]
     best = yield from _PHASES("add", search.round(best, quick + again))
     best = yield from _PHASES("drop", search.without_needless(best))
     best = yield from _PHASES("slow", search.round(best, slow))
-    has_gained = best.score < first.score - _LEAST_TOTAL_GAIN
-    return best.recipe if has_gained or any(map(search.must_fit, nothing.uses)) else nothing
+    return best.recipe if best.score < first.score - _LEAST_TOTAL_GAIN else first.recipe
 
 
 def _open_remedies(asset: Asset) -> Iterator[str]:
@@ -55,14 +55,13 @@ def _open_remedies(asset: Asset) -> Iterator[str]:
     job = asset.job
     options = job.options
     named = named_parts(asset)
-    needed = {name for own in named for name in REMEDIES[own].needs}
     # The picture does not show what will only blend in the engine.
     is_unseen = options.faces == "all" or (
         asset.outcome.named_materials and asset.format.marks_blending
     )
     for name, remedy in REMEDIES.items():
         if remedy.is_default:
-            is_ours = not (is_unseen or name in needed or options.asks_for(name))
+            is_ours = not (is_unseen or name in named)
         else:
             is_ours = name in OPTIONAL and job.leaves_open(name)
         must_fit = remedy.adds_triangles and (remedy.is_default or name in named)

@@ -50,17 +50,20 @@ class Search:
         """Try each remedy on top of those that have been kept so far."""
         listed = [remedy for remedy in remedies if remedy.name in best.recipe.uses]
         for remedy, phase in zip(listed, loop_phases(len(listed)), strict=True):
-            picture = best.picture
-            assert picture
-            if self.must_fit(remedy.name):
-                best = yield from phase(self._with_named(best, remedy))
-            elif not self._standards.are_met_by(picture):
+            assert best.picture
+            if remedy.name not in self._named and not self._standards.are_met_by(best.picture):
                 best = yield from phase(self._with_remedy(best, remedy))
         return best
 
-    def must_fit(self, remedy: str) -> bool:
-        """Say whether a remedy is listed only because it is named and there is a budget."""
-        return remedy in self._named and self._asset.job.options.max_triangles > 0
+    def with_named(self, best: Trial) -> Work[Trial]:
+        """Add, whatever they gain, the named remedies that are listed because of a budget."""
+        for name in (name for name in best.recipe.uses if name in self._named):
+            added = self._adding(self._symptoms(best), best.recipe, REMEDIES[name])
+            trial = yield from self._trials.of(added.narrowed(name, self._named[name]))
+            if trial.picture is None and (parts := self._worst_that_fit(best, trial, name)):
+                trial = yield from self._trials.of(added.narrowed(name, parts))
+            best = trial if trial.picture else best
+        return best
 
     def _with_remedy(self, best: Trial, remedy: Remedy) -> Work[Trial]:
         """Return the better of this trial and of the best way to add a remedy to it."""
@@ -69,7 +72,7 @@ class Search:
             return best
         alone = everywhere = self._adding(symptoms, best.recipe, remedy)
         for companion in (REMEDIES[name] for name in remedy.companions):
-            if not self.must_fit(companion.name) and (
+            if companion.name not in self._named and (
                 companion.is_default or companion.is_promising(symptoms)
             ):
                 everywhere = self._adding(symptoms, everywhere, companion)
@@ -86,32 +89,13 @@ class Search:
             trial = yield from without_progress(self.round(trial, follow_ups))
         least_gain = self._standards.least_gain
         # Those that build on the order help each other, so their parts are chosen in the end.
-        if trial.score >= best.score - least_gain or remedy.name == ORDER or not remedy.needs:
+        stands_alone = remedy.name == ORDER or not remedy.needs_order
+        if stands_alone or trial.score >= best.score - least_gain:
             trial = yield from self._where_it_pays(best, trial, remedy.name)
         # The order costs next to nothing, and helps in close views that the picture may miss.
         least_gain *= -1 if remedy.name == ORDER else 1
         yield 1.0
         return trial if trial.score < best.score - least_gain else best
-
-    def _with_named(self, best: Trial, remedy: Remedy) -> Work[Trial]:
-        """Add as much of a remedy as fits, whatever it gains. Our own choices make room for it."""
-        if best.recipe.has(remedy.name):
-            return best
-        idle = None
-        for recipe in best.recipe, best.recipe.without(*self._rivals(best, remedy.name)):
-            base = yield from self._trials.of(recipe)
-            added = self._adding(self._symptoms(base), recipe, remedy)
-            whole = yield from self._trials.of(
-                added.narrowed(remedy.name, self._named[remedy.name])
-            )
-            if whole.picture and remedy.name in whole.remedies:
-                return whole
-            idle = idle or (whole if whole.picture else None)
-        if whole.picture is None and (parts := self._worst_that_fit(base, whole, remedy.name)):
-            fewer = yield from self._trials.of(whole.recipe.narrowed(remedy.name, parts))
-            if fewer.picture:
-                return fewer
-        return idle or best
 
     def _symptoms(self, trial: Trial) -> Symptoms:
         assert trial.picture
@@ -137,24 +121,21 @@ class Search:
         )
 
     def _adding(self, symptoms: Symptoms, recipe: Recipe, remedy: Remedy) -> Recipe:
-        """Add a remedy for all parts, with those that it needs."""
-        for name in remedy.needs:
-            recipe = recipe.with_use(name, Use(self._parts))
+        """Add a remedy for all parts, with the order if it needs that."""
+        if remedy.needs_order:
+            recipe = recipe.with_use(ORDER, Use(self._parts))
         values = remedy.values(symptoms) if remedy.values else {remedy.name: True}
         return recipe.with_use(remedy.name, Use(self._parts, tuple(values.items())))
 
-    def _rivals(self, trial: Trial, remedy: str) -> list[str]:
-        """List the other remedies that take from the budget, and that the user has not named."""
-        return [
-            name
-            for name, other in REMEDIES.items()
-            if other.adds_triangles and trial.recipe.has(name)
-            if name != remedy and not self.must_fit(name)
-        ]
-
     def _making_room(self, best: Trial, trial: Trial, remedy: str) -> Iterator[Recipe]:
         """Yield the trial's recipe in place of another remedy, or on the worst parts alone."""
-        yield from map(trial.recipe.without, self._rivals(trial, remedy))
+        for name, other in REMEDIES.items():
+            if (
+                other.adds_triangles
+                and trial.recipe.has(name)
+                and name not in (remedy, *self._named)
+            ):
+                yield trial.recipe.without(name)
         if parts := self._worst_that_fit(best, trial, remedy):
             yield trial.recipe.narrowed(remedy, parts)
 
@@ -165,7 +146,7 @@ class Search:
         room = self._trials.budget - without.cost.triangles
         parts = set()
         for part in sorted(self._triangles, key=lambda own: -blame[own] / self._triangles[own]):
-            is_wanted = part in self._named[remedy] if self.must_fit(remedy) else blame[part]
+            is_wanted = part in self._named[remedy] if remedy in self._named else blame[part]
             if is_wanted and added * self._triangles[part] <= room:
                 room -= round(added * self._triangles[part])
                 parts.add(part)
@@ -207,7 +188,7 @@ class Search:
         """Take each remedy, the dearest first, from all the parts that do not need it after all."""
         for name in reversed(REMEDIES):
             is_used = best.recipe.has(name) and name in best.remedies
-            if not is_used or name == ORDER or self.must_fit(name):
+            if not is_used or name == ORDER or name in self._named:
                 continue
             without = yield from self._trials.of(best.recipe.without(name))
             if without.score <= best.score:
@@ -221,7 +202,10 @@ def named_parts(asset: Asset) -> dict[str, frozenset[Part]]:
     """Return the remedies that the user has named, and those that they need, with their parts."""
     named: defaultdict[str, set[Part]] = defaultdict(set)
     for record in asset.chosen:
-        for remedy in REMEDIES.values():
-            for name in (remedy.name, *remedy.needs) if record.wishes.asks_for(remedy.name) else ():
-                named[name] |= record.parts
+        for remedy in (own for own in REMEDIES.values() if record.wishes.asks_for(own.name)):
+            named[remedy.name] |= record.parts
+            if remedy.needs_order:
+                named[ORDER] |= record.parts
+            if remedy.needs_twins and record.wishes.may_twin:
+                named["twins"] |= record.parts
     return {name: frozenset(parts) for name, parts in named.items()}

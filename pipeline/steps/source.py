@@ -87,7 +87,8 @@ class Source:
         file = self.format.file_class(self.path, scene.export if scene else None, self._images)
         job.protected.add(file.textures)
         # The result of a remedy that needs no order may have nothing left that blends.
-        may_be_idle = job.options.auto or any(not REMEDIES[n].needs for n in job.options.switches)
+        needs_order = all(REMEDIES[name].needs_order for name in job.options.switches)
+        may_be_idle = job.options.auto or not needs_order
         recipe = recipe or Recipe()
         asset = Asset(file.model, self.format, job, scene, recipe, self._plans, may_be_idle)
         yield from run_serial([step.run(asset) for step in steps], [step.share for step in steps])
