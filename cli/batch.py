@@ -17,8 +17,7 @@ from ..sorting.work import SortError
 from .console import Progress, say
 from .file_pairs import FilePair, batch_folder, pair_files, pictures_for, with_wildcards_expanded
 from .file_report import FileReport
-from .machine import processes_for
-from .scheduler import Scheduler
+from .scheduler import Scheduler, processes_for
 from .summary import closing_lines
 
 # What any file takes, in bytes of a file, for showing progress.

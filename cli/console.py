@@ -18,7 +18,6 @@ class _Bar:
 
 
 def say(text: str, stream: TextIO | None = None) -> None:
-    """Print one line."""
     stream = stream or sys.stdout
     if stream is not None:  # a Windows program may be started without a console
         _wipe_bar()

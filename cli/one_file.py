@@ -1,20 +1,23 @@
 """Run the job for one file of a batch, and say what happened."""
 
 import argparse
+import os
 import sys
 import time
 from collections.abc import Callable
 from contextlib import ExitStack, closing
 from pathlib import Path
 
+from ..formats.registry import BLEND, OUTPUT_SUFFIXES, VRM, format_of, is_writable
+from ..host import has_blender, load_blender
 from ..pipeline.job import Job
 from ..pipeline.processes.staging import check_writable, made_if_missing
 from ..pipeline.processes.stopping import check_stop
-from ..sorting.work import SortError, run_to_end
+from ..pipeline.report.outcome import Outcome
+from ..pipeline.sort_file import sort_file
+from ..sorting.work import SortError, Work, run_to_end
 from .console import say
-from .file_report import FileReport
-from .limits import broken_limits
-from .routes import run_file
+from .file_report import FileReport, broken_limits
 from .summary import file_warnings, summary
 
 
@@ -37,7 +40,7 @@ def run_one(
             if job.picture:
                 stack.enter_context(made_if_missing(job.picture.parent))
                 check_writable(job.picture)
-            work = stack.enter_context(closing(run_file(source, job, not arguments.inputs)))
+            work = stack.enter_context(closing(_run_file(source, job, not arguments.inputs)))
             outcome = run_to_end(work, show_progress)
     except Exception as error:  # whatever is wrong with one file, the rest must still run
         check_stop()
@@ -71,3 +74,43 @@ def _explain(error: Exception) -> str:
         f"Transparency Sort failed unexpectedly ({type(error).__name__}: {error}). "
         "Please report this with the file."
     )
+
+
+def _run_file(source: Path, job: Job, is_open: bool) -> Work[Outcome]:
+    """Patch a file as it is or, if it must be, send it through Blender.
+
+    `is_open` says that it is the .blend which Blender has open.
+    """
+    if job.output:
+        if not is_writable(job.output):
+            raise SortError(
+                f"Cannot write '{job.output}': that kind of file is unknown. Use one of: "
+                f"{', '.join(OUTPUT_SUFFIXES)}."
+            )
+        check_writable(job.output)
+    if not is_open and not os.path.isfile(source):
+        raise SortError("There is no such file. Check the path.")
+    source_format = BLEND if is_open else format_of(source)
+    output_format = format_of(job.output) if job.output else source_format
+    is_patched = source_format.patches_into(output_format) and not (job.settings and job.output)
+    if not is_patched and output_format is VRM:
+        raise SortError(
+            "Blender's exporter cannot write VRM. Give a .vrm as the input, without "
+            "--export-setting, or write a .glb."
+        )
+    if source_format.needs_blender or not is_patched:
+        _need_blender()
+    if is_patched:
+        return (yield from sort_file(source, job))
+    from ..operators.export.convert import convert
+
+    return (yield from convert(source, job, is_open))
+
+
+def _need_blender() -> None:
+    if not has_blender():
+        raise SortError(
+            "Only glTF and VRM can be sorted without Blender, and only into the same format. Run "
+            "this in Blender, or install its Python module with: pip install bpy"
+        )
+    load_blender()

@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from ..picture.colour import to_linear, to_srgb
+from ..picture.textures import to_linear, to_srgb
 from ..sorting.arrays import AnyArray, Floats, Int64s, int_range
 from .images import as_png
 
@@ -22,8 +22,6 @@ _PAD_MODES: dict[str, Literal["wrap", "symmetric", "edge"]] = {
 
 @dataclass(frozen=True, eq=False)
 class Tile:
-    """A tile is what one material puts into one atlas."""
-
     pixels: AnyArray  # (rows, columns, RGBA) as uint8, top row first
     wraps: tuple[str, str] = ("EXTEND", "EXTEND")
 
@@ -42,10 +40,7 @@ def in_one_square(uv: Floats, wraps: tuple[str, str]) -> Floats | None:
 
 
 class Layout:
-    """A layout says where each material's tiles go.
-
-    All the atlases of one merged material share it.
-    """
+    """All the atlases of one merged material have each material's tiles at one place."""
 
     def __init__(self, sizes: list[tuple[int, int]]) -> None:
         """Pack tiles of these sizes, each given as (rows, columns)."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..sorting.arrays import (
+    AnyArray,
     Floats,
     Int64s,
     Mask,
@@ -17,14 +18,44 @@ from ..sorting.arrays import (
 from ..sorting.cutting.cutter import Cut, EdgeSplit
 from ..sorting.planning.plan import Plan
 from ..sorting.planning.view_orders import ViewOrders
-from .barycentric_map import BarycentricMap
 from .surface_mapping import SurfaceMapping
+
+
+@dataclass(frozen=True, eq=False)
+class BarycentricMap:
+    """Each new item is a weighted sum of up to three old ones."""
+
+    sources: Int64s  # (n, 3)
+    weights: Floats  # (n, 3)
+
+    @classmethod
+    def copying(cls, sources: Int64s) -> "BarycentricMap":
+        weights = np.broadcast_to(np.array([1, 0, 0], float), (len(sources), 3))
+        return cls(np.broadcast_to(sources[:, None], weights.shape), weights)
+
+    def __getitem__(self, index: Int64s | Mask) -> "BarycentricMap":
+        return BarycentricMap(self.sources[index], self.weights[index])
+
+    def __add__(self, other: "BarycentricMap") -> "BarycentricMap":
+        return BarycentricMap(
+            np.vstack([self.sources, other.sources]), np.vstack([self.weights, other.weights])
+        )
+
+    def through(self, numbers: Int64s) -> "BarycentricMap":
+        """Apply the same weights to what the old items refer to, such as corners' vertices."""
+        return BarycentricMap(numbers[self.sources], self.weights)
+
+    @property
+    def nearest(self) -> Int64s:
+        return np.take_along_axis(self.sources, self.weights.argmax(axis=1)[:, None], 1)[:, 0]
+
+    def of(self, values: AnyArray) -> Floats:
+        """Interpolate (items, k) values."""
+        return (values[self.sources] * self.weights[..., None]).sum(axis=1)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class DrawList:
-    """A draw list holds the triangles that are to be drawn of a mesh, in their order."""
-
     # (triangles, 3). Corner k of the mesh's triangle t is 3t + k. Then come those of `added`.
     corners: Int64s
     added: BarycentricMap  # of the mesh's corners

@@ -41,7 +41,6 @@ class ImageStore:
         return self.made(data or name, name, partial(self._decode, data) if data else None)
 
     def made(self, key: Hashable, name: str, make: Callable[[], AnyArray | None] | None) -> Image:
-        """Return the image that has this key. The other arguments are for making it."""
         if key not in self._images:
             self._images[key] = Image(name, partial(self._counted, key, make) if make else None)
         return self._images[key]

@@ -1,8 +1,9 @@
-"""A model as the pipeline sees it, whatever its format. World space has Blender's axes."""
+"""A model and its file as the pipeline sees them, in any format. World space has Blender's axes."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import NamedTuple
 
 from ..engines import TARGETS
@@ -13,14 +14,13 @@ from ..sorting.measuring.views import Eye
 from ..sorting.planning.view_orders import ViewOrders
 from ..sorting.work import Work
 from .draw_list import DrawList
-from .mesh_data import MeshData
-from .mesh_node import MeshNode
+from .images import ImageStore
+from .meshes import MeshData, MeshNode
+from .paths import ProtectedFiles
 
 
 @dataclass(kw_only=True)
 class PatchResult:
-    """This is what a patch has to tell the report."""
-
     split_vertices: int = 0
     view_order_bytes: int = 0
     slot_order: list[str] | None = None  # if it changed
@@ -29,7 +29,7 @@ class PatchResult:
 
 @dataclass(frozen=True, eq=False)
 class FaceLayers:
-    """These are the artist's layers on a Blender mesh, with one row for each face."""
+    """The artist's layers on a Blender mesh have one row for each face."""
 
     layer: Int64s
     slot: Int64s
@@ -37,8 +37,6 @@ class FaceLayers:
 
 
 class Merged(NamedTuple):
-    """What a merge of one mesh's materials has to tell the report."""
-
     notes: list[str]
     twins: int = 0
 
@@ -126,3 +124,42 @@ class Model(MeshSource):
     @abstractmethod
     def commit(self) -> None:
         """Settle what several patches share, and read `nodes` again."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class ExportInfo:
+    y_up: bool  # in glTF
+    scale: float  # in FBX: how much the exporter has enlarged it
+    bone_moves: dict[str, Floats]  # from the rest pose to the current one, by bone
+
+
+@dataclass(frozen=True, kw_only=True)
+class Destination:
+    """A model is written to `draft`, and later moves to `path` with all the files beside it."""
+
+    path: Path
+    draft: Path
+    protected: ProtectedFiles
+    has_companion_files: bool
+
+
+class ModelFile(ABC):
+    model: Model
+    textures: set[Path]  # the files outside it that `referenced_files` cannot list
+
+    @abstractmethod
+    def __init__(
+        self, path: Path, export: ExportInfo | None = None, images: ImageStore | None = None
+    ) -> None:
+        """Read a file. `images` may hold what an earlier reading of it has decoded."""
+
+    @staticmethod
+    def referenced_files(path: Path) -> list[Path]:
+        """List the files that a file names, as far as that is quick to find out."""
+        return []
+
+    @abstractmethod
+    def warnings(self) -> list[str]: ...
+
+    @abstractmethod
+    def write(self, destination: Destination) -> None: ...

@@ -16,9 +16,7 @@ def source_name(material: str) -> str:
 
 
 def blender_names(wanted: Iterable[str]) -> list[str]:
-    """Return names as Blender gives them to new objects: short enough, and numbered where they
-    repeat.
-    """
+    """Shorten the names, and number those that repeat."""
     names: dict[str, None] = {}
     last_number: dict[str, int] = {}
     for name in wanted:

@@ -28,7 +28,7 @@ def holds_copy_of(place: Path, file: Path) -> bool:
 
 
 class ProtectedFiles:
-    """These are the files that inputs refer to, which no output may replace."""
+    """No output may replace a file that an input refers to."""
 
     def __init__(self) -> None:
         self._known: set[object] = set()
@@ -49,10 +49,7 @@ class ProtectedFiles:
 
 
 def relative_or_absolute(path: Path, folder: Path) -> str:
-    """Return the way to `path` from `folder`, with forward slashes.
-
-    There is none between two drives.
-    """
+    """Use forward slashes. No relative path leads from one drive to another."""
     try:
         return Path(os.path.relpath(path, folder)).as_posix()
     except ValueError:

@@ -6,13 +6,11 @@ from pathlib import Path
 from ..sorting.work import SortError
 from .fbx.file import FbxFile
 from .gltf.file import GltfFile
-from .model_file import ModelFile
+from .model import ModelFile
 
 
 @dataclass(frozen=True, kw_only=True)
 class Format:
-    """A format is one kind of file, known by its suffix."""
-
     suffix: str
     file_class: type[ModelFile] | None = None  # None: it has to go through a Blender scene
     needs_blender: bool = True
@@ -61,7 +59,6 @@ def find_format(path: Path) -> Format | None:
 
 
 def format_of(path: Path) -> Format:
-    """Return the format of a file, and refuse one of an unknown kind."""
     if found := find_format(path):
         return found
     raise SortError(f"This kind of file is unknown. Give one of: {', '.join(INPUT_SUFFIXES)}.")

@@ -7,8 +7,7 @@ import numpy as np
 from ..sorting.arrays import Floats, Int64s, Mask, int_range, one_of, run_heads, running_count
 from ..sorting.surface import Surface, check_size
 from ..sorting.topology import modelled_backs, on_closed_islands, weld
-from .mesh_data import MeshData, to_world
-from .mesh_node import MeshNode
+from .meshes import MeshData, MeshNode, to_world
 
 
 @dataclass(frozen=True, eq=False)

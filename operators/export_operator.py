@@ -14,14 +14,14 @@ from . import export_result
 from .export import dialog, exporter_options
 from .export.export_sorted import FBX_EXPORTER, GLTF_EXPORTER, export_sorted
 from .in_place import preview
-from .in_place.remembering import remembered_by
 from .in_place.scene_warnings import gltf_setting_threats
 from .materials.culled_copies import stale_copies
 from .materials.culling import materials_on
 from .mesh import stored
-from .modal_operator import BUSY, Progress, SlicedOperator
+from .modal_operator import BUSY, Display, SlicedOperator
 from .properties import FORMAT_PROPERTY, option_properties, set_implied_options, with_properties
 from .sort_operators import allowed, report_outcome
+from .subjects import remembered_by
 from .twins import twin_sync
 
 _FORMATS = {
@@ -92,7 +92,7 @@ class EXPORT_SCENE_OT_sorted_for_transparency(SlicedOperator):
 
     @classmethod
     def poll(cls, _context: bpy.types.Context) -> bool:
-        return allowed(cls, "" if Progress.done is None else BUSY)
+        return allowed(cls, "" if Display.progress is None else BUSY)
 
     def invoke(self, context: bpy.types.Context, _event: Any) -> set[str]:
         dialog.forget_last_run(self.properties)

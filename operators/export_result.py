@@ -13,7 +13,7 @@ from ..pipeline.remedies.table import work_done
 from ..pipeline.report.outcome import Outcome, cost_of
 from ..sorting.arrays import AnyArray
 from ..sorting.work import Work, without_progress
-from .wrapping import paragraph
+from .layout import paragraph
 
 _WIDTH = 620
 _PICTURE_SCALE = 14  # in rows of text
@@ -22,15 +22,13 @@ _MOST_LINES = 7
 
 @dataclass(frozen=True)
 class Result:
-    """A result is what the dialog shows of one export."""
-
     name: str
     lines: list[tuple[str, str]]  # each with its icon
     pictures: dict[str, AnyArray]  # by caption: (rows, columns, RGB) bytes, top row first
 
 
 class Last:
-    """This is the last export by hand since the file was opened."""
+    """It lasts from an export by hand until another file is opened."""
 
     result: Result | None = None
     previews: Any = None

@@ -5,7 +5,6 @@ from typing import Any
 import bpy
 
 from ..sorting.work import SortError, Work, monotonic_progress, run_slice, run_to_end, slice_length
-from .in_place.display import Display
 
 SLICE_SECONDS = 0.05
 BUSY = "A sort is running. Press Esc to stop it"
@@ -16,10 +15,13 @@ NAVIGATION = {
 }  # fmt: skip
 
 
-class Progress:
-    """This says how far the running operator is, from 0 to 1. It is None while nothing runs."""
+class Display:
+    """What the viewport shows is kept outside Blender's data, so undo and loading leave it be."""
 
-    done: float | None = None
+    overlay = False
+    heat_map = False
+    progress: float | None = None  # of the running operator, from 0 to 1
+    working_on = ""  # the object that it is at
 
 
 def redraw_viewports() -> None:
@@ -30,15 +32,13 @@ def redraw_viewports() -> None:
 
 
 class SlicedOperator(bpy.types.Operator):
-    """This is the base of operators whose `work` can be watched, and stopped with Esc."""
-
     _work: Work[None] | None = None
 
     def work(self, context: bpy.types.Context) -> Work[None]:
         raise NotImplementedError
 
     def run(self, context: bpy.types.Context) -> set[str]:
-        if Progress.done is not None:
+        if Display.progress is not None:
             return self._refuse(SortError(BUSY))
         try:
             run_to_end(self.work(context))
@@ -47,7 +47,7 @@ class SlicedOperator(bpy.types.Operator):
         return {"FINISHED"}
 
     def start(self, context: bpy.types.Context) -> set[str]:
-        if Progress.done is not None:
+        if Display.progress is not None:
             return self._refuse(SortError(BUSY))
         if bpy.app.background or not context.window:
             return self.run(context)
@@ -89,7 +89,7 @@ class SlicedOperator(bpy.types.Operator):
         self._show(context, None)
 
     def _show(self, context: bpy.types.Context, done: float | None) -> None:
-        Progress.done = done
+        Display.progress = done
         text = None
         if done is None:
             Display.working_on = ""

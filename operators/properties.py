@@ -9,8 +9,8 @@ import bpy
 from ..engines import Target
 from ..pipeline.options import DEFAULTS, REMEMBERED, Options, for_object, implied_by
 from ..pipeline.remedies.table import SPECS
-from .in_place.remembering import remember, remembered_by
 from .mesh.stored import SETTINGS_FORMAT
+from .subjects import remember, remembered_by
 
 Class = TypeVar("Class", bound=type)
 FORMAT_PROPERTY = bpy.props.IntProperty(
@@ -19,10 +19,7 @@ FORMAT_PROPERTY = bpy.props.IntProperty(
 
 
 def with_properties(**properties: Any) -> Callable[[Class], Class]:
-    """Decorate a class with properties.
-
-    Blender reads them from annotations, which type checkers reject.
-    """
+    """Blender reads a class's properties from annotations, which type checkers reject."""
 
     def declare(cls: Class) -> Class:
         cls.__annotations__ = {**cls.__dict__.get("__annotations__", {}), **properties}
@@ -119,14 +116,11 @@ def _stamp(settings: "SceneSettings", _context: bpy.types.Context) -> None:
     **option_properties(export=True, options=set(), update=_stamp),
 )
 class SceneSettings(bpy.types.PropertyGroup):
-    """These are the panel's options, which are saved with the scene."""
+    """The panel's options are saved with the scene."""
 
 
 def target_engine(scene: bpy.types.Scene) -> Target:
-    """Return the scene's engine.
-
-    Settings that are not there yet are not touched, as that would store them.
-    """
+    """Settings that are not there yet are not touched, as that would store them."""
     is_set = scene.is_property_set("transparency_sort")
     return (options_of(scene.transparency_sort) if is_set else DEFAULTS).target
 

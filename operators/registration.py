@@ -9,10 +9,10 @@ from . import export_result
 from .export import exporter_options
 from .export_operator import EXPORT_SCENE_OT_sorted_for_transparency, IO_FH_sorted_for_transparency
 from .in_place import preview
-from .in_place.display import Display
 from .layer_operator import MESH_OT_set_transparency_layer
 from .materials import culling_sync
 from .materials.culled_copies import renew_fingerprints
+from .modal_operator import Display
 from .preview_operator import (
     OBJECT_OT_transparency_preview,
     WM_OT_transparency_hold_preview,

@@ -66,7 +66,6 @@ class OBJECT_OT_select_transparency_conflicts(bpy.types.Operator):
 
 
 def _worst_faces(obj: bpy.types.Object, mesh: bpy.types.Mesh, share: float) -> Mask:
-    """Find the worst among the faces that are not twins."""
     mapping, views = read_for_inspection(obj, mesh, target_engine(bpy.context.scene))
     error = run_to_end(inspect(mapping.surface, views)).error
     order = np.argsort(-error, kind="stable")[: np.count_nonzero(error)]

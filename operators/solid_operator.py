@@ -12,10 +12,9 @@ from ..sorting.work import SortError, run_to_end
 from .in_place import preview
 from .in_place.read import read_mesh
 from .materials.culling import materials_on, settle_culling
-from .materials.opaque_copies import opaque_copy
 from .materials.reading import MaterialReader
 from .materials.slots import materials_of, users_of
-from .materials.solid_faces import LARGEST_IMAGE, find_solid_parts
+from .materials.solid_faces import LARGEST_IMAGE, find_solid_parts, opaque_copy
 from .mesh import bulk, stored
 from .sort_operators import allowed, why_not
 from .subjects import Subject, check_editable, one_per_mesh, selected_meshes

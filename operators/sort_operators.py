@@ -11,12 +11,11 @@ from ..pipeline.remedies.table import SPECS
 from ..pipeline.report.outcome import Outcome
 from ..sorting.work import SortError, Work
 from .in_place import dependents, preview, scene_warnings
-from .in_place.display import Display
 from .in_place.sort import restore_subjects, sort_subjects
+from .layout import draw_options, paragraph
 from .materials.slots import has_blended_faces, see_through_objects
 from .mesh import bulk, stored
-from .modal_operator import BUSY, Progress, SlicedOperator
-from .option_layout import draw_options
+from .modal_operator import BUSY, Display, SlicedOperator
 from .properties import (
     changed_from,
     fill_from_panel,
@@ -28,7 +27,6 @@ from .properties import (
 )
 from .subjects import Subject, is_linked, selected_meshes
 from .twins.separation import tidy_up
-from .wrapping import paragraph
 
 DIALOG_WIDTH = 420
 NOTHING_SEE_THROUGH = (
@@ -42,7 +40,7 @@ def why_not(context: bpy.types.Context) -> str:
 
     The text is empty if it can.
     """
-    return BUSY if Progress.done is not None else _why_not_selection(context)
+    return BUSY if Display.progress is not None else _why_not_selection(context)
 
 
 def _why_not_selection(context: bpy.types.Context) -> str:
@@ -61,10 +59,7 @@ def allowed(operator: Any, reason: str) -> bool:
 
 
 def report_outcome(operator: bpy.types.Operator, outcome: Outcome) -> None:
-    """Pass an outcome on to Blender's reports.
-
-    The status bar shows the last message, so the figures come last unless something is wrong.
-    """
+    """The status bar shows the last message, so the figures come last unless all is not well."""
     for note in *outcome.notes, *outcome.findings(), *outcome.advice:
         operator.report({"INFO"}, note)
     for report in outcome.objects:

@@ -1,14 +1,20 @@
-"""Which objects a sort acts on, and whether it may."""
+"""Which objects a sort acts on, whether it may, and the options that each was last sorted with."""
 
+import json
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import bpy
 
-from ..pipeline.options import Options
+from ..pipeline.options import DEFAULTS, REMEMBERED, Options
+from ..pipeline.remedies.table import SPECS
 from ..sorting.work import SortError
 from .materials.slots import users_of
 from .mesh import stored
+
+# The options are JSON in a custom property, so that the command finds them without the extension.
+_OPTIONS_KEY = stored.KEY + "_options"
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,3 +50,25 @@ def check_editable(obj: bpy.types.Object) -> None:
     if any(is_linked(user) for user in users_of(obj.data)):
         raise SortError("It is linked from another file. Sort it in that file, or make it local.")
     stored.check_format(obj.data)
+
+
+def remembered_by(obj: bpy.types.Object) -> Options | None:
+    try:
+        record = json.loads(obj[_OPTIONS_KEY])
+        values = {name: _checked(name, record[name]) for name in REMEMBERED if name in record}
+    except (KeyError, TypeError, ValueError):
+        return None
+    options = replace(DEFAULTS, **values)
+    # An occluder may have been deleted or renamed since.
+    return replace(options, occluders=tuple(n for n in options.occluders if n in bpy.data.objects))
+
+
+def _checked(name: str, value: Any) -> Any:
+    default = DEFAULTS[name]
+    choices = SPECS[name].choices
+    return type(default)(value) if not choices or value in choices else default
+
+
+def remember(obj: bpy.types.Object, options: Options) -> None:
+    values = {name: options[name] for name in REMEMBERED}
+    obj[_OPTIONS_KEY] = json.dumps({"format": stored.SETTINGS_FORMAT, **values})

@@ -31,7 +31,7 @@ def turns_of(
     place = scene.optimized_ranks.take(triangle) if engine.reorders else triangle
     turns = place + (first_turn - starts_of(scene.sizes)).take(call)
     if engine.backs_first:
-        is_toon = np.array([c.material.toon_order is not None for c in scene.calls], bool)
+        is_toon = np.array([own.material.is_toon for own in scene.calls], bool)
         turns += (scene.sizes * ~is_toon).take(call) * ~is_back
     return turns
 

@@ -54,8 +54,6 @@ class Shot(NamedTuple):
 
 @dataclass(kw_only=True)
 class PictureFigures:
-    """These are the figures of one stage in one engine."""
-
     engine: Engine
     covered: int  # see-through pixels, in all shots
     wrong: list[int]  # pixels, by shot

@@ -4,19 +4,23 @@ from collections import defaultdict
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
+import numpy as np
+
 from ..engines import Engine
-from ..sorting.arrays import AnyArray
+from ..sorting.arrays import AnyArray, Floats, sum_by
 from ..sorting.measuring.views import Views
 from ..sorting.surface import Sphere
 from ..sorting.work import Work, loop_phases
-from .blame import blame_by_call, share_with_solid_layers
 from .cameras import VIEWS, cameras_round
 from .figures import PictureFigures, Reference, Shot, is_too_deep
 from .scene import Scene, Scenery
 from .sheet import Series, blank_sheet, draw_sheet
-from .view import ANY_CHANGE, Change
+from .solid import SOLID
+from .view import ANY_CHANGE, GLARING, NOTICEABLE, Change, Errors, View
 
 _MOST_NAMES = 5
+# A glaring pixel counts as this many more wrong ones.
+_GLARING_WEIGHT = 2
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,8 +36,6 @@ class Snapshot:
 
 @dataclass(kw_only=True)
 class Picture:
-    """A picture holds the figures of a model at each stage, and can draw its worst views."""
-
     series: list[Series] = field(default_factory=list)  # one for each engine, if anything blends
     doubts: list[str] = field(default_factory=list)  # why its figures are only estimates
 
@@ -132,15 +134,14 @@ class Judge:
         """Say how much of what is still wrong each node and slot of the input has a part in."""
         blame: defaultdict[tuple[int, int], float] = defaultdict(float)
         for reference, series in self._with_references(picture):
-            shares = blame_by_call(reference, series.stages[-1]).tolist()
+            shares = _blame_by_call(reference, series.stages[-1]).tolist()
             for call, share in zip(reference.views[0].layers.scene.calls, shares, strict=True):
                 blame[call.node, call.slot] += share
         return blame
 
     def share_with_solid_layers(self, picture: Picture) -> float:
-        """Return the share of what is still wrong in which some layer is solid."""
         pairs = self._with_references(picture)
-        return max((share_with_solid_layers(r, own.stages[-1]) for r, own in pairs), default=0.0)
+        return max((_solid_share(r, own.stages[-1]) for r, own in pairs), default=0.0)
 
     def _with_references(self, picture: Picture) -> list[tuple[Reference, Series]]:
         references = [own.reference for engines, own in self._inputs.items() for _ in engines]
@@ -166,6 +167,34 @@ def _doubts(sceneries: list[Scenery]) -> list[str]:
         )
     if any(call.material.transmits for call in calls):
         doubts.append("Materials with transmission are drawn as if they had none.")
-    if any(call.material.blends and call.material.toon_order is not None for call in calls):
+    if any(call.material.blends and call.material.is_toon for call in calls):
         doubts.append("Toon materials are drawn under a plain light, and without outlines.")
     return doubts
+
+
+def _blame_by_call(reference: Reference, figures: PictureFigures) -> Floats:
+    """Share each wrong pixel among the calls that it shows, by their alpha there."""
+    blame = np.zeros(len(reference.views[0].layers.scene.calls))
+    for view, errors in zip(reference.views, figures.errors, strict=True):
+        layers = view.layers
+        total = sum_by(layers.ray, view.alpha, len(layers.pixel))
+        share = view.alpha * (_weights(view, errors) / np.maximum(total, 1e-6))[layers.ray]
+        blame += sum_by(layers.scene.call[layers.triangle], share, len(blame))
+    return blame
+
+
+def _solid_share(reference: Reference, figures: PictureFigures) -> float:
+    """Return the share of the wrong pixels in which writing depth could make any difference."""
+    with_solid = everywhere = 0.0
+    for view, errors in zip(reference.views, figures.errors, strict=True):
+        weights = _weights(view, errors)
+        with_solid += weights[view.layers.rays_with(view.alpha >= SOLID)].sum()
+        everywhere += weights.sum()
+    return with_solid / max(everywhere, 1)
+
+
+def _weights(view: View, errors: Errors) -> Floats:
+    """Return how much each of the view's rays counts as wrong."""
+    weights = np.zeros(view.layers.size**2)
+    weights[errors.pixel] = (errors.error > NOTICEABLE) + _GLARING_WEIGHT * (errors.error > GLARING)
+    return weights[view.layers.pixel]

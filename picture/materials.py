@@ -13,11 +13,10 @@ EMISSION, METAL_ROUGHNESS = "emission", "metal and roughness"
 # Reasons for a doubt. They read well after "as".
 ANIMATED_ALPHA = "an animation or an expression can change its alpha"
 UNREADABLE_TEXTURE = "its texture cannot be read"
+_TRANSMISSION_PASS = -100_000  # before any toon material's
 
 
 class TextureMap(NamedTuple):
-    """A texture, and where a mesh lies on it."""
-
     texture: Texture
     uv: Floats  # (rows, 2), after any transform
     doubt: str = ""  # why the mesh may lie anywhere else on it
@@ -47,6 +46,17 @@ class Material:
     queue: int = 0  # a higher one is drawn later
     toon_order: int | None = None  # three-vrm's own order, if it draws this with MToon
     doubt: str = ""  # why it may need to blend even where that alpha is 1
+
+    @property
+    def is_toon(self) -> bool:
+        return self.toon_order is not None
+
+    @property
+    def pass_in_three(self) -> int:
+        """three.js draws a higher one later, whatever the order, the distance and the queue."""
+        if self.toon_order is not None:
+            return self.toon_order
+        return _TRANSMISSION_PASS if self.transmits else 0
 
     @property
     def alpha_maps(self) -> list[TextureMap]:

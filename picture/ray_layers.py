@@ -19,8 +19,8 @@ BACKDROP = 0.6
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Layers:
-    """These are the blended fragments that nothing solid hides, ray after ray and nearest first."""
+class RayLayers:
+    """The blended fragments that nothing solid hides lie ray after ray, and nearest first."""
 
     scene: Scene
     camera: Camera
@@ -35,7 +35,7 @@ class Layers:
     is_back: Mask
     depth_rank: Int64s  # ascending, and equal only for coincident fragments of one ray
 
-    def only(self, rays: Mask) -> "Layers":
+    def only(self, rays: Mask) -> "RayLayers":
         kept = np.flatnonzero(rays.take(self.ray))
         return replace(
             self,
@@ -96,7 +96,7 @@ def unculled(fragments: Fragments, scene: Scene) -> Mask:
     return ~fragments.is_back | scene.of_materials("two_sided").take(call)
 
 
-def layers_of(
+def ray_layers_of(
     fragments: Fragments,
     scene: Scene,
     camera: Camera,
@@ -104,7 +104,7 @@ def layers_of(
     pixels: Int64s | None = None,
     old_wall_depth: Floats | None = None,
     shown: Mask | None = None,
-) -> Layers:
+) -> RayLayers:
     """Find the layers of all pixels that have any. The ascending `pixels` get a ray in any case.
 
     `old_wall_depth` is for each of those, from before any faces were made to write depth. `shown`
@@ -146,7 +146,7 @@ def layers_of(
     else:
         pixels = distinct(np.append(pixels, pixel[begins_ray]))
         ray = np.searchsorted(pixels, pixel)
-    return Layers(
+    return RayLayers(
         scene=scene,
         camera=camera,
         size=size,

@@ -1,7 +1,7 @@
-"""All the draw calls of a picture, as one set of arrays."""
+"""The draw calls that a format hands over to be drawn, and all of them as one set of arrays."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -18,11 +18,34 @@ from ..sorting.arrays import (
     starts_of,
 )
 from ..sorting.surface import Sphere
-from .draw_calls import DrawCall, box_of
 from .materials import Material
 from .textures import Texture
 
 _POINTS_A_STEP = 512
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class DrawCall:
+    """A draw call is triangles of one material, in the order in which they are stored."""
+
+    points: Floats  # (vertices, 3) as the engine places them, with Z up
+    triangles: Int64s  # counter-clockwise from the front
+    material: Material  # with a row for each vertex
+    normals: Floats | None = None  # (vertices, 3); None: it is shaded flat
+    layer: Int64s | None = None  # (triangles,) the artist's
+    node: int = 0  # equal for the calls of one object
+    slot: int = 0  # of its material, in that object
+    # Equal for calls that Babylon.js draws together as instances. None: it is drawn by itself.
+    batch: Hashable = None
+    box: Floats  # (2, 3) two opposite corners of the bounds that an engine keeps for it
+    # The vertices round which three.js grows a sphere to sort it by. None: it goes by the box.
+    sphere_points: Floats | None = None
+
+
+def box_of(points: Floats) -> Floats:
+    """Return the lowest and the highest corner of the box round (n, 3) points."""
+    columns = np.ascontiguousarray(points.T)
+    return np.stack([columns.min(axis=1), columns.max(axis=1)]).astype(float)
 
 
 def framing(calls: list[DrawCall]) -> Sphere | None:
@@ -82,7 +105,6 @@ class Scene:
         return self._per_vertex(lambda call: call.material.colours, (1, 1, 1, 1))
 
     def uv(self, use: str) -> Floats:
-        """Return the UVs of the textures that are for this use."""
         if use not in self._uv:
             self._uv[use] = self._per_vertex(
                 lambda call: call.material.maps[use].uv if use in call.material.maps else None,
@@ -113,7 +135,6 @@ class Scene:
 
     @cached_property
     def layer(self) -> Int64s | None:
-        """Return the artist's layer of each triangle, if any has one."""
         if all(call.layer is None for call in self.calls):
             return None
         return np.concatenate(
@@ -184,7 +205,5 @@ def _grown_centre(points: Floats) -> Floats:
 
 @dataclass(kw_only=True)
 class Scenery:
-    """This holds a model's draw calls in each of some poses."""
-
     poses: list[list[DrawCall]]
     doubts: list[str] = field(default_factory=list)  # why the picture can only be an estimate

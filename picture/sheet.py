@@ -7,14 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..engines import Engine
-from ..sorting.arrays import AnyArray, Floats, int_range
+from ..sorting.arrays import AnyArray, Floats, Mask, int_range
 from ..sorting.work import Work, without_progress
 from .cameras import PIXELS
-from .colour import to_srgb
 from .figures import GLARING_SPOT, TILES, PictureFigures, Shot
-from .lettering import lettered
 from .ray_layers import BACKDROP
 from .stacking import Blend, Stack
+from .textures import to_srgb
 from .view import GLARING, NOTICEABLE, View
 
 ROWS = 3
@@ -22,6 +21,22 @@ _FRAGMENTS_A_TILE = 100_000
 _SCALE, _CAPTION, _MARGIN = 2, 26, 6
 _PAPER, _INK = 32, 255
 _WRONG, _GLARINGLY_WRONG = (1.0, 0.6, 0.0), (0.9, 0.0, 0.0)
+_GLYPH_WIDTH, _GLYPH_HEIGHT = 5, 7
+# Captions have a font of our own, since Blender's Python has no library for that.
+# Each glyph's rows from the top, as two hexadecimal digits whose five lowest bits are its dots.
+_GLYPHS = {
+    "A": "0e11111f111111", "B": "1e11111e11111e", "C": "0f10101010100f", "D": "1e11111111111e",
+    "E": "1f10101e10101f", "F": "1f10101e101010", "G": "0f10101311110f", "H": "1111111f111111",
+    "I": "0e04040404040e", "J": "0101010101110e", "K": "11121418141211", "L": "1010101010101f",
+    "M": "111b1515111111", "N": "11191915131311", "O": "0e11111111110e", "P": "1e11111e101010",
+    "Q": "0e11111115120d", "R": "1e11111e121111", "S": "0f10100e01011e", "T": "1f040404040404",
+    "U": "1111111111110e", "V": "111111110a0a04", "W": "11111115151b11", "X": "11110a040a1111",
+    "Y": "11110a04040404", "Z": "1f01020408101f", "0": "0e11111511110e", "1": "040c040404040e",
+    "2": "0e11010608101f", "3": "1e01010e01011e", "4": "1212121f020202", "5": "1f10101e01011e",
+    "6": "0e10101e11110e", "7": "1f010202040404", "8": "0e11110e11110e", "9": "0e11110f01010e",
+    ".": "00000000000004", ",": "00000000000408", ":": "00000400000400", "%": "19190204081313",
+    "-": "0000000e000000",
+}  # fmt: skip
 
 
 class Series(NamedTuple):
@@ -50,7 +65,6 @@ def draw_before_and_after(all_series: list[Series]) -> Work[tuple[AnyArray, AnyA
 
 
 def blank_sheet(title: str) -> AnyArray:
-    """Return the sheet of a file that has nothing to show."""
     return _titled(_as_bytes(np.full((PIXELS // 4, 2 * PIXELS, 3), BACKDROP, float)), title)
 
 
@@ -124,7 +138,7 @@ def _as_bytes(srgb: Floats) -> AnyArray:
 
 def _caption(text: str, width: int) -> AnyArray:
     strip = np.full((_CAPTION, width, 3), _PAPER, np.uint8)
-    dots = lettered(text, _SCALE)[:, : width - _MARGIN]
+    dots = _lettered(text, _SCALE)[:, : width - _MARGIN]
     strip[_MARGIN : _MARGIN + dots.shape[0], _MARGIN : _MARGIN + dots.shape[1]][dots] = _INK
     return strip
 
@@ -132,3 +146,11 @@ def _caption(text: str, width: int) -> AnyArray:
 def _titled(pixels: AnyArray, title: str) -> AnyArray:
     pixels = np.vstack([_caption(title, pixels.shape[1]), pixels])
     return np.pad(pixels, ((0, 0), (0, 0), (0, 1)), constant_values=255)
+
+
+def _lettered(text: str, scale: int) -> Mask:
+    """Return the (rows, columns) dots of one line in capitals. Unknown letters are spaces."""
+    glyphs = [bytes.fromhex(_GLYPHS.get(letter, "00" * _GLYPH_HEIGHT)) for letter in text.upper()]
+    rows = np.array(list(map(list, glyphs)), np.int64).T[..., None] << 1  # a gap follows each
+    dots = (rows >> int_range(_GLYPH_WIDTH, -1, -1) & 1).astype(bool).reshape(_GLYPH_HEIGHT, -1)
+    return dots.repeat(scale, axis=0).repeat(scale, axis=1)

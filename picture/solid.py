@@ -115,7 +115,7 @@ def _texels_a_pixel(texels: Floats, corners: Floats) -> Floats:
 
 
 class _Texels:
-    """These are the texels of one mipmap that are solid, or else those that are not."""
+    """It marks the texels of one mipmap that are solid, or else those that are not."""
 
     def __init__(self, alpha: AnyArray, solid: bool) -> None:
         self._alpha = alpha

@@ -8,12 +8,10 @@ import numpy as np
 from ..engines import Engine
 from ..sorting.arrays import Floats, Int64s, Mask, run_heads, runs, sort_with_order, sum_by
 from .draw_order import turns_of
-from .ray_layers import Layers
+from .ray_layers import RayLayers
 
 
 class Blend(NamedTuple):
-    """This is what the layers of each ray add up to."""
-
     light: Floats  # (RGB, rays) of their own
     through: Floats  # (rays,) the share of the background that still shows
 
@@ -27,14 +25,14 @@ class Blend(NamedTuple):
 class Stack:
     """A stack is the layers of a view as one engine draws them. Orders begin at the top."""
 
-    def __init__(self, layers: Layers, engine: Engine, ranks: Int64s | None = None) -> None:
+    def __init__(self, layers: RayLayers, engine: Engine, ranks: Int64s | None = None) -> None:
         self.layers = layers
         self.engine = engine
         if ranks is None:
             ranks = turns_of(engine, layers.scene, layers.camera, layers.triangle, layers.is_back)
         self._ranks = ranks
 
-    def only(self, rays: Mask, layers: Layers) -> "Stack":
+    def only(self, rays: Mask, layers: RayLayers) -> "Stack":
         """Narrow it to some rays. `layers` has just those, and other stacks may share it."""
         return Stack(layers, self.engine, self._ranks[rays.take(self.layers.ray)])
 

@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..sorting.arrays import AnyArray, Floats, Int64s, Mask, int_range, starts_of
-from .colour import to_linear
 
 # Mipmaps with more texels a side are kept only once a pixel has needed them, which is rare.
 _LARGEST = 2048
@@ -16,6 +15,18 @@ _LARGEST = 2048
 _STAND_IN = np.array([[[200, 200, 200, 128]]], np.uint8)
 _FARTHEST_UV = np.float32(1e4)
 _AS_NUMBERS: Floats = (int_range(256) / 255).astype(np.float32)
+
+
+def to_linear(values: Floats) -> Floats:
+    """Convert the sRGB of images and screens to light, which is what blends."""
+    return np.where(values <= 0.04045, values / 12.92, ((values + 0.055) / 1.055) ** 2.4)
+
+
+def to_srgb(values: Floats) -> Floats:
+    values = values.clip(0, 1)
+    return np.where(values <= 0.0031308, 12.92 * values, 1.055 * values ** (1 / 2.4) - 0.055)
+
+
 _AS_LIGHT: Floats = to_linear(_AS_NUMBERS).astype(np.float32)
 
 
@@ -126,8 +137,6 @@ class Footprints(NamedTuple):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Texture:
-    """A texture is an image, and the way in which it is sampled."""
-
     image: Image
     preferred_image: Image | None = None  # which engines show instead, and which cannot be read
     wraps: tuple[str, str] = ("REPEAT", "REPEAT")  # or MIRROR, EXTEND, or Blender's CLIP

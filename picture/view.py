@@ -10,10 +10,10 @@ from ..engines import Engine
 from ..sorting.arrays import Floats, Int64s, Mask, run_heads, sum_by
 from ..sorting.measuring.raster import Fragments
 from .cameras import Camera
-from .colour import to_srgb
-from .ray_layers import COINCIDENT, Layers, fragments_in, layers_of, unculled
+from .ray_layers import COINCIDENT, RayLayers, fragments_in, ray_layers_of, unculled
 from .scene import Scene
 from .stacking import Blend, Stack, absorption
+from .textures import to_srgb
 
 # How far a pixel's sRGB value may be off before it is wrong, and before that is glaring.
 NOTICEABLE, GLARING = 8 / 255, 32 / 255
@@ -27,8 +27,6 @@ _GREY = 0.2
 
 
 class Errors(NamedTuple):
-    """These are the pixels that may look wrong, and how far each is off."""
-
     pixel: Int64s
     error: Floats
 
@@ -58,8 +56,6 @@ ANY_CHANGE = Change()
 
 
 class View:
-    """A view is a scene as one camera sees it."""
-
     def __init__(
         self,
         scene: Scene,
@@ -86,13 +82,13 @@ class View:
         return self._fragments
 
     @cached_property
-    def layers(self) -> Layers:
+    def layers(self) -> RayLayers:
         return self.layers_with(None)
 
-    def layers_with(self, pixels: Int64s | None, old_wall_depth: Floats | None = None) -> Layers:
+    def layers_with(self, pixels: Int64s | None, old_wall_depth: Floats | None = None) -> RayLayers:
         """Return the layers, with a ray also for each of these pixels."""
         place = self._scene, self._camera, self._size
-        return layers_of(self.rasterize(), *place, pixels, old_wall_depth, self._shown)
+        return ray_layers_of(self.rasterize(), *place, pixels, old_wall_depth, self._shown)
 
     @cached_property
     def standard(self) -> "View":
@@ -120,7 +116,6 @@ class View:
 
     @cached_property
     def alpha(self) -> Floats:
-        """Return the alpha of each fragment of the layers."""
         return self.layers.shader.alpha()
 
     def covered(self) -> int:
@@ -129,7 +124,6 @@ class View:
         return int(np.count_nonzero(absorbed > -np.log1p(-LEAST_COVER)))
 
     def errors(self, engines: list[Engine], allowance: Allowance | None = None) -> list[Errors]:
-        """Return the errors in each engine."""
         if self.standard is not self:
             return self._errors_against(self.standard, engines)
         return self._errors_of_order(engines, allowance or Allowance())
@@ -204,7 +198,7 @@ class View:
         return rays & (_depths(layers) == _depths(self._original.layers))[layers.pixel]
 
     @cached_property
-    def _original_decals(self) -> Layers:
+    def _original_decals(self) -> RayLayers:
         assert self._original
         on_decals = np.zeros(self._size**2, bool)
         on_decals[self.layers.pixel[self._on_decals]] = True
@@ -236,7 +230,7 @@ def difference(first: Floats, second: Floats) -> Floats:
 
 
 def _compare(
-    pairs: list[tuple[Blend, Blend]], layers: Layers, allowance: Allowance
+    pairs: list[tuple[Blend, Blend]], layers: RayLayers, allowance: Allowance
 ) -> list[Floats]:
     """Compare each two blends over their background, which is shaded only where it can matter."""
     errors = [difference(drawn.light, due.light) for drawn, due in pairs]
@@ -258,6 +252,6 @@ def _compare(
     return errors
 
 
-def _depths(layers: Layers) -> Int64s:
+def _depths(layers: RayLayers) -> Int64s:
     """Count the layers of each pixel."""
     return np.bincount(layers.pixel.take(layers.ray), minlength=layers.size**2)

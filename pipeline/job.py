@@ -5,9 +5,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from ..formats.mesh_node import SlotInfo
-from ..formats.model import FaceLayers
-from ..formats.model_file import ExportInfo
+from ..formats.meshes import SlotInfo
+from ..formats.model import ExportInfo, FaceLayers
 from ..formats.paths import ProtectedFiles
 from ..picture.judge import Snapshot
 from ..sorting.arrays import Floats
@@ -17,8 +16,6 @@ from .options import Options, for_object
 
 @dataclass(frozen=True, kw_only=True)
 class Job:
-    """A job sorts one file, for the command line or for Export Sorted."""
-
     options: Options
     output: Path | None  # None: only measure
     picture: Path | None = None  # where to write a sheet of its worst views
@@ -40,13 +37,12 @@ class Job:
         return not self.options[remedy] and remedy not in self.given - self.left_open
 
     def options_for(self, remembered: Options | None) -> Options:
-        """Return the options for an object that remembers these."""
         return for_object(self.options, self.given, remembered) if remembered else self.options
 
 
 @dataclass(frozen=True, kw_only=True)
 class SceneInfo:
-    """This is what Blender's scene knows, and the file that it has just exported does not."""
+    """Blender's scene knows this, and the file that it has just exported does not."""
 
     export: ExportInfo
     eye: Eye | None

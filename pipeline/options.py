@@ -12,10 +12,10 @@ import numpy as np
 
 from ..engines import TARGETS, Target
 from ..sorting.algorithms import ALGORITHMS
+from ..sorting.algorithms.interface import Settings
 from ..sorting.arrays import Floats
 from ..sorting.measuring.views import ABOVE, ALL_ROUND, Cone, Eye, Views
 from ..sorting.planning.planner import algorithm_for
-from ..sorting.settings import Settings
 from ..sorting.surface import Surface
 from ..sorting.work import SortError
 
@@ -25,8 +25,6 @@ _OFF = {"twins": "never", "draw_calls": 1}
 
 @dataclass(frozen=True)
 class Spec:
-    """A spec holds what the interface and the command line need to know of one option."""
-
     label: str
     description: str
     choices: dict[str, tuple[str, str]] | None = None  # value -> label, description
@@ -256,7 +254,6 @@ class Options:
         return getattr(self, name) if name in GENERAL_SPECS else name in self.switches
 
     def changed(self, values: Mapping[str, Any]) -> "Options":
-        """Return a copy with these values of any options."""
         general = {name: value for name, value in values.items() if name in GENERAL_SPECS}
         switched_on = {name for name, value in values.items() if value and name not in general}
         return replace(self, **general, switches=self.switches.difference(values) | switched_on)
@@ -309,10 +306,7 @@ class Options:
         return Eye(self.eye) if self.viewpoint == "point" else camera
 
     def views_for(self, centre: Floats, camera: Eye | None) -> Views:
-        """Return the views for a mesh with this centre.
-
-        `camera` is the scene's, or the viewport.
-        """
+        """`centre` is a mesh's. `camera` is the scene's, or the viewport."""
         if not self.depends_on_eye:
             return ABOVE if self.views == "above" else ALL_ROUND
         if (eye := self.chosen_eye(camera)) is None:
@@ -359,10 +353,7 @@ REMEMBERED = [
 
 
 def for_object(general: Options, given: Collection[str], own: Options | None) -> Options:
-    """Combine the options.
-
-    What an object remembers counts, but for the options that were `given`.
-    """
+    """What an object remembers counts, but for the options that were `given`."""
     names = [name for name in REMEMBERED if name not in given] if own else []
     return replace(general, **{name: getattr(own, name) for name in names})
 

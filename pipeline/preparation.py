@@ -6,8 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..engines import Target
-from ..formats.mesh_data import MeshData
-from ..formats.mesh_node import MeshNode, SlotInfo
+from ..formats.meshes import MeshData, MeshNode, SlotInfo
 from ..formats.model import MeshSource
 from ..formats.surface_mapping import SurfaceMapping, backs_by_material, closed_faces, map_slots
 from ..sorting.arrays import (
@@ -33,8 +32,6 @@ WORTH_A_WARNING = 0.1
 
 @dataclass(eq=False, kw_only=True)
 class Prepared:
-    """An object as the planner gets it."""
-
     mapping: SurfaceMapping
     options: Options  # with the twins that its materials allow, or need
     as_drawn: Surface | None = None  # if the engine draws other backs of it than the planner sees
@@ -87,7 +84,7 @@ def prepare(
     mesh = source.mesh_data(node)
     culled = _faces_that_stay_culled(mesh, options) if node.is_always_culled else None
     mapping = map_slots(node, mesh, slots, options.triangulate, welds and options.cuts, culled)
-    surface = posed(source, node, mapping, options.poses)
+    surface = with_poses(source, node, mapping, options.poses)
     has_own_bounds = node.instances is None and source.may_separate_calls(node, slots)
     order = planned_call_order(node.materials, mesh, surface, options.target, has_own_bounds)
     surface = replace(surface, call_order=order)
@@ -117,7 +114,7 @@ def prepare(
     return prepared
 
 
-def posed(source: MeshSource, node: MeshNode, mapping: SurfaceMapping, wanted: str) -> Surface:
+def with_poses(source: MeshSource, node: MeshNode, mapping: SurfaceMapping, wanted: str) -> Surface:
     """Return the mapping's surface with its poses. `wanted` is the option of that name."""
     if wanted == "rest" or not (poses := source.poses(node, wanted == "animation")):
         return mapping.surface
@@ -172,7 +169,7 @@ def planned_call_order(
     if has_own_bounds and (target.sorts_calls or len(surface.slots) == 1):
         local = box_centres(mesh.points, mesh.triangles, mesh.slot[mesh.face], count)
         centres = transformed(local, mesh.matrix)
-    queues = np.array([material.queue for material in materials], np.int64)
+    queues = np.array([material.drawn.queue for material in materials], np.int64)
     return DrawCallOrder(centres, queues, drawn_backs_first(materials, target))
 
 
@@ -180,7 +177,7 @@ def drawn_backs_first(materials: Sequence[SlotInfo], target: Target) -> Mask | N
     """Say which slots the target draws backs first. Toon shaders take a single pass."""
     if not target.draws_backs_first or any(material.is_always_culled for material in materials):
         return None
-    return ~np.array([material.is_toon for material in materials], bool)
+    return ~np.array([material.drawn.is_toon for material in materials], bool)
 
 
 def unknown_occluder(name: str) -> SortError:

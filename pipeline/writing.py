@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from ..formats.images import SUFFIXES
-from ..formats.model_file import Destination, ModelFile
+from ..formats.model import Destination, ModelFile
 from ..formats.paths import holds_copy_of
 from ..formats.registry import FBX, format_of
 from .job import Job

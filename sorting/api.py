@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .algorithms import bsp
-from .arguments import Polygons, checked_budget
+from .algorithms.interface import Settings
 from .arrays import Floats, Int64s, Mask, inverse
+from .checks import Polygons, checked_budget
 from .measuring.figures import Figures, measure_surface
 from .measuring.views import ALL_ROUND, Cone, Eye, Views
 from .planning.planner import algorithm_for, plan_sort
-from .settings import Settings
 from .surface import Surface
 from .work import SortError, run_to_end
 

@@ -26,8 +26,6 @@ _SHORT_RUN, _FEW_KEYS = 6, 256
 
 
 class Runs(NamedTuple):
-    """Each run of equal values begins at its start, and has this many items."""
-
     starts: Int64s
     lengths: Int64s
 
@@ -78,7 +76,6 @@ def run_heads(values: AnyArray) -> Mask:
 
 
 def runs(values: AnyArray) -> Runs:
-    """Return the start and length of each run of equal values."""
     starts = np.flatnonzero(run_heads(values))
     return Runs(starts, np.concatenate([starts[1:], [len(values)]]) - starts)
 

@@ -33,20 +33,14 @@ class Factor:
 
 @dataclass(frozen=True, eq=False)
 class Opacity:
-    """This is one material's alpha.
-
-    It holds arrays only, so any thread or process may sample it.
-    """
+    """It holds arrays only, so any thread or process may sample a material's alpha from it."""
 
     constant: float = UNKNOWN
     factors: Sequence[Factor] = ()
 
 
 def with_opacity(surface: Surface, by_slot: dict[int, Opacity], corners: Int64s) -> Surface:
-    """Give the surface its real alpha.
-
-    `corners` is (triangles, 3), and names the rows that each triangle has in its slot's factors.
-    """
+    """`corners` is (triangles, 3): the rows that each triangle has in its slot's factors."""
     constants = np.full(int(surface.slot.max(initial=0)) + 1, UNKNOWN, float)
     constants[list(by_slot)] = [opacity.constant for opacity in by_slot.values()]
     face_alpha = constants.clip(0.01, MOST_OPAQUE)[surface.slot]
@@ -80,10 +74,7 @@ def thinned(image: AnyArray) -> AnyArray:
 def texture_factor(
     texels: Floats, uv: Floats, triangles: Int64s, wraps: tuple[str, str] = ("REPEAT", "REPEAT")
 ) -> Factor:
-    """Make a factor that looks up a texture at these UVs.
-
-    `texels` has its first row at v = 0. `wraps` holds REPEAT, MIRROR, EXTEND or CLIP.
-    """
+    """`texels` has its first row at v = 0. `wraps` holds REPEAT, MIRROR, EXTEND or CLIP."""
     uv = np.nan_to_num(uv).clip(-1e6, 1e6)
     return Factor(uv, partial(_look_up, _averaged(texels, uv[triangles]), wraps))
 

@@ -13,7 +13,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arguments import Polygons, checked_faces, checked_points, checked_polygons, checked_sides
 from .arrays import (
     AnyArray,
     Floats,
@@ -36,6 +35,7 @@ from .arrays import (
     sum_by,
     unit,
 )
+from .checks import Polygons, checked_faces, checked_points, checked_polygons, checked_sides
 from .draw_call_order import DrawCallOrder
 from .work import SortError
 
@@ -125,7 +125,6 @@ class Surface:
 
     @cached_property
     def used(self) -> Mask:
-        """Find the vertices that some triangle uses."""
         used = np.zeros(len(self.points), bool)
         used[self.triangles] = True
         return used
@@ -222,7 +221,6 @@ class Surface:
         return self.two_sided & self.call_order.backs_first[self.slot]
 
     def present_ranks(self) -> Int64s:
-        """Return the order as it stands."""
         return with_backs_first(
             int_range(2 * self.face_count), self.slot.repeat(2), self.backs_first
         )

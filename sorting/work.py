@@ -25,7 +25,7 @@ _LONG_SLICE = 0.25  # seconds; a signal may have to wait this long for the other
 
 
 class Cores:
-    """This says how many cores this process may keep busy."""
+    """The count is how many this process may keep busy."""
 
     count = (
         len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
@@ -33,10 +33,7 @@ class Cores:
 
 
 class SortError(ValueError):
-    """This is raised for input that cannot be sorted.
-
-    The message names the cause and the way out.
-    """
+    """The input cannot be sorted. The message names the cause and the way out."""
 
 
 class _Slice:
@@ -74,7 +71,6 @@ def _keep_freed_memory() -> None:
 
 
 def run_to_end(work: Work[Result], on_progress: Callable[[float], None] | None = None) -> Result:
-    """Run work to its end."""
     _keep_freed_memory()
     work = monotonic_progress(work)
     with slice_length(_LONG_SLICE):
@@ -112,7 +108,7 @@ def _reported(
 
 
 class Phases:
-    """These are the named phases of some work, in order, each with its rough share of the time."""
+    """Each named phase of some work has its rough share of the time. They run in order."""
 
     def __init__(self, **shares: float) -> None:
         self._spans = dict(zip(shares, _spans(list(shares.values())), strict=True))
@@ -130,7 +126,6 @@ def loop_phases(shares: int | Sequence[float]) -> list[Callable[[Work[Result]], 
 def run_serial(
     works: Sequence[Work[Result]], shares: Sequence[float] | None = None
 ) -> Work[list[Result]]:
-    """Run one piece of work after another, and list their results."""
     results = []
     for work, span in zip(works, _spans(shares or [1] * len(works)), strict=True):
         results.append((yield from _within(work, *span)))
@@ -143,7 +138,6 @@ def without_progress(work: Work[Result]) -> Work[Result]:
 
 
 def already_done(result: Result) -> Work[Result]:
-    """Wrap a result as work."""
     yield from ()
     return result
 
@@ -218,8 +212,6 @@ def run_during_end_of(first: Work[Result], second: Work[Item]) -> Work[tuple[Res
 
 
 def map_parallel(function: Callable[[Item], Result], items: Sequence[Item]) -> Work[list[Result]]:
-    """Map over items on several cores."""
-
     def call(item: Item) -> Work[Result]:
         yield from ()
         return function(item)

@@ -29,8 +29,6 @@ _MOST_FACES_IN_EDIT_MODE = 10_000
 
 @dataclass(eq=False, kw_only=True)
 class Measurement:
-    """A measurement holds an object as it was read, and as much as has been asked of it since."""
-
     signature: tuple[object, ...]  # of all that it depends on
     engine: Target
     state: str

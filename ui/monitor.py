@@ -10,12 +10,11 @@ import bpy
 import numpy as np
 
 from ..operators.in_place import dependents, scene_warnings
-from ..operators.in_place.display import Display
 from ..operators.in_place.inspection import error_density
 from ..operators.in_place.read import read_mesh
 from ..operators.materials.solid_faces import find_solid_parts
 from ..operators.mesh import bulk, stored
-from ..operators.modal_operator import redraw_viewports
+from ..operators.modal_operator import Display, redraw_viewports
 from ..operators.properties import panel_options
 from ..sorting.arrays import Floats, Int64s
 from ..sorting.measuring.figures import Figures
@@ -32,8 +31,6 @@ from .watching import Watcher
 
 @dataclass(eq=False)
 class Status:
-    """A status is what the panel and the overlay show of the active mesh."""
-
     owner: tuple[int, ...]  # the session ids of the object and its mesh
     figures: Figures | None = None
     before: Figures | None = None  # if it is sorted

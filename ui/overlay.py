@@ -9,7 +9,7 @@ import gpu
 import numpy as np
 from gpu_extras.batch import batch_for_shader
 
-from ..operators.in_place.display import Display
+from ..operators.modal_operator import Display
 from ..pipeline.report.wording import percent
 from . import monitor
 

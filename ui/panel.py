@@ -7,13 +7,11 @@ import bpy
 
 from ..operators.export_result import Last
 from ..operators.in_place import preview
-from ..operators.in_place.display import Display
 from ..operators.layer_operator import PLACES
+from ..operators.layout import draw_options, paragraph
 from ..operators.mesh import stored
-from ..operators.modal_operator import Progress, redraw_viewports
-from ..operators.option_layout import draw_options
+from ..operators.modal_operator import Display, redraw_viewports
 from ..operators.sort_operators import why_not
-from ..operators.wrapping import paragraph
 from ..pipeline.remedies.table import SPECS
 from ..pipeline.report.outcome import NOTICEABLE, verdict
 from ..pipeline.report.wording import counted, percent
@@ -51,8 +49,10 @@ class VIEW3D_PT_transparency_sort(_InSideBar):
         engine.label(text=SPECS["engine"].label)
         engine.prop(context.window_manager.transparency_sort_options, "engine", text="")
         _large(layout).operator(SORT, icon="MOD_OPACITY")
-        if Progress.done is not None:
-            layout.progress(factor=Progress.done, text=f"{Display.working_on} {Progress.done:.0%}")
+        if Display.progress is not None:
+            layout.progress(
+                factor=Display.progress, text=f"{Display.working_on} {Display.progress:.0%}"
+            )
             layout.label(text="Esc to stop")
             return
         _draw_preview_switch(layout, obj)
@@ -68,8 +68,6 @@ class VIEW3D_PT_transparency_sort(_InSideBar):
 
 
 class VIEW3D_PT_transparency_sort_scene(_InSideBar):
-    """This panel lists the scene's see-through objects."""
-
     bl_label, bl_parent_id = "Scene", "VIEW3D_PT_transparency_sort"
 
     @classmethod
@@ -81,7 +79,7 @@ class VIEW3D_PT_transparency_sort_scene(_InSideBar):
     def draw(self, context: bpy.types.Context) -> None:
         rows = survey.survey().rows
         column = self.layout.column(align=True)
-        self.layout.enabled = Progress.done is None
+        self.layout.enabled = Display.progress is None
         for entry in rows[:MOST_ROWS]:
             row = column.split(factor=0.7, align=True)
             is_active = entry.name == getattr(context.active_object, "name", "")
@@ -105,8 +103,6 @@ class VIEW3D_PT_transparency_sort_scene(_InSideBar):
 
 
 class VIEW3D_PT_transparency_sort_layers(_InSideBar):
-    """This panel sets the artist's layers in Edit Mode."""
-
     bl_label, bl_parent_id = "Layers", "VIEW3D_PT_transparency_sort"
 
     @classmethod
@@ -122,8 +118,6 @@ class VIEW3D_PT_transparency_sort_layers(_InSideBar):
 
 
 class VIEW3D_PT_transparency_sort_inspect(_InSideBar):
-    """This panel has the overlay and the heat map."""
-
     bl_label, bl_parent_id = "Inspect", "VIEW3D_PT_transparency_sort"
     bl_options = {"DEFAULT_CLOSED"}
 
@@ -136,8 +130,6 @@ class VIEW3D_PT_transparency_sort_inspect(_InSideBar):
 
 
 class VIEW3D_PT_transparency_sort_options(_InSideBar):
-    """This panel has the options of the next sort."""
-
     bl_label, bl_parent_id = "Options", "VIEW3D_PT_transparency_sort"
     bl_options = {"DEFAULT_CLOSED"}
 

@@ -7,7 +7,7 @@ import bpy
 
 from ..operators.modal_operator import redraw_viewports
 from ..pipeline.report.outcome import NOTICEABLE_BETWEEN_OBJECTS
-from ..sorting.measuring.scene import measure_scene
+from ..sorting.measuring.figures import measure_scene
 from ..sorting.measuring.views import ALL_ROUND
 from ..sorting.work import SortError, Work
 from .measurements import Known, changed_objects, measurement_of
@@ -16,8 +16,6 @@ from .watching import Watcher
 
 @dataclass(frozen=True)
 class Row:
-    """A row describes one object in the scene list."""
-
     name: str
     state: str
     error: float
@@ -25,8 +23,6 @@ class Row:
 
 @dataclass
 class Survey:
-    """A survey holds the figures of all the scene's see-through objects."""
-
     rows: list[Row] = field(default_factory=list)  # worst first
     between_objects: float = 0.0
     signature: object = None  # of all that the figure between objects depends on

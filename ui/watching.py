@@ -6,7 +6,7 @@ from typing import Any
 
 import bpy
 
-from ..operators.modal_operator import Progress, redraw_viewports
+from ..operators.modal_operator import Display, redraw_viewports
 from ..sorting.work import Work, run_slice, slice_length
 
 SLICE_SECONDS, PAUSE_SECONDS = 0.01, 0.005
@@ -53,12 +53,12 @@ class Watcher:
 
     def tick(self) -> float | None:
         """Do one slice, and return the seconds until the next one, if any."""
-        if Progress.done is not None:
+        if Display.progress is not None:
             self._work = None
         elif self._work:
             # Timers run before Blender reports what the last operator changed.
             bpy.context.evaluated_depsgraph_get()
-        if Progress.done is not None or time.monotonic() < self.changed_at + SETTLE_SECONDS:
+        if Display.progress is not None or time.monotonic() < self.changed_at + SETTLE_SECONDS:
             return SETTLE_SECONDS / 4
         self._work = self._work or self._refresh()
         if self._work is None:

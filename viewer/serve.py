@@ -17,7 +17,7 @@ sys.path.insert(0, str(HERE.parent / "benchmarks"))
 import package  # noqa: F401
 from transparency_sort.cli.main import main
 from transparency_sort.formats.gltf.file import GltfFile
-from transparency_sort.formats.model_file import Destination
+from transparency_sort.formats.model import Destination
 from transparency_sort.formats.paths import ProtectedFiles
 from transparency_sort.formats.registry import GLB, format_of
 from transparency_sort.pipeline.processes.stopping import Stopped, check_stop, stoppable

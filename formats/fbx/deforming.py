@@ -7,8 +7,8 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from ...sorting.arrays import Floats, transformed
-from ...sorting.poses import sampled_times
-from .elements import Element, Properties, Scene
+from ..scenery import sampled_times
+from .elements import Element, FbxScene, Properties
 from .placement import world_matrix
 
 Frame: TypeAlias = dict[int, Properties]  # by object: the values that are animated
@@ -22,7 +22,7 @@ class _Curve(NamedTuple):
     values: Floats
 
 
-def frames(scene: Scene) -> list[Frame]:
+def frames(scene: FbxScene) -> list[Frame]:
     """Sample the animated values at some moments of each animation stack."""
     stacks = [entry for entry in scene.objects.values() if entry.name == b"AnimationStack"]
     clips = [curves for stack in stacks if (curves := list(_curves(scene, stack)))]
@@ -38,7 +38,7 @@ def frames(scene: Scene) -> list[Frame]:
     return found
 
 
-def _curves(scene: Scene, stack: Element) -> Iterator[_Curve]:
+def _curves(scene: FbxScene, stack: Element) -> Iterator[_Curve]:
     """Yield the curves of the stack's first layer that move bones or blend shapes."""
     for layer in scene.parts(stack, b"AnimationLayer")[:1]:
         for node in scene.parts(layer, b"AnimationCurveNode"):
@@ -53,9 +53,9 @@ def _curves(scene: Scene, stack: Element) -> Iterator[_Curve]:
 
 
 class Deformers:
-    """These are all the parts of the skins and blend shapes of a geometry, each listed once."""
+    """Each part of a geometry's skins and blend shapes is listed once."""
 
-    def __init__(self, scene: Scene, geometry: Element) -> None:
+    def __init__(self, scene: FbxScene, geometry: Element) -> None:
         self._scene = scene
         self._geometry = geometry
         self.whole = scene.distinct_parts([geometry], b"Deformer")
@@ -90,7 +90,7 @@ def offsets_of(shape: Element, count: int) -> Floats:
 
 
 def deformed(
-    scene: Scene, model: Element, geometry: Element, points: Floats, frame: Frame
+    scene: FbxScene, model: Element, geometry: Element, points: Floats, frame: Frame
 ) -> Floats | None:
     """Return the points in this frame, in the geometry's own space, or None without a deformer."""
     deformers = Deformers(scene, geometry)

@@ -4,12 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...picture.draw_calls import DrawCall, box_of
+from ...picture.scene import DrawCall, box_of
 from ...sorting.arrays import Floats, compacted, sum_by
 from ...sorting.opacity import UNKNOWN
-from ..mesh_data import MeshData
-from ..mesh_node import MeshNode
-from ..placing import in_world
+from ..meshes import MeshData, MeshNode
+from ..scenery import in_world
 from .elements import Element
 from .materials import MaterialReader
 from .polygons import Polygons

@@ -18,8 +18,6 @@ def damaged(reason: str) -> SortError:
 
 @dataclass(eq=False)
 class Element:
-    """An element is one node in the tree of an FBX file."""
-
     name: bytes
     values: list[Any] = field(default_factory=list)  # arrays are numpy's
     types: bytes = b""  # one letter for each value
@@ -40,7 +38,6 @@ class Element:
         return next(iter(self.find(name).values), default)
 
     def arrays(self) -> Iterator["Element"]:
-        """Yield the descendants that hold an array."""
         for child in self.children:
             if child.types[:1].islower():
                 yield child
@@ -69,13 +66,10 @@ class Element:
 
     @property
     def label(self) -> str:
-        """Return an object's name."""
         return bytes(self.values[1]).partition(b"\0\1")[0].decode(errors="replace")
 
 
-class Scene:
-    """A scene looks up the objects of a file, and the connections between them."""
-
+class FbxScene:
     def __init__(self, root: Element) -> None:
         self.root = root
         objects = root.find(b"Objects").children
@@ -154,10 +148,7 @@ class Scene:
 
 @contextmanager
 def checked() -> Iterator[None]:
-    """Report a misfit as a damaged file.
-
-    FBX has no schema, so that shows only when data is used.
-    """
+    """Report a misfit as a damaged file. FBX has no schema, so only using its data shows one."""
     try:
         yield
     except SortError:

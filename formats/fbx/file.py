@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ..images import ImageStore
 from ..messages import missing_texture_warning
-from ..model_file import Destination, ExportInfo, ModelFile
+from ..model import Destination, ExportInfo, ModelFile
 from ..names import blender_names
 from ..paths import identity, relative_or_absolute
 from .binary import read_tree, write_tree
@@ -15,7 +15,7 @@ from .model import FbxModel
 
 
 class FbxFile(ModelFile):
-    """This is a binary FBX file. Its textures stay where they are, unless it was just exported."""
+    """Its textures stay where they are, unless it was just exported."""
 
     model: FbxModel
 

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from .elements import Element, Properties, Scene
+from .elements import Element, FbxScene, Properties
 from .texture_files import named_paths
 
 # FBX's own properties, to which textures are linked.
@@ -45,8 +45,6 @@ _MOST_TRANSMISSION = 0.9
 
 @dataclass(frozen=True, kw_only=True)
 class Shading:
-    """This is what a material says of its colour and alpha, in whichever program's words."""
-
     opacity: float
     colour_map: Element | None
     opacity_map: Element | None  # it may have the same image as the colour map
@@ -56,7 +54,7 @@ class Shading:
     is_standard: bool  # FBX's own properties say all of that
 
 
-def shading_of(scene: Scene, material: Element) -> Shading:
+def shading_of(scene: FbxScene, material: Element) -> Shading:
     own = material.properties
     maps = _maps(scene, material)
     # Blender 2.7 links each texture that sets the diffuse intensity to TransparentColor too.
@@ -99,7 +97,7 @@ def _own_opacity(own: Properties) -> float:
     return opacity * (1 - min(transmission, _MOST_TRANSMISSION))
 
 
-def _standard_opacity(scene: Scene, own: Properties) -> float:
+def _standard_opacity(scene: FbxScene, own: Properties) -> float:
     """3ds Max and Blender set the factor, and Maya sets the colour with a factor of 1.
 
     Without a factor, the colour means nothing. Blender 2.7 writes the diffuse colour there.
@@ -111,7 +109,7 @@ def _standard_opacity(scene: Scene, own: Properties) -> float:
     return _number(own, b"Opacity", 1 - factor * _number(known, b"TransparentColor", 0))
 
 
-def _maps(scene: Scene, material: Element) -> dict[bytes, Element]:
+def _maps(scene: FbxScene, material: Element) -> dict[bytes, Element]:
     """Return the first texture that is linked to each property."""
     found: dict[bytes, Element] = {}
     for kind in b"Texture", b"LayeredTexture":
@@ -121,7 +119,7 @@ def _maps(scene: Scene, material: Element) -> dict[bytes, Element]:
     return found
 
 
-def _with_an_image(scene: Scene, texture: Element) -> Element:
+def _with_an_image(scene: FbxScene, texture: Element) -> Element:
     """Go down through layers and colour corrections to the first texture that names a file."""
     passed = set()
     while texture not in passed and not named_paths(texture):

@@ -20,8 +20,8 @@ from ...sorting.arrays import AnyArray, Floats
 from ...sorting.opacity import UNKNOWN
 from ..atlas import Tile, enlarged
 from ..images import SUFFIXES, ImageStore
-from ..mesh_node import SlotInfo
-from .elements import Element, Scene
+from ..meshes import SlotInfo
+from .elements import Element, FbxScene
 from .material_properties import DIFFUSE, TRANSPARENCY, Shading, shading_of
 from .polygons import Polygons
 from .texture_files import TextureFiles
@@ -39,7 +39,7 @@ _WRAPS = "REPEAT", "REPEAT"
 class MaterialReader:
     """The materials of a scene. Each is read once, so this serves until the scene changes."""
 
-    def __init__(self, scene: Scene, files: TextureFiles, images: ImageStore) -> None:
+    def __init__(self, scene: FbxScene, files: TextureFiles, images: ImageStore) -> None:
         self._scene = scene
         self._files = files
         self._images = images

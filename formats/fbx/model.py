@@ -8,24 +8,21 @@ from pathlib import Path
 
 import numpy as np
 
-from ...picture.draw_calls import DrawCall
 from ...picture.materials import Material
-from ...picture.scene import Scenery
+from ...picture.scene import DrawCall, Scenery
 from ...sorting.arrays import Floats, Int64s, int_range, inverse, run_heads
 from ...sorting.measuring.views import Eye
 from ...sorting.work import Work
 from ..draw_list import DrawList
 from ..images import ImageStore
-from ..mesh_data import MeshData
-from ..mesh_node import MeshNode
+from ..meshes import MeshData, MeshNode
 from ..messages import SHARED_UNLIKE, normal_map_warning
-from ..model import FaceLayers, Model, PatchResult
-from ..model_file import ExportInfo
+from ..model import ExportInfo, FaceLayers, Model, PatchResult
 from ..names import blender_names
 from ..scenery import few_poses, read_scenery
 from . import deforming
 from .draw_calls import draw_calls_of
-from .elements import Element, Scene, checked
+from .elements import Element, FbxScene, checked
 from .materials import MaterialReader
 from .patch import patch_geometry
 from .placement import file_to_blender, world_matrix
@@ -35,16 +32,13 @@ from .texture_files import TextureFiles
 
 
 class FbxModel(Model):
-    """This gives the elements of an FBX file the interface that the pipeline works with."""
-
     @checked()
     def __init__(
         self, root: Element, folder: Path, images: ImageStore, export: ExportInfo | None
     ) -> None:
-        """Read the scene of a file that is in this folder."""
         self.root = root
         self._scale = np.diag([1 / export.scale if export else 1] * 3 + [1.0])
-        self.scene = Scene(root)
+        self.scene = FbxScene(root)
         self._images = images
         self.texture_files = TextureFiles(self.scene, folder, images, searches=export is None)
         self.material_reader = MaterialReader(self.scene, self.texture_files, images)
@@ -174,11 +168,11 @@ class FbxModel(Model):
         for node in nodes:
             for link in self.scene.links_into(self.scene.objects[node.index], b"Geometry"):
                 link.values[1] = copy
-        self.scene = Scene(self.root)
+        self.scene = FbxScene(self.root)
         return True
 
     def read_scene(self) -> None:
-        self.scene = Scene(self.root)
+        self.scene = FbxScene(self.root)
         self.texture_files.read_embedded(self.scene)
         self.material_reader = MaterialReader(self.scene, self.texture_files, self._images)
 

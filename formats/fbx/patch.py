@@ -15,10 +15,9 @@ from ...sorting.arrays import (
     starts_of,
     unit,
 )
-from ..barycentric_map import BarycentricMap
-from ..draw_list import DrawList, split_count, split_vertices, vertices_of
+from ..draw_list import BarycentricMap, DrawList, split_count, split_vertices, vertices_of
 from .deforming import Deformers
-from .elements import Element, Scene, damaged
+from .elements import Element, FbxScene, damaged
 from .polygons import CORNER, EDGE, POINT, POLYGON, SAME, WIDTHS, Polygons, domain_of, index_of
 
 _DIRECTIONS = b"Normals", b"Binormals", b"Tangents"
@@ -29,7 +28,7 @@ _SELECTED = {b"VertexIndexArray": POINT, b"EdgeIndexArray": EDGE, b"PolygonIndex
 
 @dataclass(frozen=True, eq=False)
 class _Items:
-    """These are the new corners, points, polygons or edges, each made of old ones."""
+    """Each new corner, point, polygon or edge is made of old ones."""
 
     barycentric: BarycentricMap
     is_twin: Mask
@@ -37,7 +36,7 @@ class _Items:
 
 
 def patch_geometry(
-    scene: Scene, polygons: Polygons, draw_list: DrawList, new_slot: Int64s
+    scene: FbxScene, polygons: Polygons, draw_list: DrawList, new_slot: Int64s
 ) -> tuple[int, Int64s]:
     """Apply a draw list. Return how many vertices were split, and each polygon's source.
 
@@ -226,7 +225,7 @@ def _made(
     return made
 
 
-def _patch_deformers(scene: Scene, geometry: Element, points: _Items) -> None:
+def _patch_deformers(scene: FbxScene, geometry: Element, points: _Items) -> None:
     """Add the new points to skins and blend shapes, which list only the vertices that they move."""
     deformers = Deformers(scene, geometry)
     for holder in *deformers.whole, *deformers.parts, *deformers.shapes:
@@ -239,7 +238,7 @@ def _patch_deformers(scene: Scene, geometry: Element, points: _Items) -> None:
         _extend(holder, arrays, points)
 
 
-def _patch_selections(scene: Scene, geometry: Element, items: dict[str, _Items]) -> None:
+def _patch_selections(scene: FbxScene, geometry: Element, items: dict[str, _Items]) -> None:
     """Make each selection set list all that has been made of its members alone."""
     holders = geometry, *scene.owners(geometry, b"Model")
     linked = dict.fromkeys(other for holder in holders for other in scene.linked_with(holder))

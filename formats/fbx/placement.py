@@ -3,12 +3,12 @@
 import numpy as np
 
 from ...sorting.arrays import Floats
-from .elements import Element, Properties, Scene, damaged
+from .elements import Element, FbxScene, Properties, damaged
 
 _ROTATION_ORDERS = "012", "021", "120", "102", "201", "210", "012"
 
 
-def file_to_blender(scene: Scene) -> Floats:
+def file_to_blender(scene: FbxScene) -> Floats:
     settings = scene.root.find(b"GlobalSettings").properties
     matrix = np.zeros((4, 4))
     scale = settings.get(b"UnitScaleFactor", [1.0])[0] / 100
@@ -22,7 +22,7 @@ def file_to_blender(scene: Scene) -> Floats:
 
 
 def world_matrix(
-    scene: Scene, model: Element, frame: dict[int, Properties] | None = None
+    scene: FbxScene, model: Element, frame: dict[int, Properties] | None = None
 ) -> Floats:
     """Return the matrix of the model's geometry, which may be moved apart from its children."""
     template = scene.template(b"Model")

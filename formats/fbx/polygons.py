@@ -7,8 +7,7 @@ import numpy as np
 
 from ...sorting.arrays import AnyArray, Floats, Int64s, dot_rows, expand, int_range, sum_by, unit
 from ...sorting.surface import check_size
-from ..mesh_data import MeshData
-from ..mesh_node import MeshNode
+from ..meshes import MeshData, MeshNode
 from .ear_clipping import clip_ears
 from .elements import Element, damaged
 
@@ -39,8 +38,6 @@ def index_of(layer: Element) -> Element | None:
 
 @dataclass(frozen=True, eq=False)
 class Polygons:
-    """This reads the polygons of one geometry element."""
-
     geometry: Element
 
     @cached_property
@@ -99,7 +96,6 @@ class Polygons:
         return added
 
     def at_corners(self, layer: Element, name: bytes) -> AnyArray | None:
-        """Return a layer's values for each corner."""
         if domain_of(layer) not in (CORNER, POINT) or not len(values := layer.value(name, ())):
             return None
         rows = self.corner_point if domain_of(layer) == POINT else int_range(len(self._marked))

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from ..restriction import FREE, Freedom, Restriction
+from ..meshes import FREE, Freedom, Restriction
 from .deforming import Deformers
-from .elements import Element, Scene
+from .elements import Element, FbxScene
 from .polygons import EDGE, domain_of
 
 _FOLLOWED_IN_GEOMETRY = b"Vertices", b"PolygonVertexIndex", b"Edges", b"Shape", b"LayerElement"
@@ -12,7 +12,7 @@ _FOLLOWED_DEFORMERS = b"Skin", b"BlendShape"
 _FOLLOWED_OBJECTS = b"Model", b"Deformer", b"SelectionNode"
 
 
-def restriction_of(scene: Scene, geometry: Element) -> Restriction:
+def restriction_of(scene: FbxScene, geometry: Element) -> Restriction:
     return min([FREE, *_in_geometry(scene, geometry), *_in_deformers(scene, geometry)])
 
 
@@ -28,7 +28,7 @@ def _has_values(layer: Element) -> bool:
     return any(entry.array.any() for entry in layer.arrays())
 
 
-def _in_geometry(scene: Scene, geometry: Element) -> Iterator[Restriction]:
+def _in_geometry(scene: FbxScene, geometry: Element) -> Iterator[Restriction]:
     for entry in filter(_has_array, geometry.children):
         name = _text(entry.name)
         if not entry.name.startswith(_FOLLOWED_IN_GEOMETRY):
@@ -45,7 +45,7 @@ def _in_geometry(scene: Scene, geometry: Element) -> Iterator[Restriction]:
             )
 
 
-def _in_deformers(scene: Scene, geometry: Element) -> Iterator[Restriction]:
+def _in_deformers(scene: FbxScene, geometry: Element) -> Iterator[Restriction]:
     deformers = Deformers(scene, geometry)
     for deformer in deformers.whole:
         kind = deformer.values[2]

@@ -7,7 +7,7 @@ from pathlib import Path, PurePosixPath
 
 from ..images import SUFFIXES, ImageStore
 from ..paths import folded
-from .elements import Element, Scene
+from .elements import Element, FbxScene
 
 # Godot looks into folders of these names, beside the model and above it.
 _USUAL_FOLDERS = "textures", "images", "materials", "maps", "tex"
@@ -25,9 +25,7 @@ def named_paths(entry: Element) -> list[str]:
 
 
 class TextureFiles:
-    """This knows where each texture of a scene is, and the content of the embedded ones."""
-
-    def __init__(self, scene: Scene, folder: Path, images: ImageStore, searches: bool) -> None:
+    def __init__(self, scene: FbxScene, folder: Path, images: ImageStore, searches: bool) -> None:
         """Without `searches`, a file must be at a path that its texture names."""
         self._folder = folder
         self._images = images
@@ -35,7 +33,7 @@ class TextureFiles:
         self.embedded: dict[Path | None, bytes] = {}
         self.read_embedded(scene)
 
-    def read_embedded(self, scene: Scene) -> None:
+    def read_embedded(self, scene: FbxScene) -> None:
         """Note the content of the scene's videos. Only one of those that name a file holds it."""
         videos = (entry for entry in scene.objects.values() if entry.name == b"Video")
         self.embedded = {

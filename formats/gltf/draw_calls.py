@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...picture.draw_calls import DrawCall, box_of
+from ...picture.scene import DrawCall, box_of
 from ...sorting.arrays import Floats, Int64s, compacted, distinct, int_range
 from ...sorting.surface import check_size
-from ..placing import in_world
+from ..scenery import in_world
 from . import vrm
 from .io.document import Document
 from .io.primitives import POSITION, Geometry, accessors_of, read_geometry, triangle_count
@@ -19,8 +19,6 @@ from .schema import DRACO, LAYER, Json, extension
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Placement:
-    """This says where a node's mesh is in one pose."""
-
     node: int
     matrices: Floats  # (instances, 4, 4) from its posed vertices to the world
     mirrored: bool
@@ -30,7 +28,7 @@ class Placement:
 
 @dataclass(frozen=True, eq=False)
 class _Vertices:
-    """These are the posed vertices of some accessors. Several primitives may share them."""
+    """Several primitives may share these posed vertices."""
 
     points: Floats  # (instances, vertices, 3)
     normals: Floats | None

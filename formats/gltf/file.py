@@ -10,10 +10,10 @@ from urllib.parse import quote
 
 from ..images import ImageStore
 from ..messages import missing_texture_warning
-from ..model_file import Destination, ExportInfo, ModelFile
+from ..model import Destination, ExportInfo, ModelFile
 from ..paths import folded, holds_copy_of, identity, relative_or_absolute
 from .io import codecs
-from .io.document import Document, View
+from .io.document import BufferView, Document
 from .io.reader import local_file, may_name_files, read_document, read_json
 from .io.writer import as_binary, as_text
 from .model import GltfModel
@@ -31,7 +31,7 @@ _IMAGE_TYPES = {
 
 
 class GltfFile(ModelFile):
-    """This is a .glb, .gltf or .vrm file. Each can be written as any of the three."""
+    """Each of .glb, .gltf and .vrm can be written as any of the three."""
 
     def __init__(
         self, path: Path, export: ExportInfo | None = None, images: ImageStore | None = None
@@ -47,7 +47,7 @@ class GltfFile(ModelFile):
         self._path = path
         self._as_read = None if export else self._state()
 
-    def _state(self) -> tuple[str, list[View]]:
+    def _state(self) -> tuple[str, list[BufferView]]:
         """Return something that any patch changes. Patches add views, and never edit one alone."""
         return json.dumps(self._document.json), [*self._document.views]
 
@@ -147,7 +147,7 @@ def _embed_images(document: Document) -> None:
 
 
 class _Companions:
-    """This finds names beside the output that replace no file which an input needs."""
+    """The names beside the output must replace no file that an input needs."""
 
     def __init__(self, destination: Destination) -> None:
         self.output = destination.path

@@ -5,28 +5,24 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...picture.draw_calls import DrawCall
 from ...picture.materials import Material
-from ...picture.scene import Scenery
+from ...picture.scene import DrawCall, Scenery
 from ...sorting.arrays import Floats, Int64s, int_range
 from ...sorting.measuring.views import Eye
 from ...sorting.planning.view_orders import ViewOrders
 from ...sorting.surface import per_side
 from ...sorting.work import Work
 from ..draw_list import DrawList
-from ..mesh_data import MeshData
-from ..mesh_node import MeshNode, SlotInfo
-from ..model import FaceLayers, Model, PatchResult
-from ..model_file import ExportInfo
+from ..meshes import Freedom, MeshData, MeshNode, SlotInfo
+from ..model import ExportInfo, FaceLayers, Model, PatchResult
 from ..names import blender_names
-from ..restriction import Freedom
 from ..scenery import few_poses, read_scenery
 from . import vrm
 from .draw_calls import CallReader, Placement
 from .extensions.restrictions import Restrictions
-from .io import accessors, sizes
+from .io import accessors
 from .io.document import Document
-from .io.primitives import Geometry, triangle_count
+from .io.primitives import Geometry, data_bytes, morph_bytes, triangle_count
 from .io.storing import store_primitive
 from .materials.copies import cull
 from .materials.properties import blended_materials, normal_maps
@@ -38,15 +34,13 @@ from .patch.mesh_patch import MeshPatch
 from .patch.pruning import Pruner
 from .patch.tangents import with_needed_tangents
 from .patch.vertex_layout import must_go_on_sharing
-from .scene import animation, nodes
+from .scene import motion, nodes
 from .scene.meshes import Mesh, with_layers
 from .scene.morph_targets import target_count
 from .schema import INSTANCING, LAYER, SPECULAR_GLOSSINESS, VIEW_ORDERS, Json, extension
 
 
 class GltfModel(Model):
-    """This gives a glTF document the interface that the pipeline works with."""
-
     def __init__(self, document: Document, export: ExportInfo | None = None) -> None:
         self.document = document
         # This leads from the file's space to Blender's.
@@ -200,7 +194,7 @@ class GltfModel(Model):
                     world[index] = np.linalg.inv(self.axes) @ move @ self.axes @ world[index]
             return [(self.document.all("nodes"), world)]
         if self._frames is None:
-            frames = animation.frames(self.document)
+            frames = motion.frames(self.document)
             self._frames = [(frame, nodes.world_matrices(frame, self.parents)) for frame in frames]
         return self._frames
 
@@ -344,10 +338,10 @@ class GltfModel(Model):
         )
 
     def data_bytes(self) -> int:
-        return sizes.data_bytes(self.document)
+        return data_bytes(self.document)
 
     def morph_bytes(self) -> int:
-        return sizes.morph_bytes(self.document)
+        return morph_bytes(self.document)
 
     def order_instances(self, mesh_node: MeshNode, order: Int64s) -> None:
         if np.array_equal(order, int_range(len(order))):

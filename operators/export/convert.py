@@ -22,10 +22,9 @@ from ...pipeline.writing import copy_as_it_is
 from ...sorting.measuring.figures import Figures
 from ...sorting.work import SortError, Work, without_progress
 from ..in_place import preview, scene_warnings
-from ..in_place.remembering import remembered_by
 from ..in_place.sort import sort_subjects
 from ..materials.slots import has_blended_faces, materials_of
-from ..subjects import Subject
+from ..subjects import Subject, remembered_by
 from ..transaction import object_mode
 from .blender_io import call_quietly
 from .export_sorted import (

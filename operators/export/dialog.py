@@ -16,11 +16,10 @@ from ...pipeline.job import Job
 from ...pipeline.options import DEFAULTS, REMEMBERED, Options
 from ...pipeline.remedies.table import OPTIONAL, SPECS, SWITCHES
 from ...pipeline.report.wording import named_objects
-from ..in_place.remembering import remember, remembered_by
+from ..layout import draw_options, draw_some, fold, paragraph
 from ..materials.slots import see_through_objects
-from ..option_layout import draw_options, draw_some, fold
 from ..properties import changed_from, fill_from_panel, options_of, set_options
-from ..wrapping import paragraph
+from ..subjects import remember, remembered_by
 from . import exporter_options
 
 _USES = {
@@ -124,7 +123,6 @@ def _overriding(properties: Any, started_with: Options | None) -> frozenset[str]
 
 
 def job_of(properties: Any, file_format: Format, started_with: Options | None) -> Job:
-    """Return the job that the properties stand for, as yet without an output."""
     options = options_of(properties)
     given = frozenset(filter(properties.is_property_set, SPECS))
     left_open = frozenset(OPTIONAL) - given

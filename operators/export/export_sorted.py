@@ -9,7 +9,7 @@ from typing import Any
 import bpy
 
 from ...formats.messages import missing_texture_warning
-from ...formats.model_file import ExportInfo
+from ...formats.model import ExportInfo
 from ...formats.registry import FBX, GLB, Format, format_of
 from ...pipeline.job import Job, SceneInfo
 from ...pipeline.processes.staging import check_writable, scratch_folder
@@ -19,13 +19,11 @@ from ...pipeline.sort_file import sort_file
 from ...sorting.work import SortError, Work
 from ..in_place import preview
 from ..in_place.posing import bone_moves
-from ..in_place.read import occluder_triangles
-from ..in_place.remembering import remembered_by
+from ..in_place.read import exported_layers, occluder_triangles, scene_eye
 from ..in_place.scene_warnings import opaque_warning
-from ..in_place.viewpoints import scene_eye
 from ..materials.blending import Blending, blending_of
 from ..materials.slots import slot_info
-from ..mesh.layers import exported_layers
+from ..subjects import remembered_by
 from ..transaction import object_mode
 from ..twins import twin_sync
 from .blender_io import call_quietly, operator_properties
@@ -55,10 +53,7 @@ def check_settings(path: Path, settings: dict[str, Any]) -> None:
 
 
 def export_sorted(context: bpy.types.Context, job: Job) -> Work[Outcome]:
-    """Export the scene and sort the file.
-
-    Without an output, measure what a plain export would show.
-    """
+    """Without an output, only measure what a plain export would show."""
     if job.output:
         check_writable(job.output)
         check_settings(job.output, job.settings)

@@ -42,10 +42,7 @@ def _presets(exporter: str) -> dict[str, Path]:
 
 
 def _preset_values(file: Path) -> dict[str, Any]:
-    """Read the values of a preset.
-
-    A preset is a script of lines like `op.export_yup = True`. It is read, not run.
-    """
+    """A preset is a script of lines like `op.export_yup = True`. It is read, not run."""
     values = {}
     for line in file.read_text("utf-8", errors="replace").splitlines():
         name, _, value = line.partition("=")
@@ -66,8 +63,6 @@ def _tolerant(update: Callable[[Any, Any], None]) -> Callable[[Any, Any], None]:
 
 
 def _group_for(exporter: str) -> type:
-    """Make a property group with the options of one of Blender's exporters."""
-
     def choices(_group: Any, _context: Any) -> list[tuple[str, str, str]]:
         listed = [(name, bpy.path.display_name(name), "") for name in _presets(exporter)]
         _preset_choices[exporter] = [_NO_PRESET, *listed]
@@ -125,7 +120,6 @@ def fill_in(group: Any, values: dict[str, Any]) -> None:
 
 
 def draw(layout: bpy.types.UILayout, group: Any, file_format: Format) -> None:
-    """Draw the panels of the exporter for this format."""
     exporter, separate = file_format.exporter, file_format.has_companion_files
     if _presets(exporter):
         layout.prop(group, "preset")

@@ -37,8 +37,6 @@ KEPT_EXTENSIONS = {"KHR_lights_punctual", "KHR_texture_transform", "EXT_texture_
 
 @dataclass
 class ImportResult:
-    """This is what an import has to tell the export that follows it."""
-
     warnings: list[str] = field(default_factory=list)
     files: list[Path] = field(default_factory=list)  # that it refers to, and Blender does not
     # glTF export settings that bring through what the input had.
@@ -165,10 +163,7 @@ def _folder_within_reach(place: Path) -> Iterator[Path]:
 
 
 def _plain_text(data: bytes) -> bytes:
-    """Convert to plain UTF-8.
-
-    Blender misreads, in silence, a byte-order mark, UTF-16 and line ends of a lone CR.
-    """
+    """Blender misreads, in silence, a byte-order mark, UTF-16 and line ends of a lone CR."""
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         data = data.decode("utf-16", "replace").encode()
     data = data.removeprefix(codecs.BOM_UTF8)

@@ -14,16 +14,13 @@ from ...sorting.work import Phases, Work
 from ..materials.culled_copies import is_culled
 from ..materials.slots import used_materials
 from ..mesh import stored
-from . import viewpoints
-from .read import read_as_drawn
+from .read import from_record, read_as_drawn
 
 _PHASES = Phases(cast=7, score=2, by_face=1)
 
 
 @dataclass(frozen=True, eq=False)
 class Inspection:
-    """An inspection holds an object's figures, and where its error lies."""
-
     figures: Figures
     error: Floats  # per face of the surface: its part of the blend error
 
@@ -31,12 +28,9 @@ class Inspection:
 def read_for_inspection(
     obj: bpy.types.Object, mesh: bpy.types.Mesh, engine: Target
 ) -> tuple[SurfaceMapping, Views]:
-    """Read an object as it is drawn, with the views to judge it from.
-
-    A sorted mesh is judged by the faces and from the views that it was sorted for.
-    """
+    """A sorted mesh is judged by the faces and from the views that it was sorted for."""
     record = stored.read_record(obj.data) if stored.is_sorted(mesh) else stored.Record()
-    return read_as_drawn(obj, mesh, record.all_faces, engine), viewpoints.from_record(record.views)
+    return read_as_drawn(obj, mesh, record.all_faces, engine), from_record(record.views)
 
 
 def inspect(surface: Surface, views: Views) -> Work[Inspection]:

@@ -8,8 +8,8 @@ from typing import Any
 import bpy
 import numpy as np
 
+from ...formats.scenery import sampled_times
 from ...sorting.arrays import Floats
-from ...sorting.poses import sampled_times
 from ..mesh import bulk
 
 
@@ -96,10 +96,7 @@ def _moves(action: bpy.types.Action, owner: Any) -> bool:
 
 
 def _pose_of(owner: Any) -> list[tuple[Any, str, Any]]:
-    """Return the values that actions may change.
-
-    An action leaves behind the values that the next one has no keys for.
-    """
+    """An action leaves behind the values that the next has no keys for, so those are kept."""
     if isinstance(owner, bpy.types.Key):
         return [(key, "value", key.value) for key in owner.key_blocks]
     names = "location", "rotation_quaternion", "rotation_euler", "rotation_axis_angle", "scale"

@@ -125,7 +125,6 @@ def show_materials_in(space: bpy.types.SpaceView3D) -> None:
 
 
 def end() -> None:
-    """Put back all that the preview changed."""
     _clear_data()
     areas = [area for screen in bpy.data.screens for area in screen.areas]
     for space in chain.from_iterable(area.spaces for area in areas):

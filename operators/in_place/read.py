@@ -1,21 +1,24 @@
-"""Read an object's mesh into the arrays that the planner works on."""
+"""Read an object's mesh, and the scene's viewpoint, into what the planner works on."""
 
 from dataclasses import replace
+from typing import Any
 
 import bpy
 import numpy as np
 
 from ...engines import TARGETS, Target
-from ...formats.mesh_data import MeshData, to_world
-from ...formats.mesh_node import SlotInfo
+from ...formats.meshes import MeshData, SlotInfo, to_world
+from ...formats.model import FaceLayers
 from ...formats.surface_mapping import SurfaceMapping, map_faces
+from ...pipeline.options import Options
 from ...pipeline.preparation import planned_call_order, unknown_occluder
 from ...sorting.arrays import Floats, Int64s, compact, expand, int_range, runs
+from ...sorting.measuring.views import ALL_ROUND, Cone, Eye, Views
 from ...sorting.surface import check_size, per_side
+from ...sorting.work import SortError
 from ..materials.culled_copies import is_culled
 from ..materials.slots import blended_slots, materials_of
 from ..mesh import bulk, stored
-from ..mesh.layers import layers_of
 from ..mesh.stored import face_keys
 from ..twins.marking import stored_ranks
 from ..twins.taking_out import twin_slots, wanting_twins
@@ -110,3 +113,60 @@ def occluder_triangles(context: bpy.types.Context, name: str) -> Floats:
     with bulk.readable(obj.data) as mesh:
         slot = np.zeros(len(mesh.polygons), np.int64)
         return read_mesh(obj, mesh, slot).world_triangles(slot == 0)
+
+
+def scene_eye(context: bpy.types.Context, options: Options) -> Eye | None:
+    """Return the viewport or the scene's camera, whichever the options ask for."""
+    if options.viewpoint == "viewport" and options.depends_on_eye:
+        view = _viewport(context)
+        matrix = view.view_matrix.inverted()
+        orthographic = not view.is_perspective
+    elif (camera := context.scene.camera) and options.depends_on_eye:
+        matrix = camera.matrix_world
+        orthographic = getattr(camera.data, "type", "") == "ORTHO"
+    else:
+        return None
+    x, y, z, _ = matrix.col[2 if orthographic else 3]
+    return Eye((x, y, z), orthographic)
+
+
+def _viewport(context: bpy.types.Context) -> bpy.types.RegionView3D:
+    screens = [window.screen for window in context.window_manager.windows]
+    for area in (context.area, *(area for screen in screens for area in screen.areas)):
+        if area and area.type == "VIEW_3D":
+            return area.spaces.active.region_3d
+    raise SortError("There is no 3D viewport to sort for. Use the scene camera or an eye position.")
+
+
+def from_record(stored: dict[str, Any]) -> Views:
+    if "vector" in stored:
+        return Eye(tuple(stored["vector"]), stored["orthographic"])
+    return Cone(tuple(stored["axis"]), stored["half_angle"]) if stored else ALL_ROUND
+
+
+def layers_of(mesh: bpy.types.Mesh) -> Int64s | None:
+    """Return each face's layer, or None if all are 0."""
+    attribute = mesh.attributes.get(bulk.LAYER)
+    if not attribute or attribute.domain != "FACE" or attribute.data_type not in ("INT", "INT8"):
+        return None
+    layers = bulk.read_ints(mesh, bulk.LAYER, 0)
+    return layers if layers.any() else None
+
+
+def exported_layers(
+    context: bpy.types.Context, objects: list[bpy.types.Object], applies: bool
+) -> dict[str, FaceLayers]:
+    """Return layers by the names of objects and of their meshes.
+
+    `applies` says whether the export applies modifiers.
+    """
+    found = {}
+    for obj in objects:
+        if bulk.LAYER not in obj.data.attributes:
+            continue
+        mesh = obj.evaluated_get(context.evaluated_depsgraph_get()).data if applies else obj.data
+        if (layers := layers_of(mesh)) is not None:
+            slot = bulk.face_slots(mesh, len(obj.material_slots))
+            found[obj.name] = FaceLayers(layers, slot, bulk.face_sizes(mesh) - 2)
+            found.setdefault(obj.data.name, found[obj.name])
+    return found

@@ -8,11 +8,16 @@ import numpy as np
 
 from ...pipeline.options import Options
 from ...pipeline.processes.mesh_tasks import MeshTask, run_tasks
-from ...pipeline.report.outcome import ObjectReport, Outcome, worse_warnings
-from ...pipeline.report.wording import prefix_errors
+from ...pipeline.report.outcome import (
+    NOTHING_CUT,
+    NOTICEABLE,
+    ObjectReport,
+    Outcome,
+    worse_warnings,
+)
+from ...pipeline.report.wording import counted, percent, prefix_errors, worded
 from ...sorting.arrays import one_of
-from ...sorting.measuring.figures import Figures, measure_surface
-from ...sorting.measuring.scene import SceneFigures, measure_scene
+from ...sorting.measuring.figures import Figures, SceneFigures, measure_scene, measure_surface
 from ...sorting.morphs import pinned_by_morphs
 from ...sorting.planning.outputs import Exported, plan_for_mesh
 from ...sorting.planning.plan import Plan
@@ -24,15 +29,13 @@ from ..materials.reading import MaterialReader
 from ..mesh import bulk, stored
 from ..mesh.repeats import detach_repeats
 from ..mesh.vertex_users import keeping_vertices
-from ..subjects import Subject, check_editable, one_per_mesh
+from ..modal_operator import Display
+from ..subjects import Subject, check_editable, one_per_mesh, remember
 from ..transaction import all_or_nothing, object_mode
 from ..twins import twin_sync
 from ..twins.channels import has_vertex_groups
-from .display import Display
-from .remembering import remember
 from .rewrite import rewrite
 from .subject_source import PreparedSubject, prepare_subject
-from .tips import export_tip, findings
 from .unsort import unsort
 
 _PHASES = Phases(plan=90, between=2, rewrite=8)
@@ -73,7 +76,7 @@ def sort_subjects(
         objects=[replace(report, name=name, warnings=[*report.warnings]) for name, report in shared]
     )
     item, (plan, _) = max(zip(items, plans, strict=True), key=_error_left)
-    found = findings(plan, item.options, on_command_line)
+    found = _findings(plan, item.options, on_command_line)
     outcome.notes += [f"'{item.subject.name}': {text}" for text in found]
     outcome.record_before(before)
     outcome.record_after(after)
@@ -130,8 +133,8 @@ def _apply(
     mesh = obj.data
     if bulk.geometry_fingerprint(mesh) != item.fingerprint:
         raise SortError(f"'{item.subject.name}' changed while it was being sorted. Sort again.")
-    tips = [tip] if (tip := export_tip(plan, exported)) else []
-    in_tip_boxes = tips + findings(plan, options)
+    tips = [tip] if (tip := _export_tip(plan, exported)) else []
+    in_tip_boxes = tips + _findings(plan, options)
     report = ObjectReport(
         name=item.subject.name,
         warnings=_restore(mesh) + item.warnings + _layer_warnings(plan, options),
@@ -209,3 +212,30 @@ def _settle(meshes: list[bpy.types.Mesh]) -> list[str]:
     # One that was swapped out since is on none of these objects.
     culled = {m for m in bpy.data.materials if culled_by_us(m) and not m.library}
     return settle_culling(in_use, also_if_unused=culled - in_use)
+
+
+def _export_tip(plan: Plan, exported: Exported | None) -> str | None:
+    """Say what Export Sorted has been measured to gain, and for how many draw calls."""
+    if exported is None or plan.after.blend_error - exported.figures.blend_error < NOTICEABLE / 2:
+        return None
+    added = exported.draw_calls - plan.draw_calls
+    cost = counted(added, "more draw call") if added > 0 else "no more draw calls"
+    return (
+        f"{percent(plan.between_calls)} of error lies between materials. Export Sorted to glTF "
+        f"leaves {percent(exported.figures.blend_error)} in all, for {cost}."
+    )
+
+
+def _findings(plan: Plan, options: Options, on_command_line: bool = False) -> list[str]:
+    """Say why error is left within one material. No remedy is named, as none has been tried."""
+    if options.for_one_eye:
+        return []
+    if options.cut and not plan.cut:
+        return [worded(NOTHING_CUT, on_command_line)]
+    is_best = options.algorithm == "measured" and plan.has_all_twins and plan.surface.pinned is None
+    if not is_best or plan.after.blend_error - plan.between_calls < NOTICEABLE:
+        return []
+    text = "This shape has no order that is right from every side."
+    if plan.crossings >= NOTICEABLE / 2:
+        text += f" {percent(plan.crossings)} of error lies between faces that cross."
+    return [text]

@@ -7,16 +7,15 @@ from functools import partial
 import bpy
 import numpy as np
 
-from ...formats.mesh_data import MeshData
-from ...formats.mesh_node import MeshNode
+from ...formats.meshes import MeshData, MeshNode
 from ...formats.model import MeshSource
 from ...formats.surface_mapping import SurfaceMapping
 from ...picture.materials import Material
 from ...pipeline.options import Options
 from ...pipeline.preparation import Prepared, plan_cache_key, prepare
 from ...pipeline.report.outcome import ALL_FACES_WARNING
+from ...sorting.algorithms.interface import Settings
 from ...sorting.arrays import Floats, Int64s, run_heads, running_count, value_where
-from ...sorting.settings import Settings
 from ...sorting.surface import check_size
 from ...sorting.work import SortError, run_to_end
 from ..materials import slots
@@ -26,15 +25,12 @@ from ..mesh import bulk, stored
 from ..mesh.repeats import detach_repeats
 from ..subjects import Subject, check_editable
 from . import posing
-from .read import check_finite, occluder_triangles, read_mesh
+from .read import check_finite, occluder_triangles, read_mesh, scene_eye
 from .unsort import unsort
-from .viewpoints import scene_eye
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class PreparedSubject:
-    """All that planning and rewriting need to know of one subject."""
-
     subject: Subject
     node: MeshNode
     prepared: Prepared  # of the mesh without any earlier sort
@@ -50,8 +46,6 @@ class PreparedSubject:
 
 @dataclass(frozen=True, eq=False)
 class _ScratchMesh(MeshSource):
-    """A scratch copy of one object's mesh, as a source."""
-
     context: bpy.types.Context
     obj: bpy.types.Object
     mesh: bpy.types.Mesh

@@ -27,8 +27,6 @@ CUT_EDITS_LOST = (
 
 @dataclass(eq=False)
 class UnsortResult:
-    """This is what `unsort` has learned on its way."""
-
     role: Int64s  # per face: its stored role
     earlier_ranks: Int64s | None = None  # per side: the order that was undone
     warnings: list[str] = field(default_factory=list)
@@ -73,10 +71,7 @@ def unsort(mesh: bpy.types.Mesh, weighted: bool) -> UnsortResult:
 
 
 def _old_ranks(key: Int64s) -> Int64s:
-    """Rank the faces in their order before the sort.
-
-    Joined meshes follow one another, then come copies made since, and new faces last.
-    """
+    """Joined meshes follow one another, then come copies made since, and new faces last."""
     batch, origin = key >> 32, key & 0xFFFFFFFF
     _, first, label = np.unique(batch, return_index=True, return_inverse=True)
     return ranks_of(origin == 0, first[label], occurrence(key), origin)

@@ -9,8 +9,6 @@ from .nodes import Socket, as_product, shaders_in, surface_shader
 
 
 class Blending(Flag):
-    """These are the ways in which a material can treat alpha."""
-
     OPAQUE = auto()
     CLIPPED = auto()
     BLENDED = auto()

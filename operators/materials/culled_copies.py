@@ -99,10 +99,7 @@ def stale_copies(materials: Iterable[bpy.types.Material | None]) -> list[str]:
 
 
 def renew_fingerprints() -> None:
-    """Store the fingerprints of unedited copies again.
-
-    They differ between releases and Blenders. A copy that equals its source is unedited.
-    """
+    """They differ between releases and Blenders. A copy that equals its source is unedited."""
     for copy in bpy.data.materials:
         if not (source_of(copy) != copy and (not copy.library)):
             continue

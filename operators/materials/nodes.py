@@ -8,7 +8,7 @@ import bpy
 
 @dataclass(frozen=True)
 class Socket:
-    """This is a node's socket, with the group nodes that were entered to reach it."""
+    """`groups` holds the group nodes that were entered to reach it."""
 
     socket: bpy.types.NodeSocket
     groups: tuple[bpy.types.Node, ...] = ()

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import bpy
 import numpy as np
 
-from ...formats.mesh_node import SlotInfo, transmission_obstacle
+from ...formats.meshes import SlotInfo, transmission_obstacle
 from ...sorting.arrays import Int64s, Mask
 from ..mesh import bulk, stored
 from .blending import Blending, blending_of, has_volume, transmission_of
@@ -78,7 +78,7 @@ def users_of(mesh: bpy.types.Mesh) -> list[bpy.types.Object]:
 
 @dataclass(frozen=True)
 class Slots:
-    """This is a snapshot of the slots, from which they can be laid out again."""
+    """The slots can be laid out again from this snapshot."""
 
     materials: list[bpy.types.Material | None]
     # Per object: its active slot, and each slot's link and material.

@@ -180,7 +180,6 @@ def _digest(arrays: list[AnyArray]) -> str:
 
 @contextmanager
 def scratch_copy(mesh: bpy.types.Mesh) -> Iterator[bpy.types.Mesh]:
-    """Yield a copy to work on, which is removed afterwards."""
     copy = mesh.copy()
     try:
         yield copy

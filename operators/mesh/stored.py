@@ -51,8 +51,6 @@ _OLD_EXPORT_TIP = "Export Sorted lets them take turns"
 
 @dataclass
 class Record:
-    """A record holds what a sort stores on a mesh as a whole."""
-
     format: int = FORMAT
     geometry: str = ""  # fingerprint after the sort
     fronts: str = ""  # the same while the twins are taken out

@@ -61,10 +61,7 @@ def _front_vertices(mesh: bpy.types.Mesh) -> Int64s:
 
 
 def _new_indices(mesh: bpy.types.Mesh, front: Int64s) -> Int64s:
-    """Return the new index for each old vertex.
-
-    Twins and cuts copy or mix the old indices, but they come after the vertices themselves.
-    """
+    """Twins and cuts copy or mix the old indices, but they come after the vertices themselves."""
     old, first = np.unique(bulk.read_ints(mesh, _OLD_INDEX, 0), return_index=True)
     new = int_range(len(front))
     new[old] = first

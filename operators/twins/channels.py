@@ -25,7 +25,6 @@ def short(hashes: UInt64s) -> Int64s:
 
 
 def checksums(values: AnyArray) -> Int64s:
-    """Return a checksum of each row."""
     rows = values.reshape(len(values), -1)
     bits = (rows + np.float32(0)).view(np.uint32) if rows.dtype == np.float32 else rows
     total = np.zeros(len(rows), np.uint64)
@@ -81,8 +80,6 @@ class Channel(ABC):
 
 
 class Attribute(Channel):
-    """This channel is one of the mesh's attributes."""
-
     def __init__(self, mesh: bpy.types.Mesh, name: str) -> None:
         self.domain = mesh.attributes[name].domain
         super().__init__(mesh, name)
@@ -97,8 +94,6 @@ class Attribute(Channel):
 
 
 class ShapeKeys(Channel):
-    """This channel holds the positions in all shape keys."""
-
     def read(self) -> AnyArray:
         return np.hstack(list(map(bulk.key_positions, self.mesh.shape_keys.key_blocks)))
 
@@ -110,8 +105,6 @@ class ShapeKeys(Channel):
 
 
 class Weights(Channel):
-    """This channel holds the weights in all vertex groups."""
-
     def __init__(self, mesh: bpy.types.Mesh) -> None:
         super().__init__(mesh, ".weights")
 
@@ -138,10 +131,7 @@ class Weights(Channel):
 
 
 def channels_of(mesh: bpy.types.Mesh, weighted: bool) -> list[Channel]:
-    """List the channels, positions first.
-
-    `weighted` says whether it has vertex groups, which only objects know.
-    """
+    """Positions come first. `weighted` says that it has vertex groups, which objects know."""
     names = [
         attribute.name
         for attribute in mesh.attributes

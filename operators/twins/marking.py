@@ -69,10 +69,7 @@ def _remember(mesh: bpy.types.Mesh, weighted: bool) -> set[str]:
 
 
 def twin_of_each_face(mesh: bpy.types.Mesh) -> Int64s:
-    """Return the index of each face's twin.
-
-    A face without a twin of its own takes that of the face it came from, or else itself.
-    """
+    """A face without a twin of its own takes that of the face it came from, or else itself."""
     is_twin = stored.has_role(mesh, stored.TWIN)
     pair = bulk.read_ints(mesh, stored.PAIR, len(is_twin))
     index = int_range(len(is_twin))
@@ -145,7 +142,6 @@ def is_format_1(mesh: bpy.types.Mesh) -> bool:
 
 
 def migrate_format_1(mesh: bpy.types.Mesh, weighted: bool) -> None:
-    """Work out the marks that format 1 lacks."""
     role = stored.roles(mesh)
     record = stored.read_record(mesh)
     is_twin, hidden = (role & stored.TWIN) > 0, bulk.read_ints(mesh, ".hide_poly", len(role)) > 0
@@ -179,10 +175,7 @@ def migrate_format_1(mesh: bpy.types.Mesh, weighted: bool) -> None:
 
 
 def _recall_positions(mesh: bpy.types.Mesh, counterpart: Int64s, record: stored.Record) -> None:
-    """Work out whether the twins have been moved.
-
-    If the fronts alone give the sort's fingerprint, it is the twins that have been moved.
-    """
+    """If the fronts alone give the sort's fingerprint, it is the twins that have been moved."""
     if bulk.geometry_fingerprint(mesh, bulk.rest_positions(mesh)[counterpart]) == record.geometry:
         for channel in channels_of(mesh, weighted=False):
             if channel.name in ("position", ".shape keys"):

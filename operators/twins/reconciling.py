@@ -111,10 +111,7 @@ class Sides:
         bulk.write(mesh, stored.ROLE, faces.role)
 
     def normals_are_sound(self, added_normals: bool) -> bool:
-        """Say whether the normals can be kept.
-
-        They cannot where the sides were merged, nor on a kept twin that has them from the sort.
-        """
+        """They are not where sides were merged, nor on a kept twin that has the sort's own."""
         return not (self.faces.merged.any() or (added_normals and self.pairing.kept.any()))
 
     def remove_twins(self) -> None:

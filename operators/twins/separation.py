@@ -45,7 +45,6 @@ def _fronts_of_all_meshes() -> Int64s:
 
 
 def remove_emptied_objects() -> None:
-    """Remove the objects that Separate has made for twins alone."""
     meshes = {mesh for mesh in bpy.data.meshes if _EMPTIED in mesh and not len(mesh.vertices)}
     objects = [obj for obj in bpy.data.objects if obj.data in meshes]
     kept = {obj.data for obj in objects if obj.children or obj.mode != "OBJECT"}

@@ -65,10 +65,7 @@ def shows_twins(mesh: bpy.types.Mesh) -> bool:
 
 
 def wanting_twins(obj: bpy.types.Object, mesh: bpy.types.Mesh) -> Mask:
-    """Find the faces that need twins.
-
-    They are those that had one, unless they are opaque now, and new faces of a culled material.
-    """
+    """Find the faces that had a twin and still blend, and new faces of a culled material."""
     materials = materials_of(obj)
     slot = bulk.face_slots(mesh, len(materials))
     role = stored.roles(mesh)

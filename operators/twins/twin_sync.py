@@ -154,7 +154,6 @@ def _is_ours(obj: bpy.types.Object) -> bool:
 
 
 def _objects_using(numbers: set[int]) -> list[bpy.types.Object]:
-    """List the objects whose mesh has one of these session ids."""
     meshes = (obj for obj in bpy.data.objects if obj.type == "MESH")
     return [obj for obj in meshes if obj.data.session_uid in numbers]
 

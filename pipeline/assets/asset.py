@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...engines import CallKey
-from ...formats.mesh_node import SlotInfo
+from ...formats.meshes import SlotInfo
 from ...formats.model import Model
 from ...formats.names import DEPTH_SUFFIX
 from ...formats.registry import Format
@@ -20,7 +20,7 @@ from ...sorting.measuring.views import Views
 from ...sorting.surface import MAX_TRIANGLES, Surface
 from ...sorting.work import Work, without_progress
 from ..job import Job, SceneInfo
-from ..preparation import drawn_backs_first, posed
+from ..preparation import drawn_backs_first, with_poses
 from ..report.outcome import ObjectReport, Outcome
 from ..report.wording import prefix_errors
 from .choosing import Candidate, choose, named_materials
@@ -34,8 +34,6 @@ _PRIORITIES, _QUEUES = 1_000, 10_000
 
 
 class Asset:
-    """An asset is a model on its way through the steps, with the outcome so far."""
-
     def __init__(
         self,
         model: Model,
@@ -91,7 +89,6 @@ class Asset:
         return [record for record in self.chosen if record.gets_order]
 
     def note_remedy(self, remedy: str, *records: ObjectRecord) -> None:
-        """Note that a remedy has changed these objects."""
         if remedy not in self.outcome.remedies:
             self.outcome.remedies.append(remedy)
         for record in records:
@@ -146,7 +143,7 @@ class Asset:
                 surface, _ = instanced(node, mesh, record.slots)
             else:
                 mapping = map_slots(node, mesh, record.slots)
-                surface = posed(self.model, node, mapping, record.options.poses)
+                surface = with_poses(self.model, node, mapping, record.options.poses)
                 record.note_poses(surface)
         is_bare = np.array([material.bare for material in node.materials], bool)[surface.slot]
         if node.is_always_culled:
@@ -158,11 +155,12 @@ class Asset:
         target = self.model.target
         if target.sorts_calls and mesh.centres is not None and node.instances is None:
             centres = transformed(mesh.centres, node.matrix)
-        priority = _PRIORITIES * np.array([material.queue for material in node.materials], np.int64)
+        drawn = [material.drawn for material in node.materials]
+        priority = _PRIORITIES * np.array([own.queue for own in drawn], np.int64)
         if target.sorts_by(CallKey.SCRIPT_PRIORITY):
             priority[surface.slots] += int_range(len(surface.slots))
         if target.sorts_by(CallKey.TOON_ORDER):
-            passes = np.array([material.pass_in_three for material in node.materials], np.int64)
+            passes = np.array([own.pass_in_three for own in drawn], np.int64)
             priority = priority + _PRIORITIES * _QUEUES * passes
         return replace(
             surface,

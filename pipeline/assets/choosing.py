@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ...formats.mesh_node import MeshNode, SlotInfo
+from ...formats.meshes import MeshNode, SlotInfo
 from ...sorting.work import SortError
 from ..job import Job
 from ..report.wording import worded
@@ -13,8 +13,6 @@ _MOST_NAMES = 50
 
 @dataclass(frozen=True, kw_only=True)
 class Candidate:
-    """This is what the choice needs to know of a mesh object."""
-
     name: str
     other_names: tuple[str, ...] = ()
     has_faces: bool

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from ...formats.mesh_node import MeshNode
+from ...formats.meshes import MeshNode
 from ...formats.model import Model
 from ..report.wording import counted, size
 
@@ -21,7 +21,7 @@ _BYTES_WORTH_A_WORD = 1_000
 
 @dataclass(frozen=True, kw_only=True)
 class Cost:
-    """This is the cost of a whole file. A mesh counts each time that it is drawn."""
+    """It is that of a whole file, in which a mesh counts each time that it is drawn."""
 
     triangles: int
     blended_triangles: int

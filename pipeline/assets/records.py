@@ -5,8 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from ...formats.mesh_node import MeshNode
-from ...formats.restriction import Freedom
+from ...formats.meshes import Freedom, MeshNode
 from ...sorting.measuring.figures import Figures
 from ...sorting.measuring.views import Views
 from ...sorting.surface import Surface
@@ -16,8 +15,6 @@ from .recipe import Part, Recipe
 
 
 class Count(NamedTuple):
-    """This counts the triangles and the draw calls of some slots."""
-
     triangles: int = 0
     calls: int = 0
 
@@ -31,8 +28,6 @@ class Count(NamedTuple):
 
 @dataclass(eq=False)
 class ObjectRecord:
-    """A record holds all that the steps find out about one object."""
-
     node: MeshNode  # as of the last commit
     wishes: Options  # the user's, which the recipe may narrow
     recipe: Recipe

@@ -5,8 +5,7 @@ from collections.abc import Callable, Hashable
 
 import numpy as np
 
-from ...formats.mesh_data import MeshData
-from ...formats.mesh_node import MeshNode
+from ...formats.meshes import MeshData, MeshNode
 from ...sorting.arrays import unit
 from ...sorting.measuring.views import Eye
 from ...sorting.surface import Surface

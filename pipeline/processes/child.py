@@ -42,8 +42,6 @@ importlib.import_module(setup["module"]).serve(setup)
 
 
 class _Mailbox:
-    """A mailbox carries messages in one direction."""
-
     def __init__(self, path: Path) -> None:
         self.path = path
         self._delivered = 0  # bytes

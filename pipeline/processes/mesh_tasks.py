@@ -27,8 +27,6 @@ BUNDLES_A_PROCESS, LARGEST_BUNDLE = 100, 16
 
 @dataclass(frozen=True)
 class MeshTask(Generic[Result]):
-    """A task is the work on one object's surface."""
-
     name: str  # of its object
     begin: Callable[[], Work[Result]]  # must be fit for pickle
     cache_key: Hashable  # tasks in which it is equal share one result

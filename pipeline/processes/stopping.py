@@ -23,10 +23,7 @@ uninterrupted = threading.RLock()
 
 
 class Stopped(BaseException):
-    """This unwinds the command after a signal.
-
-    It is no Exception, so that no handler swallows it.
-    """
+    """It unwinds the command after a signal. It is no Exception, so no handler swallows it."""
 
     def __init__(self, number: int) -> None:
         self.status = 128 + number

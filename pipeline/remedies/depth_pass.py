@@ -2,14 +2,14 @@
 
 from ...formats.gltf.edits import depth_pass as in_gltf
 from ...formats.gltf.model import GltfModel
-from ...formats.mesh_node import MeshNode
+from ...formats.meshes import MeshNode
 from ...formats.model import Model
 from ...picture.solid import partly_solid
 from ...sorting.work import Work
 from ..assets.asset import Asset
 from ..options import Spec
 from ..report.wording import prefix_errors
-from .remedy import Remedy, Stage, Step, Symptoms
+from .remedy import Remedy, Step, Symptoms, When
 from .solid import HAS_LAYERS
 
 _NAME = "depth_pass"
@@ -42,7 +42,7 @@ def _choose(asset: Asset) -> Work[None]:
             material = record.node.materials[slot]
             if material.origins and material.origins <= record.marked[_NAME]:
                 continue
-            if material.is_toon and not is_named:  # it depends on the page, as the note says
+            if material.drawn.is_toon and not is_named:  # it depends on the page, as the note says
                 continue
             if (key := (record.node.mesh, slot)) not in verdicts:
                 with prefix_errors(record.node.name):
@@ -52,7 +52,7 @@ def _choose(asset: Asset) -> Work[None]:
             else:
                 record.marked[_NAME] |= material.origins
                 asset.note_remedy(_NAME, record)
-                if material.is_toon:
+                if material.drawn.is_toon:
                     asset.add_note(_TOON_NOTE)
         yield 0.0
     if is_named:
@@ -97,7 +97,7 @@ def _add(asset: Asset) -> Work[None]:
 def _is_promising(symptoms: Symptoms) -> bool:
     """A tip must not name it for toon materials, as they get a pass only if it is named."""
     asset = symptoms.asset
-    is_toon = any(r.node.materials[slot].is_toon for r in asset.chosen for slot in r.slots)
+    is_toon = any(r.node.materials[slot].drawn.is_toon for r in asset.chosen for slot in r.slots)
     return symptoms.has_solid_layers and (asset.job.options.auto or not is_toon)
 
 
@@ -110,7 +110,7 @@ REMEDY = Remedy(
         export_only=True,
         gltf_only=True,
     ),
-    steps={Stage.UNDO: Step(_lift), Stage.BEFORE_ORDER: Step(_choose), Stage.FINISH: Step(_add)},
+    steps={When.UNDO: Step(_lift), When.BEFORE_ORDER: Step(_choose), When.FINISH: Step(_add)},
     summary=lambda outcome: "added a depth pass" if _NAME in outcome.remedies else "",
     needs_order=False,
     adds_triangles=True,

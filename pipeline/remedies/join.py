@@ -2,13 +2,13 @@
 
 from ...formats.gltf.edits.join import join
 from ...formats.gltf.model import GltfModel
-from ...sorting.measuring.scene import measure_scene
+from ...sorting.measuring.figures import measure_scene
 from ...sorting.work import Work, without_progress
 from ..assets.asset import Asset
 from ..options import Spec
 from ..report.outcome import Outcome
 from ..report.wording import counted
-from .remedy import Remedy, Stage, Step
+from .remedy import Remedy, Step, When
 
 
 def _join(asset: Asset) -> Work[None]:
@@ -50,7 +50,7 @@ REMEDY = Remedy(
         export_only=True,
         gltf_only=True,
     ),
-    steps={Stage.BEFORE_ORDER: Step(_join)},
+    steps={When.BEFORE_ORDER: Step(_join)},
     summary=_summary,
     is_noticeable=True,
     is_promising=lambda symptoms: symptoms.objects_overlap,

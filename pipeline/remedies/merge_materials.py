@@ -13,7 +13,7 @@ from ...sorting.work import Work
 from ..assets.asset import Asset
 from ..assets.records import Count, ObjectRecord
 from ..options import Spec
-from .remedy import Remedy, Stage, Step, Symptoms
+from .remedy import Remedy, Step, Symptoms, When
 
 _NAME = "merge_materials"
 _EDITS: dict[type[Model], Callable[..., list[Merged]]] = {
@@ -69,7 +69,7 @@ REMEDY = Remedy(
         "Make one material of a mesh's see-through ones, which holds the order in every engine",
         export_only=True,
     ),
-    steps={Stage.BEFORE_ORDER: Step(_merge)},
+    steps={When.BEFORE_ORDER: Step(_merge)},
     summary=lambda outcome: "merged materials" if _NAME in outcome.remedies else "",
     is_noticeable=True,
     is_promising=_is_promising,

@@ -9,7 +9,7 @@ from ..options import ORDER
 from ..report.outcome import Outcome
 from ..report.wording import named_objects
 from .ordering import order_faces
-from .remedy import Remedy, Stage, Step
+from .remedy import Remedy, Step, When
 
 
 def _order(asset: Asset) -> Work[None]:
@@ -43,7 +43,7 @@ def _summary(outcome: Outcome) -> str:
 
 REMEDY = Remedy(
     name=ORDER,
-    steps={Stage.FINISH: Step(_order, share=80)},
+    steps={When.FINISH: Step(_order, share=80)},
     summary=_summary,
     changes_order_alone=True,
     is_default=True,

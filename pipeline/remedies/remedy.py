@@ -21,7 +21,7 @@ class Step(NamedTuple):
     share: float = 0  # of the time, roughly
 
 
-class Stage(Enum):
+class When(Enum):
     """When a remedy's step runs. Within one stage, the steps go by the table."""
 
     UNDO = auto()  # take out what an earlier run has added
@@ -48,11 +48,9 @@ class Symptoms:
 
 @dataclass(frozen=True, kw_only=True)
 class Remedy:
-    """One way to make the picture better."""
-
     name: str  # that of its option, and in the report
     option: Spec | None = None  # a switch that is off by default; None if the planner has its own
-    steps: Mapping[Stage, Step] = field(default_factory=dict)
+    steps: Mapping[When, Step] = field(default_factory=dict)
     summary: Callable[[Outcome], str]  # what it has done, in a few words; empty if nothing
     changes_order_alone: bool = False  # so the judge may look only at what is out of order
     needs_order: bool = True

@@ -9,12 +9,12 @@ from ...formats.fbx.edits import solid as in_fbx
 from ...formats.fbx.model import FbxModel
 from ...formats.gltf.edits import solid as in_gltf
 from ...formats.gltf.model import GltfModel
-from ...formats.mesh_data import MeshData, to_world
+from ...formats.meshes import MeshData, to_world
 from ...formats.model import Model
 from ...formats.names import source_name
 from ...picture.cameras import PIXELS
-from ...picture.draw_calls import box_of
 from ...picture.materials import Material
+from ...picture.scene import box_of
 from ...picture.solid import solid_in_all
 from ...sorting.arrays import Floats, Mask, lengths
 from ...sorting.work import SortError, Work
@@ -22,7 +22,7 @@ from ..assets.asset import Asset
 from ..assets.records import ObjectRecord
 from ..options import Spec
 from ..report.wording import prefix_errors
-from .remedy import Remedy, Stage, Step, count_summary
+from .remedy import Remedy, Step, When, count_summary
 
 _EDITS: dict[type[Model], Callable[..., list[str]]] = {
     GltfModel: in_gltf.make_opaque,
@@ -92,7 +92,7 @@ def solid_faces(
 
 
 class _Sizes:
-    """This measures objects in a way that the split does not change, so a second run agrees."""
+    """Objects are measured in a way that the split does not change, so a second run agrees."""
 
     def __init__(self, asset: Asset) -> None:
         self._asset = asset
@@ -132,7 +132,7 @@ REMEDY = Remedy(
         "Give an opaque material to the faces of a see-through one that are solid all over",
         export_only=True,
     ),
-    steps={Stage.BEFORE_ORDER: Step(_make_opaque)},
+    steps={When.BEFORE_ORDER: Step(_make_opaque)},
     summary=count_summary("made {} opaque", "solid_faces", "solid face"),
     needs_order=False,
     is_noticeable=True,

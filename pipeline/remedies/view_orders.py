@@ -9,7 +9,7 @@ from ..assets.asset import Asset
 from ..options import Spec
 from ..report.outcome import NOTICEABLE
 from ..report.wording import percent, prefix_errors, worded
-from .remedy import Remedy, Stage, Step
+from .remedy import Remedy, Step, When
 
 _NAME = "view_orders"
 _MOST_NEW_ERROR = 0.75  # times the blend error, that they may leave and still get a tip
@@ -71,7 +71,7 @@ _OPTION = Spec(
 REMEDY = Remedy(
     name=_NAME,
     option=_OPTION,
-    steps={Stage.UNDO: Step(_remove), Stage.MEASURE: Step(_measure)},
+    steps={When.UNDO: Step(_remove), When.MEASURE: Step(_measure)},
     summary=lambda outcome: "",  # each object gets a line on them
     changes_order_alone=True,
     needs_twins=True,

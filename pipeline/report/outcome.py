@@ -6,8 +6,7 @@ import numpy as np
 
 from ...picture.figures import GLARING_SPOT
 from ...picture.judge import Picture, Snapshot
-from ...sorting.measuring.figures import Figures
-from ...sorting.measuring.scene import SceneFigures
+from ...sorting.measuring.figures import Figures, SceneFigures
 from ...sorting.planning.plan import Plan
 from ...sorting.surface import Surface
 from .wording import counted, percent, size, worded
@@ -30,8 +29,6 @@ ALL_FACES_WARNING = (
 
 @dataclass(kw_only=True)
 class ObjectReport:
-    """This is the report on one object. docs/command-line.md explains its fields."""
-
     name: str
     before: Figures = Figures()
     after: Figures = Figures()
@@ -56,7 +53,6 @@ class ObjectReport:
     joined: list[str] = field(default_factory=list)  # the objects whose faces it now holds
 
     def record_plan(self, plan: Plan, unsorted: Surface) -> None:
-        """Fill in all that follows from the plan for this surface."""
         self.before = plan.before
         self.after = plan.after
         self.sorted_faces = unsorted.face_count - self.twins  # a merge may have added some
@@ -131,7 +127,6 @@ class Outcome:
         return said
 
     def total(self, field_name: str) -> int:
-        """Add up a count of its objects."""
         return sum(getattr(report, field_name) for report in self.objects)
 
     def findings(self) -> list[str]:

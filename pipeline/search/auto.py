@@ -9,7 +9,7 @@ from ..assets.recipe import Recipe, Use
 from ..job import Job
 from ..remedies.table import OPTIONAL, REMEDIES
 from ..steps.source import INPUT_STEPS, UNSEEN_TRIAL_STEPS, Source
-from .rounds import Search, Standards, named_parts
+from .rounds import RemedySearch, Standards, named_parts
 from .trials import FAINT_SPOT, Trials
 
 # Without a budget from the user, the blended triangles may grow by this factor.
@@ -39,7 +39,7 @@ def best_recipe(source: Source, job: Job) -> Work[Recipe]:
     bare = yield from trials.of(nothing)
     if bare.picture is None:  # what was asked for by name takes the whole budget
         return nothing
-    search = Search(asset, trials, _STANDARDS)
+    search = RemedySearch(asset, trials, _STANDARDS)
     best = first = yield from search.with_named(bare)
     quick = [remedy for remedy in REMEDIES.values() if not remedy.is_slow]
     again = [remedy for remedy in quick if remedy.is_tried_again]

@@ -18,8 +18,6 @@ _LEAST_ERROR = 0.1
 
 
 class Standards(NamedTuple):
-    """How hard a search looks."""
-
     right_error: float  # below this visible error, in percent, it ends
     right_spot: float  # unless the worst spot is over this
     least_share: float  # of the error, that a kind of fault must have for its remedy to be tried
@@ -31,7 +29,7 @@ class Standards(NamedTuple):
         return picture.visible_error(-1) < self.right_error and not has_spot
 
 
-class Search:
+class RemedySearch:
     """A search changes only the remedies that its recipes list."""
 
     def __init__(self, asset: Asset, trials: Trials, standards: Standards) -> None:

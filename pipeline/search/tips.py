@@ -11,7 +11,7 @@ from ..assets.recipe import Recipe, Use
 from ..remedies.table import OPTIONAL, REMEDIES, SPECS
 from ..report.wording import percent, worded
 from ..steps.source import UNSEEN_TRIAL_STEPS, Source
-from .rounds import Search, Standards
+from .rounds import RemedySearch, Standards
 from .trials import Trial, Trials
 
 # Each trial takes up to as long as the sort, so only a picture that is plainly wrong gets any. A
@@ -52,7 +52,7 @@ def _searched_tip(source: Source, asset: Asset) -> Work[str | None]:
         uses["draw_calls"] = Use(parts, (("draw_calls", options.draw_calls),))
     now = replace(Trial.of(asset, picture), recipe=Recipe({**asset.recipe.uses, **uses}))
     remedies = [REMEDIES[name] for name in REMEDIES if name in uses and not REMEDIES[name].is_slow]
-    best = yield from Search(asset, trials, _STANDARDS).round(now, remedies)
+    best = yield from RemedySearch(asset, trials, _STANDARDS).round(now, remedies)
     flags = [
         f"{{{option}}}" if value is True else f"{{{option}}} {value}"
         for name in uses

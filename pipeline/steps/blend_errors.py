@@ -2,8 +2,7 @@
 
 from functools import partial
 
-from ...sorting.measuring.figures import Figures, measure_surface
-from ...sorting.measuring.scene import SceneFigures, measure_scene
+from ...sorting.measuring.figures import Figures, SceneFigures, measure_scene, measure_surface
 from ...sorting.surface import MAX_TRIANGLES
 from ...sorting.work import Work, run_serial, without_progress
 from ..assets.asset import Asset
@@ -79,7 +78,6 @@ def check_objects(asset: Asset) -> Work[None]:
 
 
 def measure_objects(asset: Asset) -> Work[None]:
-    """Complete each object's report."""
     groups = groups_sharing_an_order(asset, asset.chosen)
     yield from run_serial([_measure_group(asset, group) for group in groups])
     for record in asset.chosen:

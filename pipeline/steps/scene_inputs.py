@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...formats.mesh_node import MeshNode
+from ...formats.meshes import MeshNode
 from ...formats.model import Model
 from ...sorting.arrays import Floats
 from ...sorting.work import Work

@@ -6,13 +6,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ...formats.images import ImageStore
-from ...formats.model_file import ModelFile
+from ...formats.model import ModelFile
 from ...formats.registry import format_of
 from ...sorting.work import Work, run_serial
 from ..assets.asset import Asset
 from ..assets.recipe import Recipe
 from ..job import Job, SceneInfo
-from ..remedies.remedy import Stage, Step
+from ..remedies.remedy import Step, When
 from ..remedies.table import REMEDIES
 from .blend_errors import check_objects, measure_input, measure_objects, measure_output
 from .scene_inputs import read_occluders, take_layers
@@ -20,12 +20,12 @@ from .snapshots import measure_picture, take_snapshot
 from .warnings import add_warnings
 
 
-def _of_remedies(*stages: Stage) -> list[Step]:
+def _of_remedies(*times: When) -> list[Step]:
     return [
         Step(partial(_noting_edits, remedy.name, step), step.share)
-        for stage in stages
+        for when in times
         for remedy in REMEDIES.values()
-        if (step := remedy.steps.get(stage))
+        if (step := remedy.steps.get(when))
     ]
 
 
@@ -37,8 +37,8 @@ def _noting_edits(remedy: str, step: Step, asset: Asset) -> Work[None]:
         asset.editors.add(remedy)
 
 
-_EDITING = Step(read_occluders), *_of_remedies(Stage.UNDO, Stage.BEFORE_ORDER, Stage.FINISH)
-_MEASURING = _of_remedies(Stage.MEASURE)
+_EDITING = Step(read_occluders), *_of_remedies(When.UNDO, When.BEFORE_ORDER, When.FINISH)
+_MEASURING = _of_remedies(When.MEASURE)
 INPUT_STEPS = Step(take_layers), Step(take_snapshot)
 SORT_STEPS = (
     *INPUT_STEPS,

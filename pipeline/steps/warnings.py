@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from ...engines import CallKey
-from ...formats.restriction import Freedom
+from ...formats.meshes import Freedom
 from ...sorting.work import Work
 from ..assets.asset import Asset
 from ..assets.records import ObjectRecord
@@ -48,11 +48,12 @@ def _pass_warnings(record: ObjectRecord) -> Iterator[str]:
     """Warn if three.js draws the materials in an order of its own, which no artist has chosen."""
     if not (materials := [record.node.materials[slot] for slot in record.slots]):
         return
-    first = min(materials, key=lambda material: material.pass_in_three)
+    first = min(materials, key=lambda material: material.drawn.pass_in_three)
     for last in materials:
-        if first.transmits and not last.transmits:
+        comes_later = last.drawn.pass_in_three > first.drawn.pass_in_three
+        if first.drawn.transmits and not last.drawn.transmits:
             way = "Give both a transmission, if only of 0.001, or neither."
-        elif last.is_toon and not first.is_toon and last.pass_in_three > first.pass_in_three:
+        elif last.drawn.is_toon and not first.drawn.is_toon and comes_later:
             way = "Make both toon materials, or neither."
         else:
             continue

@@ -23,8 +23,6 @@ SPLIT_COST = 12
 
 @dataclass(eq=False)
 class Node:
-    """A node divides space by a plane."""
-
     plane: Floats = field(default_factory=lambda: np.zeros(4))
     pieces: list[int] = field(default_factory=list)  # those in the plane
     children: list[int] = field(default_factory=lambda: [-1, -1])  # behind, in front

@@ -5,16 +5,32 @@ from dataclasses import dataclass, field
 
 from ..arrays import Floats, Int64s
 from ..cutting.cutter import Cut
-from ..measuring.views import Eye
-from ..settings import Settings
+from ..measuring.views import ALL_ROUND, Eye, Views
 from ..surface import MAX_TRIANGLES, Surface
 from ..work import SortError, Work
 
 
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    algorithm: str = "measured"
+    quality: str = "balanced"
+    views: Views = ALL_ROUND  # an Eye for the algorithms that need one
+    cut_budget: int = 0  # faces that cutting may add, before twins
+    shuffles: int = 8  # Austin's k
+    pair_samples: int = 20_000  # Austin's j
+    twins: str = "always"  # or "never", or "auto": only where they lower the error
+    # Some of the target's viewers draw double-sided calls backs first, though its figures do not.
+    also_backs_first: bool = False
+    reorder_slots: bool = True
+    twin_slots: bool = False
+    # Not 0 if the calls can be made to keep their order: how many the slots may be split into.
+    draw_calls: int = 0
+    protect_order: bool = False
+    meshes: int = 1  # how many are sorted in the same run
+
+
 @dataclass(frozen=True, eq=False)
 class Task:
-    """A task is what an algorithm is asked to order."""
-
     surface: Surface
     settings: Settings
     draw_call: Int64s | None = None  # per side, if there are several
@@ -30,8 +46,6 @@ class Task:
 
 @dataclass(frozen=True, eq=False)
 class Order:
-    """An order is what an algorithm has found."""
-
     ranks: Int64s  # per side, of the cut surface if there is one
     cut: Cut | None = None
     decals: Int64s | None = None  # coincident sides that the algorithm came across
@@ -40,8 +54,6 @@ class Order:
 
 @dataclass(frozen=True)
 class Algorithm:
-    """An algorithm is one method, with its texts for the interface and its limits."""
-
     label: str
     description: str
     run: Callable[[Task], Work[Order]]

@@ -11,16 +11,14 @@ import numpy as np
 from ..arrays import Floats, Int64s, compact, ranks_of
 from ..learning.graph import Graph, groups_of, inherit
 from ..learning.patches import PatchTree, faces_alone, patch_tree
-from ..learning.search import MOST_EXTRA_EFFORT, Search
-from ..learning.tiny_graphs import MOST_NODES, best_of_several_descents
+from ..learning.search import MOST_EXTRA_EFFORT, MOST_NODES, Search, best_of_several_descents
 from ..learning.votes import tally
 from ..measuring.figures import error_by_side
 from ..measuring.rays import RaySample, cast
-from ..settings import Settings
 from ..surface import Surface, per_side, tied
 from ..work import Phases, Work, already_done, loop_phases, run_pair, run_serial, without_progress
 from .center import outwardness
-from .interface import Order, Task
+from .interface import Order, Settings, Task
 
 LEARNING_SEED = 2
 COARSE_HEAT, FINE_HEAT = 0.005, 0.001
@@ -46,8 +44,6 @@ FACE_SWEEPS, FEWEST_SWEEPS = ((200, 700), (0.6, 2)), 5
 
 @dataclass(frozen=True)
 class Preset:
-    """A preset says how much effort one level of quality spends."""
-
     cameras: int
     hits: int
     patches: int  # in the coarse stage

@@ -20,10 +20,7 @@ _PHASES = Phases(weigh=55, take=45)
 
 @dataclass(frozen=True, eq=False)
 class SideTriangles:
-    """These are one-sided triangles, grouped by their side.
-
-    The last axis of each array lists them.
-    """
+    """The one-sided triangles lie along the last axis of each array, grouped by their side."""
 
     side: Int64s  # (n,) ascending
     corners: Floats  # (3 corners, 4, n) as x, y, z, 1

@@ -55,8 +55,6 @@ _PHASES = Phases(vote=2, place=2, count=2)
 
 
 class CutCandidate(NamedTuple):
-    """This is the best cut that was found for one piece."""
-
     gain: float  # for each face that it adds
     piece: int
     plane: Floats
@@ -64,8 +62,6 @@ class CutCandidate(NamedTuple):
 
 
 class _Votes(NamedTuple):
-    """These are the votes of one batch of rays."""
-
     hits: RayHits
     near: Int64s
     far: Int64s

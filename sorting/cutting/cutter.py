@@ -24,10 +24,7 @@ class EdgeSplit(NamedTuple):
 
 
 class PieceSplit(NamedTuple):
-    """This splits a piece along a new edge.
-
-    The part that has the vertex `witness` is the next piece.
-    """
+    """Of the two parts, the one that has the vertex `witness` is the next piece."""
 
     piece: int
     start: int

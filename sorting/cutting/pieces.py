@@ -11,7 +11,7 @@ MAX_PIECES = 600_000
 
 
 class Pieces:
-    """This holds each piece's corners and plane, in arrays that have spare rows at the end."""
+    """The arrays of corners and planes have spare rows at the end."""
 
     def __init__(self, surface: Surface) -> None:
         self.cutter = Cutter(surface)

@@ -83,7 +83,6 @@ class Graph:
         )
 
     def grouped(self, group: Int64s) -> "Graph":
-        """Return the graph between groups of nodes."""
         return Graph.from_votes(
             int(group.max()) + 1, group[self.under], group[self.over], self.weight
         )

@@ -1,6 +1,6 @@
 """The two figures that say how wrong an order looks: blend error and conflicting pairs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from ..arrays import (
     Floats,
     Int64s,
     Mask,
+    compact,
     distinct,
     dot_rows,
     int_range,
@@ -20,8 +21,9 @@ from ..arrays import (
     starts_of,
     sum_by,
 )
-from ..surface import COINCIDENT, Surface
-from ..work import Phases, Work, map_parallel
+from ..draw_call_order import DrawCallOrder
+from ..surface import COINCIDENT, MAX_TRIANGLES, Surface
+from ..work import Phases, Work, map_parallel, without_progress
 from .rays import RayHits, RaySample, cast
 from .views import Views
 
@@ -188,7 +190,6 @@ def score(sample: RaySample, ranks: Int64s, origin: Int64s | None = None) -> Wor
 
 
 def measure_surface(surface: Surface, views: Views) -> Work[Figures]:
-    """Return both figures for a surface as it is drawn now."""
     sample = yield from MEASURING("cast", probe_as_it_stands(surface, views))
     return (yield from MEASURING("score", score(sample, surface.present_ranks(), surface.origin)))
 
@@ -214,3 +215,55 @@ def error_at_crossings(surface: Surface, sample: RaySample, ranks: Int64s) -> fl
         crossing = near[order[crosses.repeat(counts)]]
         total += float(SHARES.take(hits.level[crossing], mode="clip").sum()) / 2
     return 100 * total / max(sample.covered, 1)
+
+
+@dataclass(frozen=True)
+class SceneFigures:
+    whole: Figures
+    between_objects: float  # the error that would remain if each object were perfect
+
+
+def measure_scene(surfaces: list[Surface], views: Views) -> Work[SceneFigures | None]:
+    """Measure the surfaces as an engine draws them together. Return None if they are too large."""
+    if sum(len(surface.triangles) for surface in surfaces) > MAX_TRIANGLES:
+        return None
+    yield 0.0
+    scene = _as_one(surfaces)
+    yield 0.0
+    sample = yield from MEASURING("cast", probe_as_it_stands(scene, views))
+    whole = yield from MEASURING("score", score(sample, scene.present_ranks()))
+    owner = int_range(len(surfaces)).repeat([2 * surface.face_count for surface in surfaces])
+    if any(s.call_order and len(s.slots) > 1 for s in surfaces):  # each object is then one call
+        sample = yield from without_progress(
+            probe_as_it_stands(_as_one([_as_one_call(s) for s in surfaces]), views)
+        )
+    return SceneFigures(whole, error_between(sample, scene.present_ranks(), owner))
+
+
+def _as_one_call(surface: Surface) -> Surface:
+    return replace(surface, slot=np.zeros_like(surface.slot), call_order=None)
+
+
+def _as_one(surfaces: list[Surface]) -> Surface:
+    """Make one surface of several, in which each keeps its own draw calls."""
+    vertices = running_count([0, *(len(surface.points) for surface in surfaces)])
+    faces = running_count([0, *(surface.face_count for surface in surfaces)])
+    slots = running_count([0, *(len(surface.slots) for surface in surfaces)])
+    call_orders = [
+        surface.call_order
+        or DrawCallOrder.in_order(int(surface.slot.max(initial=0)) + 1, surface.bounds.centre)
+        for surface in surfaces
+    ]
+    parts = list(zip(call_orders, surfaces, strict=True))
+    layers = [np.zeros_like(s.slot) if s.layer is None else s.layer for s in surfaces]
+    return Surface(
+        np.vstack([surface.points for surface in surfaces]),
+        np.vstack([surface.triangles + vertices[k] for k, surface in enumerate(surfaces)]),
+        np.concatenate([surface.face + faces[k] for k, surface in enumerate(surfaces)]),
+        np.concatenate([surface.two_sided for surface in surfaces]),
+        np.concatenate([compact(surface.slot) + slots[k] for k, surface in enumerate(surfaces)]),
+        call_order=DrawCallOrder.joined(
+            [order.of_slots(surface.slots) for order, surface in parts]
+        ),
+        layer=np.concatenate(layers) if any(layer.any() for layer in layers) else None,
+    )

@@ -12,7 +12,7 @@ NEAR = 0.02
 
 
 class Resolution(NamedTuple):
-    """This is a picture's size. Pixels need not be square, as it always spans -1 to 1 both ways."""
+    """Pixels need not be square, as a picture always spans -1 to 1 both ways."""
 
     width: int
     height: int
@@ -20,7 +20,7 @@ class Resolution(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Fragments:
-    """These are all the hits of pixels' rays on triangles, by pixel and then nearest first."""
+    """All the hits of pixels' rays on triangles lie by pixel, and then nearest first."""
 
     pixel: Int64s  # (camera * height + row) * width + column
     triangle: Int64s

@@ -39,7 +39,7 @@ MAYBE_COINCIDENT = 2e-4
 
 @dataclass(frozen=True, eq=False)
 class RayHits:
-    """These are the hits of rays that see two layers or more, ray after ray and nearest first."""
+    """Only rays that see two layers or more count. Hits lie ray after ray, nearest first."""
 
     side: Int32s  # (hits,)
     level: Int32s  # (hits,) 0 for the nearest layer of a ray
@@ -71,8 +71,6 @@ class RayHits:
 
 @dataclass(frozen=True, eq=False)
 class RaySample:
-    """A sample holds the hits of all the rays of one cast, in batches."""
-
     batches: list[RayHits]
     decals: Int64s  # (n, 2) coincident sides, the one drawn earlier first
     directions: Floats | None = None  # (views, 3) from the centre toward each, if asked for

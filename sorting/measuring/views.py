@@ -7,8 +7,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..arguments import checked_vector
 from ..arrays import Floats, int_range, lengths, unit
+from ..checks import checked_vector
 from ..surface import Surface
 from ..work import SortError
 
@@ -70,10 +70,7 @@ ABOVE = Cone(half_angle=np.pi / 2)
 
 @dataclass(frozen=True, eq=False)
 class Cameras:
-    """These project unit space.
-
-    Their rows give (x, y, nearness) times w, and w; x and y span ±1.
-    """
+    """From unit space, their rows give (x, y, nearness) times w, and w; x and y span ±1."""
 
     matrices: Floats  # (cameras, 4, 4)
     nearness: tuple[float, float]  # the range of values that the third row takes on the mesh

@@ -105,7 +105,6 @@ def _accept(cutter: Cutter, candidates: list[CutCandidate], allowed: int) -> lis
 
 
 def task_after(cut: Cut, task: Task, start: Int64s | None = None) -> Task:
-    """Return the task of ordering what the cut makes of this task's surface."""
     draw_call = None if task.draw_call is None else inherited(task.draw_call, cut.source_face)
     return replace(task, surface=cut.surface, draw_call=draw_call, start=start)
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from ..algorithms.interface import Settings
 from ..arrays import Int64s, compact, int_range, inverse, ranks_of, runs, sort_with_order
 from ..learning.graph import Graph
 from ..learning.search import Search
 from ..learning.votes import tally
 from ..measuring.rays import cast
-from ..settings import Settings
 from ..surface import Surface, per_side
 from ..work import Work, without_progress
 
@@ -51,7 +51,6 @@ def order_calls(surface: Surface, settings: Settings, twins: bool) -> Work[Int64
 
 
 def _layers_of_calls(surface: Surface, call: Int64s) -> tuple[Int64s, Int64s]:
-    """Return the lowest and the highest layer in each call."""
     layer = np.zeros_like(call) if surface.layer is None else surface.layer.repeat(2)
     call, order = sort_with_order(call)
     starts = runs(call).starts

@@ -17,10 +17,7 @@ _PHASES = Phases(cast=3, tally=3, search=4)
 
 
 def best_instance_order(surface: Surface, instance: Int64s, views: Views) -> Work[Int64s]:
-    """Return the instances in their best order, which may be the present one.
-
-    `instance` is per face.
-    """
+    """It may be the present order. `instance` is per face."""
     node = instance.repeat(2)
     call = compact(surface.slot).repeat(2)
     count = int(instance.max()) + 1

@@ -6,6 +6,7 @@ suits them, and take away the call that is missed least, again and again. Keep a
 
 import numpy as np
 
+from ..algorithms.interface import Settings
 from ..arrays import (
     Floats,
     Int64s,
@@ -24,7 +25,6 @@ from ..learning.patches import patch_tree
 from ..learning.votes import tally
 from ..measuring.figures import blend_error
 from ..measuring.rays import cast
-from ..settings import Settings
 from ..surface import Surface
 from ..work import Phases, Work, without_progress
 from .draw_calls import within_calls
@@ -141,7 +141,6 @@ class _Calls:
             )
 
     def _costs(self) -> Floats:
-        """Return the cost of each node in each open call."""
         under, over, within = self.tables[:, :, self.open]
         costs = under.sum(axis=1, keepdims=True) + within - over
         costs += np.cumsum(over - under, axis=1, dtype=float)

@@ -3,9 +3,9 @@
 from dataclasses import replace
 from typing import NamedTuple
 
+from ..algorithms.interface import Settings
 from ..arrays import Floats, Int64s, int_range
 from ..measuring.figures import Figures
-from ..settings import Settings
 from ..surface import Surface
 from ..work import Phases, Work, already_done, without_progress
 from .plan import Plan
@@ -19,8 +19,6 @@ _FOR_FILE = Phases(plan=2, views=3)
 
 
 class Exported(NamedTuple):
-    """This is what an export to glTF would reach, and with how many draw calls."""
-
     figures: Figures
     draw_calls: int
 
@@ -42,10 +40,7 @@ def plan_for_file(
 def plan_for_mesh(
     surface: Surface, settings: Settings, previous_ranks: Int64s | None, export_calls: int
 ) -> Work[tuple[Plan, Exported | None]]:
-    """Plan a sort in place.
-
-    Also return what an export with this many calls reaches, if that is less.
-    """
+    """Also return what an export with this many calls reaches, if that is less."""
     plan = yield from _FOR_MESH("in_place", plan_sort(surface, settings, previous_ranks))
     if plan.between_calls <= _WORTH_A_TRY or not export_calls:
         return plan, None

@@ -23,8 +23,6 @@ from ..surface import Surface, per_side, with_backs_first
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Plan:
-    """A plan holds all that was decided for one surface, and its figures."""
-
     surface: Surface  # as cut
     cut: Cut | None = None
     ranks: Int64s  # per side
@@ -44,7 +42,6 @@ class Plan:
 
     @cached_property
     def twinned(self) -> Mask:
-        """Find the faces that get a twin."""
         return self.surface.two_sided & one_of(self.surface.slot, self.twinned_slots)
 
     @property

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..algorithms import ALGORITHMS, measured
-from ..algorithms.interface import Algorithm, Order, Task
+from ..algorithms.interface import Algorithm, Order, Settings, Task
 from ..algorithms.measured import PRESETS
 from ..arrays import Int64s, compact, int_range, ranks_of
 from ..cutting.cutter import Cut
@@ -20,7 +20,6 @@ from ..measuring.figures import (
     score,
 )
 from ..measuring.rays import RaySample, cast
-from ..settings import Settings
 from ..surface import Surface, tied, with_backs_first
 from ..work import (
     Phases,

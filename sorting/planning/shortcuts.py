@@ -1,11 +1,10 @@
 """Spare `measured` its search where a mesh needs none, and finish a search that is nearly exact."""
 
 from ..algorithms import measured, topological
-from ..algorithms.interface import Order, Task
+from ..algorithms.interface import Order, Settings, Task
 from ..arrays import Int64s
 from ..measuring.figures import blend_error
 from ..measuring.rays import cast
-from ..settings import Settings
 from ..surface import Surface
 from ..work import Work
 from .plan import Draft

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..algorithms.interface import Settings
 from ..arrays import Int64s, distinct, int_range, one_of, ranks_of
 from ..measuring.figures import blend_error, probe
-from ..settings import Settings
 from ..surface import tied, with_backs_first
 from ..topology import reversed_copies
 from ..work import Work

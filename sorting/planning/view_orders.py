@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..algorithms.interface import Settings
 from ..arrays import Floats, Int64s, dot_rows, mean_by, ranks_of, sum_by, unit
 from ..learning.graph import groups_of, inherit
 from ..learning.patches import patch_tree
@@ -17,7 +18,6 @@ from ..learning.votes import tally
 from ..measuring.figures import misplaced_colour, probe
 from ..measuring.rays import RaySample, cast
 from ..measuring.views import Cone
-from ..settings import Settings
 from ..surface import Surface
 from ..work import Phases, Work, run_pair, run_parallel, without_progress
 from .draw_calls import within_calls
@@ -54,7 +54,7 @@ _AXES = np.vstack([np.eye(3), -np.eye(3)])
 
 @dataclass(frozen=True, eq=False)
 class ViewOrders:
-    """These are the orders for a few directions, which are given in the mesh's own space."""
+    """Their directions are given in the mesh's own space."""
 
     centre: Floats
     directions: Floats  # (n, 3)

@@ -12,8 +12,8 @@ import shapes
 from gltf_files import built, report_of
 from gltf_kinds import uv
 from scenes import blended, export_sorted, job, plain_export, restore, snapshot
-from transparency_sort.operators.in_place.remembering import remembered_by
 from transparency_sort.operators.mesh import stored
+from transparency_sort.operators.subjects import remembered_by
 from transparency_sort.pipeline.options import DEFAULTS
 
 

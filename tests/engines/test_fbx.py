@@ -9,7 +9,7 @@ from depth_sorted import difference
 from engine_tools import pictures, view
 from fbx_files import CARDS, CUBE, GLASS, Builder, simple
 from gltf_files import job, report_of
-from transparency_sort.picture.colour import to_srgb
+from transparency_sort.picture.textures import to_srgb
 
 ROWS, COLUMNS = np.mgrid[:32, :32] / 32
 PAINT = 255 * np.dstack([1 - ROWS, 0.2 * COLUMNS, COLUMNS, np.ones_like(ROWS)])

@@ -13,8 +13,8 @@ import shapes
 from engine_tools import pictures, view
 from gltf_files import built, job, outward
 from transparency_sort.picture.cameras import FIELD_OF_VIEW, PIXELS
-from transparency_sort.picture.colour import to_srgb
 from transparency_sort.picture.ray_layers import BACKDROP
+from transparency_sort.picture.textures import to_srgb
 from transparency_sort.pipeline.job import Job
 from transparency_sort.pipeline.options import Options
 from transparency_sort.pipeline.sort_file import sort_file

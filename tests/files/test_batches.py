@@ -12,7 +12,7 @@ import shapes
 import written
 from gltf_files import Builder, built, job, png, report_of
 from gltf_kinds import uv
-from transparency_sort.cli import machine
+from transparency_sort.cli import scheduler
 from transparency_sort.sorting.planning import outputs
 from transparency_sort.sorting.work import Cores
 
@@ -50,8 +50,8 @@ def test_several_processes_give_the_files_report_and_log_of_one(tmp_path, folder
 
 def test_processes_are_limited_by_cores_and_by_memory(monkeypatch):
     monkeypatch.setattr(Cores, "count", 16)
-    monkeypatch.setattr(machine, "_memory", lambda: 64e9)
-    counts = [machine.processes_for(size, "balanced") for size in (1e6, 1e8, 1e10)]
+    monkeypatch.setattr(scheduler, "_memory", lambda: 64e9)
+    counts = [scheduler.processes_for(size, "balanced") for size in (1e6, 1e8, 1e10)]
     assert counts == [16, 5, 1]
 
 

@@ -6,8 +6,7 @@ import pytest
 import reference
 import shapes
 from transparency_sort.sorting import ABOVE, Eye, measure
-from transparency_sort.sorting.measuring.figures import blend_error, probe
-from transparency_sort.sorting.measuring.scene import measure_scene
+from transparency_sort.sorting.measuring.figures import blend_error, measure_scene, probe
 from transparency_sort.sorting.measuring.views import ALL_ROUND
 from transparency_sort.sorting.surface import Surface
 from transparency_sort.sorting.work import run_to_end

@@ -8,10 +8,9 @@ import pytest
 import shapes
 from transparency_sort.engines import BABYLON, GODOT, THREE
 from transparency_sort.picture.cameras import cameras_round
-from transparency_sort.picture.draw_calls import DrawCall, box_of
 from transparency_sort.picture.figures import Reference, Shot
 from transparency_sort.picture.materials import BASE_COLOUR, Material, TextureMap
-from transparency_sort.picture.scene import Scene, framing
+from transparency_sort.picture.scene import DrawCall, Scene, box_of, framing
 from transparency_sort.picture.textures import Footprints, Image, Texture
 from transparency_sort.picture.view import ANY_CHANGE, NOTICEABLE, View
 from transparency_sort.sorting import ABOVE, ALL_ROUND, Eye

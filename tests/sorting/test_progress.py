@@ -8,8 +8,8 @@ import pytest
 import shapes
 from transparency_sort.sorting import ALL_ROUND, Eye
 from transparency_sort.sorting.algorithms import ALGORITHMS
+from transparency_sort.sorting.algorithms.interface import Settings
 from transparency_sort.sorting.planning.outputs import plan_for_file
-from transparency_sort.sorting.settings import Settings
 from transparency_sort.sorting.surface import Surface
 from transparency_sort.sorting.work import Phases, monotonic_progress, run_parallel, slice_length
 

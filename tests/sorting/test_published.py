@@ -10,9 +10,8 @@ import shapes
 from papers import CYCLE, FACING, PLUS, T_SHAPE, TURNED_AWAY
 from transparency_sort.sorting import SortError, sort_faces
 from transparency_sort.sorting.algorithms import ALGORITHMS, stochastic
-from transparency_sort.sorting.algorithms.interface import Task
+from transparency_sort.sorting.algorithms.interface import Settings, Task
 from transparency_sort.sorting.planning.planner import algorithm_for
-from transparency_sort.sorting.settings import Settings
 from transparency_sort.sorting.surface import Surface
 from transparency_sort.sorting.work import run_to_end
 

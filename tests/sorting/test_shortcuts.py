@@ -10,16 +10,16 @@ import reference
 import shapes
 from transparency_sort.sorting import morphs
 from transparency_sort.sorting.algorithms import ALGORITHMS
+from transparency_sort.sorting.algorithms.interface import Settings
 from transparency_sort.sorting.arrays import expand, one_of, places_in_runs
 from transparency_sort.sorting.cutting import candidates
 from transparency_sort.sorting.learning import votes
 from transparency_sort.sorting.learning.graph import Graph
-from transparency_sort.sorting.learning.tiny_graphs import best_of_several_descents
+from transparency_sort.sorting.learning.search import best_of_several_descents
 from transparency_sort.sorting.measuring.figures import blend_error, probe
 from transparency_sort.sorting.measuring.rays import RayHits, RaySample
 from transparency_sort.sorting.measuring.views import ALL_ROUND
 from transparency_sort.sorting.planning.planner import plan_sort
-from transparency_sort.sorting.settings import Settings
 from transparency_sort.sorting.surface import Surface
 from transparency_sort.sorting.work import run_to_end
 

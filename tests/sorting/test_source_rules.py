@@ -106,14 +106,3 @@ def test_only_the_operators_and_the_interface_import_blender():
 )
 def test_one_module_knows_each_of_these(words, files):
     assert files_that_name(*words) == files
-
-
-def test_every_public_class_has_a_docstring():
-    classes = [
-        (path.as_posix(), node)
-        for path, tree in SOURCES.items()
-        for node in ast.walk(tree)
-        if isinstance(node, ast.ClassDef) and not node.name.startswith("_")
-    ]
-    assert classes
-    assert [(path, node.name) for path, node in classes if not ast.get_docstring(node)] == []

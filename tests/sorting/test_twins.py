@@ -7,10 +7,10 @@ import pytest
 
 import shapes
 from transparency_sort.sorting import ALL_ROUND, Cone, sort_faces
+from transparency_sort.sorting.algorithms.interface import Settings
 from transparency_sort.sorting.draw_call_order import DrawCallOrder
 from transparency_sort.sorting.measuring.figures import measure_surface
 from transparency_sort.sorting.planning.planner import plan_sort
-from transparency_sort.sorting.settings import Settings
 from transparency_sort.sorting.surface import Surface
 from transparency_sort.sorting.work import run_to_end
 

@@ -48,7 +48,7 @@ class Window:
             )
         self.run("""
             import bpy, bmesh, package, models, shapes, transparency_sort
-            from transparency_sort.operators.modal_operator import Progress
+            from transparency_sort.operators.modal_operator import Display
             from transparency_sort.ui import monitor, overlay, survey
             from transparency_sort.operators.export_result import Last
             from panel_words import Dialog, button_under_pointer, dialog_words, words
@@ -94,7 +94,7 @@ class Window:
     def wait_until_measured(self):
         self.redraw()
         self.wait_for(
-            "Progress.done is None and monitor.status(bpy.context.active_object) "
+            "Display.progress is None and monitor.status(bpy.context.active_object) "
             "and not monitor.WATCHER.is_stale"
         )
         self.redraw()
@@ -138,7 +138,7 @@ class Window:
         """Wait until the panel has nothing left to work out."""
         self.redraw()
         self.wait_for(
-            "Progress.done is None and survey.survey() and not survey.WATCHER.is_stale "
+            "Display.progress is None and survey.survey() and not survey.WATCHER.is_stale "
             "and not ((active := bpy.context.object) and active.type == 'MESH' "
             "and monitor.status(active) and monitor.WATCHER.is_stale)"
         )

@@ -203,12 +203,12 @@ def test_esc_stops_a_long_sort_with_the_mesh_untouched(window):
     """)
     faces = window.ask(FACES)
     window.click_sort_button()
-    window.wait_for("Progress.done and Progress.done > 0.05")
+    window.wait_for("Display.progress and Display.progress > 0.05")
     for how in "EXEC_DEFAULT", "INVOKE_DEFAULT":
         with pytest.raises(AssertionError, match="A sort is running"):
             window.run(f"bpy.ops.object.sort_for_transparency({how!r})")
     press(window, "Escape")
-    window.wait_for("Progress.done is None")
+    window.wait_for("Display.progress is None")
     assert window.ask(
         f"[{FACES}, len(bpy.data.meshes), bpy.data.materials['Long'].use_backface_culling]"
     ) == [faces, 2, False]

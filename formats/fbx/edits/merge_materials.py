@@ -11,15 +11,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....engines import Target
-from ....picture.colour import to_linear
 from ....picture.materials import UNREADABLE_TEXTURE
+from ....picture.textures import to_linear
 from ....sorting.arrays import Floats, int_range
 from ... import atlas
 from ...atlas import Layout, Tile
-from ...mesh_node import MeshNode
+from ...meshes import MeshNode
 from ...messages import SHARED_UNLIKE, merge_notes
 from ...model import Merged
-from ..elements import Element, Scene, checked
+from ..elements import Element, FbxScene, checked
 from ..material_properties import (
     COLOUR_MAPS,
     DIFFUSE,
@@ -111,7 +111,9 @@ def _merge(model: FbxModel, node: MeshNode, slots: list[int], owned: list[Elemen
     return merge_notes(groups, reasons)
 
 
-def _obstacle(scene: Scene, materials: MaterialReader, geometry: Element, material: Element) -> str:
+def _obstacle(
+    scene: FbxScene, materials: MaterialReader, geometry: Element, material: Element
+) -> str:
     """Say why an atlas cannot stand for a material. Empty if it can."""
     shading = materials.shading(material)
     textures = [own for own in (shading.colour_map, shading.opacity_map) if own]
@@ -160,7 +162,7 @@ def _read(
     return _Ingredient(slot, material, next(tiles), next(tiles), within)
 
 
-def _add_material(scene: Scene, parts: list[_Ingredient], layout: Layout, target: Target) -> int:
+def _add_material(scene: FbxScene, parts: list[_Ingredient], layout: Layout, target: Target) -> int:
     """Add the merged material with its embedded atlases, and return its number."""
     name = "+".join(dict.fromkeys(part.material.label for part in parts)).encode()
     material = deepcopy(parts[0].material)
@@ -186,7 +188,7 @@ def _white(tile: Tile) -> Tile:
     return Tile(pixels, tile.wraps)
 
 
-def _add_texture(scene: Scene, material: int, use: bytes, content: bytes) -> None:
+def _add_texture(scene: FbxScene, material: int, use: bytes, content: bytes) -> None:
     """Embed a PNG file, and link it to a property of the material."""
     file = f"atlas_{zlib.crc32(content):08x}.png".encode()
     video = Element(b"Video", [0, file + b"\0\1Video", b"Clip"], b"LSS")
@@ -222,7 +224,7 @@ def _set_uvs(polygons: Polygons, uv: Floats) -> None:
 
 
 def _drop_slots(
-    scene: Scene, polygons: Polygons, users: list[Element], count: int, replaced: dict[int, int]
+    scene: FbxScene, polygons: Polygons, users: list[Element], count: int, replaced: dict[int, int]
 ) -> None:
     kept = [slot for slot in range(count) if slot not in replaced]
     number = np.array([kept.index(replaced.get(slot, slot)) for slot in range(count)], np.int64)

@@ -6,10 +6,10 @@ from copy import deepcopy
 import numpy as np
 
 from ....sorting.arrays import Mask
-from ...mesh_node import MeshNode
+from ...meshes import MeshNode
 from ...messages import solid_note
 from ...names import SOLID_SUFFIX
-from ..elements import Element, Scene, checked
+from ..elements import Element, FbxScene, checked
 from ..material_properties import clear_transparency
 from ..materials import FADING, MADE_OPAQUE
 from ..model import FbxModel
@@ -70,7 +70,7 @@ def _slots_by_polygon(polygons: Polygons, count: int) -> Element:
     return slots
 
 
-def _copy(scene: Scene, source: Element, name: str | None = None) -> Element:
+def _copy(scene: FbxScene, source: Element, name: str | None = None) -> Element:
     """Add a copy of a material with the same textures, and with copies of its animations."""
     copy = deepcopy(source)
     if name:
@@ -88,7 +88,7 @@ def _copy(scene: Scene, source: Element, name: str | None = None) -> Element:
     return copy
 
 
-def _stop_blending(scene: Scene, material: Element) -> None:
+def _stop_blending(scene: FbxScene, material: Element) -> None:
     links = scene.root.find(b"Connections").children
     links[:] = [
         link for link in links if link.values[2] != material.values[0] or not _uses(link) & FADING

@@ -13,7 +13,7 @@ import numpy as np
 
 from ....picture.solid import SOLID
 from ....sorting.arrays import Int64s, sum_by
-from ...mesh_node import MeshNode
+from ...meshes import MeshNode
 from ...names import DEPTH_SUFFIX, source_name
 from .. import vrm
 from ..io.document import Document
@@ -23,9 +23,10 @@ from ..materials.copies import copy_material, is_animated, stop_blending
 from ..materials.properties import blended_materials, is_blended, material_name
 from ..materials.reading import need_to_blend
 from ..model import GltfModel
+from ..patch import view_orders
 from ..patch.pruning import prune_materials
 from ..patch.vertices import DIRECTIONS
-from ..schema import DRACO, VIEW_ORDERS, Json, extension
+from ..schema import DRACO, Json, extension
 
 
 def _note(material: str) -> str:
@@ -114,7 +115,7 @@ def add(
         for group in alike.values():
             shared = _for_both_sides(model, group, saves_triangles)
             for added in [shared] if shared else map(deepcopy, group):
-                _drop_view_orders(added)
+                view_orders.remove(document, [added])
                 _mask(model, added, shared is not None, masks)
                 primitives.append(added)
     names = (
@@ -176,13 +177,6 @@ def _new_mask(document: Document, blended: int, is_double_sided: bool) -> int:
         document.json["materials"][mask]["doubleSided"] = True
         vrm.set_culling(document.json, mask, culls_backs=False)
     return mask
-
-
-def _drop_view_orders(primitive: Json) -> None:
-    if extension(primitive, VIEW_ORDERS):
-        del primitive["extensions"][VIEW_ORDERS]
-        if not primitive["extensions"]:
-            del primitive["extensions"]
 
 
 _ROUNDING = 0.05  # of a sum of quantized normals

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ....sorting.arrays import Floats, lengths, transformed
-from ...mesh_node import MeshNode
+from ...meshes import MeshNode
 from .. import vrm
 from ..extensions import known
 from ..io import accessors
@@ -27,8 +27,6 @@ from .merge_materials import merge_equal
 
 @dataclass(kw_only=True)
 class JoinResult:
-    """This says which nodes were joined, and why others were not."""
-
     members: dict[int, list[int]] = field(default_factory=dict)  # by the host, which is among them
     notes: list[str] = field(default_factory=list)
 
@@ -63,7 +61,7 @@ def _member(model: GltfModel, node: MeshNode, slots: list[int]) -> Member:
 
 
 class _Joining:
-    """This joins one group of parts into the mesh of the one that suits best, the host."""
+    """One group moves into the mesh of the member that suits best, the host."""
 
     def __init__(
         self,

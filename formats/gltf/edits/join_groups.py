@@ -10,8 +10,7 @@ import numpy as np
 
 from ....sorting.arrays import Floats, components, lengths
 from ....sorting.surface import MAX_TRIANGLES
-from ...mesh_node import MeshNode
-from ...restriction import Freedom
+from ...meshes import Freedom, MeshNode
 from .. import vrm
 from ..extensions import known
 from ..io.document import Document
@@ -28,7 +27,7 @@ _MOST_NAMES = 8
 
 @dataclass(frozen=True, eq=False)
 class Member:
-    """A part is the slots of one node that may be joined."""
+    """A member is the slots of one node that may be joined."""
 
     mesh_node: MeshNode
     mesh: Mesh
@@ -49,8 +48,6 @@ def listed(parts: list[Member]) -> str:
 
 
 class Grouping:
-    """This finds the groups to join, and notes why other parts stay apart."""
-
     def __init__(
         self, document: Document, parents: dict[int, int | None], world: Floats, mentioned: set[int]
     ) -> None:

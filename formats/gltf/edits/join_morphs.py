@@ -17,7 +17,7 @@ from ..schema import Json
 
 
 class JoinedTargets:
-    """These are the targets of a joined mesh: first the host's, and then the guests' new ones."""
+    """The host's targets come first, and then the guests' new ones."""
 
     def __init__(self, document: Document, members: list[int]) -> None:
         """The first member is the host."""
@@ -99,10 +99,7 @@ class JoinedTargets:
 
 
 def _fill_targets(document: Document, primitive: Json, total: int) -> None:
-    """Fill in the targets that a primitive lacks.
-
-    Every primitive of a mesh needs all of its targets. An accessor without data is zeros.
-    """
+    """Every primitive of a mesh needs all of its targets. An accessor without data is zeros."""
     targets = primitive.setdefault("targets", [])
     targets += [{} for _ in range(total - len(targets))]
     position = primitive["attributes"].get("POSITION")

@@ -12,8 +12,8 @@ from ....picture.materials import UNREADABLE_TEXTURE
 from ....sorting.arrays import Floats, int_range, starts_of
 from ... import atlas
 from ...atlas import Layout, Tile
-from ...barycentric_map import BarycentricMap
-from ...mesh_node import MeshNode
+from ...draw_list import BarycentricMap
+from ...meshes import MeshNode
 from ...messages import merge_notes
 from ...model import Merged
 from .. import vrm
@@ -46,7 +46,6 @@ _PBR_MAPS = "baseColorTexture", "metallicRoughnessTexture"
 
 
 def _holder(material: Json, name: str) -> Json:
-    """Return the part of a material that names this map."""
     return material.get(_PBR, {}) if name in _PBR_MAPS else material
 
 
@@ -249,7 +248,6 @@ class _Merger:
         return None
 
     def _merged(self, parts: list[_Ingredient], target: Target) -> Json:
-        """Make one primitive of these parts."""
         sides = {part.is_double_sided for part in parts}
         key = tuple(part.primitive["material"] for part in parts)
         if key not in self._made:
@@ -378,10 +376,7 @@ def _with_backs(geometry: Geometry, target: Target) -> Geometry:
 
 
 def _concatenated(geometries: list[Geometry]) -> Geometry:
-    """Put the geometries end to end.
-
-    A stream that only some have is zero for the others, or white if it is a colour.
-    """
+    """A stream that only some have is zero for the others, or white if it is a colour."""
     streams: dict[Key, Stream] = {}
     for key in dict.fromkeys(key for geometry in geometries for key in geometry.streams):
         own = [geometry.streams.get(key) for geometry in geometries]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ....sorting.arrays import Mask
-from ...mesh_node import MeshNode
+from ...meshes import MeshNode
 from ...messages import solid_note
 from ...names import SOLID_SUFFIX
 from ..io import draco_storing

@@ -19,8 +19,6 @@ _POINTER = re.compile(r"/(nodes|meshes|materials)/(\d{1,9})(?!\d)")
 
 
 class Mentions:
-    """These are all the things that one extension's content could name."""
-
     def __init__(self, content: Any) -> None:
         self.indices: defaultdict[str, set[int]] = defaultdict(set)  # by the key of a root's list
         self.texts: set[str] = set()

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
-from ...restriction import FREE, Freedom, Restriction
+from ...meshes import FREE, Freedom, Restriction
 from ..io.document import Document
 from ..io.primitives import accessors_of, material_holders, triangle_count
 from ..scene import motion
@@ -43,7 +43,7 @@ def _counts_rows(features: Any) -> bool:
 
 
 class Restrictions:
-    """This holds what is allowed for each node's mesh. It is made before any change."""
+    """They must be read before any change."""
 
     def __init__(self, document: Document, parents: dict[int, int | None]) -> None:
         self._document = document

@@ -8,7 +8,6 @@ import numpy as np
 from ....sorting.arrays import AnyArray, Floats, Int64s
 from ..schema import COMPONENT_OF, COMPONENTS, TYPE_OF, WIDTHS, Json, invalid
 from .document import ARRAY_BUFFER, ELEMENT_ARRAY_BUFFER, Document
-from .filters import refiltered
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,8 +51,8 @@ def layout(accessor: Json) -> tuple[np.dtype[Any], int]:
     return np.dtype(COMPONENTS[accessor["componentType"]]), WIDTHS[accessor["type"]]
 
 
-class Block(NamedTuple):
-    """A block is a stretch of an accessor's data. `holder` names its view and its offset."""
+class Stretch(NamedTuple):
+    """`holder` names the view and the offset of this part of an accessor's data."""
 
     holder: Json
     kind: np.dtype[Any]
@@ -61,18 +60,18 @@ class Block(NamedTuple):
     length: int
 
 
-def blocks(accessor: Json) -> list[Block]:
+def blocks(accessor: Json) -> list[Stretch]:
     """Return the accessor's dense block, if it has one, and then its sparse indices and values."""
     kind, width = layout(accessor)
-    found = [Block(accessor, kind, width, accessor["count"])] if "bufferView" in accessor else []
+    found = [Stretch(accessor, kind, width, accessor["count"])] if "bufferView" in accessor else []
     if sparse := accessor.get("sparse"):
         index_kind = np.dtype(COMPONENTS[sparse["indices"]["componentType"]])
-        found.append(Block(sparse["indices"], index_kind, 1, sparse["count"]))
-        found.append(Block(sparse["values"], kind, width, sparse["count"]))
+        found.append(Stretch(sparse["indices"], index_kind, 1, sparse["count"]))
+        found.append(Stretch(sparse["values"], kind, width, sparse["count"]))
     return found
 
 
-def extent(document: Document, block: Block) -> tuple[int, int, int]:
+def extent(document: Document, block: Stretch) -> tuple[int, int, int]:
     """Return the start, the stride and the end of a block within its view."""
     size = block.kind.itemsize * block.width
     stride = document.json["bufferViews"][block.holder["bufferView"]].get("byteStride") or size
@@ -93,10 +92,7 @@ def check_extents(document: Document) -> None:
 
 
 def read(document: Document, index: int, count: int | None = None) -> Stream:
-    """Read an accessor.
-
-    `count` is how many values it must have. Without it, the file must back them with data.
-    """
+    """It must have `count` values or, without that, as many as the file backs with data."""
     accessor = document.json["accessors"][index]
     if count is None and "bufferView" not in accessor:
         size = sum(len(span.data) for v in document.views if (span := v.plain or v.packed))
@@ -176,7 +172,7 @@ def add_attribute(
     entry["bufferView"] = document.add_view(rows.tobytes(), target=ARRAY_BUFFER, **spaced)
     if like is not None:
         source = stream.entry.get("bufferView")
-        filtered = None if source is None else refiltered(document, source, values)
+        filtered = None if source is None else _refiltered(document, source, values)
         document.pack_like(entry["bufferView"], like, "ATTRIBUTES", stride, filtered)
     return index
 
@@ -213,3 +209,41 @@ def add_indices(document: Document, stream: Stream, like: int | None) -> int:
     if like is not None:
         document.pack_like(view, like, "TRIANGLES", stream.values.itemsize)
     return index
+
+
+def _refiltered(document: Document, source: int, values: AnyArray) -> tuple[str, bytes] | None:
+    """Return the filter and the rows that decode to these values, if `source` has them all.
+
+    Decoders round meshopt's octahedral filter differently. Storing the very same rows again gives
+    each of them the values that it got before, and compresses better too.
+    """
+    packing = document.packing(source)
+    name = packing.get("filter", "NONE")
+    size = values[0].nbytes
+    if name == "NONE" or not document.codecs.meshopt or packing["byteStride"] != size + -size % 4:
+        return None
+    stride = packing["byteStride"]
+    stored = np.frombuffer(document.still_filtered(source), np.uint8).reshape(-1, stride)
+    if name == "OCTAHEDRAL" and stride in (4, 8):
+        stored = np.vstack([stored, _opposite(stored.view(f"<i{stride // 4}")).view(np.uint8)])
+    decoded = np.frombuffer(document.meshopt.unfilter(stored.tobytes(), name, stride), np.uint8)
+    known, wanted = (
+        np.ascontiguousarray(rows[:, :size]).view(f"S{size}")[:, 0]
+        for rows in (decoded.reshape(-1, stride), values.view(np.uint8))
+    )
+    order = np.argsort(known, kind="stable")
+    row = order.take(np.searchsorted(known[order], wanted), mode="clip")
+    return (name, stored[row].tobytes()) if (known[row] == wanted).all() else None
+
+
+def _opposite(rows: AnyArray) -> AnyArray:
+    """Negate directions in the octahedral encoding.
+
+    Rows are a point (x, y) on the unfolded octahedron, its radius, and a tangent's sign.
+    """
+    x, y, radius, sign = rows.astype(np.int64).T
+    opposite = [
+        np.where(own >= 0, abs(other) - radius, radius - abs(other))
+        for own, other in ((x, y), (y, x))
+    ]
+    return np.column_stack([*opposite, radius, -sign]).astype(rows.dtype)

@@ -29,7 +29,7 @@ class Span(NamedTuple):
 
 
 @dataclass(eq=False)
-class View:
+class BufferView:
     """A view has its bytes as they are, or compressed, or both."""
 
     plain: Span | None = None
@@ -42,7 +42,7 @@ class Document:
     """A document is a file in memory. Patches only append data, and a `Pruner` then tidies up."""
 
     json: Json
-    views: list[View]
+    views: list[BufferView]
     codecs: Codecs
     # Where each image with a file of its own is, whether or not the file exists.
     image_files: dict[int, Path] = field(default_factory=dict)
@@ -111,7 +111,7 @@ class Document:
         return self.codecs.meshopt
 
     def add_view(self, data: bytes, **entry: int) -> int:
-        self.views.append(View(Span.of(data)))
+        self.views.append(BufferView(Span.of(data)))
         return self.add("bufferViews", {"buffer": 0, "byteLength": len(data), **entry})
 
     def pack_like(

@@ -20,12 +20,14 @@ Key: TypeAlias = tuple[int, str]
 POSITION: Key = 0, "POSITION"
 # This has no area, and only keeps two vertices in use. anchors.py says why.
 ANCHOR_TRIANGLE = 0, 0, 1
+# three.js keeps each vertex of each morphed attribute as four floats.
+_BYTES_A_MORPHED_VERTEX = 16
+# This many vertices times targets are not worth saving. They take a quarter of a megabyte.
+LITTLE_MORPH_DATA = 2**14
 
 
 @dataclass(frozen=True, eq=False)
 class Geometry:
-    """This is a primitive's triangles and vertex data, decoded."""
-
     triangles: Int64s
     streams: dict[Key, Stream]
     is_anchored: bool = False  # the file has the anchor triangle after these
@@ -146,3 +148,18 @@ def material_holders(primitive: Json) -> list[Json]:
 
 def material_of(document: Document, holder: Json) -> Json:
     return document.json["materials"][holder["material"]] if "material" in holder else {}
+
+
+def data_bytes(document: Document) -> int:
+    spans = (span for view in document.views for span in (view.plain, view.packed) if span)
+    return sum(span.end - span.start for span in spans)
+
+
+def morph_bytes(document: Document) -> int:
+    """Primitives share their morph data only if they also have the same indices."""
+    sizes = {}
+    for primitive in document.primitives():
+        named = accessors_of(primitive)
+        counts = (document.json["accessors"][named[key]]["count"] for key in named if key[0])
+        sizes[frozenset(named.items()), primitive.get("indices")] = sum(counts)
+    return _BYTES_A_MORPHED_VERTEX * sum(sizes.values())

@@ -15,7 +15,7 @@ from ....sorting.work import SortError
 from ..schema import MESHOPT, TRUNCATED, Json, extension, invalid, meshopt_extension
 from .accessors import check_extents
 from .codecs.interface import Codecs
-from .document import Document, Span, View
+from .document import BufferView, Document, Span
 from .validation import check
 
 
@@ -154,9 +154,9 @@ def _buffer(
     return files[file]
 
 
-def _view(entry: Json, buffers: list[bytes | None]) -> View:
+def _view(entry: Json, buffers: list[bytes | None]) -> BufferView:
     packing = meshopt_extension(entry)
-    view = View(_span(entry, buffers), _span(packing, buffers) if packing else None)
+    view = BufferView(_span(entry, buffers), _span(packing, buffers) if packing else None)
     if not (view.packed if packing else view.plain):
         raise invalid("a buffer has no data")
     if packing and packing["count"] * packing["byteStride"] < entry["byteLength"]:

@@ -18,13 +18,13 @@ def copy_material(document: Document, index: int, name: str) -> int:
     copy = document.add("materials", {**deepcopy(document.json["materials"][index]), "name": name})
     document.origins.append(document.origins[index])
     vrm.copy_material(document.json, index, copy)
-    for animation, channel in channels_of(document, index):
+    for animation, channel in material_channels(document, index):
         animation["channels"].append(added := deepcopy(channel))
         motion.point_at(added, copy)
     return copy
 
 
-def channels_of(document: Document, material: int) -> list[tuple[Json, Json]]:
+def material_channels(document: Document, material: int) -> list[tuple[Json, Json]]:
     """Return each animation channel that drives a material, with its animation."""
     return [
         (animation, channel)
@@ -35,7 +35,7 @@ def channels_of(document: Document, material: int) -> list[tuple[Json, Json]]:
 
 def is_animated(document: Document, material: int) -> bool:
     """Say whether an animation or an expression changes anything in a material."""
-    return bool(channels_of(document, material)) or vrm.is_driven(document.json, material)
+    return bool(material_channels(document, material)) or vrm.is_driven(document.json, material)
 
 
 def own_materials(

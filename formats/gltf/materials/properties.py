@@ -16,10 +16,6 @@ def transmission_of(material: Json) -> float:
     return _number(extension(material, TRANSMISSION).get("transmissionFactor"))
 
 
-def transmits(material: Json) -> bool:
-    return transmission_of(material) > 0
-
-
 def has_volume(material: Json) -> bool:
     return _number(extension(material, VOLUME).get("thicknessFactor")) > 0
 
@@ -39,7 +35,6 @@ def uv_layer(texture: Json) -> str:
 
 
 def texture_coordinates(geometry: Geometry, texture: Json) -> Floats | None:
-    """Return the UVs that a material reads this texture with."""
     if (stream := geometry.streams.get((0, uv_layer(texture)))) is None:
         return None
     transform = extension(texture, TEXTURE_TRANSFORM)

@@ -31,8 +31,8 @@ from ..schema import (
     extension,
     is_number,
 )
-from .copies import channels_of
-from .properties import is_blended, texture_coordinates, transmits
+from .copies import material_channels
+from .properties import is_blended, texture_coordinates, transmission_of
 from .textures import textures_of
 
 _FACTORS = {"baseColorFactor", "diffuseFactor"}
@@ -45,7 +45,7 @@ class MaterialReader:
     def __init__(self, document: Document) -> None:
         self._document = document
         self.textures = cache(partial(textures_of, document))
-        self._values = cache(partial(_values_of, document))
+        self._values = cache(partial(values_of, document))
 
     def as_drawn(
         self, index: int | None, geometry: Geometry, reads_glossiness: bool = True
@@ -94,8 +94,8 @@ class MaterialReader:
             yield replace(material, colours=np.tile(least[:, None], 4))
 
 
-def _values_of(
-    document: Document, index: int | None, reads_glossiness: bool
+def values_of(
+    document: Document, index: int | None, reads_glossiness: bool = True
 ) -> tuple[Material, dict[str, Json]]:
     """Return a material without what depends on a mesh, and the places that name its textures."""
     root = document.json
@@ -114,7 +114,7 @@ def _values_of(
         two_sided=entry.get("doubleSided", False),
         blends=is_blended(entry),
         cutoff=_number(entry, "alphaCutoff", 0.5) if entry.get("alphaMode") == "MASK" else 0.0,
-        transmits=transmits(entry),
+        transmits=transmission_of(entry) > 0,
         queue=0 if index is None else vrm.render_queue(root, index),
         doubt=need_to_blend(entry),
     )
@@ -154,7 +154,7 @@ def _bounded(value: float) -> float:
 
 
 def _changes_alpha(document: Document, index: int) -> bool:
-    for animation, channel in channels_of(document, index):
+    for animation, channel in material_channels(document, index):
         if not _FACTORS.intersection(motion.path_pointed_at(channel)):
             continue
         sampler = motion.sampler_of(animation, channel)
@@ -169,7 +169,7 @@ def _changes_alpha(document: Document, index: int) -> bool:
 
 
 def _moves_texture(document: Document, index: int, geometry: Geometry) -> bool:
-    paths = (motion.path_pointed_at(channel) for _, channel in channels_of(document, index))
+    paths = (motion.path_pointed_at(channel) for _, channel in material_channels(document, index))
     return (
         any(map(_TEXTURES.intersection, paths))
         or any(table and name.startswith("TEXCOORD") for table, name in geometry.streams)

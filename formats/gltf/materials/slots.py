@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...mesh_node import SlotInfo, transmission_obstacle
+from ...meshes import SlotInfo, transmission_obstacle
 from .. import vrm
 from ..extensions import restrictions
 from ..extensions.known import LEVELS_OF_DETAIL, on
@@ -10,8 +10,9 @@ from ..io.document import Document
 from ..io.primitives import material_holders, material_of
 from ..scene import motion
 from ..schema import TEXTURE_TRANSFORM, Json, extension
-from .copies import channels_of
-from .properties import has_volume, material_name, normal_maps, transmission_of, transmits, uv_layer
+from .copies import material_channels
+from .properties import has_volume, material_name, normal_maps, transmission_of, uv_layer
+from .reading import values_of
 from .textures import image_data, sources_of, textures_of
 
 # Avatar tools give every material a tiny flat normal map. A larger image is not even decoded.
@@ -74,7 +75,7 @@ def _orientation(info: Json) -> object:
 
 
 def _animation_turns_normal_map(document: Document, material: int) -> bool:
-    for _, channel in channels_of(document, material):
+    for _, channel in material_channels(document, material):
         path = motion.path_pointed_at(channel)
         is_normal_map = {"normalTexture", "clearcoatNormalTexture"}.intersection(path)
         if is_normal_map and path[-2:] == [TEXTURE_TRANSFORM, "rotation"]:
@@ -82,34 +83,20 @@ def _animation_turns_normal_map(document: Document, material: int) -> bool:
     return False
 
 
-_TRANSMISSION_PASS = -100_000  # before any toon material's
-
-
 def slot_info(document: Document, primitive: Json) -> SlotInfo:
     """Describe a primitive's material, taking its variants into account."""
-    materials = [material_of(document, holder) for holder in material_holders(primitive)]
+    materials = (material_of(document, holder) for holder in material_holders(primitive))
     modes = {material.get("alphaMode", "OPAQUE") for material in materials}
+    drawn, _ = values_of(document, primitive.get("material"))
     bare = "material" not in primitive
     return SlotInfo(
         name="" if bare else material_name(document, primitive["material"]),
         blends="BLEND" in modes,
         hides=modes == {"OPAQUE"},
-        two_sided=materials[0].get("doubleSided", False),
+        two_sided=drawn.two_sided,
         twin_obstacle=twin_obstacle(document, primitive),
         bare=bare,
-        is_toon=not bare and vrm.has_own_shader(document.json, primitive["material"]),
-        queue=0 if bare else vrm.render_queue(document.json, primitive["material"]),
-        pass_in_three=pass_in_three(document, primitive),
-        transmits=transmits(materials[0]),
+        drawn=drawn,
         restriction=restrictions.of_primitive(document, primitive),
         origins=frozenset() if bare else document.origins[primitive["material"]],
     )
-
-
-def pass_in_three(document: Document, primitive: Json) -> int:
-    """Return a number by which three.js and three-vrm order calls before they look at distance."""
-    if "material" not in primitive:
-        return 0
-    if vrm.has_own_shader(document.json, primitive["material"]):
-        return vrm.toon_order(document.json, primitive["material"])
-    return _TRANSMISSION_PASS if transmits(material_of(document, primitive)) else 0

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ....picture.draw_calls import box_of
+from ....picture.scene import box_of
 from ....sorting.arrays import Floats, lengths, transformed
 from ..io.accessors import Stream
 from ..io.primitives import POSITION, Geometry, Key
@@ -23,7 +23,7 @@ _MARGIN = 0.002
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Skinning:
-    """This is how a node's skin and morph targets place its mesh by default."""
+    """A node's skin and morph targets place its mesh in this way by default."""
 
     weights: list[float]
     joints: Floats  # (joints, 4, 4)
@@ -32,8 +32,6 @@ class Skinning:
 
 @dataclass(frozen=True, eq=False)
 class Anchors:
-    """These are the two vertices, as they are stored."""
-
     points: Floats
     joint: int
 

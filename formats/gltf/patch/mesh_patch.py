@@ -8,8 +8,7 @@ import numpy as np
 
 from ....engines import Target
 from ....sorting.arrays import AnyArray, Int64s, distinct, int_range, one_of, runs, value_where
-from ...barycentric_map import BarycentricMap
-from ...draw_list import DrawList, split_count, split_vertices, vertices_of
+from ...draw_list import BarycentricMap, DrawList, split_count, split_vertices, vertices_of
 from ..io import accessors, draco_storing
 from ..io.accessors import Stream
 from ..io.document import Document
@@ -35,15 +34,13 @@ class Call:
 
 
 class Patched(NamedTuple):
-    """These are the primitives that now draw a draw list, each with the slot that it came from."""
+    """Each primitive of the draw list comes with the slot that it came from."""
 
     primitives: list[tuple[int, Json]]
     split_vertices: int
 
 
 class MeshPatch:
-    """A patch applies one draw list to the primitives of one mesh."""
-
     def __init__(
         self,
         document: Document,
@@ -200,7 +197,6 @@ class MeshPatch:
         return made
 
     def _trimmed(self, blocks: Blocks, call: Call) -> Geometry:
-        """Return a call with just the vertices that it needs."""
         whole = Geometry(call.triangles, blocks[self._mesh.block_of[call.slot]])
         used = distinct(call.triangles.ravel())
         if extension(self._primitives[call.slot], DRACO):

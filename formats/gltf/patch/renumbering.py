@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 
 from .. import vrm
 from ..io.accessors import blocks
-from ..io.document import Document, Span, View
+from ..io.document import BufferView, Document, Span
 from ..io.primitives import material_holders
 from ..materials.properties import texture_infos
 from ..scene import motion
@@ -27,7 +27,6 @@ _FILLERS: dict[str, Json] = {
 
 
 def used(document: Document, kind: str) -> set[int]:
-    """Return the indices that something refers to."""
     return {index for _, _, index in _references(document, kind)}
 
 
@@ -52,7 +51,7 @@ def rearrange(document: Document, kind: str, layout: Layout) -> None:
     entries = document.all(kind)
     if kind == "bufferViews":
         views = document.views
-        document.views = [View(Span.of(bytes(4))) if k is None else views[k] for k in layout]
+        document.views = [BufferView(Span.of(bytes(4))) if k is None else views[k] for k in layout]
     elif kind == "images":
         files = document.image_files
         document.image_files = {place_of[old]: files[old] for old in files if old in place_of}

@@ -9,13 +9,12 @@ from dataclasses import dataclass
 
 from ....engines import Target
 from ...draw_list import DrawList
-from ...restriction import FREE
+from ...meshes import FREE
 from .. import vrm
 from ..extensions import restrictions
 from ..io.document import Document
-from ..io.primitives import TRIANGLES, accessors_of, triangle_count
-from ..io.sizes import LITTLE_MORPH_DATA
-from ..materials.slots import pass_in_three
+from ..io.primitives import LITTLE_MORPH_DATA, TRIANGLES, accessors_of, triangle_count
+from ..materials.slots import slot_info
 from ..schema import DRACO, VIEW_ORDERS, Json, extension
 
 
@@ -77,7 +76,7 @@ def choose_layout(
         repeats = len(call_slots) - 1
         is_shared = repeats * _morphed_vertices(document, primitives, slots) <= LITTLE_MORPH_DATA
     has_common_bounds = len(call_slots) > 1 and not draw_list.by_distance
-    passes = {pass_in_three(document, primitives[slot]) for slot in slots}
+    passes = {slot_info(document, primitives[slot]).drawn.pass_in_three for slot in slots}
     is_trimmed = is_avatar and target.trims_avatars and len(passes) < len(call_slots)
     has_anchors = has_common_bounds and is_skinned and (is_trimmed or not is_shared)
     return VertexLayout(

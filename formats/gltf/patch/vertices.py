@@ -4,7 +4,7 @@ import numpy as np
 
 from ....engines import Target
 from ....sorting.arrays import AnyArray, Int64s, Mask, int_range, unit
-from ...barycentric_map import BarycentricMap
+from ...draw_list import BarycentricMap
 from ..io.accessors import Stream
 from ..io.primitives import Geometry, Key
 from ..scene.nodes import influence_sets

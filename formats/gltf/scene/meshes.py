@@ -6,12 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from ....picture.draw_calls import box_of
+from ....picture.scene import box_of
 from ....sorting.arrays import Floats, Int64s, int_range, starts_of
 from ....sorting.surface import check_size
 from ...draw_list import split_vertices
-from ...mesh_data import MeshData
-from ...mesh_node import MeshNode
+from ...meshes import MeshData, MeshNode
 from ..io.accessors import Stream
 from ..io.document import Document
 from ..io.primitives import Geometry, accessors_of, read_geometry, triangle_count

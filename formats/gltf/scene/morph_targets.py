@@ -9,7 +9,7 @@ from ....sorting.arrays import Floats
 from .. import vrm
 from ..io import accessors
 from ..io.document import Document
-from ..io.sizes import LITTLE_MORPH_DATA
+from ..io.primitives import LITTLE_MORPH_DATA
 from ..schema import Json
 from . import motion
 
@@ -26,9 +26,7 @@ def stored_names(holder: Json) -> list[str] | None:
     return list(map(str, names)) if isinstance(names, list) else None
 
 
-class Track(NamedTuple):
-    """A track is the weights that one animation gives a node's targets."""
-
+class WeightTrack(NamedTuple):
     channel: Json
     interpolation: str
     times: Floats
@@ -36,7 +34,7 @@ class Track(NamedTuple):
 
 
 class MorphTargets:
-    """These are the targets of one node. Those with equal keys become one in a join."""
+    """Those of a node's targets that have equal keys become one in a join."""
 
     def __init__(self, document: Document, index: int) -> None:
         self._document = document
@@ -56,7 +54,7 @@ class MorphTargets:
                 seen[name] += 1
 
     @cached_property
-    def tracks(self) -> dict[int, Track]:
+    def tracks(self) -> dict[int, WeightTrack]:
         """Return the track of each animation that has one, by the animation's index."""
         document = self._document
         tracks = {}
@@ -66,13 +64,13 @@ class MorphTargets:
                     tracks[number] = self._track(channel, motion.sampler_of(animation, channel))
         return tracks
 
-    def _track(self, channel: Json, sampler: Json) -> Track:
+    def _track(self, channel: Json, sampler: Json) -> WeightTrack:
         interpolation = sampler.get("interpolation", "LINEAR")
         times = accessors.read_floats(self._document, sampler["input"], 1)[:, 0]
         rows = 3 if interpolation == "CUBICSPLINE" else 1
         count = len(times) * rows * len(self.keys)
         values = accessors.read_floats(self._document, sampler["output"], 1, count)
-        return Track(channel, interpolation, times, values.reshape(-1, rows, len(self.keys)))
+        return WeightTrack(channel, interpolation, times, values.reshape(-1, rows, len(self.keys)))
 
     @cached_property
     def drivers(self) -> dict[Hashable, object]:

@@ -1,10 +1,15 @@
-"""What moves a node: animation, and the skeleton that it belongs to."""
+"""What moves a node, which is animation and its skeleton, and where that leaves it in a frame."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from ....sorting.arrays import Floats, components
+from ...scenery import sampled_times
+from ..io import accessors
 from ..io.document import Document
 from ..schema import Json, extension, invalid
+from .nodes import AT_REST
 
 
 def _pointer(channel: Json) -> Json:
@@ -42,7 +47,6 @@ def target_of(channel: Json) -> tuple[int | None, str]:
 
 
 def channels(document: Document) -> list[tuple[Json, Json]]:
-    """Return a pair of an animation and a channel, for every channel in the file."""
     return [(a, channel) for a in document.all("animations") for channel in a.get("channels", ())]
 
 
@@ -95,3 +99,51 @@ def sampler_of(animation: Json, channel: Json) -> Json:
     if channel["sampler"] >= len(animation.get("samplers", ())):
         raise invalid("an animation names a sampler that it does not have")
     return animation["samplers"][channel["sampler"]]
+
+
+class _Track(NamedTuple):
+    node: int
+    path: str
+    keys: Floats
+    values: Floats
+    steps: bool
+
+
+def frames(document: Document) -> list[list[Json]]:
+    """Return the file's nodes at some moments, each time with the animated values replaced."""
+    clips = [tracks for a in document.all("animations") if (tracks := _tracks(document, a))]
+    spans = [(min(t.keys[0] for t in clip), max(t.keys[-1] for t in clip)) for clip in clips]
+    found = []
+    for number, time in sampled_times(spans):
+        nodes = list(document.all("nodes"))
+        for node, path, keys, values, steps in clips[number]:
+            value = sampled(keys, values, np.array([time], float), steps)[0]
+            nodes[node] = {**nodes[node], path: value.tolist()}
+        found.append(nodes)
+    return found
+
+
+def _tracks(document: Document, animation: Json) -> list[_Track]:
+    """Read the channels that move nodes or set their morph weights."""
+    tracks = []
+    for channel in animation.get("channels", ()):
+        node, path = target_of(channel)
+        if node is None or node >= len(document.all("nodes")) or path not in (*AT_REST, "weights"):
+            continue
+        sampler = sampler_of(animation, channel)
+        keys = accessors.read_floats(document, sampler["input"], 1)[:, 0]
+        values = accessors.read_floats(document, sampler["output"], len(AT_REST.get(path, [0])))
+        rows = 3 if sampler.get("interpolation") == "CUBICSPLINE" else 1
+        if (
+            not len(keys)
+            or len(values) % (rows * len(keys))
+            or (path != "weights" and len(values) != rows * len(keys))
+        ):
+            raise invalid("an animation has more or fewer values than keys")
+        # A straight line between a spline's keys is near enough for a pose to learn from.
+        values = values.reshape(len(keys), rows, -1)[:, rows // 2]
+        if path == "rotation":  # the short way round
+            turns = np.where((values[1:] * values[:-1]).sum(axis=1) < 0, -1.0, 1.0)
+            values = values * np.append(1.0, np.cumprod(turns, dtype=float))[:, None]
+        tracks.append(_Track(node, path, keys, values, sampler.get("interpolation") == "STEP"))
+    return tracks

@@ -61,7 +61,6 @@ def world_matrices(nodes: Sequence[Json], parents: dict[int, int | None]) -> Flo
 
 
 def shown_nodes(document: Document, parents: dict[int, int | None]) -> set[int]:
-    """Return the nodes in the scene that a viewer opens."""
     scenes = document.all("scenes")
     shown = set(scenes[document.json.get("scene", 0)].get("nodes", ()) if scenes else parents)
     for index, parent in parents.items():

@@ -17,8 +17,6 @@ LEVEL = 7
 
 
 class Package:
-    """This is the Draco codec from the package `DracoPy`."""
-
     def decode(self, data: bytes, wanted: Wanted) -> tuple[Int64s, dict[str, AnyArray]]:
         import DracoPy
 
@@ -90,8 +88,6 @@ _LOCATORS = {
 
 
 class InBlender:
-    """This is the Draco codec that comes with Blender's glTF add-on."""
-
     @cached_property
     def _library(self) -> ctypes.CDLL:
         load_blender()

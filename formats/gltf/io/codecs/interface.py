@@ -42,10 +42,7 @@ class Meshopt(Protocol):
 
 @dataclass(frozen=True, kw_only=True)
 class Codecs:
-    """These are a document's codecs.
-
-    The mesh codecs raise ValueError for data that they cannot read.
-    """
+    """The mesh codecs raise ValueError for data that they cannot read."""
 
     images: ImageStore = field(default_factory=ImageStore)
     draco: Draco | None = None

@@ -6,8 +6,6 @@ from .....sorting.arrays import AnyArray
 
 
 class Package:
-    """This is the meshopt codec from the package `meshoptimizer`."""
-
     def decode(self, data: bytes, mode: str, count: int, stride: int) -> bytes:
         import meshoptimizer
 

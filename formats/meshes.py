@@ -1,30 +1,51 @@
-"""One object of a model file, and its materials, whatever the format."""
+"""One object of a file or of Blender: its mesh, its materials, and how far it may be changed."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass
+from enum import IntEnum
+from typing import NamedTuple
 
-from ..sorting.arrays import Floats
-from .restriction import FREE, Restriction
+import numpy as np
+
+from ..picture.materials import Material
+from ..sorting.arrays import Floats, Int64s, Mask, transformed
+from ..sorting.work import SortError
 
 # three.js shows a double-sided material's backs through its fronts, and twins would lose that. Up
 # to this transmission, no pixel can change by as much as the picture counts.
 _FAINT_TRANSMISSION = 0.02
+# Beyond these, squares of coordinates overflow.
+_LARGEST_IN_MATRIX, _LARGEST_COORDINATE = 1e100, 1e25
+
+
+class Freedom(IntEnum):
+    """Each level allows all that the levels below it do."""
+
+    NONE = 0
+    ORDER = 1  # its triangles may change places within each draw call
+    SORT = 2  # any remedy but a join
+    ALL = 3
+
+
+class Restriction(NamedTuple):
+    """A restriction limits the freedom, for a reason that reads well after "as"."""
+
+    freedom: Freedom = Freedom.ALL
+    reason: str = ""
+
+
+FREE = Restriction()
 
 
 @dataclass(frozen=True, kw_only=True)
 class SlotInfo:
-    """This is what decides how a slot's material is drawn."""
-
     name: str = ""
     blends: bool = False
     hides: bool = True  # opaque all over
     two_sided: bool = False
     twin_obstacle: str = ""  # why twins would change its look, and what would allow them
     bare: bool = False  # there is no material
-    is_toon: bool = False  # it has a shader of its own, as in an avatar
-    queue: int = 0  # a higher one is drawn later, whatever the order
-    pass_in_three: int = 0  # three.js draws a higher one later, whatever the order and the queue
-    transmits: bool = False
+    drawn: Material = Material()  # without its textures, and in glTF alone
     restriction: Restriction = FREE  # from what refers to this slot's faces alone
     # Engines cull it even if it is meant to be two-sided, so only twins can show its backs.
     is_always_culled: bool = False
@@ -87,3 +108,47 @@ def transmission_obstacle(transmission: float, has_volume: bool) -> str:
     if transmission > _FAINT_TRANSMISSION or has_volume:
         return "they would change what its transmission shows. Use alpha alone to allow them."
     return ""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class MeshData:
+    """The triangles are in the order in which they are stored."""
+
+    points: Floats  # (vertices, 3) in the default pose
+    triangles: Int64s  # (triangles, 3)
+    corners: Int64s  # (triangles, 3) the rows that each has in data such as UVs
+    face: Int64s  # (triangles,) ascending
+    slot: Int64s  # (faces,)
+    matrix: Floats  # (4, 4) from the points to the world
+    mirrored: bool  # engines turn its winding round
+    # (slots, 3) what an engine that sorts draw calls by distance goes by; None if it is one mesh
+    centres: Floats | None = None
+    layer: Int64s | None = None  # (faces,) the artist's
+    two_sided: Mask | None = None  # (faces,) these show their backs, whatever their material
+    bent: Mask | None = None  # (faces,) reversing these would give them other triangles
+
+    @property
+    def has_layers(self) -> bool:
+        return self.layer is not None and bool(self.layer.any())
+
+    def outward(self, per_corner: Int64s) -> Int64s:
+        """Put (triangles, 3) values in the winding that shows in the world."""
+        return per_corner[:, ::-1] if self.mirrored else per_corner
+
+    def world_triangles(self, faces: Mask) -> Floats:
+        """Return the triangles of these faces as (n, 3, 3) points in world space."""
+        return to_world(self.points, self.matrix)[self.outward(self.triangles[faces[self.face]])]
+
+
+def to_world(points: Floats, matrix: Floats) -> Floats:
+    """Transform (n, 3) points, and refuse values that no later step could work with."""
+    if not (np.abs(matrix) < _LARGEST_IN_MATRIX).all():
+        raise SortError("Its transform holds NaN or infinite values. Clear the transform.")
+    # Blender's single precision has no finite value that is too large.
+    limit = np.inf if points.dtype == np.float32 else _LARGEST_COORDINATE
+    if not (usable := np.abs(points) < limit).all():
+        raise SortError(
+            f"{np.count_nonzero(~usable.all(axis=1)):,} of its vertices have NaN or infinite "
+            "coordinates. Delete or move them."
+        )
+    return transformed(points.astype(float, copy=False), matrix)

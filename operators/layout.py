@@ -1,13 +1,18 @@
-"""Lay out the options, for the panel, Adjust Last Operation and the export dialog."""
+"""Lay out options and wrapped text, for the panel and for dialogs."""
 
+import textwrap
 from collections.abc import Iterable
 from typing import Any
 
+import blf
 import bpy
 
 from ..pipeline.options import DEFAULTS
 from ..pipeline.remedies.table import SPECS
 from .properties import options_of
+
+# What the tabs, the margins and an icon take from the side bar's width, at an interface scale of 1.
+RESERVED_WIDTH = 92
 
 
 def draw_options(layout: bpy.types.UILayout, holder: Any, names: Iterable[str]) -> None:
@@ -38,3 +43,20 @@ def draw_some(layout: bpy.types.UILayout, holder: Any, names: Iterable[str]) -> 
         else:
             row.use_property_split = not isinstance(DEFAULTS[name], bool)
             row.prop(holder, name)
+
+
+def paragraph(layout: bpy.types.UILayout, text: str, icon: str, width: int = 0) -> None:
+    """Break the text to fit the side bar, or a dialog of this width."""
+    preferences = bpy.context.preferences
+    scale = preferences.system.ui_scale
+    blf.size(0, preferences.ui_styles[0].widget.points * scale)
+    room = (width * scale or bpy.context.region.width) - RESERVED_WIDTH * scale
+    letters = len(text)
+    while letters > 12 and any(
+        blf.dimensions(0, line)[0] > room for line in textwrap.wrap(text, letters)
+    ):
+        letters = min(letters - 1, int(room / scale / 4))
+    column = layout.column(align=True)
+    column.scale_y = 0.85
+    for number, line in enumerate(textwrap.wrap(text, letters)):
+        column.label(text=line, icon="BLANK1" if number else icon, translate=False)
