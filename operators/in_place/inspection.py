@@ -14,7 +14,7 @@ from ...sorting.work import Phases, Work
 from ..materials.culled_copies import is_culled
 from ..materials.slots import used_materials
 from ..mesh import stored
-from .read import from_record, read_as_drawn
+from .read import read_as_drawn, stored_views
 
 _PHASES = Phases(cast=7, score=2, by_face=1)
 
@@ -30,7 +30,7 @@ def read_for_inspection(
 ) -> tuple[SurfaceMapping, Views]:
     """A sorted mesh is judged by the faces and from the views that it was sorted for."""
     record = stored.read_record(obj.data) if stored.is_sorted(mesh) else stored.Record()
-    return read_as_drawn(obj, mesh, record.all_faces, engine), from_record(record.views)
+    return read_as_drawn(obj, mesh, record.all_faces, engine), stored_views(record.views)
 
 
 def inspect(surface: Surface, views: Views) -> Work[Inspection]:

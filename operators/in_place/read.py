@@ -138,7 +138,7 @@ def _viewport(context: bpy.types.Context) -> bpy.types.RegionView3D:
     raise SortError("There is no 3D viewport to sort for. Use the scene camera or an eye position.")
 
 
-def from_record(stored: dict[str, Any]) -> Views:
+def stored_views(stored: dict[str, Any]) -> Views:
     if "vector" in stored:
         return Eye(tuple(stored["vector"]), stored["orthographic"])
     return Cone(tuple(stored["axis"]), stored["half_angle"]) if stored else ALL_ROUND

@@ -191,8 +191,10 @@ def test_shape_keys_under_a_mirror_are_kept_and_it_says_so(tmp_path, capsys):
 @pytest.mark.parametrize("scale", [1, -1])
 def test_fbx_holds_the_same_order_as_gltf(tmp_path, scale):
     blended(shapes.hair(20)).scale = (scale,) * 3
-    triangles = export_sorted(tmp_path / "out.glb", triangulate=True).triangles()
-    export_sorted(tmp_path / "out.fbx", triangulate=True)
+    # The formats round positions differently, which sends a longer search another way.
+    options = {"triangulate": True, "quality": "FAST"}
+    triangles = export_sorted(tmp_path / "out.glb", **options).triangles()
+    export_sorted(tmp_path / "out.fbx", **options)
     assert written.fbx_face_centres(tmp_path / "out.fbx") == pytest.approx(
         scale * triangles.mean(1), abs=1e-5
     )

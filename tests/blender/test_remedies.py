@@ -14,7 +14,7 @@ from gltf_files import built, report_of, triangles_by_material
 from scenes import export_sorted, job, plain_fbx
 from solid_assets import SOLID_TRIANGLES, VEIL_TRIANGLES
 from transparency_sort.formats.fbx.binary import read_tree, write_tree
-from transparency_sort.formats.fbx.elements import Element, Scene
+from transparency_sort.formats.fbx.elements import Element, FbxScene
 from transparency_sort.operators.export.blender_io import call_quietly
 
 SPLIT = {"Skin": VEIL_TRIANGLES, "Skin.solid": SOLID_TRIANGLES}
@@ -120,7 +120,7 @@ def test_an_fbx_material_that_is_all_solid_keeps_its_name(tmp_path):
 def animate(path, name):
     """Add a curve node for a property of the file's material, as Blender's exporter writes none."""
     root, version = read_tree(path)
-    scene = Scene(root)
+    scene = FbxScene(root)
     material = root.find(b"Objects").find(b"Material").values[0]
     layer, node, curve = (
         scene.add(Element(kind, [0, b"\0\1" + short, b""], b"LSS"))

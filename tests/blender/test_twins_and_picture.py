@@ -12,6 +12,8 @@ import shapes
 from gltf_files import built, report_of
 from gltf_kinds import uv
 from scenes import blended, export_sorted, job, plain_export, restore, snapshot
+from solid_assets import KEYED, keyed_png
+from transparency_sort.formats.images import with_blender
 from transparency_sort.operators.mesh import stored
 from transparency_sort.operators.subjects import remembered_by
 from transparency_sort.pipeline.options import DEFAULTS
@@ -132,3 +134,19 @@ def test_messages_name_the_flag_in_the_command_and_the_control_in_blender(tmp_pa
     (in_panel,) = stored.read_record(bpy.data.objects["Model"].data).advice
     assert "Extra Faces" in in_panel and "--" not in in_panel
     assert note.endswith(in_panel.replace("Extra Faces", "--cut-budget"))
+
+
+def test_the_button_refuses_the_twins_that_an_export_refuses(tmp_path):
+    obj = blended()
+    models.principled(obj.active_material).inputs["Transmission Weight"].default_value = 1
+    count = len(obj.data.polygons)
+    exported = export_sorted(tmp_path / "out.glb", twins="ALWAYS")
+    report = scenes.sort_and_report(obj)
+    assert len(obj.data.polygons) == count and not obj.active_material.use_backface_culling
+    assert len(exported.triangles()) == report.triangles == report.triangles_before
+    assert any("its transmission" in warning for warning in report.warnings)
+
+
+@pytest.mark.parametrize("name", KEYED)
+def test_blenders_decoder_reads_a_colour_key(name):
+    assert with_blender(keyed_png(name))[..., 3].tolist() == [[0, 255]]

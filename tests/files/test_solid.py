@@ -1,16 +1,19 @@
 """--solid: faces that are opaque wherever they are sampled get an opaque material."""
 
+import io
 import json
 from collections import Counter
 
 import numpy as np
 import pytest
+from PIL import Image
 
 import shapes
 import solid_assets
 import written
 from gltf_files import built, job, report_of, sides_drawn, sorted_file, triangles_by_material
 from solid_assets import (
+    KEYED,
     SOLID_TRIANGLES,
     VEIL_TRIANGLES,
     add_variant,
@@ -20,7 +23,9 @@ from solid_assets import (
     figure,
     figure_image,
     figure_primitive,
+    keyed_png,
 )
+from transparency_sort.formats import images
 
 SPLIT = {("Skin", "BLEND"): VEIL_TRIANGLES, ("Skin.solid", "OPAQUE"): SOLID_TRIANGLES}
 COLOUR = "pbrMetallicRoughness/baseColorFactor"
@@ -137,7 +142,7 @@ def test_what_may_become_see_through_stays_blended(tmp_path, name):
     (file,) = report_of(tmp_path, source, "-o", tmp_path / "out.glb", *options)["files"]
     after = written.Gltf(tmp_path / "out.glb")
     assert after.json["materials"] == written.Gltf(source).json["materials"]
-    assert file["kept_input"] or any("solid" in n or "stays blended" in n for n in file["notes"])
+    assert any("solid" in n or "stays blended" in n for n in file["notes"])
     assert not any("opaque" in note for note in file["notes"])
 
 
@@ -212,3 +217,56 @@ def test_a_decal_that_would_flicker_gets_a_warning_and_is_never_chosen(tmp_path)
     _, file, _ = sorted_file(tmp_path, make, "--solid")
     assert "solid" in file["remedies"] and "you asked for --solid" in file["warnings"][0]
     assert "solid" not in sorted_file(tmp_path, make, "--auto")[1]["remedies"]
+
+
+def encoded(kind, alpha):
+    """An image whose left half has this alpha."""
+    pixels = np.full((16, 16, 4), 255, np.uint8)
+    pixels[:, :8, 3] = alpha
+    image = Image.fromarray(pixels[..., :3] if kind == "JPEG" else pixels)
+    image.save(content := io.BytesIO(), kind, lossless=True)
+    return content.getvalue()
+
+
+def modes_after_solid(folder, content, extension=None, preferred=None):
+    """The alpha modes of a sheet with this image, and with another that an extension prefers."""
+
+    def make(file):
+        texture = {"source": file.add("images", bufferView=file.view(content))}
+        if extension:
+            file.uses(extension)
+            source = file.add("images", bufferView=file.view(preferred))
+            texture["extensions"] = {extension: {"source": source}}
+        pbr = {"baseColorTexture": {"index": file.add("textures", **texture)}}
+        own = file.material(colour=(1, 1, 1, 1), pbr=pbr)
+        file.node(file.primitive(shapes.sheets(), own, TEXCOORD_0=lambda p: p[:, [0, 2]] / 2 + 0.5))
+
+    return {mode for _, mode in triangles_by_material(sorted_file(folder, make, "--solid")[0])}
+
+
+@pytest.mark.parametrize("name", KEYED)
+def test_a_colour_key_is_alpha(tmp_path, name):
+    assert images.with_pillow(keyed_png(name))[..., 3].tolist() == [[0, 255]]
+    assert modes_after_solid(tmp_path, keyed_png(name)) == {"BLEND"}
+
+
+@pytest.mark.parametrize(
+    ("fallback", "extension", "preferred", "mode"),
+    [
+        (encoded("JPEG", 255), "EXT_texture_webp", encoded("WEBP", 255), "OPAQUE"),
+        (encoded("JPEG", 255), "EXT_texture_webp", encoded("WEBP", 0), "BLEND"),
+        (encoded("PNG", 0), "EXT_texture_webp", encoded("WEBP", 255), "BLEND"),
+        (encoded("JPEG", 255), "KHR_texture_basisu", b"\xabKTX 20\xbb\r\n\x1a\n", "BLEND"),
+    ],
+    ids=["both solid", "clear WebP", "clear fallback", "unreadable"],
+)
+def test_a_face_must_be_solid_in_every_image(tmp_path, fallback, extension, preferred, mode):
+    assert modes_after_solid(tmp_path, fallback, extension, preferred) == {mode}
+
+
+def test_the_sort_the_pictures_and_all_trials_decode_an_image_once(tmp_path, monkeypatch):
+    decoded = []
+    decode = images.with_pillow
+    monkeypatch.setattr(images, "with_pillow", lambda data: decoded.append(data) or decode(data))
+    _, file, _ = sorted_file(tmp_path, figure, "--auto", "--picture", tmp_path / "sheet.png")
+    assert "solid" in file["remedies"] and len(decoded) == 1

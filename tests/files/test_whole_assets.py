@@ -238,3 +238,41 @@ def test_what_cannot_be_merged_is_named_and_interleaved(tmp_path, why):
 def test_every_kind_of_file_can_be_joined_and_merged(tmp_path, name):
     after, _, _ = sorted_file(tmp_path, KINDS[name], "--join", "--merge-materials")
     assert after.score().coverage == written.Gltf(tmp_path / "in.glb").score().coverage
+
+
+def lace(*samplers):
+    """Fine threads, which mipmaps would blur."""
+
+    def make(file):
+        image = np.full((512, 512, 4), 255)
+        image[:, np.arange(512) % 4 > 0, 3] = 20
+        entries = []
+        for k, sampler in enumerate(samplers):
+            own = assets.unlit(file, k, pbr={"baseColorTexture": file.texture(image, **sampler)})
+            shape = shapes.moved(shapes.sheets(), (0, 0, 0.3 * k))
+            entries.append(file.primitive(shape, own, TEXCOORD_0=lambda p: p[:, [0, 2]] / 2 + 0.5))
+        file.node(*entries)
+
+    return make
+
+
+def test_an_atlas_is_filtered_as_its_textures_were(tmp_path):
+    no_mipmaps = {"minFilter": 9729}
+    after, file, _ = sorted_file(tmp_path, lace(no_mipmaps, no_mipmaps), "--merge-materials")
+    (texture,) = after.json["textures"]
+    assert after.json["samplers"][texture["sampler"]] == no_mipmaps
+    assert file["after"]["visible_error"] == 0
+    _, file, _ = sorted_file(tmp_path, lace(no_mipmaps, {}), "--merge-materials")
+    assert "merge_materials" not in file["remedies"]
+    assert "is filtered in another way" in file["notes"][0]
+
+
+@pytest.mark.parametrize(
+    ("options", "twins"), [([], 200), (["--twins", "never"], 0), (["--max-triangles", 350], 0)]
+)
+def test_a_merge_counts_its_twins_and_adds_only_those_that_it_may(tmp_path, options, twins):
+    """Two of the three shells are double-sided."""
+    after, file, (entry,) = sorted_file(tmp_path, assets.textured, "--merge-materials", *options)
+    assert len(after.triangles()) == entry["triangles"] == 300 + twins
+    assert entry["twins"] == twins and ("twins" in file["remedies"]) == bool(twins)
+    assert after.score().coverage == written.Gltf(tmp_path / "in.glb").score().coverage

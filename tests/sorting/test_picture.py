@@ -6,11 +6,13 @@ import numpy as np
 import pytest
 
 import shapes
-from transparency_sort.engines import BABYLON, GODOT, THREE
+from transparency_sort.engines import BABYLON, GODOT, TARGETS, THREE
 from transparency_sort.picture.cameras import cameras_round
-from transparency_sort.picture.figures import Reference, Shot
+from transparency_sort.picture.figures import PictureFigures, Reference, Shot
+from transparency_sort.picture.judge import Picture
 from transparency_sort.picture.materials import BASE_COLOUR, Material, TextureMap
 from transparency_sort.picture.scene import DrawCall, Scene, box_of, framing
+from transparency_sort.picture.sheet import Series
 from transparency_sort.picture.textures import Footprints, Image, Texture
 from transparency_sort.picture.view import ANY_CHANGE, NOTICEABLE, View
 from transparency_sort.sorting import ABOVE, ALL_ROUND, Eye
@@ -238,3 +240,15 @@ def test_a_decal_flickers_on_a_face_that_now_writes_depth():
         return figures(calls, [opaque, calls[1]]).visible_error
 
     assert error(sheet(0)) < 0.5 and error(sheet(0, 0.9)) > 25
+
+
+def test_a_target_of_two_engines_goes_by_the_worse_one():
+    def has_worsened(*by_engine):
+        series = [
+            Series([], [PictureFigures(engine=engine, covered=10**5, wrong=[n]) for n in wrong])
+            for engine, wrong in zip(TARGETS["web"].engines, by_engine, strict=True)
+        ]
+        return Picture(series=series).has_worsened
+
+    assert not has_worsened((5_000, 8_000), (27_000, 8_000))
+    assert has_worsened((5_000, 30_000), (27_000, 8_000))

@@ -17,17 +17,21 @@ TYPES = {width: name for name, width in written.WIDTHS.items()}
 
 
 def job(*arguments):
-    return main(["--quality", "fast", *map(str, arguments)])
+    return main(list(map(str, arguments)))
 
 
 def png(rgba):
     """From (rows, columns, 4) values of 0 to 255."""
     rgba = np.asarray(rgba, np.uint8)
     header = struct.pack(">IIBBBBB", rgba.shape[1], rgba.shape[0], 8, 6, 0, 0, 0)
-    rows = zlib.compress(b"".join(b"\0" + row.tobytes() for row in rgba))
+    return png_of(header, [row.tobytes() for row in rgba])
+
+
+def png_of(header, rows, *chunks):
+    rows = zlib.compress(b"".join(b"\0" + row for row in rows))
     return b"\x89PNG\r\n\x1a\n" + b"".join(
         struct.pack(">I", len(data)) + kind + data + struct.pack(">I", zlib.crc32(kind + data))
-        for kind, data in ((b"IHDR", header), (b"IDAT", rows), (b"IEND", b""))
+        for kind, data in ((b"IHDR", header), *chunks, (b"IDAT", rows), (b"IEND", b""))
     )
 
 

@@ -46,7 +46,7 @@ def restore_and_report(obj):
 
 
 def job(*arguments):
-    return main(["--quality", "fast", *map(str, arguments)])
+    return main(list(map(str, arguments)))
 
 
 def plain_export(path, **settings):
@@ -61,9 +61,7 @@ def plain_fbx(path, **settings):
 
 
 def export_sorted(path, **options):
-    result = bpy.ops.export_scene.sorted_for_transparency(
-        filepath=str(path), **{"quality": "FAST", **options}
-    )
+    result = bpy.ops.export_scene.sorted_for_transparency(filepath=str(path), **options)
     assert result == {"FINISHED"}
     return None if path.suffix == ".fbx" else written.Gltf(path)
 

@@ -1,14 +1,33 @@
 """Assets that are marked as blended, though most of what they show is solid."""
 
+import struct
+
 import numpy as np
 
 import shapes
-from gltf_files import outward
+from gltf_files import outward, png_of
 
 UNLIT = "KHR_materials_unlit"
 # The columns of the figure's texture, from left to right.
 SKIN, TEETH, VEIL = (200, 120, 60, 255), (255, 255, 255, 255), (0, 0, 255, 128)
 SOLID_TRIANGLES, VEIL_TRIANGLES = 2 * 100, 2
+
+# PNG files without an alpha channel: their colour type, their bits, a row of two texels, and the
+# key that makes the first one clear. With 16 bits, the two differ only in a low byte.
+KEYED = {
+    "1-bit grey": (0, 1, "80", "0001"),
+    "4-bit grey": (0, 4, "35", "0003"),
+    "8-bit grey": (0, 8, "0509", "0005"),
+    "16-bit grey": (0, 16, "05050506", "0505"),
+    "8-bit colour": (2, 8, "010203010204", "000100020003"),
+    "16-bit colour": (2, 16, "010200020003010300020003", "010200020003"),
+}
+
+
+def keyed_png(name):
+    kind, bits, row, key = KEYED[name]
+    header = struct.pack(">IIBBBBB", 2, 1, bits, kind, 0, 0, 0)
+    return png_of(header, [bytes.fromhex(row)], (b"tRNS", bytes.fromhex(key)))
 
 
 def material(file, name, image, sampler=None, **rest):

@@ -32,7 +32,7 @@ def test_pip_install_gives_the_command_and_the_library(scene, tmp_path):
     }
     assert installed == {
         path.relative_to(ROOT)
-        for name in ("sorting", "formats", "pipeline", "operators", "cli", "ui")
+        for name in ("sorting", "picture", "formats", "pipeline", "operators", "cli", "ui")
         for path in (ROOT / name).rglob("*.py")
     }
     script = """
