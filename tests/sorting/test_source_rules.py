@@ -106,3 +106,10 @@ def test_only_the_operators_and_the_interface_import_blender():
 )
 def test_one_module_knows_each_of_these(words, files):
     assert files_that_name(*words) == files
+
+
+def test_the_manual_names_only_source_that_exists():
+    pages = [page.read_text("utf-8") for page in (ROOT / "docs").glob("*.md")]
+    named = {path for page in pages for path in re.findall(r"`(\w+/[\w/]*(?:\.py)?)`", page)}
+    assert "picture/judge.py" in named
+    assert [path for path in sorted(named) if not (ROOT / path).exists()] == []
