@@ -33,7 +33,8 @@ def _join(asset: Asset) -> Work[None]:
             host.absorb(guest)
         asset.note_remedy("join", host)
         asset.chosen = [record for record in asset.chosen if record not in guests]
-    asset.commit()
+    if result.members:
+        asset.commit()
 
 
 def _summary(outcome: Outcome) -> str:
