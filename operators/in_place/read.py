@@ -138,10 +138,10 @@ def _viewport(context: bpy.types.Context) -> bpy.types.RegionView3D:
     raise SortError("There is no 3D viewport to sort for. Use the scene camera or an eye position.")
 
 
-def stored_views(stored: dict[str, Any]) -> Views:
-    if "vector" in stored:
-        return Eye(tuple(stored["vector"]), stored["orthographic"])
-    return Cone(tuple(stored["axis"]), stored["half_angle"]) if stored else ALL_ROUND
+def stored_views(views: dict[str, Any]) -> Views:
+    if "vector" in views:
+        return Eye(tuple(views["vector"]), views["orthographic"])
+    return Cone(tuple(views["axis"]), views["half_angle"]) if views else ALL_ROUND
 
 
 def layers_of(mesh: bpy.types.Mesh) -> Int64s | None:

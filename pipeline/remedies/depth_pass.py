@@ -98,7 +98,7 @@ def _is_promising(symptoms: Symptoms) -> bool:
     """A tip must not name it for toon materials, as they get a pass only if it is named."""
     asset = symptoms.asset
     is_toon = any(r.node.materials[slot].drawn.is_toon for r in asset.chosen for slot in r.slots)
-    return symptoms.has_solid_layers and (asset.job.options.auto or not is_toon)
+    return (asset.job.options.auto or not is_toon) and symptoms.has_solid_layers()
 
 
 REMEDY = Remedy(

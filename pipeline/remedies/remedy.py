@@ -22,7 +22,7 @@ class Step(NamedTuple):
 
 
 class When(Enum):
-    """When a remedy's step runs. Within one stage, the steps go by the table."""
+    """Steps that run at the same time go by the order of the table."""
 
     UNDO = auto()  # take out what an earlier run has added
     BEFORE_ORDER = auto()
@@ -41,7 +41,8 @@ class Symptoms:
     budget: float  # the most triangles of a result
     visible_error: float
     crossings: float  # the blend error between faces that cross
-    has_solid_layers: bool  # in enough of the wrong pixels
+    # In enough of the wrong pixels. It goes through every view, so it is found only on demand.
+    has_solid_layers: Callable[[], bool]
     objects_overlap: bool
     materials_interlock: bool
 

@@ -136,6 +136,6 @@ REMEDY = Remedy(
     summary=count_summary("made {} opaque", "solid_faces", "solid face"),
     needs_order=False,
     is_noticeable=True,
-    is_promising=lambda symptoms: symptoms.has_solid_layers,
+    is_promising=lambda symptoms: symptoms.has_solid_layers(),
     is_tried_again=True,
 )

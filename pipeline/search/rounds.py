@@ -96,7 +96,8 @@ class RemedySearch:
         return trial if trial.score < best.score - least_gain else best
 
     def _symptoms(self, trial: Trial) -> Symptoms:
-        assert trial.picture
+        picture = trial.picture
+        assert picture
         asset = self._asset
         share = self._standards.least_share
         # The error between objects is known only of an asset that has been sorted and measured.
@@ -111,9 +112,9 @@ class RemedySearch:
             remedies=trial.remedies,
             cost=trial.cost,
             budget=self._trials.budget,
-            visible_error=trial.picture.visible_error(-1),
+            visible_error=picture.visible_error(-1),
             crossings=trial.crossings,
-            has_solid_layers=self._trials.judge.share_with_solid_layers(trial.picture) >= share,
+            has_solid_layers=lambda: self._trials.judge.share_with_solid_layers(picture) >= share,
             objects_overlap=len(asset.chosen) > 1 and (between is None or between > least),
             materials_interlock=materials_interlock,
         )

@@ -14,7 +14,7 @@ from .. import vrm
 from ..extensions import restrictions
 from ..io.document import Document
 from ..io.primitives import LITTLE_MORPH_DATA, TRIANGLES, accessors_of, triangle_count
-from ..materials.slots import slot_info
+from ..materials.reading import values_of
 from ..schema import DRACO, VIEW_ORDERS, Json, extension
 
 
@@ -76,7 +76,8 @@ def choose_layout(
         repeats = len(call_slots) - 1
         is_shared = repeats * _morphed_vertices(document, primitives, slots) <= LITTLE_MORPH_DATA
     has_common_bounds = len(call_slots) > 1 and not draw_list.by_distance
-    passes = {slot_info(document, primitives[slot]).drawn.pass_in_three for slot in slots}
+    materials = (values_of(document, primitives[slot].get("material"))[0] for slot in slots)
+    passes = {material.pass_in_three for material in materials}
     is_trimmed = is_avatar and target.trims_avatars and len(passes) < len(call_slots)
     has_anchors = has_common_bounds and is_skinned and (is_trimmed or not is_shared)
     return VertexLayout(
