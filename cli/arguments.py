@@ -18,7 +18,7 @@ from .file_pairs import PICTURE
 _EVERYDAY, _LIMITS, _BATCHES, _ADVANCED = "Everyday", "Limits and reports", "Files", "Advanced"
 # The groups of --help, with their options. Those that are not named here are advanced.
 _GROUPS = {
-    _EVERYDAY: ("auto", "engine", "max_triangles", "quality"),
+    _EVERYDAY: ("auto", "engine", "max_triangles", "max_growth", "quality"),
     "Single remedies (the --no- form keeps --auto from using one)": (
         *(name for name in REMEDIES if name in SPECS),
         "cut_budget",
@@ -155,7 +155,8 @@ def _declaration(name: str) -> dict[str, Any]:
     if spec.choices:
         return {**common, "choices": list(spec.choices), "type": str.lower}
     if spec.limits:
-        return {**common, "type": _within(*spec.limits, type(default)), "metavar": "N"}
+        metavar = "PERCENT" if spec.unit == "PERCENTAGE" else "N"
+        return {**common, "type": _within(*spec.limits, type(default)), "metavar": metavar}
     if isinstance(default, bool):
         return {**common, "action": argparse.BooleanOptionalAction}
     if default:

@@ -6,9 +6,9 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 from ..picture.figures import GLARING_SPOT
-from ..picture.judge import Picture
+from ..picture.verdict import Picture
 from ..pipeline.job import Job
-from ..pipeline.report.outcome import ObjectReport, Outcome
+from ..pipeline.report.outcome import ObjectReport, Outcome, in_words
 from ..pipeline.report.wording import percent
 from ..sorting.measuring.figures import Figures
 
@@ -23,6 +23,8 @@ class FileFigures(Figures):
 
     visible_error: float | None = None
     worst_spot: float | None = None
+    worst_object: str | None = None  # that the visible error is of; None for several together
+    worst_pose: str | None = None
 
     @classmethod
     def of(
@@ -32,8 +34,11 @@ class FileFigures(Figures):
             return None
         if picture is None:
             return cls(**asdict(figures))
+        worst = picture.worst_series(stage) if picture.series else None
         return cls(
             **asdict(figures),
+            worst_object=(worst.names[stage] or None) if worst else None,
+            worst_pose=worst.sight.pose if worst else None,
             visible_error=picture.visible_error(stage),
             worst_spot=picture.worst_spot(stage),
         )
@@ -52,6 +57,7 @@ class FileReport:
     before: FileFigures | None = None
     after: FileFigures | None = None
     is_estimate: bool = False
+    not_judged: list[str] = field(default_factory=list)
     kept_input: bool = False
     error_between_objects: float | None = None
     bytes_before: int | None = None
@@ -73,6 +79,7 @@ class FileReport:
             before=FileFigures.of(outcome.before, outcome.picture, 0),
             after=FileFigures.of(outcome.after, outcome.picture, -1),
             is_estimate=bool(outcome.picture and outcome.picture.doubts),
+            not_judged=outcome.not_judged,
             kept_input=outcome.kept_input,
             error_between_objects=between,
             bytes_before=outcome.bytes_before,
@@ -83,7 +90,9 @@ class FileReport:
         )
 
 
-def broken_limits(file: FileReport, arguments: argparse.Namespace) -> Iterator[str]:
+def broken_limits(
+    file: FileReport, picture: Picture | None, arguments: argparse.Namespace
+) -> Iterator[str]:
     if (limit := arguments.max_error) is not None:
         over = [report for report in file.objects if report.after.blend_error > limit]
         over.sort(key=lambda report: -report.after.blend_error)
@@ -98,9 +107,24 @@ def broken_limits(file: FileReport, arguments: argparse.Namespace) -> Iterator[s
         elif file.after.blend_error > limit:
             yield f"The whole file is over the limit of {limit:g}% of blend error."
     if (limit := arguments.max_visible) is not None:
-        if file.after is None or file.after.visible_error is None:
+        if picture is None:
             yield f"The picture is too large to check against the limit of {limit:g}%."
-        elif file.after.visible_error > limit:
-            yield f"The picture is over the limit of {limit:g}% of visible error."
-        elif (spot := file.after.worst_spot or 0) >= GLARING_SPOT and spot > SPOT_FACTOR * limit:
-            yield f"The picture's glaring spot is too bad for the limit of {limit:g}%."
+        else:
+            yield from _over_the_limit(picture, limit)
+
+
+def _over_the_limit(picture: Picture, limit: float) -> Iterator[str]:
+    lines = []
+    for own in sorted(picture.subjects.values(), key=lambda own: -own.visible_error(-1)):
+        place = in_words(picture, own.worst_series(-1))
+        if (error := own.visible_error(-1)) > limit:
+            where = place and f": {place} has {percent(error)}"
+            lines.append(f"The picture is over the limit of {limit:g}% of visible error{where}.")
+        elif (spot := own.worst_spot(-1)) >= GLARING_SPOT and spot > SPOT_FACTOR * limit:
+            where = place and f" on {place}"
+            lines.append(
+                f"The picture's glaring spot{where} is too bad for the limit of {limit:g}%."
+            )
+    yield from lines[:_MOST_OBJECTS]
+    if len(lines) > _MOST_OBJECTS:
+        yield f"So are {len(lines) - _MOST_OBJECTS:,} more objects."

@@ -48,7 +48,7 @@ def run_one(
         say(f"Error: {source}: {file.error}", sys.stderr)
         return file
     file = FileReport.of(source, job, outcome)
-    broken = list(broken_limits(file, arguments))
+    broken = list(broken_limits(file, outcome.picture, arguments))
     file.over_max_error = bool(broken)
     # The closing line of a batch counts the files that have nothing to sort.
     is_told = file.objects or not job.batch_folder

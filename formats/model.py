@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from ..engines import TARGETS
 from ..picture.materials import Material
-from ..picture.scene import Scenery
+from ..picture.scene import Poses, Scenery
 from ..sorting.arrays import Floats, Int64s
 from ..sorting.measuring.views import Eye
 from ..sorting.planning.view_orders import ViewOrders
@@ -79,8 +79,8 @@ class Model(MeshSource):
     target = TARGETS["web"]  # that the changes are made for
 
     @abstractmethod
-    def scenery(self, nodes: list[MeshNode], poses: str, reads_glossiness: bool) -> Work[Scenery]:
-        """Read these nodes for the picture. `poses` is the option of that name."""
+    def scenery(self, nodes: list[MeshNode], poses: Poses, reads_glossiness: bool) -> Work[Scenery]:
+        """Read these nodes for the picture."""
 
     def has_glossiness(self) -> bool:
         """Say whether it has specular-glossiness materials, which not every engine reads."""
@@ -97,6 +97,10 @@ class Model(MeshSource):
     @abstractmethod
     def data_bytes(self) -> int:
         """Count the bytes of its geometry, and of the images that it holds."""
+
+    def is_compressed(self) -> bool:
+        """Say whether its geometry is packed in a way that a new order can make larger."""
+        return False
 
     def morph_bytes(self) -> int:
         """Count the bytes that its morph targets take in an engine, where each call has its own."""

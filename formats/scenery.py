@@ -1,34 +1,49 @@
 """Read all that a viewer draws of a model, in which poses and where, whatever its format."""
 
 from collections.abc import Callable
+from typing import TypeAlias
 
 import numpy as np
 
-from ..picture.scene import DrawCall, Scenery
+from ..picture.scene import DrawCall, Pose, Scenery
 from ..sorting.arrays import Floats, cross_rows, unit
-from ..sorting.work import Item, SortError, Work
+from ..sorting.work import SortError, Work
 from .meshes import MeshNode
 
-# The views are shared among this many frames of a model's animations.
-MOST_POSES = 4
 _FARTHEST = 1e100  # beyond this, squares overflow
 FRAMES = 24
+# The picture takes this many frames of each of a few clips, and half as many of each of more.
+_FRAMES_A_CLIP = 4
+
+Span: TypeAlias = tuple[float, float]  # a clip's start and end
+Moment: TypeAlias = tuple[int, float]  # a clip's number, and a time in it
 
 
-def few_poses(poses: list[Item]) -> list[Item]:
-    count = min(len(poses), MOST_POSES)
-    return [poses[(2 * k + 1) * len(poses) // (2 * count)] for k in range(count)]
+def pictured_times(most: int, clips: list[Span]) -> list[Moment]:
+    """Pick frames of each clip. The last is among them, as effects often end at full size."""
+    each = _FRAMES_A_CLIP if len(clips) * _FRAMES_A_CLIP <= FRAMES else _FRAMES_A_CLIP // 2
+    found = [
+        (number, start + (end - start) * (k + 1) / each)
+        for number, (start, end) in enumerate(clips)
+        for k in range(each if end > start else 1)
+    ]
+    count = min(len(found), most)
+    return [found[(2 * k + 1) * len(found) // (2 * count)] for k in range(count)]
+
+
+def pose_name(clip: str, seconds: float) -> str:
+    return f"{clip} at {round(seconds, 2):g} s"
 
 
 def read_scenery(
-    nodes: list[MeshNode], poses: int, read: Callable[[MeshNode], list[list[DrawCall]]]
+    nodes: list[MeshNode], poses: list[str], read: Callable[[MeshNode], list[list[DrawCall]]]
 ) -> Work[Scenery]:
     """Leave out a node that cannot be read, as it may be one that the sort has no need of."""
-    scenery = Scenery(poses=[[] for _ in range(poses)])
+    scenery = Scenery(poses=[Pose(name, []) for name in poses])
     for node in nodes:
         try:
-            for calls, own in zip(scenery.poses, read(node), strict=True):
-                calls += own
+            for pose, own in zip(scenery.poses, read(node), strict=True):
+                pose.calls.extend(own)
         except SortError as error:
             scenery.doubts.append(f"'{node.name}' is left out of the picture. {error}")
         yield 0.0
@@ -59,8 +74,8 @@ def _turned(vectors: Floats, matrices: Floats) -> Floats:
     return np.einsum("kij,jn->kin", matrices, columns).transpose(0, 2, 1)
 
 
-def sampled_times(clips: list[tuple[float, float]]) -> list[tuple[int, float]]:
-    """Pick about FRAMES moments in clips with these starts and ends, each as a clip and a time."""
+def sampled_times(clips: list[Span]) -> list[Moment]:
+    """Pick about FRAMES moments for an order to be learned from."""
     each = -(-FRAMES // max(len(clips), 1))
     step = max(len(clips) // (2 * FRAMES), 1)
     return [

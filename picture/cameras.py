@@ -14,9 +14,10 @@ VIEWS = 12
 # Textures are filtered as for a picture of this many pixels across, however few are drawn.
 PIXELS = 384
 FIELD_OF_VIEW = np.radians(32)
-# What is further before or behind the centre than this is cut away, so that a wall or a floor
-# cannot block the view of the see-through parts.
+# In radii, the depth buffer reaches at least this far before the centre, and this far behind it.
 BEFORE, BEHIND = 1.1, 4.0
+_NEAREST = 0.1  # of its distance; so near may its near plane come if nothing is in the way
+_WIDEST_SPREAD = 0.8
 _UP = np.array([0, 0, 1], float)
 
 
@@ -30,6 +31,7 @@ class Camera:
     near: float
     far: float
     orthographic: bool = False
+    clearance: float = np.inf  # to the nearest solid ahead of it
     # The square that is drawn of the picture.
     middle: tuple[float, float] = (0.0, 0.0)
     half_width: float = 1.0
@@ -51,6 +53,24 @@ class Camera:
         """Return what the matrix makes of the far plane and of the near one."""
         return (-self.far, -self.near) if self.orthographic else (1 / self.far, 1 / self.near)
 
+    def moved_to(self, distance: float, clearance: float) -> "Camera":
+        """Step nearer to the centre, and widen the view so that as much stays in it."""
+        if distance == CAMERA_DISTANCE:
+            return replace(self, clearance=clearance)
+        spread = min(self.spread * CAMERA_DISTANCE / distance, _WIDEST_SPREAD)
+        return replace(_facing_centre(self.axes[2], distance, spread), clearance=clearance)
+
+    def before_all(self, points: Floats) -> "Camera":
+        """Pull the near plane in front of these (3, n) points, so that it slices nothing open.
+
+        It comes no nearer than it must, as the depth buffer loses precision by that.
+        """
+        back = self.axes[2]
+        heights = np.einsum("i,in->n", back.astype(np.float32), points)
+        nearest = float(dot_rows(back, self.eye) - heights.max(initial=-np.inf))
+        least = min(_NEAREST * max(float(lengths(self.eye)), 0.5), self.clearance / 2)
+        return replace(self, near=min(self.near, max(0.95 * nearest, least)))
+
     def on_tile(self, tile: int, tiles: int) -> "Camera":
         """Narrow it to one square of a grid with this many a side."""
         x, y = places_of(np.array([tile], np.int64), tiles)[:, 0].tolist()
@@ -70,14 +90,16 @@ def places_of(pixel: Int64s, size: int) -> Floats:
     return ((2 * np.stack([column, row]) + 1) / size - 1).astype(np.float32)
 
 
-def cameras_round(frame: Sphere, views: Views, more: int = 0) -> list[Camera]:
+def cameras_round(
+    frame: Sphere, views: Views, count: int = VIEWS, more: int = 0, turn: float = 0
+) -> list[Camera]:
     """Return the cameras for these views of what lies in the frame.
 
-    A cone gets `more` of them between its usual ones.
+    A cone gets `count` of them and `more` between those, all turned by `turn` radians.
     """
     if isinstance(views, Cone):
         spread = float(np.tan(FIELD_OF_VIEW / 2))
-        backs = np.vstack([_spiral(views, VIEWS), _spiral(views, more, np.pi / 2)])
+        backs = np.vstack([_spiral(views, count, turn), _spiral(views, more, turn + np.pi / 2)])
         return [_facing_centre(back, CAMERA_DISTANCE, spread) for back in backs]
     vector = np.array(views.vector, float)
     if views.orthographic:
@@ -91,7 +113,7 @@ def cameras_round(frame: Sphere, views: Views, more: int = 0) -> list[Camera]:
     ]
 
 
-def _spiral(views: Cone, count: int, first_turn: float = 0.0) -> Floats:
+def _spiral(views: Cone, count: int, first_turn: float) -> Floats:
     """Return directions that cover the cone evenly. All round, turn 0 is in front."""
     step = int_range(count)
     height = 1 - (1 - np.cos(views.half_angle)) * (step + 0.5) / count
@@ -103,7 +125,7 @@ def _spiral(views: Cone, count: int, first_turn: float = 0.0) -> Floats:
 
 def _facing_centre(back: Floats, distance: float, spread: float) -> Camera:
     axes = _upright(back)
-    near = distance - BEFORE
+    near = max(distance - BEFORE, NEAR)
     return Camera(
         eye=distance * axes[2], axes=axes, spread=spread, near=near, far=distance + BEHIND
     )

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..engines import Engine
-from ..sorting.arrays import Floats
+from ..sorting.arrays import Floats, Mask
 from ..sorting.work import Phases, Work, map_parallel, without_progress
 from .cameras import PIXELS, Camera
 from .ray_layers import unculled
@@ -42,12 +42,13 @@ class Shot(NamedTuple):
     camera: Camera
     scenes: Sequence[Scene]
     change: Change = ANY_CHANGE
+    subject: Mask | None = None  # the input's triangles that it is a shot of, if not all
 
     def on_tile(self, tile: int, tiles: int) -> "Shot":
         return self._replace(camera=self.camera.on_tile(tile, tiles))
 
     def views(self, size: int) -> list[View]:
-        original = View(self.scenes[0], self.camera, size)
+        original = View(self.scenes[0], self.camera, size, subject=self.subject)
         results = (View(own, self.camera, size, original, self.change) for own in self.scenes[1:])
         return [original, *results]
 
@@ -59,6 +60,7 @@ class PictureFigures:
     wrong: list[int]  # pixels, by shot
     spots: list[float] = field(default_factory=list)  # by shot; 0 unless it has one of the worst
     errors: Sequence[Errors] = ()  # by shot
+    edges: float = 0.0  # percent of the see-through pixels that are wrong at a false edge
     is_guess: bool = False  # it depends on an order that the engine's import decides
 
     @property
@@ -89,13 +91,19 @@ def is_too_deep(shot: Shot) -> bool:
 class Reference:
     """A reference is the input as some cameras see it. Each result is measured against that."""
 
-    def __init__(self, shots: list[Shot], engines: list[Engine], effort: float = 1.0) -> None:
-        """The first scene of each shot is the input."""
+    def __init__(
+        self, shots: list[Shot], engines: list[Engine], effort: float = 1.0, least_cover: float = 0
+    ) -> None:
+        """The first scene of each shot is the input.
+
+        It is taken to cover at least the share `least_cover` of the picture.
+        """
+        self._least_cover = least_cover
         self._engines = engines
         self._size = _size_for(shots, effort)
-        self.views = [View(shot.scenes[0], shot.camera, self._size) for shot in shots]
+        self.views = [shot.views(self._size)[0] for shot in shots]
 
-    def measure(self, shots: list[Shot]) -> Work[list[PictureFigures]]:
+    def measure(self, shots: list[Shot], counts_edges: bool = False) -> Work[list[PictureFigures]]:
         """Return the figures of these shots' last stage, by engine.
 
         They are shares of the pixels that the input covers, unless new back sides cover more.
@@ -112,7 +120,9 @@ class Reference:
         covered = self._covered
         if shots[0].change.moves_backs:
             covered = max(covered, sum(view.covered() for view in views))
-        return (yield from _PHASES("shade", _figures(shots, views, self._engines, covered)))
+        covered = max(covered, round(self._least_cover * len(views) * self._size**2))
+        shading = _figures(shots, views, self._engines, covered, counts_edges)
+        return (yield from _PHASES("shade", shading))
 
     @cached_property
     def _covered(self) -> int:
@@ -120,12 +130,16 @@ class Reference:
 
 
 def _figures(
-    shots: list[Shot], views: Sequence[View], engines: list[Engine], covered: int
+    shots: list[Shot],
+    views: Sequence[View],
+    engines: list[Engine],
+    covered: int,
+    counts_edges: bool,
 ) -> Work[list[PictureFigures]]:
     allowance = Allowance(_ROUGHLY_JUDGED * covered)
     by_view = []
     for view in views:
-        by_view.append(view.errors(engines, allowance))
+        by_view.append(view.errors(engines, allowance, counts_edges))
         yield len(by_view) / len(views)
     by_engine = list(zip(*by_view, strict=True))
     size = views[0].layers.size
@@ -140,6 +154,8 @@ def _figures(
             wrong=[int(np.count_nonzero(own.error > NOTICEABLE)) for own in errors],
             spots=own_spots.tolist(),
             errors=errors,
+            # An edge is a line, so it takes a larger share of fewer pixels.
+            edges=100 * sum(own.edges for own in errors) * size / PIXELS / max(covered, 1),
             is_guess=engine.reorders and any(view.depends_on_optimizer() for view in views),
         )
         for engine, errors, own_spots in zip(engines, by_engine, spots, strict=True)
@@ -152,7 +168,7 @@ def _size_for(shots: list[Shot], effort: float) -> int:
     Only sides that show count, so that twins change nothing and a check of a result agrees.
     """
     costs = []
-    for camera, (scene, *_), _ in shots[len(shots) // 6 :: 4]:
+    for camera, (scene, *_), *_ in shots[len(shots) // 6 :: 4]:
         fragments = View(scene, camera, _FEWEST_A_TILE * TILES).rasterize()
         call = scene.call[fragments.triangle[unculled(fragments, scene)]]
         costs.append(np.where(scene.of_materials("blends")[call], 1, _COST_OF_SOLID).sum())

@@ -1,26 +1,32 @@
 """Judge a model by what the target engine shows of it, before and after the work."""
 
 from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from functools import cached_property, partial
 
 import numpy as np
 
 from ..engines import Engine
-from ..sorting.arrays import AnyArray, Floats, sum_by
+from ..sorting.arrays import Floats, sum_by
 from ..sorting.measuring.views import Views
 from ..sorting.surface import Sphere
-from ..sorting.work import Work, loop_phases
-from .cameras import VIEWS, cameras_round
+from ..sorting.work import Work, loop_phases, without_progress
+from .cameras import VIEWS
 from .figures import PictureFigures, Reference, Shot, is_too_deep
-from .scene import Scene, Scenery
-from .sheet import Series, blank_sheet, draw_sheet
+from .looks import Look, Plan, Slot, plan_looks
+from .scene import DrawCall, Poses, Scenery, framing
 from .solid import SOLID
+from .surroundings import Surroundings
+from .things import Thing
+from .verdict import Picture, Series, Sight
 from .view import ANY_CHANGE, GLARING, NOTICEABLE, Change, Errors, View
 
 _MOST_NAMES = 5
 # A glaring pixel counts as this many more wrong ones.
 _GLARING_WEIGHT = 2
+# Among several looks, one that sees just a sliver must not make the worst figure out of it.
+_LEAST_COVER = 0.005
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,134 +35,212 @@ class Snapshot:
 
     # Most models look the same to all engines, and then this has one entry.
     sceneries: dict[tuple[Engine, ...], Scenery]
-    frame: Sphere | None  # round what blends, if anything does
-    views: Views
+    poses: Poses  # that were asked for
+    names: dict[int, str]  # by node
+    views_at: Callable[[Floats], Views]  # of a thing with this centre
     change: Change = ANY_CHANGE  # since the input
 
-
-@dataclass(kw_only=True)
-class Picture:
-    series: list[Series] = field(default_factory=list)  # one for each engine, if anything blends
-    doubts: list[str] = field(default_factory=list)  # why its figures are only estimates
-
-    def worst(self, stage: int) -> PictureFigures:
-        """Return the figures of the engine in which most looks wrong, with any engine's spot."""
-        figures = max(self._figures(stage), key=lambda own: own.visible_error)
-        return replace(figures, spots=[self.worst_spot(stage)])
-
-    def visible_error(self, stage: int) -> float:
-        return max((own.visible_error for own in self._figures(stage)), default=0.0)
-
-    def worst_spot(self, stage: int) -> float:
-        return max((own.worst_spot for own in self._figures(stage)), default=0.0)
-
-    def _figures(self, stage: int) -> list[PictureFigures]:
-        return [series.stages[stage] for series in self.series]
-
     @property
-    def has_worsened(self) -> bool:
-        """Say whether the last stage looks worse than the first, each in its worst engine."""
-        return bool(self.series) and self.worst(-1).is_worse_than(self.worst(0))
+    def scenery(self) -> Scenery:
+        return next(iter(self.sceneries.values()))
 
-    def without_scenes(self) -> "Picture":
-        """Return the figures alone, which take little memory but cannot be drawn."""
-        return replace(self, series=[Series([], series.stages) for series in self.series])
+    @cached_property
+    def frame(self) -> Sphere | None:
+        """Return the sphere round what blends, if anything does."""
+        return framing(self.scenery.poses[0].calls)
 
-    def sheet(self, title: str) -> Work[AnyArray]:
-        if not self.series:
-            return blank_sheet(title)
-        return (yield from draw_sheet(self.series, title))
+
+@dataclass
+class _Input:
+    """The input in one look, as some engines draw it."""
+
+    shots: list[Shot]
+    reference: Reference
+    figures: list[PictureFigures]  # by engine
+    trials: dict[Hashable, list[PictureFigures]] = field(default_factory=dict)
+
+
+class _Stage:
+    """A stage sorts out a snapshot's poses when they are first needed."""
+
+    def __init__(self, snapshot: Snapshot) -> None:
+        self.snapshot = snapshot
+        self._poses: dict[Hashable, Surroundings] = {}
+
+    def round(self, look: Look, engines: tuple[Engine, ...]) -> Surroundings:
+        if (key := (engines, look.pose)) not in self._poses:
+            self._poses[key] = Surroundings(self.snapshot.sceneries[engines].poses[look.pose].calls)
+        return self._poses[key]
 
 
 class Judge:
     """A judge measures any number of results from the same cameras, and draws the input once."""
 
-    def __init__(self, original: Snapshot, more_views: int = 0) -> None:
-        self._original = original
-        self._effort = (1 + more_views / VIEWS) / len(original.sceneries)
-        self._cameras = []
-        if original.frame:
-            self._cameras = cameras_round(original.frame, original.views, more_views)
-        self._inputs: dict[tuple[Engine, ...], _Input] = {}
+    def __init__(self, original: Snapshot, most_things: int, more_views: int = 0) -> None:
+        self._original = _Stage(original)
+        self._limits = more_views, most_things
+        self._plan: Plan | None = None
+        self._inputs: dict[tuple[int, tuple[Engine, ...]], _Input] = {}  # by look
 
-    def picture(self, result: Snapshot | None = None) -> Work[Picture | None]:
-        """Measure the input and, if there is one, a result. Return None if it is too much."""
-        stages = [self._original, result] if result else [self._original]
-        groups = self._original.sceneries
-        if not self._cameras:
-            return Picture(doubts=next(iter(groups.values())).doubts)
-        picture = Picture()
-        for engines, phase in zip(groups, loop_phases(len(groups)), strict=True):
-            series = yield from phase(self._series(engines, result))
-            if series is None:
+    def picture(
+        self, result: Snapshot | None = None, is_trial: bool = False
+    ) -> Work[Picture | None]:
+        """Measure the input and, if there is one, a result. Return None if it is too much.
+
+        The picture of a trial has its false edges counted, and cannot be drawn again.
+        """
+        original = self._original.snapshot
+        if not original.frame:
+            return Picture(doubts=original.scenery.doubts)
+        if self._plan is None:
+            planning = plan_looks(original.scenery.poses, original.views_at, *self._limits)
+            self._plan = yield from without_progress(planning)
+        stage = _Stage(result) if result else None
+        tasks = [(k, engines) for k in range(len(self._looks)) for engines in original.sceneries]
+        phases = loop_phases([len(self._looks[k].cameras) for k, _ in tasks])
+        series = []
+        for task, phase in zip(tasks, phases, strict=True):
+            if (found := (yield from phase(self._series(*task, stage, is_trial)))) is None:
                 return None
-            picture.series += series
-            picture.doubts += _doubts([stage.sceneries[engines] for stage in stages])
-        for own in picture.series:
-            if own.stages[-1].is_guess:
-                picture.doubts.append(
-                    f"{own.stages[-1].engine.label} reorders connected triangles on import, and "
-                    "this file does not protect their order."
-                )
-        picture.doubts = list(dict.fromkeys(picture.doubts))
-        return picture
+            series += found
+        stages = [original, result] if result else [original]
+        doubts = _doubts([scenery for own in stages for scenery in own.sceneries.values()])
+        doubts += [
+            f"{own.stages[-1].engine.label} reorders connected triangles on import, and this file "
+            "does not protect their order."
+            for own in series
+            if own.stages[-1].is_guess
+        ]
+        return replace(self._coverage, series=series, doubts=list(dict.fromkeys(doubts)))
+
+    @property
+    def _looks(self) -> list[Look]:
+        assert self._plan
+        return self._plan.looks
 
     def _series(
-        self, engines: tuple[Engine, ...], result: Snapshot | None
+        self, number: int, engines: tuple[Engine, ...], result: _Stage | None, is_trial: bool
     ) -> Work[list[Series] | None]:
-        of_input, of_result = loop_phases([1, 1 if result else 0])
-        if engines not in self._inputs:
-            scenes = self._scenes(self._original.sceneries[engines])
-            shots = [Shot(c, [scene]) for c, scene in zip(self._cameras, scenes, strict=True)]
-            if is_too_deep(shots[min(len(shots), VIEWS) // 2]):
+        look = self._looks[number]
+        is_new = (number, engines) not in self._inputs
+        of_input, of_result = loop_phases([is_new, result is not None])
+        if is_new:
+            if not (own := (yield from of_input(self._input(look, engines, is_trial)))):
                 return None
-            reference = Reference(shots, list(engines), self._effort)
-            figures = yield from of_input(reference.measure(shots))
-            self._inputs[engines] = _Input(shots, reference, figures)
-        shots, reference, figures = self._inputs[engines]
-        stages = [figures]
+            self._inputs[number, engines] = own
+        own = self._inputs[number, engines]
+        shots, stages = own.shots, [own.figures]
         if result:
-            scenes = self._scenes(result.sceneries[engines])
-            shots = [
-                Shot(shot.camera, [*shot.scenes, scene], result.change)
-                for shot, scene in zip(shots, scenes, strict=True)
-            ]
-            stages.append((yield from of_result(reference.measure(shots))))
-        return [Series(shots, list(own)) for own in zip(*stages, strict=True)]
+            surroundings = result.round(look, engines)
+            key = surroundings.key(look) if is_trial else None
+            if (figures := own.trials.get(key)) is None:
+                scenes = [*shots[0].scenes, surroundings.scene(look)]
+                shots = [s._replace(scenes=scenes, change=result.snapshot.change) for s in shots]
+                figures = yield from of_result(own.reference.measure(shots, is_trial))
+            if is_trial:
+                own.trials[key] = figures
+            stages.append(figures)
+        sight = Sight(look.subject, self._original.snapshot.scenery.poses[look.pose].name, number)
+        series = [Series([], list(both), sight) for both in zip(*stages, strict=True)]
+        if is_trial:
+            return series
+        named = partial(self._worst_object, look, own.reference)
+        return [s._replace(shots=shots, names=tuple(map(named, s.stages))) for s in series]
 
-    def _scenes(self, scenery: Scenery) -> list[Scene]:
-        """Return the scene that each camera sees. The poses are shared among them."""
-        assert self._original.frame
-        by_pose = [Scene(calls, self._original.frame) for calls in scenery.poses]
-        return [by_pose[k % len(by_pose)] for k in range(len(self._cameras))]
+    def _worst_object(self, look: Look, reference: Reference, figures: PictureFigures) -> str:
+        if look.is_overview:
+            return ""
+        calls = reference.views[0].layers.scene.calls
+        own = [self._calls[piece.call] for piece in look.thing.pieces] if look.thing else calls
+        blame = {call.node: 0.0 for call in own if call.material.blends}
+        if len(blame) > 1 and any(figures.wrong):
+            for call, share in zip(calls, _blame_by_call(reference, figures).tolist(), strict=True):
+                if call.node in blame:
+                    blame[call.node] += share
+        return self._original.snapshot.names[max(blame, key=blame.__getitem__)]
 
-    def blame(self, picture: Picture) -> dict[tuple[int, int], float]:
-        """Say how much of what is still wrong each node and slot of the input has a part in."""
-        blame: defaultdict[tuple[int, int], float] = defaultdict(float)
+    def _input(
+        self, look: Look, engines: tuple[Engine, ...], is_trial: bool
+    ) -> Work[_Input | None]:
+        surroundings = self._original.round(look, engines)
+        scene, subject = surroundings.scene_with_subject(look)
+        shots = [Shot(c.before_all(scene.points), [scene], subject=subject) for c in look.cameras]
+        if look is self._looks[0] and is_too_deep(shots[min(len(shots), VIEWS) // 2]):
+            return None
+        effort = look.effort / len(self._original.snapshot.sceneries)
+        reference = Reference(shots, list(engines), effort, _LEAST_COVER * (len(self._looks) > 1))
+        figures = yield from reference.measure(shots, is_trial)
+        return _Input(
+            shots, reference, figures, {surroundings.key(look): figures} if is_trial else {}
+        )
+
+    @cached_property
+    def _coverage(self) -> Picture:
+        """Return a picture that only says which slots have been looked at."""
+        assert self._plan
+        calls = self._calls
+        blended = frozenset(_slot_of(call) for call in calls if call.material.blends)
+        slots: dict[int, frozenset[Slot]] = {}
+        for look in self._looks:
+            own = self._slots_of([look.thing]) if look.thing else blended
+            slots[look.subject] = slots.get(look.subject, own) | own
+        seen = set()
+        for (number, _), each in self._inputs.items():
+            drawn = each.shots[0].scenes[0].calls
+            numbers = {k for view in each.reference.views for k in view.calls_seen().tolist()}
+            alike = self._alike(self._looks[number])
+            seen |= {slot for k in numbers for slot in alike(_slot_of(drawn[k]))}
+        passed_over = self._slots_of(self._plan.passed_over)
+        return Picture(slots=slots, hidden=blended - seen - passed_over, passed_over=passed_over)
+
+    @property
+    def _calls(self) -> list[DrawCall]:
+        return self._original.snapshot.scenery.poses[0].calls
+
+    def _slots_of(self, things: Iterable[Thing]) -> frozenset[Slot]:
+        pieces = (p for thing in things for own in (thing, *thing.repeats) for p in own.pieces)
+        return frozenset(_slot_of(self._calls[piece.call]) for piece in pieces)
+
+    def _alike(self, look: Look) -> Callable[[Slot], set[Slot]]:
+        """Return a function for the slots that one stands for: itself, and those in repeats."""
+        alike: defaultdict[Slot, set[Slot]] = defaultdict(set)
+        for repeat in look.thing.repeats if look.thing else ():
+            assert look.thing
+            for piece, other in zip(look.thing.pieces, repeat.pieces, strict=True):
+                alike[_slot_of(self._calls[piece.call])].add(_slot_of(self._calls[other.call]))
+        return lambda slot: alike[slot] | {slot}
+
+    def blame(self, picture: Picture) -> dict[Slot, float]:
+        """Say how much of what is still wrong each slot of the input has a part in."""
+        blame: defaultdict[Slot, float] = defaultdict(float)
         for reference, series in self._with_references(picture):
-            shares = _blame_by_call(reference, series.stages[-1]).tolist()
-            for call, share in zip(reference.views[0].layers.scene.calls, shares, strict=True):
-                blame[call.node, call.slot] += share
+            figures = series.stages[-1]
+            if not any(figures.wrong):
+                continue
+            alike = self._alike(self._looks[series.sight.look])
+            shares = _blame_by_call(reference, figures) / max(figures.covered, 1)
+            for k in np.flatnonzero(shares).tolist():
+                slots = alike(_slot_of(reference.views[0].layers.scene.calls[k]))
+                for slot in sorted(slots):
+                    blame[slot] += shares[k] / len(slots)
         return blame
 
-    def share_with_solid_layers(self, picture: Picture) -> float:
-        pairs = self._with_references(picture)
-        return max((_solid_share(r, own.stages[-1]) for r, own in pairs), default=0.0)
+    def shares_with_solid_layers(self, picture: Picture) -> Iterator[float]:
+        return (_solid_share(r, own.stages[-1]) for r, own in self._with_references(picture))
 
-    def _with_references(self, picture: Picture) -> list[tuple[Reference, Series]]:
-        references = [own.reference for engines, own in self._inputs.items() for _ in engines]
-        return list(zip(references, picture.series, strict=True))
+    def _with_references(self, picture: Picture) -> Iterator[tuple[Reference, Series]]:
+        groups = {e: engines for engines in self._original.snapshot.sceneries for e in engines}
+        for own in picture.series:
+            yield self._inputs[own.sight.look, groups[own.stages[0].engine]].reference, own
 
 
-class _Input(NamedTuple):
-    shots: list[Shot]
-    reference: Reference
-    figures: list[PictureFigures]  # by engine
+def _slot_of(call: DrawCall) -> Slot:
+    return Slot(call.node, call.slot)
 
 
 def _doubts(sceneries: list[Scenery]) -> list[str]:
     doubts = [doubt for scenery in sceneries for doubt in scenery.doubts]
-    calls = [call for scenery in sceneries for call in scenery.poses[0]]
+    calls = [call for scenery in sceneries for call in scenery.poses[0].calls]
     textures = (own.texture for call in calls for own in call.material.maps.values())
     images = (texture.preferred_image or texture.image for texture in textures)
     if names := list(dict.fromkeys(f"'{image.name}'" for image in images if image.is_unreadable)):

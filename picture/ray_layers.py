@@ -5,7 +5,16 @@ from functools import cached_property
 
 import numpy as np
 
-from ..sorting.arrays import Floats, Int64s, Mask, distinct, ranks_of, run_heads, running_count
+from ..sorting.arrays import (
+    Floats,
+    Int64s,
+    Mask,
+    compacted,
+    distinct,
+    ranks_of,
+    run_heads,
+    running_count,
+)
 from ..sorting.measuring.raster import Fragments, Resolution, rasterize
 from .cameras import Camera
 from .scene import Scene
@@ -64,8 +73,9 @@ class RayLayers:
         ranks[order] = running_count(run_heads(self.depth_rank[order]) | run_heads(layer[order]))
         return ranks
 
-    @cached_property
+    @property
     def shader(self) -> Shader:
+        """It is not kept, as its arrays take several times the memory of the layers."""
         return Shader(self.scene, self.camera, self.size, self.pixel.take(self.ray), self.triangle)
 
     @cached_property
@@ -85,10 +95,20 @@ class RayLayers:
 
 
 def fragments_in(scene: Scene, camera: Camera, size: int) -> Fragments:
-    matrices = camera.matrix[None]
-    return rasterize(
-        scene.points.T, scene.triangles, matrices, camera.nearness, Resolution(size, size)
-    )
+    lens = camera.matrix[None], camera.nearness, Resolution(size, size)
+    if len(scene.calls) == 1 or (is_in_view := _in_view(scene, camera)).all():
+        return rasterize(scene.points.T, scene.triangles, *lens)
+    kept = np.flatnonzero(is_in_view.take(scene.call))
+    used, triangles = compacted(scene.triangles.take(kept, axis=0), scene.points.shape[1])
+    found = rasterize(scene.points.take(used, axis=1).T, triangles, *lens)
+    return replace(found, triangle=kept.take(found.triangle))
+
+
+def _in_view(scene: Scene, camera: Camera) -> Mask:
+    """Find the calls that are not wholly beyond one side of the picture."""
+    matrix = camera.matrix
+    x, y, _, w = np.einsum("ij,ckj->ick", matrix[:, :3], scene.corners) + matrix[:, 3, None, None]
+    return ~np.logical_or.reduce(np.stack([x > w, x < -w, y > w, y < -w]).all(axis=2))
 
 
 def unculled(fragments: Fragments, scene: Scene) -> Mask:

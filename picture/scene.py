@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +12,9 @@ from ..sorting.arrays import (
     AnyArray,
     Floats,
     Int64s,
+    Mask,
     components,
+    digest_of,
     int_range,
     lengths,
     ranks_of,
@@ -41,6 +44,40 @@ class DrawCall:
     # The vertices round which three.js grows a sphere to sort it by. None: it goes by the box.
     sphere_points: Floats | None = None
 
+    @property
+    def is_skinned(self) -> bool:
+        return self.sphere_points is not None
+
+    @cached_property
+    def bounds(self) -> Floats:
+        """Return the box round its points, which `box` need not be."""
+        return box_of(self.points) if len(self.points) else self.box
+
+    @cached_property
+    def triangle_bounds(self) -> tuple[Floats, Floats]:
+        """Return the (3, triangles) lowest and highest coordinates."""
+        a, b, c = (self.points.T.take(corner, axis=1) for corner in self.triangles.T)
+        return np.minimum(np.minimum(a, b), c), np.maximum(np.maximum(a, b), c)
+
+    def triangles_in(self, box: Floats) -> Mask:
+        """Find the triangles whose bounds reach into a box."""
+        low, high = self.triangle_bounds
+        return np.logical_and.reduce((low <= box[1, :, None]) & (high >= box[0, :, None]))
+
+    @cached_property
+    def paint(self) -> Hashable:
+        """Return a key for its material and its textures, which keeps no arrays alive."""
+        textures = (own.texture for own in self.material.maps.values())
+        plain = replace(self.material, colours=None, maps={})
+        return plain, tuple((own.image, own.wraps, own.filters) for own in textures)
+
+    @cached_property
+    def fingerprint(self) -> Hashable:
+        """Return a key for all that a remedy can change in it."""
+        arrays = [self.points, self.triangles, self.box, self.normals, self.material.colours]
+        arrays += [own.uv for own in self.material.maps.values()]
+        return digest_of(arrays), self.node, self.paint
+
 
 def box_of(points: Floats) -> Floats:
     """Return the lowest and the highest corner of the box round (n, 3) points."""
@@ -50,10 +87,12 @@ def box_of(points: Floats) -> Floats:
 
 def framing(calls: list[DrawCall]) -> Sphere | None:
     """Return the sphere round the box of all that blends, or None if nothing does."""
-    boxes = [box_of(call.points) for call in calls if call.material.blends]
-    if not boxes:
-        return None
-    low, high = box_of(np.vstack(boxes))
+    boxes = [call.bounds for call in calls if call.material.blends]
+    return frame_round(box_of(np.vstack(boxes))) if boxes else None
+
+
+def frame_round(box: Floats) -> Sphere:
+    low, high = box
     return Sphere((low + high) / 2, float(lengths(high - low)) / 2 or 1.0)
 
 
@@ -145,6 +184,12 @@ class Scene:
         )
 
     @cached_property
+    def corners(self) -> Floats:
+        """Return the (calls, 8, 3) corners of the boxes round the calls."""
+        boxes = self.to_unit(np.array([call.bounds for call in self.calls], float))
+        return boxes[:, int_range(8)[:, None] >> int_range(3) & 1, int_range(3)]
+
+    @cached_property
     def box_centres(self) -> Floats:
         return self.to_unit(np.array([call.box.mean(axis=0) for call in self.calls], float))
 
@@ -203,7 +248,21 @@ def _grown_centre(points: Floats) -> Floats:
     return np.array(centre, float)
 
 
+class Poses(NamedTuple):
+    """These are the poses that a picture is to show."""
+
+    still: str | None  # "rest" or "current". Without one, a model that has no animation is at rest.
+    most_frames: int = 0  # of its animations
+
+
+class Pose(NamedTuple):
+    """All the poses of a model list the same calls. One that has not moved is the same object."""
+
+    name: str  # such as "rest", or "Walk at 0.5 s"
+    calls: list[DrawCall]
+
+
 @dataclass(kw_only=True)
 class Scenery:
-    poses: list[list[DrawCall]]
+    poses: list[Pose]
     doubts: list[str] = field(default_factory=list)  # why the picture can only be an estimate

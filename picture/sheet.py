@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -10,13 +9,13 @@ from ..engines import Engine
 from ..sorting.arrays import AnyArray, Floats, Mask, int_range
 from ..sorting.work import Work, without_progress
 from .cameras import PIXELS
-from .figures import GLARING_SPOT, TILES, PictureFigures, Shot
+from .figures import GLARING_SPOT, TILES, Shot
 from .ray_layers import BACKDROP
 from .stacking import Blend, Stack
 from .textures import to_srgb
+from .verdict import Series
 from .view import GLARING, NOTICEABLE, View
 
-ROWS = 3
 _FRAGMENTS_A_TILE = 100_000
 _SCALE, _CAPTION, _MARGIN = 2, 26, 6
 _PAPER, _INK = 32, 255
@@ -35,15 +34,8 @@ _GLYPHS = {
     "2": "0e11010608101f", "3": "1e01010e01011e", "4": "1212121f020202", "5": "1f10101e01011e",
     "6": "0e10101e11110e", "7": "1f010202040404", "8": "0e11110e11110e", "9": "0e11110f01010e",
     ".": "00000000000004", ",": "00000000000408", ":": "00000400000400", "%": "19190204081313",
-    "-": "0000000e000000",
+    "-": "0000000e000000", "_": "0000000000001f",
 }  # fmt: skip
-
-
-class Series(NamedTuple):
-    """A series is some shots in one engine, with their figures at each stage."""
-
-    shots: list[Shot]
-    stages: list[PictureFigures]
 
 
 def draw_sheet(all_series: list[Series], title: str) -> Work[AnyArray]:
@@ -53,6 +45,10 @@ def draw_sheet(all_series: list[Series], title: str) -> Work[AnyArray]:
     for series, number in worst:
         row = _row(series.shots[number], series.stages[0].engine, number)
         rows.append((yield from without_progress(row)))
+        if len({own.sight for own in all_series}) > 1:
+            name = series.names[-1 if series.stages[-1].visible_error else 0]
+            name = f"{name or 'The whole scene'}, pose: {series.sight.pose}"
+            rows[-1] = np.vstack([_caption(name, rows[-1].shape[1]), rows[-1]])
         yield len(rows) / len(worst)
     return _titled(np.vstack(rows), title)
 
@@ -72,20 +68,30 @@ def _views(all_series: list[Series]) -> list[tuple[Series, int]]:
     return [(series, k) for series in all_series for k in range(len(series.shots))]
 
 
-def _badness(view: tuple[Series, int], stage: int) -> tuple[bool, int, int]:
-    (_, stages), number = view
+def _badness(view: tuple[Series, int], stage: int) -> tuple[float, ...]:
+    """The worst look comes first, and within that its worst view."""
+    series, number = view
+    stages = series.stages
     figures = stages[stage]
-    return figures.spots[number] >= GLARING_SPOT, figures.wrong[number], stages[0].wrong[number]
+    is_glaring = figures.spots[number] >= GLARING_SPOT
+    errors = figures.visible_error, stages[0].visible_error
+    return *errors, is_glaring, figures.wrong[number], stages[0].wrong[number]
+
+
+def _glare(view: tuple[Series, int]) -> tuple[float, ...]:
+    spot = view[0].stages[-1].spots[view[1]]
+    return spot * (spot >= GLARING_SPOT), *_badness(view, -1)
 
 
 def _worst_views(all_series: list[Series]) -> list[tuple[Series, int]]:
-    """Choose in turn the view that is worst now, and the one that was worst."""
+    """Choose the view that is worst now, the one that was worst, and the most glaring one."""
     views = _views(all_series)
     chosen: list[tuple[Series, int]] = []
-    while views and len(chosen) < ROWS:
-        stage = 0 if len(chosen) % 2 else -1
-        chosen.append(max(views, key=partial(_badness, stage=stage)))
-        views = [view for view in views if view[1] != chosen[-1][1]]
+    for key in partial(_badness, stage=-1), partial(_badness, stage=0), _glare:
+        if views:
+            chosen.append(max(views, key=key))
+            series, number = chosen[-1]
+            views = [(own, k) for own, k in views if (own.sight, k) != (series.sight, number)]
     return chosen
 
 
@@ -98,6 +104,7 @@ def _row(shot: Shot, engine: Engine, number: int) -> Work[AnyArray]:
 
 def _in_tiles(shot: Shot, engine: Engine) -> Work[Floats]:
     """Draw one view's pictures, in as many tiles as keep the memory low."""
+    shot = shot._replace(subject=None)  # its surroundings are shown too
     fragments = len(shot.views(TILES)[0].rasterize().pixel) * (PIXELS // TILES) ** 2
     tiles = next((n for n in (1, 2, 4, 8) if fragments <= _FRAGMENTS_A_TILE * n * n), 16)
     size = PIXELS // tiles

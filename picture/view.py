@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..engines import Engine
-from ..sorting.arrays import Floats, Int64s, Mask, run_heads, sum_by
+from ..sorting.arrays import Floats, Int64s, Mask, distinct, int_range, run_heads, sum_by
 from ..sorting.measuring.raster import Fragments
 from .cameras import Camera
 from .ray_layers import COINCIDENT, RayLayers, fragments_in, ray_layers_of, unculled
 from .scene import Scene
+from .shading import Shader
 from .stacking import Blend, Stack, absorption
 from .textures import to_srgb
 
@@ -29,6 +30,7 @@ _GREY = 0.2
 class Errors(NamedTuple):
     pixel: Int64s
     error: Floats
+    edges: int = 0  # wrong pixels at an edge that the right picture lacks, if they were counted
 
 
 @dataclass
@@ -63,8 +65,13 @@ class View:
         size: int,
         original: "View | None" = None,
         change: Change = ANY_CHANGE,
+        subject: Mask | None = None,
     ) -> None:
-        """`original` is this view of the input, whose right picture a result is held against."""
+        """`original` is this view of the input, whose right picture a result is held against.
+
+        With the triangles of a `subject`, only the pixels in which those show are looked at.
+        """
+        self._subject = subject
         self._scene = scene
         self._camera = camera
         self._size = size
@@ -82,13 +89,31 @@ class View:
         return self._fragments
 
     @cached_property
+    def _scope(self) -> Mask | None:
+        """Find the pixels in which the subject shows, if there is one."""
+        if self._original:
+            return self._original._scope
+        if self._subject is None:
+            return None
+        found = self.rasterize()
+        own = found.only(self._subject.take(found.triangle))
+        shader = Shader(self._scene, self._camera, self._size, own.pixel, own.triangle)
+        return _is_see_through(own.pixel, shader.alpha(), self._size**2)
+
+    @cached_property
+    def fragments(self) -> Fragments:
+        if (scope := self._scope) is not None:
+            self._fragments = self.rasterize().only(scope.take(self.rasterize().pixel))
+        return self.rasterize()
+
+    @cached_property
     def layers(self) -> RayLayers:
         return self.layers_with(None)
 
     def layers_with(self, pixels: Int64s | None, old_wall_depth: Floats | None = None) -> RayLayers:
         """Return the layers, with a ray also for each of these pixels."""
         place = self._scene, self._camera, self._size
-        return ray_layers_of(self.rasterize(), *place, pixels, old_wall_depth, self._shown)
+        return ray_layers_of(self.fragments, *place, pixels, old_wall_depth, self._shown)
 
     @cached_property
     def standard(self) -> "View":
@@ -98,15 +123,15 @@ class View:
         if not self._change.moves_backs:
             return self._original
         standard = View(self._original._scene, self._camera, self._size)
-        standard._fragments = self._original.rasterize()
+        standard._fragments = self._original.fragments
         standard._shown = self._original._with_backs_of(self)
         return standard
 
     def _with_backs_of(self, result: "View") -> Mask:
         """Find the fragments that would show if the blended faces had the result's back sides."""
-        own, other = self.rasterize(), result.rasterize()
+        own, other = self.fragments, result.fragments
         blends, blends_there = (
-            view._scene.of_materials("blends")[view._scene.call[view.rasterize().triangle]]
+            view._scene.of_materials("blends")[view._scene.call[view.fragments.triangle]]
             for view in (self, result)
         )
         fronts = _coincident(own, own, blends & ~own.is_back)
@@ -120,13 +145,36 @@ class View:
 
     def covered(self) -> int:
         """Count the see-through pixels."""
-        absorbed = sum_by(self.layers.ray, absorption(self.alpha), len(self.layers.pixel))
-        return int(np.count_nonzero(absorbed > -np.log1p(-LEAST_COVER)))
+        return int(_is_see_through(self.layers.ray, self.alpha, len(self.layers.pixel)).sum())
 
-    def errors(self, engines: list[Engine], allowance: Allowance | None = None) -> list[Errors]:
+    def calls_seen(self) -> Int64s:
+        """List the calls of which anything shows that blends."""
+        return distinct(self._scene.call[self.layers.triangle[self.alpha > 0]])
+
+    def errors(
+        self, engines: list[Engine], allowance: Allowance | None = None, counts_edges: bool = False
+    ) -> list[Errors]:
         if self.standard is not self:
             return self._errors_against(self.standard, engines)
-        return self._errors_of_order(engines, allowance or Allowance())
+        found = self._errors_of_order(engines, allowance or Allowance())
+        return self._with_edges(found, engines) if counts_edges else found
+
+    def _with_edges(self, found: list[Errors], engines: list[Engine]) -> list[Errors]:
+        """Draw the wrong pixels and their neighbours in full, to find the edges among them."""
+        wrong = [own.pixel[own.error > NOTICEABLE] for own in found]
+        is_needed = np.zeros(self._size**2, bool)
+        is_needed[_neighbours(np.concatenate(wrong), self._size)] = True
+        is_needed[np.concatenate(wrong)] = True
+        if not (rays := is_needed[self.layers.pixel]).any():
+            return found
+        layers = self.layers.only(rays)
+        background = layers.background(np.ones(len(layers.pixel), bool))
+        counts = []
+        for engine, own in zip(engines, wrong, strict=True):
+            stack = Stack(layers, engine)
+            drawn, right = (blend.over(background) for blend in (stack.as_drawn(), stack.as_due()))
+            counts.append(_false_edges(layers, own, drawn, right))
+        return [own._replace(edges=count) for own, count in zip(found, counts, strict=True)]
 
     def _errors_against(self, original: "View", engines: list[Engine]) -> list[Errors]:
         """Compare every pixel that is see-through in the input or in this result."""
@@ -144,7 +192,9 @@ class View:
             for light in original._right_light(engine):
                 right[:, ~is_new] = light
                 differences.append(difference(drawn, right))
-            errors.append(Errors(layers.pixel, np.min(differences, axis=0)))
+            error = np.min(differences, axis=0)
+            edges = _false_edges(layers, layers.pixel[error > NOTICEABLE], drawn, right)
+            errors.append(Errors(layers.pixel, error, edges))
         return errors
 
     @cached_property
@@ -215,6 +265,31 @@ class View:
             drawn.light, as_they_did.light
         )
         return Blend(np.where(is_facing, facing.light, as_they_did.light), facing.through)
+
+
+def _is_see_through(place: Int64s, alpha: Floats, places: int) -> Mask:
+    return sum_by(place, absorption(alpha), places) > -np.log1p(-LEAST_COVER)
+
+
+def _neighbours(pixel: Int64s, size: int) -> Int64s:
+    """Return the (4, n) pixels beside these. At the border, a pixel is its own neighbour."""
+    row, column = np.divmod(pixel, size)
+    steps = (-1, 0), (1, 0), (0, -1), (0, 1)
+    last = size - 1
+    return np.stack([(row + y).clip(0, last) * size + (column + x).clip(0, last) for x, y in steps])
+
+
+def _false_edges(layers: RayLayers, wrong: Int64s, drawn: Floats, right: Floats) -> int:
+    """Count the wrong pixels that differ from a neighbour where the right picture is smooth."""
+    ray = np.full(layers.size**2, -1, np.int64)
+    ray[layers.pixel] = int_range(len(layers.pixel))
+    own, beside = ray[wrong], ray[_neighbours(wrong, layers.size)]
+    step, right_step = (
+        np.abs(shown[:, beside] - shown[:, None, own]).max(axis=0)
+        for shown in (to_srgb(drawn), to_srgb(right))
+    )
+    is_false = (beside >= 0) & (step > NOTICEABLE) & (right_step < NOTICEABLE / 2)
+    return int(np.count_nonzero(is_false.any(axis=0)))
 
 
 def _coincident(fragments: Fragments, others: Fragments, counted: Mask) -> Int64s:

@@ -36,6 +36,11 @@ class Job:
         """Say whether the user has neither asked for a remedy nor forbidden it."""
         return not self.options[remedy] and remedy not in self.given - self.left_open
 
+    @property
+    def looks_everywhere(self) -> bool:
+        """Say whether a choice or a verdict hangs on the picture, and not just a remark."""
+        return self.options.auto or self.output is None
+
     def options_for(self, remembered: Options | None) -> Options:
         return for_object(self.options, self.given, remembered) if remembered else self.options
 

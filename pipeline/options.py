@@ -228,6 +228,16 @@ class Options:
         rare=True,
         export_only=True,
     )
+    max_growth: float = _option(
+        -1.0,
+        "Most Growth",
+        "By how many percent the file may grow. Remedies that would add more bytes are left out. "
+        "-1 sets no limit",
+        limits=(-1, 1_000_000),
+        unit="PERCENTAGE",
+        rare=True,
+        export_only=True,
+    )
     draw_calls: int = _option(
         16,
         "Most Draw Calls",
@@ -271,6 +281,14 @@ class Options:
             has_method = self[ORDER] or self.algorithm != Options.algorithm
             return has_method or self.protect_order or self.triangulate
         return self[remedy] is True or self[remedy] == "always"
+
+    @property
+    def limits_growth(self) -> bool:
+        return self.max_growth >= 0
+
+    @property
+    def has_budget(self) -> bool:
+        return self.max_triangles > 0 or self.limits_growth
 
     @property
     def for_one_eye(self) -> bool:

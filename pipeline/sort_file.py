@@ -3,11 +3,13 @@
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from ..formats.images import as_png
-from ..picture.judge import Picture
-from ..picture.sheet import blank_sheet
+from ..picture.looks import WHOLE
+from ..picture.sheet import blank_sheet, draw_sheet
+from ..picture.verdict import Picture
 from ..sorting.work import Phases, Work, without_progress
 from .assets.asset import Asset
 from .assets.recipe import Recipe, Use
@@ -15,18 +17,27 @@ from .job import Job, SceneInfo
 from .options import ORDER
 from .processes.staging import staged
 from .remedies.table import REMEDIES, SPECS
-from .report.outcome import Outcome
+from .report.outcome import Outcome, in_words
 from .report.wording import percent, worded
-from .search.auto import best_recipe
-from .search.tips import advise
+from .search.auto import best_recipe, thrifty_recipe
+from .search.budget import Budget
+from .search.parts import Parts
+from .search.rounds import named_parts
+from .search.thrift import is_dear
+from .search.tips import advise, advise_on_views
 from .search.trials import error_of
 from .steps.source import CHECK_STEPS, SORT_STEPS, Run, Source
 from .writing import write_result
 
-_PHASES = Phases(search=6, sort=1)
+_PHASES = Phases(result=19, tips=1)
+_SEARCHING = Phases(search=6, sort=1)
 _NO_NEW_BACKS = (
     "No twins were added, as more pixels looked wrong with the back sides showing. "
     "{twins=always} adds them all the same."
+)
+_NOT_WORTH_IT = (
+    "Some parts were left as they are, as their order would make the file much larger and hardly "
+    "better. {algorithm=measured} sorts them all the same."
 )
 
 
@@ -36,15 +47,11 @@ def sort_file(path: Path, job: Job, scene: SceneInfo | None = None) -> Work[Outc
     With `scene`, the file is what Blender has just exported into a scratch folder.
     """
     source = Source(path, scene)
-    run = yield from (_sorted(source, job) if job.output else source.run(CHECK_STEPS, job))
-    if run.asset.outcome.has_new_backs and _has_worsened(run.asset):
-        job = replace(job, options=job.options.without("twins"), given=job.given | {"twins"})
-        run = yield from without_progress(_sorted(source, job))
-        run.asset.add_note(worded(_NO_NEW_BACKS, job.on_command_line))
-    if job.output and _has_worsened(run.asset):
-        run = yield from without_progress(_without_our_choices(source, run))
-    elif job.output:
-        yield from advise(source, run.asset)
+    run = yield from _PHASES("result", _result(source, job))
+    if job.output and not (run.asset.outcome.kept_input or _has_worsened(run.asset)):
+        yield from without_progress(advise(source, run.asset))
+    if not run.asset.outcome.kept_input:
+        yield from _PHASES("tips", advise_on_views(run.asset, partial(_result, source)))
     outcome = run.asset.outcome
     outcome.warnings += [
         worded(own, job.on_command_line, SPECS) for own in _budget_warnings(run.asset)
@@ -57,17 +64,47 @@ def sort_file(path: Path, job: Job, scene: SceneInfo | None = None) -> Work[Outc
             stack.enter_context(staged(job.picture, job.protected)).write_bytes(sheet)
         if job.output:
             write_result(source, run.file, job, outcome)
+            outcome.warnings += _growth_warnings(job, outcome)
     return outcome
+
+
+def _result(source: Source, job: Job) -> Work[Run]:
+    """Sort or measure, and take back those of our choices that make anything look worse."""
+    if not job.output:
+        return (yield from source.run(CHECK_STEPS, job))
+    run = yield from _sorted(source, job)
+    if run.asset.outcome.has_new_backs and _has_worsened(run.asset):
+        job = replace(job, options=job.options.without("twins"), given=job.given | {"twins"})
+        run = yield from without_progress(_sorted(source, job))
+        run.asset.add_note(worded(_NO_NEW_BACKS, job.on_command_line))
+    if _has_worsened(run.asset):
+        run = yield from without_progress(_without_our_choices(source, run))
+    return run
 
 
 def _sorted(source: Source, job: Job) -> Work[Run]:
     """Apply the remedies that the options name or, where they leave a choice, the best ones."""
-    if not job.options.auto:
-        run = yield from source.run(SORT_STEPS, job)
-        if not 0 < job.options.max_triangles < run.asset.cost().triangles:
-            return run
-    recipe = yield from _PHASES("search", best_recipe(source, job))
-    return (yield from _PHASES("sort", source.run(SORT_STEPS, job, recipe)))
+    options = job.options
+    if not options.auto:
+        budget = yield from Budget.of(source, job)
+        if not options.has_budget or (yield from budget.allows(source, job, Recipe())):
+            return (yield from _plain_sort(source, job))
+    recipe = yield from _SEARCHING("search", best_recipe(source, job))
+    return (yield from _SEARCHING("sort", source.run(SORT_STEPS, job, recipe)))
+
+
+def _plain_sort(source: Source, job: Job) -> Work[Run]:
+    """An order is not free in a compressed file, so there it must be worth its bytes."""
+    run = yield from source.run(SORT_STEPS, job)
+    asset = run.asset
+    is_ours = asset.outcome.picture and not (asset.blends_unseen or named_parts(asset))
+    before = asset.cost_before
+    if is_ours and asset.model.is_compressed() and is_dear(asset.cost(), before, before):
+        recipe = yield from without_progress(thrifty_recipe(source, asset))
+        if not all(record.parts <= recipe.uses[ORDER].parts for record in asset.chosen):
+            run = yield from without_progress(source.run(SORT_STEPS, job, recipe))
+            run.asset.add_note(worded(_NOT_WORTH_IT, job.on_command_line))
+    return run
 
 
 def _has_worsened(asset: Asset) -> bool:
@@ -75,7 +112,7 @@ def _has_worsened(asset: Asset) -> bool:
     # Back sides that were asked for make another model, whose figures do not compare.
     if outcome.has_new_backs and any(record.wishes.asks_for("twins") for record in asset.chosen):
         return False
-    return outcome.picture is not None and outcome.picture.has_worsened
+    return outcome.picture is not None and bool(outcome.picture.worsened)
 
 
 def _without_our_choices(source: Source, run: Run) -> Work[Run]:
@@ -86,33 +123,57 @@ def _without_our_choices(source: Source, run: Run) -> Work[Run]:
     assert worse
     asked = (name for name in REMEDIES if any(r.wishes.asks_for(name) for r in asset.chosen))
     named = [name for name in asked if name in asset.outcome.remedies]
-    if not named:  # nothing has been written yet, so the input only has to be read again
-        run = yield from source.run(CHECK_STEPS, replace(job, output=None))
+    if not named and len(worse.subjects) > 1:
+        run = yield from _sparing_the_worse(source, run)
+        worse = run.asset.outcome.picture or worse
+    if not named and worse.has_worsened:  # nothing has been written yet, so read the input again
+        given = job.given | (set() if job.options.auto else {"poses"})  # to look at the same poses
+        run = yield from source.run(CHECK_STEPS, replace(job, output=None, given=given))
         run.asset.outcome.kept_input = True
         warning = f"The result looked worse, so the input was kept. It had {_compared(worse)}."
         run.asset.outcome.warnings.insert(0, warning)
+        return run
+    if not named:
+        if worse.worsened:
+            warning = f"Most of the result looks better, but it has {_compared(worse)}."
+            run.asset.outcome.warnings.insert(0, warning)
         return run
     if ORDER in asset.outcome.remedies and not any(REMEDIES[name].needs_order for name in named):
         ours = {name: Use() for name in REMEDIES if name not in named}
         bare = yield from source.run(SORT_STEPS, job, Recipe({**asset.recipe.uses, **ours}))
         if (picture := bare.asset.outcome.picture) and error_of(picture) < error_of(worse):
             run, worse = bare, picture
-    if worse.has_worsened:
+    if worse.worsened:
         options = " and ".join("this order" if name == ORDER else f"{{{name}}}" for name in named)
-        warning = (
-            f"The result looks worse than the input. It has {_compared(worse)}. It was written "
-            f"because you asked for {options}. Leave that out, and let {{auto}} choose."
+        way = (
+            f"It was written because you asked for {options}. Leave that out, and let "
+            "{auto} choose."
         )
-        run.asset.outcome.warnings.insert(0, worded(warning, job.on_command_line, SPECS))
+        warning = f"The result looks worse than the input. It has {_compared(worse)}. "
+        run.asset.outcome.warnings.insert(0, warning + worded(way, job.on_command_line, SPECS))
     return run
 
 
+def _sparing_the_worse(source: Source, run: Run) -> Work[Run]:
+    """Leave the things that look worse as they were, and keep what was done for the others."""
+    asset = run.asset
+    picture = asset.outcome.picture
+    assert picture and asset.judge
+    parts = Parts((yield from source.run((), asset.job)).asset, asset.judge)
+    if not (worse := parts.of_subjects(picture, set(picture.worsened) - {WHOLE})):
+        return run
+    recipe = Recipe({ORDER: Use(parts.all), **asset.recipe.uses})
+    return (yield from source.run(SORT_STEPS, asset.job, recipe.sparing(worse, *recipe.uses)))
+
+
 def _compared(picture: Picture) -> str:
-    before, after = picture.worst(0), picture.worst(-1)
+    own = picture.subjects[picture.worsened[0]]
+    before, after = own.worst(0), own.worst(-1)
+    place = in_words(picture, own.worst_series(-1))
     return (
-        f"{percent(after.visible_error)} of wrong pixels in {after.engine.label} and a worst spot "
-        f"of {after.worst_spot:.0f}%, against {percent(before.visible_error)} and "
-        f"{before.worst_spot:.0f}%"
+        f"{percent(after.visible_error)} of wrong pixels{place and ' on '}{place} in "
+        f"{after.engine.label} and a worst spot of {after.worst_spot:.0f}%, against "
+        f"{percent(before.visible_error)} and {before.worst_spot:.0f}%"
     )
 
 
@@ -122,9 +183,24 @@ def _budget_warnings(asset: Asset) -> Iterator[str]:
             f"The file has {triangles:,} triangles, which is more than {{max_triangles}} allows. "
             "No remedy removes any. Simplify the model, or ask for no remedy that adds some."
         )
+    options = asset.job.options
+    limits = ["{max_triangles}"] * bool(options.max_triangles) + [
+        "{max_growth}"
+    ] * options.limits_growth
     for name in asset.recipe.uses:
-        if asset.job.options.asks_for(name) and not asset.recipe.has(name):
-            yield f"{{{name}}} was left out, as {{max_triangles}} has no room for it. Raise that."
+        if limits and options.asks_for(name) and not asset.recipe.has(name):
+            remedy = "The order" if name == ORDER else f"{{{name}}}"
+            yield f"{remedy} was left out, as {' or '.join(limits)} has no room for it. Raise that."
+
+
+def _growth_warnings(job: Job, outcome: Outcome) -> Iterator[str]:
+    most = (1 + job.options.max_growth / 100) * (outcome.bytes_before or 0)
+    if job.options.limits_growth and (outcome.bytes or 0) > most:
+        yield worded(
+            "Even without any remedy, the file grows by more than {max_growth} allows. Write it "
+            "in the format that it came in.",
+            job.on_command_line,
+        )
 
 
 def sheet_of(outcome: Outcome) -> Work[bytes]:
@@ -132,4 +208,6 @@ def sheet_of(outcome: Outcome) -> Work[bytes]:
     if outcome.picture is None:
         return as_png(blank_sheet("The scene is too large to draw."))
     title = outcome.verdict(was_sorted=len(outcome.snapshots) > 1)[0]
-    return as_png((yield from outcome.picture.sheet(title)))
+    if not outcome.picture.series:
+        return as_png(blank_sheet(title))
+    return as_png((yield from draw_sheet(outcome.picture.series, title)))

@@ -11,7 +11,7 @@ from ..formats.paths import holds_copy_of
 from ..formats.registry import FBX, format_of
 from .job import Job
 from .options import Options
-from .processes.staging import made_if_missing, staged
+from .processes.staging import made_if_missing, scratch_folder, staged
 from .report.outcome import Outcome
 from .steps.source import Source
 
@@ -85,7 +85,7 @@ def _place_of(file: Path, source: Path, job: Job) -> Path | None:
 def write_result(source: Source, file: ModelFile, job: Job, outcome: Outcome) -> None:
     assert job.output
     path = source.path
-    outcome.bytes_before = _size_of(path, file)
+    outcome.bytes_before = input_size(source, file)
     if _is_copied(source, file, job, outcome):
         copy_as_it_is(path, {*file.referenced_files(path), *file.textures}, job)
     else:
@@ -102,14 +102,31 @@ def _is_copied(source: Source, file: ModelFile, job: Job, outcome: Outcome) -> b
     return source.format is format_of(job.output) and _can_copy(source.path, needed, job)
 
 
+def _destination(draft: Path, job: Job) -> Destination:
+    assert job.output
+    return Destination(
+        path=job.output,
+        draft=draft,
+        protected=job.protected,
+        has_companion_files=format_of(job.output).has_companion_files,
+    )
+
+
+def written_size(file: ModelFile, job: Job) -> int:
+    """Write a file on trial, and count its bytes. It cannot be written again afterwards."""
+    assert job.output
+    with scratch_folder(job.output.parent) as folder:
+        file.write(_destination(folder / job.output.name, job))
+        return sum(own.stat().st_size for own in folder.rglob("*") if own.is_file())
+
+
+def input_size(source: Source, file: ModelFile) -> int:
+    return _size_of(source.path, file)
+
+
 def _write(file: ModelFile, output: Path, job: Job, outcome: Outcome) -> None:
     with staged(output, job.protected) as draft:
-        destination = Destination(
-            path=output,
-            draft=draft,
-            protected=job.protected,
-            has_companion_files=format_of(output).has_companion_files,
-        )
+        destination = _destination(draft, job)
         if outcome.objects or not job.batch_folder:
             outcome.notes += _write_engine_scripts(destination, job.options, outcome)
         file.write(destination)

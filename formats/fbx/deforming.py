@@ -1,17 +1,18 @@
 """Where an FBX file's skins and blend shapes put a geometry's points."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from ...sorting.arrays import Floats, transformed
-from ..scenery import sampled_times
+from ..scenery import Moment, Span, pose_name
 from .elements import Element, FbxScene, Properties
 from .placement import world_matrix
 
 Frame: TypeAlias = dict[int, Properties]  # by object: the values that are animated
+_TICKS_A_SECOND = 46_186_158_000
 
 
 class _Curve(NamedTuple):
@@ -22,19 +23,20 @@ class _Curve(NamedTuple):
     values: Floats
 
 
-def frames(scene: FbxScene) -> list[Frame]:
-    """Sample the animated values at some moments of each animation stack."""
+def frames(scene: FbxScene, pick: Callable[[list[Span]], list[Moment]]) -> list[tuple[str, Frame]]:
+    """Return the names of some moments of the animation stacks, and the animated values then."""
     stacks = [entry for entry in scene.objects.values() if entry.name == b"AnimationStack"]
-    clips = [curves for stack in stacks if (curves := list(_curves(scene, stack)))]
-    spans = [(min(c.keys[0] for c in clip), max(c.keys[-1] for c in clip)) for clip in clips]
+    clips = [(stack.label, curves) for stack in stacks if (curves := list(_curves(scene, stack)))]
+    spans = [(min(c.keys[0] for c in clip), max(c.keys[-1] for c in clip)) for _, clip in clips]
     found = []
-    for number, time in sampled_times(spans):
+    for number, time in pick(spans):
+        label, curves = clips[number]
         frame: Frame = defaultdict(dict)
-        for owner, name, axis, keys, values in clips[number]:
+        for owner, name, axis, keys, values in curves:
             rest = [1.0 if name == b"Lcl Scaling" else 0.0] * 3
             own = frame[owner.values[0]].setdefault(name, list(owner.properties.get(name, rest)))
             own[axis] = float(np.interp(time, keys, values))
-        found.append(frame)
+        found.append((pose_name(label, float(time) / _TICKS_A_SECOND), frame))
     return found
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from ...picture.materials import Material
-from ...picture.scene import DrawCall, Scenery
+from ...picture.scene import DrawCall, Poses, Scenery
 from ...sorting.arrays import Floats, Int64s, int_range, inverse, run_heads
 from ...sorting.measuring.views import Eye
 from ...sorting.work import Work
@@ -19,7 +19,7 @@ from ..meshes import MeshData, MeshNode
 from ..messages import SHARED_UNLIKE, normal_map_warning
 from ..model import ExportInfo, FaceLayers, Model, PatchResult
 from ..names import blender_names
-from ..scenery import few_poses, read_scenery
+from ..scenery import pictured_times, read_scenery, sampled_times
 from . import deforming
 from .draw_calls import draw_calls_of
 from .elements import Element, FbxScene, checked
@@ -103,36 +103,46 @@ class FbxModel(Model):
     def poses(self, node: MeshNode, animated: bool) -> list[Floats]:
         polygons = self.polygons_of(node)
         model = self.scene.objects[node.index]
-        frames = deforming.frames(self.scene) if animated else [{}]
+        frames = deforming.frames(self.scene, sampled_times) if animated else [("", {})]
         poses = (
             deforming.deformed(self.scene, model, polygons.geometry, polygons.points, f)
-            for f in frames
+            for _, f in frames
         )
         return [points for points in poses if points is not None]
 
-    def scenery(self, nodes: list[MeshNode], poses: str, reads_glossiness: bool) -> Work[Scenery]:
-        with checked():
-            frames = few_poses(deforming.frames(self.scene)) if poses == "animation" else []
-        frames = frames or [{}]
+    def scenery(self, nodes: list[MeshNode], poses: Poses, reads_glossiness: bool) -> Work[Scenery]:
+        frames: list[tuple[str, deforming.Frame | None]] = []
+        if poses.most_frames:
+            with checked():
+                frames += deforming.frames(self.scene, partial(pictured_times, poses.most_frames))
+        if poses.still or not frames:
+            frames.insert(0, ("current", {}) if poses.still == "current" else ("rest", None))
+        axes = self._scale @ file_to_blender(self.scene)
 
         @checked()
         def read(node: MeshNode) -> list[list[DrawCall]]:
             polygons = self.polygons_of(node)
             model = self.scene.objects[node.index]
             mesh = self.mesh_data(node)
-            found = []
-            for frame in frames:
-                points = None
-                if poses != "rest":
-                    points = deforming.deformed(
-                        self.scene, model, polygons.geometry, polygons.points, frame
-                    )
-                posed = mesh if points is None else replace(mesh, points=points)
-                owned = self._materials(model)
-                found.append(draw_calls_of(node, posed, polygons, owned, self.material_reader))
-            return found
 
-        scenery = yield from read_scenery(nodes, len(frames), read)
+            def calls(posed: MeshData) -> list[DrawCall]:
+                owned = self._materials(model)
+                return draw_calls_of(node, posed, polygons, owned, self.material_reader)
+
+            at_rest = cache(lambda: calls(mesh))
+
+            def in_frame(frame: deforming.Frame) -> list[DrawCall]:
+                geometry = polygons.geometry
+                points = deforming.deformed(self.scene, model, geometry, polygons.points, frame)
+                matrix = axes @ world_matrix(self.scene, model, frame)
+                if points is None and np.array_equal(matrix, mesh.matrix):
+                    return at_rest()
+                points = mesh.points if points is None else points
+                return calls(replace(mesh, points=points, matrix=matrix))
+
+            return [at_rest() if frame is None else in_frame(frame) for _, frame in frames]
+
+        scenery = yield from read_scenery(nodes, [name for name, _ in frames], read)
         scenery.doubts.append("FBX leaves it to the engine how a material is blended.")
         return scenery
 

@@ -25,6 +25,13 @@ class Placement:
     weights: list[float]
     joints: Floats | None
 
+    def is_like(self, other: "Placement") -> bool:
+        if self.weights != other.weights or not np.array_equal(self.matrices, other.matrices):
+            return False
+        return (
+            self.joints is None or other.joints is None or bool((self.joints == other.joints).all())
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class _Vertices:

@@ -2,21 +2,22 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from ...picture.materials import Material
-from ...picture.scene import DrawCall, Scenery
+from ...picture.scene import DrawCall, Poses, Scenery
 from ...sorting.arrays import Floats, Int64s, int_range
 from ...sorting.measuring.views import Eye
 from ...sorting.planning.view_orders import ViewOrders
 from ...sorting.surface import per_side
-from ...sorting.work import Work
+from ...sorting.work import SortError, Work
 from ..draw_list import DrawList
 from ..meshes import Freedom, MeshData, MeshNode, SlotInfo
 from ..model import ExportInfo, FaceLayers, Model, PatchResult
 from ..names import blender_names
-from ..scenery import few_poses, read_scenery
+from ..scenery import pictured_times, read_scenery, sampled_times
 from . import vrm
 from .draw_calls import CallReader, Placement
 from .extensions.restrictions import Restrictions
@@ -37,7 +38,16 @@ from .patch.vertex_layout import must_go_on_sharing
 from .scene import motion, nodes
 from .scene.meshes import Mesh, with_layers
 from .scene.morph_targets import target_count
-from .schema import INSTANCING, LAYER, SPECULAR_GLOSSINESS, VIEW_ORDERS, Json, extension
+from .schema import (
+    DRACO,
+    INSTANCING,
+    LAYER,
+    MESHOPT,
+    SPECULAR_GLOSSINESS,
+    VIEW_ORDERS,
+    Json,
+    extension,
+)
 
 
 class GltfModel(Model):
@@ -194,32 +204,49 @@ class GltfModel(Model):
                     world[index] = np.linalg.inv(self.axes) @ move @ self.axes @ world[index]
             return [(self.document.all("nodes"), world)]
         if self._frames is None:
-            frames = motion.frames(self.document)
-            self._frames = [(frame, nodes.world_matrices(frame, self.parents)) for frame in frames]
+            self._frames = [self._state(f) for _, f in motion.frames(self.document, sampled_times)]
         return self._frames
 
+    def _state(self, frame: list[Json]) -> tuple[list[Json], Floats]:
+        return frame, nodes.world_matrices(frame, self.parents)
+
     def scenery(
-        self, mesh_nodes: list[MeshNode], poses: str, reads_glossiness: bool
+        self, mesh_nodes: list[MeshNode], poses: Poses, reads_glossiness: bool
     ) -> Work[Scenery]:
-        states = [] if poses == "rest" else few_poses(self._states(poses == "animation"))
-        states = states or [(self.document.all("nodes"), self.world)]
+        frames, doubts = [], []
+        pick = partial(pictured_times, poses.most_frames)
+        try:
+            frames = motion.frames(self.document, pick) if poses.most_frames else []
+        except SortError as error:
+            doubts.append(f"The animations are left out of the picture. {error}")
+        states = [(name, self._state(frame)) for name, frame in frames]
+        if poses.still == "current":
+            states.insert(0, ("current", self._states(animated=False)[0]))
+        elif poses.still or not states:
+            states.insert(0, ("rest", (self.document.all("nodes"), self.world)))
         reader = CallReader(self.document, self.material_reader, reads_glossiness)
 
         def read(mesh_node: MeshNode) -> list[list[DrawCall]]:
             mesh = self._entry(mesh_node)["mesh"]
-            return [reader.calls(mesh, self._placement(mesh_node, *state)) for state in states]
+            first, *later = (self._placement(mesh_node, *state) for _, state in states)
+            calls = reader.calls(mesh, first)
+            return [calls, *(calls if p.is_like(first) else reader.calls(mesh, p) for p in later)]
 
-        return read_scenery(mesh_nodes, len(states), read)
+        scenery = yield from read_scenery(mesh_nodes, [name for name, _ in states], read)
+        scenery.doubts += doubts
+        return scenery
 
     def _placement(self, mesh_node: MeshNode, frame: list[Json], world: Floats) -> Placement:
         node = frame[mesh_node.index]
-        with np.errstate(all="ignore"):
-            matrices = (
-                self.axes[None] if "skin" in node else self.axes @ world[None, mesh_node.index]
-            )
+        matrices = self.axes[None]
+        if "skin" not in node:
+            instances = nodes.instance_matrices(self.document, node)
+            with np.errstate(all="ignore"):
+                matrices = self.axes @ world[None, mesh_node.index]
+                matrices = matrices if instances is None else matrices @ instances
         return Placement(
             node=mesh_node.index,
-            matrices=matrices if mesh_node.instances is None else mesh_node.instances,
+            matrices=matrices,
             mirrored=mesh_node.mirrored,
             weights=self._weights(node),
             joints=self._joints(node, world),
@@ -339,6 +366,9 @@ class GltfModel(Model):
 
     def data_bytes(self) -> int:
         return data_bytes(self.document)
+
+    def is_compressed(self) -> bool:
+        return not {DRACO, *MESHOPT}.isdisjoint(self.document.json.get("extensionsUsed", ()))
 
     def morph_bytes(self) -> int:
         return morph_bytes(self.document)

@@ -9,9 +9,10 @@ from pathlib import Path
 import bpy
 
 from ...formats.registry import BLEND, GLB, format_of
-from ...picture.judge import Picture
+from ...picture.verdict import Picture
 from ...pipeline.assets.choosing import Candidate, choose
 from ...pipeline.job import Job
+from ...pipeline.options import DEFAULTS
 from ...pipeline.processes.staging import staged
 from ...pipeline.processes.stopping import check_stop, cleaning_up, uninterrupted
 from ...pipeline.remedies.table import SPECS, SWITCHES
@@ -69,8 +70,8 @@ def _check_for_saving(job: Job) -> None:
             "Protecting the order is for exports, as Restore cannot undo it. Write .glb, .gltf "
             "or .fbx."
         )
-    for name in "auto", "max_triangles", *SWITCHES:
-        if job.options[name] and SPECS[name].export_only:
+    for name in "auto", "max_triangles", "max_growth", *SWITCHES:
+        if job.options[name] != DEFAULTS[name] and SPECS[name].export_only:
             raise SortError(
                 f"{flag_of(name)} is for exports, as a .blend must stay fit to restore. "
                 "Write .glb or .gltf."

@@ -77,11 +77,18 @@ class Asset:
             self.chosen.sort(key=lambda record: record.node.name)
         for record in self.chosen:
             record.report.triangles_before, record.report.draw_calls_before = record.count
+            record.members = {record.node.index: record.report.triangles_before}
         self.lone_input: ObjectRecord | None = None  # the only blended object that showed at first
         self.cost_before = self.cost()
 
     def cost(self) -> Cost:
         return Cost.of(self.model, [record.node for record in self.records.values()])
+
+    @property
+    def blends_unseen(self) -> bool:
+        """Say whether faces are sorted that blend only in the engine, and not in the picture."""
+        is_named = bool(self.outcome.named_materials) and self.format.marks_blending
+        return is_named or self.job.options.faces == "all"
 
     @property
     def to_order(self) -> list[ObjectRecord]:

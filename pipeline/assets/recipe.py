@@ -45,6 +45,16 @@ class Recipe:
     def narrowed(self, remedy: str, parts: frozenset[Part]) -> "Recipe":
         return self.with_use(remedy, self.uses[remedy]._replace(parts=parts))
 
+    def widened(self, remedy: str, parts: frozenset[Part]) -> "Recipe":
+        return (
+            self.narrowed(remedy, self.uses[remedy].parts | parts) if remedy in self.uses else self
+        )
+
+    def sparing(self, parts: frozenset[Part], *remedies: str) -> "Recipe":
+        """Take these remedies from these parts."""
+        spared = {k: self.uses[k]._replace(parts=self.uses[k].parts - parts) for k in remedies}
+        return Recipe({**self.uses, **spared})
+
     def without(self, *remedies: str) -> "Recipe":
         return Recipe({name: Use() if name in remedies else use for name, use in self.uses.items()})
 
@@ -52,7 +62,7 @@ class Recipe:
         """Return the options for an object. Only a budget overrules what is named for it."""
         options = wishes
         for remedy, use in self.uses.items():
-            if wishes.max_triangles or not wishes.asks_for(remedy):
+            if wishes.has_budget or not wishes.asks_for(remedy):
                 is_used = self.allows(remedy, parts)
                 options = options.changed(dict(use.values)) if is_used else options.without(remedy)
         return options

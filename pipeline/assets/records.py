@@ -40,6 +40,8 @@ class ObjectRecord:
     is_pinned: bool = False  # its morph targets hold part of its order
     crossings: float = 0.0  # the blend error that its plan leaves between faces which cross
     remedies: set[str] = field(default_factory=set)  # that have changed it
+    # The blended triangles that it had, and each object that it has absorbed, by node.
+    members: dict[int, int] = field(default_factory=dict)
     # By remedy: the origins of the materials that one of its steps has marked for a later one.
     marked: defaultdict[str, set[int]] = field(default_factory=lambda: defaultdict(set))
     twin_warnings: Callable[[float], list[str]] = lambda blend_error: []
@@ -70,6 +72,7 @@ class ObjectRecord:
     def absorb(self, guest: "ObjectRecord") -> None:
         """Take over all that is known of an object whose blended faces this one has got."""
         self.take_parts(self.parts | guest.parts)
+        self.members |= guest.members
         self.report.joined.append(guest.node.name)
         self.report.triangles_before += guest.report.triangles_before
         self.report.draw_calls_before += guest.report.draw_calls_before
@@ -99,6 +102,14 @@ class ObjectRecord:
     def slots(self) -> list[int]:
         """List the slots to sort: the blended ones or, if the input had none, all with faces."""
         return self.node.slots_to_sort(self._sorts_all)
+
+    @property
+    def slots_to_order(self) -> list[int]:
+        """Leave out the parts that are to stay as they are, unless they are mixed with others."""
+        spared = (part for part in self.parts if not self.recipe.allows(ORDER, frozenset([part])))
+        names = {part.material for part in spared} if len(self.members) == 1 else set()
+        slots = [slot for slot in self.slots if self.node.materials[slot].name not in names]
+        return slots or self.slots
 
     @property
     def gets_order(self) -> bool:

@@ -11,7 +11,7 @@ def _cut_budget(symptoms: Symptoms) -> float:
     """Return the percentage of faces that cuts can add within the triangle budget."""
     before = symptoms.asset.cost_before
     growing = symptoms.cost.triangles - before.triangles + before.blended_triangles
-    room = 100 * (symptoms.budget - symptoms.cost.triangles) // max(growing, 1)
+    room = 100 * (symptoms.budget - symptoms.cost.triangles) // max(growing * symptoms.share, 1)
     return min(symptoms.asset.job.options.cut_budget, room)
 
 
@@ -19,7 +19,7 @@ def _is_promising(symptoms: Symptoms) -> bool:
     return (
         min(symptoms.crossings, symptoms.visible_error) >= _WORTH_CUTTING
         and _cut_budget(symptoms) >= _LEAST_BUDGET
-        and symptoms.cost.blended_triangles <= _MOST_TRIANGLES
+        and symptoms.cost.blended_triangles * symptoms.share <= _MOST_TRIANGLES
     )
 
 

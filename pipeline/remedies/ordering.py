@@ -111,7 +111,7 @@ def _read(asset: Asset, record: ObjectRecord) -> Prepared:
     prepared = prepare(
         asset.model,
         record.node,
-        record.slots,
+        record.slots_to_order,
         record.options,
         asset.occluders.__getitem__,
         is_artists=asset.scene is not None,
@@ -156,7 +156,7 @@ def _task(
     if options["view_orders"] and asset.format.stores_view_orders and node.instances is None:
         own_space = asset.model.own_space(node)
     calls = settings.draw_calls if len(surface.slots) > 1 else 0
-    lasting_key = key, replace(settings, draw_calls=calls)
+    lasting_key = key, surface.poses is not None, replace(settings, draw_calls=calls)
     known, _ = asset.plans.get((lasting_key, False), (None, None))
     begin = partial(plan_for_file, surface, settings, own_space, known)
     task = task_for(asset, record, mapping.mesh, surface, begin)
@@ -179,7 +179,7 @@ def _patch(
     plan, view_orders = planned
     first = group[0]
     mapping = prepared.mapping
-    plan_tells_all = prepared.as_drawn is None and len(mapping.surface.slots) == 1
+    plan_tells_all = prepared.as_drawn is None and len(first.slots) == 1
     for record in group:
         record.needs_measuring |= not plan_tells_all or record.node.instances is not None
         if record.needs_measuring:
@@ -216,6 +216,7 @@ def _note_remedies(
         "twins": plan.twinned.any(),
         "draw_calls": plan.draw_calls > slots,
         "cut": plan.cut,
+        "motion": group[0].pose != "rest" and group[0].wishes.poses == "rest",
         "view_orders": has_view_orders,
     }
     for remedy in (remedy for remedy, is_used in used.items() if is_used):

@@ -39,7 +39,9 @@ class Symptoms:
     remedies: list[str]  # that have changed anything
     cost: Cost
     budget: float  # the most triangles of a result
+    share: float  # of the blended triangles, in the parts that need anything more
     visible_error: float
+    is_wrong_in_motion: bool  # in a frame of an animation that the user has not named
     crossings: float  # the blend error between faces that cross
     # In enough of the wrong pixels. It goes through every view, so it is found only on demand.
     has_solid_layers: Callable[[], bool]

@@ -2,13 +2,25 @@
 
 from ..options import GENERAL_SPECS
 from ..report.outcome import Outcome
-from . import cut, depth_pass, draw_calls, join, merge_materials, order, solid, twins, view_orders
+from . import (
+    cut,
+    depth_pass,
+    draw_calls,
+    join,
+    merge_materials,
+    motion,
+    order,
+    solid,
+    twins,
+    view_orders,
+)
 
 # The search tries them in this order, so the cheapest come first.
 _ROWS = (
     order.REMEDY,
     solid.REMEDY,
     twins.REMEDY,
+    motion.REMEDY,
     depth_pass.REMEDY,
     draw_calls.REMEDY,
     join.REMEDY,

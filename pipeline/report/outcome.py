@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...picture.figures import GLARING_SPOT
-from ...picture.judge import Picture, Snapshot
+from ...picture.judge import Snapshot
+from ...picture.verdict import Picture, Series
 from ...sorting.measuring.figures import Figures, SceneFigures
 from ...sorting.planning.plan import Plan
 from ...sorting.surface import Surface
@@ -86,6 +87,7 @@ class Outcome:
 
     snapshots: list[Snapshot | None] = field(default_factory=list)  # None: too large to draw
     picture: Picture | None = None
+    not_judged: list[str] = field(default_factory=list)  # objects that no camera saw
     left_alone: int = 0  # how many of the objects were best as they were
     kept_input: bool = False  # the result looked worse
     has_new_backs: bool = False  # twins show sides that the engine culled in the input
@@ -107,22 +109,28 @@ class Outcome:
         """Say how much of the picture looks wrong. A glaring spot gets a line, with the hint."""
         if self.picture is None:
             return []
+        if self.picture.saw_nothing:
+            return ["No camera could see any of the see-through parts, so they were not judged."]
         if not self.picture.series:
             return ["Nothing in the picture is see-through."]
         before, after = (
             ("about " if self.picture.doubts else "") + percent(self.picture.visible_error(stage))
             for stage in (0, -1)
         )
-        where = " or ".join(series.stages[0].engine.label for series in self.picture.series)
+        labels = (series.stages[0].engine.label for series in self.picture.series)
+        where = " or ".join(dict.fromkeys(labels))
         said = [f"In {where}, {after} of the see-through pixels look wrong."]
         if was_sorted:
             said = [
                 f"In {where}, {before} of the see-through pixels looked wrong, and {after} do now."
             ]
+        said += _worst_sights(self.picture, was_sorted)
         if self._has_glaring_spot(-1):
-            share = f"{self.picture.worst_spot(-1):.0f}%"
+            spotted = max(self.picture.series, key=lambda own: own.stages[-1].worst_spot)
+            place = in_words(self.picture, spotted)
             said.append(
-                f"There is a glaring spot, in which {share} of the pixels are far off.{hint}"
+                f"There is a glaring spot{place and ' on '}{place}, in which "
+                f"{self.picture.worst_spot(-1):.0f}% of the pixels are far off.{hint}"
             )
         return said
 
@@ -142,6 +150,28 @@ class Outcome:
     def record_after(self, figures: SceneFigures | None) -> None:
         self.after = figures.whole if figures else None
         self.error_between_objects = figures.between_objects if figures else None
+
+
+def in_words(picture: Picture, series: Series, stage: int = -1) -> str:
+    """Name a look by what sets it apart from the picture's others, if it has any."""
+    sight, name = series.sight, series.names[stage]
+    name = f"'{name}'" if name else "the scene as a whole"
+    if any(own.sight.pose != sight.pose for own in picture.series):
+        return f"{name} " + ("at rest" if sight.pose == "rest" else f"in '{sight.pose}'")
+    return name if any(own.sight != sight for own in picture.series) else ""
+
+
+def _worst_sights(picture: Picture, was_sorted: bool) -> list[str]:
+    """Say what the figures are of, where anything looks wrong."""
+    before, after = (
+        in_words(picture, picture.worst_series(stage), stage)
+        if picture.visible_error(stage)
+        else ""
+        for stage in (0, -1)
+    )
+    if was_sorted and before and before != after:
+        return [f"The worst was {before}" + (f", and is now {after}." if after else ".")]
+    return [f"The worst is {after}."] if after else []
 
 
 def verdict(error: float) -> str:

@@ -1,16 +1,21 @@
-"""Choose the remedies that the options leave open, within the triangle budget."""
+"""Choose the remedies that the options leave open, within the budget."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
-from ...picture.judge import Judge
 from ...sorting.work import Phases, Work, without_progress
 from ..assets.asset import Asset
 from ..assets.recipe import Recipe, Use
 from ..job import Job
+from ..options import ORDER
 from ..remedies.table import OPTIONAL, REMEDIES
+from ..steps.snapshots import judge_of
 from ..steps.source import INPUT_STEPS, UNSEEN_TRIAL_STEPS, Source
+from .budget import Budget
+from .parts import Parts
 from .rounds import RemedySearch, Standards, named_parts
-from .trials import FAINT_SPOT, Trials
+from .thrift import without_waste
+from .trials import FAINT_SPOT, Trial, Trials
 
 # Without a budget from the user, the blended triangles may grow by this factor.
 _MOST_GROWTH = 3
@@ -20,34 +25,72 @@ _STANDARDS = Standards(
     right_error=0.25, right_spot=FAINT_SPOT, least_share=0.05, least_gain=0.005, goes_by_part=True
 )
 _LEAST_TOTAL_GAIN = 0.03  # all the remedies together must gain more than chance
-_PHASES = Phases(add=5, drop=1, slow=4)
+_PHASES = Phases(look=1, add=6, drop=2, slow=2, save=1)
+_PLAIN_SORT = ORDER, "twins", "draw_calls"
 
 
 def best_recipe(source: Source, job: Job) -> Work[Recipe]:
     _, asset = yield from without_progress(source.run(INPUT_STEPS, job))
     (original,) = asset.outcome.snapshots
-    judge = Judge(original, _MORE_VIEWS) if original else None
-    picture = (yield from without_progress(judge.picture())) if judge else None
-    budget = yield from _budget(source, asset)
+    judge = judge_of(original, job, _MORE_VIEWS) if original else None
+    picture = (yield from _PHASES("look", judge.picture(is_trial=True))) if judge else None
     nothing = Recipe(dict.fromkeys(_open_remedies(asset), Use()))
-    if not (original and judge and picture):  # it is too large to judge by, so this is a plain sort
-        if not job.options.max_triangles or (yield from _plain_triangles(source, job)) <= budget:
-            return Recipe()
-        return Recipe({name: Use() for name in nothing.uses if REMEDIES[name].adds_triangles})
-    trials = Trials(source, asset, judge, budget)
-    trials.note(original, picture)
-    bare = yield from trials.of(nothing)
+    budget = yield from Budget.of(source, job)
+    if not (judge and picture):
+        return (yield from _plain_sort_within(budget, source, job, nothing))
+    if not job.options.max_triangles:
+        budget = replace(budget, triangles=(yield from _most_triangles(source, asset)))
+    trials, parts = Trials(source, asset, judge, budget), Parts(asset, judge)
+    bare = yield from without_progress(trials.of(nothing))
     if bare.picture is None:  # what was asked for by name takes the whole budget
         return nothing
-    search = RemedySearch(asset, trials, _STANDARDS)
-    best = first = yield from search.with_named(bare)
+    search = RemedySearch(asset, trials, parts, _STANDARDS)
+    best = first = yield from without_progress(search.with_named(bare))
     quick = [remedy for remedy in REMEDIES.values() if not remedy.is_slow]
     again = [remedy for remedy in quick if remedy.is_tried_again]
     slow = [remedy for remedy in REMEDIES.values() if remedy.is_slow]
     best = yield from _PHASES("add", search.round(best, quick + again))
     best = yield from _PHASES("drop", search.without_needless(best))
     best = yield from _PHASES("slow", search.round(best, slow))
-    return best.recipe if best.score < first.score - _LEAST_TOTAL_GAIN else first.recipe
+    ours = search.ours(best)
+    choices = [*([name] for name in ours if name != ORDER), ours]
+    best = yield from _PHASES("save", without_waste(best, choices, trials, parts))
+    best = best if best.score < first.score - _LEAST_TOTAL_GAIN else first
+    return (yield from without_progress(_with_unjudged(best, trials, parts)))
+
+
+def thrifty_recipe(source: Source, plain: Asset) -> Work[Recipe]:
+    """Take a plain sort from the parts in which it costs many bytes and gains little."""
+    assert plain.judge
+    _, asset = yield from source.run((), plain.job)
+    budget = yield from Budget.of(source, plain.job)
+    trials, parts = Trials(source, plain, plain.judge, budget), Parts(asset, plain.judge)
+    everywhere = yield from trials.of(Recipe({ORDER: Use(parts.all)}))
+    best = yield from without_waste(everywhere, [[ORDER]], trials, parts)
+    return (yield from _with_unjudged(best, trials, parts))
+
+
+def _with_unjudged(best: Trial, trials: Trials, parts: Parts) -> Work[Recipe]:
+    """Sort what no camera has seen, as that may be wrong too. What is shut in gets no twins."""
+    assert best.picture
+    unjudged = parts.unjudged(best.picture)
+    in_order = plain = best.recipe.widened(ORDER, unjudged)
+    for name in _PLAIN_SORT:
+        plain = plain.widened(name, unjudged - parts.of(best.picture.hidden))
+    for recipe in plain, in_order:
+        picture = (yield from trials.of(recipe)).picture
+        if picture and set(picture.worsened) <= set(best.picture.worsened):
+            return recipe
+    return best.recipe
+
+
+def _plain_sort_within(budget: Budget, source: Source, job: Job, nothing: Recipe) -> Work[Recipe]:
+    """Without a picture to choose by, drop the remedies that add triangles, or else all."""
+    lean = Recipe({name: Use() for name in nothing.uses if REMEDIES[name].adds_triangles})
+    for recipe in Recipe(), lean:
+        if not job.options.has_budget or (yield from budget.allows(source, job, recipe)):
+            return recipe
+    return nothing if job.options.limits_growth else lean
 
 
 def _open_remedies(asset: Asset) -> Iterator[str]:
@@ -55,32 +98,23 @@ def _open_remedies(asset: Asset) -> Iterator[str]:
     job = asset.job
     options = job.options
     named = named_parts(asset)
-    # The picture does not show what will only blend in the engine.
-    is_unseen = options.faces == "all" or (
-        asset.outcome.named_materials and asset.format.marks_blending
-    )
     for name, remedy in REMEDIES.items():
         if remedy.is_default:
-            is_ours = not (is_unseen or name in named)
+            is_ours = not (asset.blends_unseen or name in named)
         else:
             is_ours = name in OPTIONAL and job.leaves_open(name)
-        must_fit = remedy.adds_triangles and (remedy.is_default or name in named)
-        if (options.auto and is_ours) or (options.max_triangles and must_fit):
+        is_limited = options.limits_growth or (options.max_triangles and remedy.adds_triangles)
+        if (options.auto and is_ours) or (is_limited and (remedy.is_default or name in named)):
             yield name
 
 
-def _budget(source: Source, asset: Asset) -> Work[int]:
-    """Return the most triangles of the whole file. It is never less than the input has."""
+def _most_triangles(source: Source, asset: Asset) -> Work[int]:
+    """Return our own limit for the whole file."""
     cost = asset.cost_before
-    if limit := asset.job.options.max_triangles:
-        return max(limit, cost.triangles)
     budget = cost.triangles + (_MOST_GROWTH - 1) * cost.blended_triangles
-    if any(REMEDIES[name].adds_triangles for name in named_parts(asset)):
-        # Our own limit must not take from a named remedy the twins that a plain sort gives it.
-        return max(budget, (yield from _plain_triangles(source, asset.job)))
-    return budget
-
-
-def _plain_triangles(source: Source, job: Job) -> Work[int]:
-    _, asset = yield from without_progress(source.run(UNSEEN_TRIAL_STEPS, job))
-    return asset.cost().triangles
+    named = named_parts(asset)
+    if not any(REMEDIES[name].adds_triangles for name in named):
+        return budget
+    # It must not take from a named remedy the twins that a plain sort gives it.
+    _, plain = yield from without_progress(source.run(UNSEEN_TRIAL_STEPS, asset.job))
+    return max(budget, plain.cost().triangles)

@@ -1,20 +1,23 @@
 """Add remedies one at a time, and keep those that pay. docs/remedies.md describes the method."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from ...picture.judge import Picture
-from ...sorting.work import Work, loop_phases, without_progress
+from ...picture.looks import WHOLE
+from ...picture.verdict import Picture
+from ...sorting.work import Phases, Work, loop_phases, run_serial
 from ..assets.asset import Asset
 from ..assets.recipe import Part, Recipe, Use
 from ..options import ORDER
 from ..remedies.remedy import Remedy, Symptoms
 from ..remedies.table import REMEDIES
+from .parts import Parts
 from .trials import ERROR_FLOOR, Trial, Trials, error_of
 
 # A remedy is not tried unless its kind of fault has this much blend error.
 _LEAST_ERROR = 0.1
+_PHASES = Phases(everywhere=3, within_budget=1, follow_ups=1, by_part=2)
 
 
 class Standards(NamedTuple):
@@ -32,17 +35,12 @@ class Standards(NamedTuple):
 class RemedySearch:
     """A search changes only the remedies that its recipes list."""
 
-    def __init__(self, asset: Asset, trials: Trials, standards: Standards) -> None:
+    def __init__(self, asset: Asset, trials: Trials, parts: Parts, standards: Standards) -> None:
         self._asset = asset
         self._trials = trials
+        self._parts = parts
         self._standards = standards
         self._named = named_parts(asset)
-        self._parts = frozenset[Part]().union(*(record.parts for record in asset.chosen))
-        self._triangles = Counter[Part]()
-        for record in asset.chosen:
-            for slot in record.slots:
-                count = record.node.triangle_counts[slot] * record.node.copies
-                self._triangles[record.part(slot)] += count
 
     def round(self, best: Trial, remedies: Iterable[Remedy]) -> Work[Trial]:
         """Try each remedy on top of those that have been kept so far."""
@@ -56,8 +54,9 @@ class RemedySearch:
     def with_named(self, best: Trial) -> Work[Trial]:
         """Add, whatever they gain, the named remedies that are listed because of a budget."""
         for name in (name for name in best.recipe.uses if name in self._named):
-            added = self._adding(self._symptoms(best), best.recipe, REMEDIES[name])
-            trial = yield from self._trials.of(added.narrowed(name, self._named[name]))
+            parts = self._named[name]
+            added = _adding(self._symptoms(best, parts), best.recipe, REMEDIES[name], parts)
+            trial = yield from self._trials.of(added.narrowed(name, parts))
             if trial.picture is None and (parts := self._worst_that_fit(best, trial, name)):
                 trial = yield from self._trials.of(added.narrowed(name, parts))
             best = trial if trial.picture else best
@@ -65,37 +64,56 @@ class RemedySearch:
 
     def _with_remedy(self, best: Trial, remedy: Remedy) -> Work[Trial]:
         """Return the better of this trial and of the best way to add a remedy to it."""
-        symptoms = self._symptoms(best)
+        parts = self._in_need(best)
+        symptoms = self._symptoms(best, parts)
         if not remedy.is_promising(symptoms):
             return best
-        alone = everywhere = self._adding(symptoms, best.recipe, remedy)
+        alone = everywhere = _adding(symptoms, best.recipe, remedy, parts)
         for companion in (REMEDIES[name] for name in remedy.companions):
             if companion.name not in self._named and (
                 companion.is_default or companion.is_promising(symptoms)
             ):
-                everywhere = self._adding(symptoms, everywhere, companion)
-        first = yield from self._trials.of(everywhere)
+                everywhere = _adding(symptoms, everywhere, companion, parts)
+        first = yield from _PHASES("everywhere", self._trials.of(everywhere))
         if remedy.name not in (*first.remedies, *remedy.follow_ups):
             return best
         trials = [first]
-        if first.cost.triangles > self._trials.budget and self._standards.goes_by_part:
-            for recipe in alone, *self._making_room(best, first, remedy.name):
-                trials.append((yield from self._trials.of(recipe)))
+        if not self._trials.budget.holds(first.cost) and self._standards.goes_by_part:
+            recipes = alone, *self._making_room(best, first, remedy.name)
+            trials += yield from _PHASES("within_budget", self._all_of(recipes))
         trial = min(trials, key=lambda own: own.score)
         if trial.picture and trial.recipe.key != best.recipe.key:
             follow_ups = (REMEDIES[name] for name in remedy.follow_ups)
-            trial = yield from without_progress(self.round(trial, follow_ups))
+            trial = yield from _PHASES("follow_ups", self.round(trial, follow_ups))
         least_gain = self._standards.least_gain
         # Those that build on the order help each other, so their parts are chosen in the end.
         stands_alone = remedy.name == ORDER or not remedy.needs_order
         if stands_alone or trial.score >= best.score - least_gain:
-            trial = yield from self._where_it_pays(best, trial, remedy.name)
+            trial = yield from _PHASES("by_part", self._where_it_pays(best, trial, remedy.name))
         # The order costs next to nothing, and helps in close views that the picture may miss.
         least_gain *= -1 if remedy.name == ORDER else 1
         yield 1.0
         return trial if trial.score < best.score - least_gain else best
 
-    def _symptoms(self, trial: Trial) -> Symptoms:
+    def _all_of(self, recipes: Iterable[Recipe]) -> Work[list[Trial]]:
+        return run_serial([self._trials.of(recipe) for recipe in recipes])
+
+    def _wrong(self, picture: Picture) -> dict[int, Picture]:
+        return {
+            k: own for k, own in picture.subjects.items() if not self._standards.are_met_by(own)
+        }
+
+    def _in_need(self, trial: Trial) -> frozenset[Part]:
+        """Leave out the things that are right already, as they would be left alone."""
+        picture = trial.picture
+        assert picture
+        if len(picture.subjects) < 2 or not self._standards.goes_by_part:
+            return self._parts.all
+        wrong = self._wrong(picture)
+        blamed = (self._parts.blame(own) for own in wrong.values())
+        return self._parts.of_subjects(picture, wrong.keys() - {WHOLE}).union(*blamed)
+
+    def _symptoms(self, trial: Trial, parts: frozenset[Part]) -> Symptoms:
         picture = trial.picture
         assert picture
         asset = self._asset
@@ -106,25 +124,24 @@ class RemedySearch:
         materials_interlock = trial.between_materials >= max(least, _LEAST_ERROR)
         if ORDER in trial.recipe.uses and not trial.recipe.has(ORDER):  # then no plan can tell
             materials_interlock = any(len(record.slots) > 1 for record in asset.chosen)
+        wrong = Picture(series=[s for own in self._wrong(picture).values() for s in own.series])
+        in_motion = Picture(series=[own for own in picture.series if own.sight.pose != "rest"])
+        rests = any(record.wishes.poses == "rest" for record in asset.chosen)
+        solid_shares = self._trials.judge.shares_with_solid_layers
         return Symptoms(
             asset=asset,
             recipe=trial.recipe,
             remedies=trial.remedies,
             cost=trial.cost,
-            budget=self._trials.budget,
+            budget=self._trials.budget.triangles,
+            share=self._parts.size(parts) / max(self._parts.triangles.total(), 1),
+            is_wrong_in_motion=rests and not self._standards.are_met_by(in_motion),
             visible_error=picture.visible_error(-1),
             crossings=trial.crossings,
-            has_solid_layers=lambda: self._trials.judge.share_with_solid_layers(picture) >= share,
+            has_solid_layers=lambda: any(own >= share for own in solid_shares(wrong)),
             objects_overlap=len(asset.chosen) > 1 and (between is None or between > least),
             materials_interlock=materials_interlock,
         )
-
-    def _adding(self, symptoms: Symptoms, recipe: Recipe, remedy: Remedy) -> Recipe:
-        """Add a remedy for all parts, with the order if it needs that."""
-        if remedy.needs_order:
-            recipe = recipe.with_use(ORDER, Use(self._parts))
-        values = remedy.values(symptoms) if remedy.values else {remedy.name: True}
-        return recipe.with_use(remedy.name, Use(self._parts, tuple(values.items())))
 
     def _making_room(self, best: Trial, trial: Trial, remedy: str) -> Iterator[Recipe]:
         """Yield the trial's recipe in place of another remedy, or on the worst parts alone."""
@@ -140,61 +157,82 @@ class RemedySearch:
 
     def _worst_that_fit(self, without: Trial, trial: Trial, remedy: str) -> frozenset[Part]:
         """Choose the parts with most error for their size, as far as the budget has room."""
-        blame = self._blame(without)
-        added = (trial.cost.triangles - without.cost.triangles) / self._triangles.total()
-        room = self._trials.budget - without.cost.triangles
+        assert without.picture
+        triangles = self._parts.triangles
+        blame = dict.fromkeys(triangles, 0.0)
+        for own in without.picture.subjects.values():
+            for part, share in self._parts.blame(own).items():
+                blame[part] += share
+        share = self._trials.budget.share_that_fits(without.cost, trial.cost)
+        room = share * self._parts.size(trial.recipe.uses[remedy].parts)
         parts = set()
-        for part in sorted(self._triangles, key=lambda own: -blame[own] / self._triangles[own]):
+        for part in sorted(triangles, key=lambda own: -blame[own] / triangles[own]):
             is_wanted = part in self._named[remedy] if remedy in self._named else blame[part]
-            if is_wanted and added * self._triangles[part] <= room:
-                room -= round(added * self._triangles[part])
+            if is_wanted and triangles[part] <= room:
+                room -= triangles[part]
                 parts.add(part)
         return frozenset(parts)
-
-    def _blame(self, trial: Trial) -> dict[Part, float]:
-        """Share a trial's error among the parts."""
-        assert trial.picture
-        by_slot = self._trials.judge.blame(trial.picture)
-        scale = error_of(trial.picture) / (sum(by_slot.values()) or 1)
-        blame = dict.fromkeys(self._triangles, 0.0)
-        for record in self._asset.chosen:
-            for slot in record.slots:
-                blame[record.part(slot)] += scale * by_slot.get((record.node.index, slot), 0)
-        return blame
 
     def _where_it_pays(self, without: Trial, trial: Trial, remedy: str) -> Work[Trial]:
         """Take a remedy from the parts that seem not to gain by it, if a trial bears that out."""
         if not (without.picture and trial.picture and self._standards.goes_by_part):
             return trial
         parts = trial.recipe.uses[remedy].parts
-        price = trial.price - without.price
-        if remedy == ORDER and price < self._standards.least_gain:
-            return trial
-        was, now = self._blame(without), self._blame(trial)
-        error = error_of(trial.picture) + ERROR_FLOOR
-        triangles = sum(self._triangles[part] for part in parts)
-        paying = frozenset(
-            part
-            for part in parts
-            if (was[part] - now[part]) / error > price * self._triangles[part] / triangles
-        )
-        if not paying:
-            return trial
-        fewer = yield from self._trials.of(trial.recipe.narrowed(remedy, paying))
-        return fewer if fewer.score <= trial.score else trial
+        worse = set(trial.picture.worsened) - {WHOLE, *without.picture.worsened}
+        unharmed = parts - self._parts.of_subjects(trial.picture, worse)
+        choices = [unharmed]
+        price = trial.prices[WHOLE] - without.prices[WHOLE]
+        if remedy != ORDER or price >= self._standards.least_gain:
+            gaining = (
+                k for k, own in trial.scores.items() if k != WHOLE and own < without.scores[k]
+            )
+            by_thing = parts & self._parts.of_subjects(trial.picture, gaining)
+            choices = [unharmed & self._paying(without, trial, parts), by_thing]
+        recipes = (trial.recipe.narrowed(remedy, own) for own in choices if own)
+        return min([*(yield from self._all_of(recipes)), trial], key=lambda own: own.score)
+
+    def _paying(self, without: Trial, trial: Trial, parts: frozenset[Part]) -> set[Part]:
+        """Find the parts whose gain in all subjects is worth their share of the price."""
+        assert without.picture and trial.picture
+        profit: defaultdict[Part, float] = defaultdict(float)
+        for subject, now in trial.picture.subjects.items():
+            error = error_of(now) + ERROR_FLOOR
+            for part, gain in self._parts.gains(without.picture.subjects[subject], now).items():
+                profit[part] += gain / error
+            own = (
+                parts if subject == WHOLE else parts & self._parts.of(trial.picture.slots[subject])
+            )
+            price = (trial.prices[subject] - without.prices[subject]) / (self._parts.size(own) or 1)
+            for part in own:
+                profit[part] -= price * self._parts.triangles[part]
+        return {part for part in parts if profit[part] > 0}
 
     def without_needless(self, best: Trial) -> Work[Trial]:
         """Take each remedy, the dearest first, from all the parts that do not need it after all."""
-        for name in reversed(REMEDIES):
-            is_used = best.recipe.has(name) and name in best.remedies
-            if not is_used or name == ORDER or name in self._named:
-                continue
-            without = yield from self._trials.of(best.recipe.without(name))
+        is_order_free = not self._asset.model.is_compressed()
+        names = [name for name in self.ours(best) if not (name == ORDER and is_order_free)]
+        phases = iter(loop_phases(2 * len(names)))
+        for name in (name for name in names if name in best.remedies):
+            without = yield from next(phases)(self._trials.of(best.recipe.without(name)))
             if without.score <= best.score:
                 best = without
             else:
-                best = yield from self._where_it_pays(without, best, name)
+                best = yield from next(phases)(self._where_it_pays(without, best, name))
         return best
+
+    def ours(self, trial: Trial) -> list[str]:
+        """List the remedies of a trial that the user has not named, the dearest first."""
+        used = (name for name in reversed(REMEDIES) if name in trial.remedies)
+        return [name for name in used if trial.recipe.has(name) and name not in self._named]
+
+
+def _adding(symptoms: Symptoms, recipe: Recipe, remedy: Remedy, parts: frozenset[Part]) -> Recipe:
+    """Add a remedy for these parts, with the order if it needs that."""
+    if remedy.needs_order:
+        recipe = recipe.widened(ORDER, parts)
+    values = remedy.values(symptoms) if remedy.values else {remedy.name: True}
+    had = recipe.uses.get(remedy.name, Use()).parts
+    return recipe.with_use(remedy.name, Use(parts | had, tuple(values.items())))
 
 
 def named_parts(asset: Asset) -> dict[str, frozenset[Part]]:

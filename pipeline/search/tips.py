@@ -1,6 +1,6 @@
 """A tip is one round of the search that is not kept. It states its gain and its cost."""
 
-import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -8,9 +8,12 @@ from ...picture.figures import GLARING_SPOT
 from ...sorting.work import Work, without_progress
 from ..assets.asset import Asset
 from ..assets.recipe import Recipe, Use
+from ..job import Job
 from ..remedies.table import OPTIONAL, REMEDIES, SPECS
 from ..report.wording import percent, worded
-from ..steps.source import UNSEEN_TRIAL_STEPS, Source
+from ..steps.source import UNSEEN_TRIAL_STEPS, Run, Source
+from .budget import Budget
+from .parts import Parts
 from .rounds import RemedySearch, Standards
 from .trials import Trial, Trials
 
@@ -20,6 +23,9 @@ _STANDARDS = Standards(
     right_error=1.0, right_spot=GLARING_SPOT, least_share=1 / 3, least_gain=0.2, goes_by_part=False
 )
 _MOST_TRIANGLES = 250_000  # that blend
+# Views from above are tried if this share of the wrong pixels is seen from below, and get a tip if
+# they leave no more than that share of the error.
+_FROM_BELOW, _LEFT_FROM_ABOVE = 0.65, 0.6
 
 
 def advise(source: Source, asset: Asset) -> Work[None]:
@@ -40,19 +46,46 @@ def advise(source: Source, asset: Asset) -> Work[None]:
         worst.advice += outcome.advice
 
 
+def advise_on_views(asset: Asset, run_again: Callable[[Job], Work[Run]]) -> Work[None]:
+    """Add a tip if most of the error is seen from below, where few people look at a pond."""
+    job, picture = asset.job, asset.outcome.picture
+    is_open = not any(record.wishes.depends_on_place for record in asset.chosen)
+    is_small = asset.cost_before.blended_triangles <= _MOST_TRIANGLES
+    if not (picture and is_open and is_small) or "views" in job.given:
+        return
+    if (error := picture.visible_error(-1)) < _STANDARDS.right_error:
+        return
+    shots, stages, *_ = picture.worst_series(-1)
+    wrong = zip(shots, stages[-1].wrong, strict=True)
+    if sum(n for shot, n in wrong if shot.camera.eye[2] < 0) < _FROM_BELOW * sum(stages[-1].wrong):
+        return
+    options = job.options.changed({"views": "above"})
+    run = yield from run_again(replace(job, options=options, given=job.given | {"views"}))
+    above = run.asset.outcome.picture
+    if above and above.visible_error(-1) <= _LEFT_FROM_ABOVE * error:
+        tip = (
+            "Most of what looks wrong is seen from below. If nobody looks from there, use "
+            f"{{views=above}}. Then {percent(above.visible_error(-1))} of the pixels would look "
+            "wrong."
+        )
+        asset.outcome.advice.append(worded(tip, job.on_command_line))
+
+
 def _searched_tip(source: Source, asset: Asset) -> Work[str | None]:
     options = asset.job.options
-    picture, result = asset.outcome.picture, asset.outcome.snapshots[-1]
-    assert picture and result and asset.judge
-    trials = Trials(source, asset, asset.judge, options.max_triangles or math.inf)
-    trials.note(result, picture)
+    result = asset.outcome.snapshots[-1]
+    assert result and asset.judge
+    picture = yield from asset.judge.picture(result, is_trial=True)
+    assert picture
+    trials = Trials(source, asset, asset.judge, (yield from Budget.of(source, asset.job)))
+    parts = Parts((yield from source.run((), asset.job)).asset, asset.judge)
     uses = {name: Use() for name in OPTIONAL if asset.job.leaves_open(name)}
     if asset.format.splits_draw_calls:
-        parts = frozenset(part for record in asset.chosen for part in record.parts)
-        uses["draw_calls"] = Use(parts, (("draw_calls", options.draw_calls),))
-    now = replace(Trial.of(asset, picture), recipe=Recipe({**asset.recipe.uses, **uses}))
+        uses["draw_calls"] = Use(parts.all, (("draw_calls", options.draw_calls),))
+    now = Trial.of(asset, picture, asset.cost())
+    now = replace(now, recipe=Recipe({**asset.recipe.uses, **uses}))
     remedies = [REMEDIES[name] for name in REMEDIES if name in uses and not REMEDIES[name].is_slow]
-    best = yield from RemedySearch(asset, trials, _STANDARDS).round(now, remedies)
+    best = yield from RemedySearch(asset, trials, parts, _STANDARDS).round(now, remedies)
     flags = [
         f"{{{option}}}" if value is True else f"{{{option}}} {value}"
         for name in uses

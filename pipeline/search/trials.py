@@ -1,25 +1,35 @@
 """Try remedies on a fresh reading of the input, and measure what they gain and what they cost."""
 
 import math
+from collections import Counter
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
-from ...picture.judge import Judge, Picture, Snapshot
-from ...sorting.arrays import digest_of
-from ...sorting.work import Work, without_progress
+from ...picture.figures import PictureFigures
+from ...picture.judge import Judge
+from ...picture.looks import WHOLE
+from ...picture.verdict import Picture
+from ...sorting.work import Phases, Work
 from ..assets.asset import Asset
 from ..assets.cost import Cost
 from ..assets.recipe import Recipe
+from ..assets.records import ObjectRecord
 from ..remedies.table import REMEDIES
 from ..steps.source import TRIAL_STEPS, Source
+from .budget import Budget
 
 _LEAST_SHARE = 0.25  # of the price for a noticeable remedy, however few parts get it
 # Below about this visible error, in percent, a further fall counts for little.
 ERROR_FLOOR = 0.5
 # Each percent by which the worst spot is over a faint one counts as this much visible error.
 FAINT_SPOT, _POINTS_A_SPOT = 12.0, 0.02
-# This puts a result that looks worse than the input behind all that do not.
-_PRICE_OF_WORSENING = 1_000
+# A wrong pixel at an edge that the right picture lacks counts as this many more.
+_POINTS_AN_EDGE = 16
+# The first puts a result that looks worse than the input behind all that do not. The second is for
+# each subject that looks worse, where others look better.
+_PRICE_OF_WORSENING, _PRICE_OF_A_WORSE_SUBJECT = 1_000, 3
+_PHASES = Phases(edit=1, judge=1)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,93 +40,120 @@ class Trial:
     remedies: list[str]  # that have changed anything
     picture: Picture | None  # None if it is too large to draw, or over the budget
     cost: Cost
-    price: float
+    prices: dict[int, float]  # by subject
     # These are the largest blend errors that any plan has left of each kind, in percent.
     between_materials: float
     crossings: float
 
     @classmethod
-    def of(cls, asset: Asset, picture: Picture | None) -> "Trial":
-        cost = asset.cost()
-        remedies = asset.outcome.remedies
+    def of(cls, asset: Asset, picture: Picture | None, cost: Cost) -> "Trial":
         return cls(
             recipe=asset.recipe,
-            remedies=remedies,
+            remedies=asset.outcome.remedies,
             picture=picture,
             cost=cost,
-            price=cost.price(asset.cost_before, _noticeable_changes(asset)),
+            prices=_prices(asset, picture, cost) if picture else {},
             between_materials=max(
                 (record.report.error_between_materials for record in asset.chosen), default=0.0
             ),
             crossings=max((record.crossings for record in asset.chosen), default=0.0),
         )
 
-    @property
+    @cached_property
+    def scores(self) -> dict[int, float]:
+        """Weigh what looks wrong in each subject against its cost, as if it were alone."""
+        assert self.picture
+        return {
+            subject: math.log(error_of(own) + ERROR_FLOOR)
+            + self.prices[subject]
+            + _PRICE_OF_A_WORSE_SUBJECT * (subject in self.picture.worsened)
+            for subject, own in self.picture.subjects.items()
+        }
+
+    @cached_property
     def score(self) -> float:
-        """Weigh what looks wrong and what it costs. Lower is better."""
+        """Lower is better."""
         if self.picture is None:
             return math.inf
-        price = self.price + _PRICE_OF_WORSENING * self.picture.has_worsened
-        return math.log(error_of(self.picture) + ERROR_FLOOR) + price
+        scores = self.scores or self.prices  # where no camera can stand, there is only the cost
+        return sum(scores.values()) + _PRICE_OF_WORSENING * self.picture.has_worsened
 
 
 class Trials:
-    """The trials on one input. Each recipe is run once, and each look is measured once."""
+    """The trials on one input. Each recipe is run once."""
 
-    def __init__(self, source: Source, asset: Asset, judge: Judge, budget: float) -> None:
-        """The asset's first snapshot is the input's. `budget` is the most triangles of a result."""
+    def __init__(self, source: Source, asset: Asset, judge: Judge, budget: Budget) -> None:
+        """The asset's first snapshot is the input's."""
         self._source = source
         self._job = replace(asset.job, earlier_snapshots=tuple(asset.outcome.snapshots[:1]))
         self.judge = judge
         self.budget = budget
+        self.cost_before = asset.cost_before
         self._trials: dict[Hashable, Trial] = {}
-        self._pictures: dict[Hashable, Picture | None] = {}
-
-    def note(self, snapshot: Snapshot, picture: Picture) -> None:
-        """Take over a picture that the same judge has measured already."""
-        self._pictures[_fingerprint(snapshot)] = picture
 
     def of(self, recipe: Recipe) -> Work[Trial]:
         if recipe.key not in self._trials:
-            self._trials[recipe.key] = yield from without_progress(self._run(recipe))
-        return self._trials[recipe.key]
+            self._trials[recipe.key] = yield from self._run(recipe)
+        return replace(self._trials[recipe.key], recipe=recipe)
 
     def _run(self, recipe: Recipe) -> Work[Trial]:
-        _, asset = yield from self._source.run(TRIAL_STEPS, self._job, recipe)
-        snapshot = asset.outcome.snapshots[-1]
-        if snapshot is None or asset.cost().triangles > self.budget:
-            return Trial.of(asset, None)
-        if (key := _fingerprint(snapshot)) not in self._pictures:
-            picture = yield from self.judge.picture(snapshot)
-            self._pictures[key] = picture and picture.without_scenes()
-        return Trial.of(asset, self._pictures[key])
+        run = yield from _PHASES("edit", self._source.run(TRIAL_STEPS, self._job, recipe))
+        snapshot = run.asset.outcome.snapshots[-1]
+        picture = None
+        if self.budget.holds(cost := self.budget.cost_of(run)) and snapshot:
+            picture = yield from _PHASES("judge", self.judge.picture(snapshot, is_trial=True))
+        return Trial.of(run.asset, picture, cost)
 
 
 def error_of(picture: Picture) -> float:
-    """Return one figure for all that looks wrong in the last stage, over all its engines."""
-    stages = [series.stages[-1] for series in picture.series]
-    errors = [s.visible_error + _POINTS_A_SPOT * max(s.worst_spot - FAINT_SPOT, 0) for s in stages]
-    return sum(errors) / max(len(errors), 1)
+    """Return one figure for all that looks wrong in the last stage, over all its engines.
+
+    The worst look counts for half, so that a fault in one pose is not lost among many.
+    """
+    by_look: dict[int, list[float]] = {}
+    for series in picture.series:
+        by_look.setdefault(series.sight.look, []).append(_points(series.stages[-1]))
+    errors = [sum(own) / len(own) for own in by_look.values()]
+    return (max(errors) + sum(errors) / len(errors)) / 2 if errors else 0.0
 
 
-def _noticeable_changes(asset: Asset) -> float:
+def _points(figures: PictureFigures) -> float:
+    spot = max(figures.worst_spot - FAINT_SPOT, 0)
+    return figures.visible_error + _POINTS_A_SPOT * spot + _POINTS_AN_EDGE * figures.edges
+
+
+def _prices(asset: Asset, picture: Picture, cost: Cost) -> dict[int, float]:
+    """The whole pays for the file. A thing pays for the triangles and the calls of its objects."""
+    everything = {record: record.report.triangles_before for record in asset.chosen}
+    prices = {WHOLE: cost.price(asset.cost_before, _noticeable_changes(everything))}
+    hosts = {node: record for record in asset.chosen for node in record.members}
+    for subject in picture.subjects.keys() - {WHOLE}:
+        triangles = Counter[ObjectRecord]()
+        for node in sorted({slot.node for slot in picture.slots[subject]} & hosts.keys()):
+            triangles[hosts[node]] += hosts[node].members[node]
+        before, now = (_cost_of(triangles, is_now) for is_now in (False, True))
+        prices[subject] = now.price(before, _noticeable_changes(triangles))
+    return prices
+
+
+def _cost_of(triangles: dict[ObjectRecord, int], is_now: bool) -> Cost:
+    """Count the share of some objects that these many of their first triangles stand for."""
+    total = calls = 0.0
+    for record, own in triangles.items():
+        before = record.report.triangles_before, record.report.draw_calls_before
+        count = record.count if is_now else before
+        total += count[0] * own / max(before[0], 1)
+        calls += count[1] * own / max(before[0], 1)
+    whole = round(total)
+    return Cost(
+        triangles=whole, blended_triangles=whole, calls=round(calls), bytes=0, morph_bytes=0
+    )
+
+
+def _noticeable_changes(triangles: dict[ObjectRecord, int]) -> float:
     """Count such remedies, each by the share of the triangles whose objects have got it."""
     changes = 0.0
-    everything = sum(record.report.triangles_before for record in asset.chosen)
-    for name in (name for name in asset.outcome.remedies if REMEDIES[name].is_noticeable):
-        changed = sum(r.report.triangles_before for r in asset.chosen if name in r.remedies)
-        changes += _LEAST_SHARE + (1 - _LEAST_SHARE) * changed / everything
+    for name in (name for name, remedy in REMEDIES.items() if remedy.is_noticeable):
+        if changed := sum(own for record, own in triangles.items() if name in record.remedies):
+            changes += _LEAST_SHARE + (1 - _LEAST_SHARE) * changed / sum(triangles.values())
     return changes
-
-
-def _fingerprint(snapshot: Snapshot) -> Hashable:
-    """Return a key for all that a remedy can change in a snapshot."""
-    calls = next(iter(snapshot.sceneries.values())).poses[0]
-    maps = [own for call in calls for own in call.material.maps.values()]
-    arrays = [own.uv for own in maps] + [
-        array
-        for call in calls
-        for array in (call.points, call.triangles, call.box, call.normals, call.material.colours)
-    ]
-    textures = tuple((own.texture.image, own.texture.wraps, own.texture.filters) for own in maps)
-    return digest_of(arrays), textures, tuple((call.node, call.material) for call in calls)

@@ -27,6 +27,11 @@ class Fragments:
     depth: Floats  # 0 at the nearest that a hit can be, 1 at the farthest
     is_back: Mask  # whether the camera sees the triangle from behind
 
+    def only(self, kept: Mask) -> "Fragments":
+        return Fragments(
+            self.pixel[kept], self.triangle[kept], self.depth[kept], self.is_back[kept]
+        )
+
 
 def rasterize(
     points: Floats,

@@ -1,11 +1,12 @@
 """What moves a node, which is animation and its skeleton, and where that leaves it in a frame."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from ....sorting.arrays import Floats, components
-from ...scenery import sampled_times
+from ...scenery import Moment, Span, pose_name
 from ..io import accessors
 from ..io.document import Document
 from ..schema import Json, extension, invalid
@@ -109,17 +110,24 @@ class _Track(NamedTuple):
     steps: bool
 
 
-def frames(document: Document) -> list[list[Json]]:
-    """Return the file's nodes at some moments, each time with the animated values replaced."""
-    clips = [tracks for a in document.all("animations") if (tracks := _tracks(document, a))]
-    spans = [(min(t.keys[0] for t in clip), max(t.keys[-1] for t in clip)) for clip in clips]
+def frames(
+    document: Document, pick: Callable[[list[Span]], list[Moment]]
+) -> list[tuple[str, list[Json]]]:
+    """Return the names of some moments, and the file's nodes with their values then."""
+    clips = [
+        (animation.get("name") or f"Animation {number}", tracks)
+        for number, animation in enumerate(document.all("animations"))
+        if (tracks := _tracks(document, animation))
+    ]
+    spans = [(min(t.keys[0] for t in own), max(t.keys[-1] for t in own)) for _, own in clips]
     found = []
-    for number, time in sampled_times(spans):
+    for number, time in pick(spans):
+        name, tracks = clips[number]
         nodes = list(document.all("nodes"))
-        for node, path, keys, values, steps in clips[number]:
+        for node, path, keys, values, steps in tracks:
             value = sampled(keys, values, np.array([time], float), steps)[0]
             nodes[node] = {**nodes[node], path: value.tolist()}
-        found.append(nodes)
+        found.append((pose_name(name, float(time)), nodes))
     return found
 
 
