@@ -11,9 +11,11 @@ from .scene import DrawCall
 from .solid import SOLID
 from .textures import Footprints
 
-# The rays that probe round a point. The k-th from the end is the opposite of the k-th. They are a
-# little askew, so that they miss the edges of boxes.
-_GRID = np.array([step for step in product((-1, 0, 1), repeat=3) if any(step)], float)
+# The rays that probe round a point go to the cells round one of a grid, and steeply up and down.
+# The k-th from the end is the opposite of the k-th. They are askew, to miss the edges of boxes.
+_STEEP = (1, 0, 4), (-1, 0, 4), (0, 1, 4), (0, -1, 4)
+_HALF = np.array([*list(product((-1, 0, 1), repeat=3))[:13], *_STEEP], float)
+_GRID = np.vstack([_HALF, -_HALF[::-1]])
 PROBES = unit(_GRID + 0.031 * _GRID[:, [1, 2, 0]] + 0.017 * _GRID[:, [2, 0, 1]])
 _BRANCHES = 8
 _RAYS_A_STEP = 1_024

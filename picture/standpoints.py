@@ -56,13 +56,13 @@ def standing_clear(cameras: list[Camera], frame: Sphere, obstacles: Obstacles) -
     away = frame.radius * np.array([stand for _, stand in choices], float)
     eyes, middles = (frame.centre + ways * own[:, None] for own in away.T)
     hits = obstacles.round_about(eyes)
-    places = _places(hits.solid(), -ways, obstacles)
-    in_glass = ~_places(hits, -ways, obstacles).is_free & ~places.is_room
+    places = _places(hits.solid(), -ways, obstacles, frame.radius)
+    in_glass = ~_places(hits, -ways, obstacles, frame.radius).is_free
     is_room = places.is_room
     # In a corner, a room looks tight. The middle of the same stretch is in the same room.
     if (unsure := places.is_walled & ~is_room).any():
         hits = obstacles.round_about(middles[unsure]).solid()
-        is_room[unsure] = _places(hits, ways[unsure], obstacles).is_room
+        is_room[unsure] = _places(hits, ways[unsure], obstacles, frame.radius).is_room
     is_inside = away[:, 0] < CLOSE_DISTANCE * frame.radius
     clearance = places.clearance / frame.radius
     may_stand = (is_room | (places.is_free & ~is_inside)) & (clearance > _LEAST_CLEARANCE)
@@ -88,7 +88,7 @@ def _stands(walls: Floats, radius: float) -> list[_Stand]:
     return [_Stand(float(distances[k]), ends[k] - widths[k] / 2) for k in dict.fromkeys(chosen)]
 
 
-def _places(hits: Hits, sights: Floats, obstacles: Obstacles) -> _Places:
+def _places(hits: Hits, sights: Floats, obstacles: Obstacles, radius: float) -> _Places:
     """Tell what kind of places some probes were sent from, with cameras that look these ways."""
     hits = hits.nearest()
 
@@ -103,9 +103,10 @@ def _places(hits: Hits, sights: Floats, obstacles: Obstacles) -> _Places:
     is_buried = by_probe(is_back).mean(axis=1) >= _BURIED
     width = np.median(distance + distance[:, ::-1], axis=1)
     has_floor = by_probe(np.abs(hits.slope) > _LEVEL)[:, _DOWNWARD].mean(axis=1) > 0.5
-    # A room's walls may face outward if they show from both sides.
+    # A room's walls may face outward if they show from both sides, and if its size is likely.
     is_room = by_probe(~is_back | obstacles.is_two_sided[hits.call]).mean(axis=1) >= _WALLED
-    is_room &= has_floor & (width >= _ROOM_WIDTH) & ~(is_buried & (width > _WIDEST_OUTWARD_ROOM))
+    is_room &= has_floor & (width >= _ROOM_WIDTH)
+    is_room &= ~is_buried | ((width >= radius / 2) & (width <= _WIDEST_OUTWARD_ROOM))
     is_hollow = (walled >= _SEALED) & (width < _ROOM_WIDTH) & ~has_floor
     is_ahead = dot_rows(sights[:, None], PROBES) > 0.3
     clearance = np.where(is_ahead, distance, np.inf).min(axis=1)

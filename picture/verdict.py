@@ -63,6 +63,14 @@ class Picture:
             grouped.setdefault(own.sight.subject, []).append(own)
         return {subject: Picture(series=own) for subject, own in grouped.items()}
 
+    @property
+    def at_rest(self) -> "Picture":
+        return Picture(series=[own for own in self.series if own.sight.pose == "rest"])
+
+    @property
+    def in_motion(self) -> "Picture":
+        return Picture(series=[own for own in self.series if own.sight.pose != "rest"])
+
     @cached_property
     def worsened(self) -> list[int]:
         """List the subjects that look worse in the last stage than in the first."""

@@ -19,7 +19,7 @@ from ..sorting.planning.planner import algorithm_for
 from ..sorting.surface import Surface
 from ..sorting.work import SortError
 
-ORDER = "order"  # the one remedy that has no option. The others go by their options' names.
+ORDER, MOTION = "order", "motion"  # these remedies have no option, by whose name the others go
 _OFF = {"twins": "never", "draw_calls": 1}
 
 

@@ -24,7 +24,7 @@ from ..sorting.opacity import with_opacity
 from ..sorting.planning.plan import Plan
 from ..sorting.surface import Surface
 from ..sorting.work import SortError
-from .options import Options
+from .options import MOTION, Options
 
 # What holds back less blend error than this, in percent, is not worth a warning.
 WORTH_A_WARNING = 0.1
@@ -84,7 +84,7 @@ def prepare(
     mesh = source.mesh_data(node)
     culled = _faces_that_stay_culled(mesh, options) if node.is_always_culled else None
     mapping = map_slots(node, mesh, slots, options.triangulate, welds and options.cuts, culled)
-    surface = with_poses(source, node, mapping, options.poses)
+    surface = with_poses(source, node, mapping, options)
     has_own_bounds = node.instances is None and source.may_separate_calls(node, slots)
     order = planned_call_order(node.materials, mesh, surface, options.target, has_own_bounds)
     surface = replace(surface, call_order=order)
@@ -114,10 +114,16 @@ def prepare(
     return prepared
 
 
-def with_poses(source: MeshSource, node: MeshNode, mapping: SurfaceMapping, wanted: str) -> Surface:
-    """Return the mapping's surface with its poses. `wanted` is the option of that name."""
-    if wanted == "rest" or not (poses := source.poses(node, wanted == "animation")):
+def with_poses(
+    source: MeshSource, node: MeshNode, mapping: SurfaceMapping, options: Options
+) -> Surface:
+    """Return the mapping's surface with the poses that it is sorted for."""
+    if options.poses == "rest" and not options[MOTION]:
         return mapping.surface
+    if not (poses := source.poses(node, animated=options.poses != "current")):
+        return mapping.surface
+    if options.poses == "rest":  # it stays the one that counts most, as viewers open with it
+        poses += [mapping.mesh.points] * (len(poses) // 2 + 1)
     return replace(mapping.surface, poses=np.stack(list(map(mapping.in_world, poses))))
 
 

@@ -7,25 +7,22 @@ from functools import partial
 from pathlib import Path
 
 from ..formats.images import as_png
-from ..picture.looks import WHOLE
 from ..picture.sheet import blank_sheet, draw_sheet
-from ..picture.verdict import Picture
 from ..sorting.work import Phases, Work, without_progress
 from .assets.asset import Asset
-from .assets.recipe import Recipe, Use
+from .assets.recipe import Recipe
 from .job import Job, SceneInfo
 from .options import ORDER
 from .processes.staging import staged
-from .remedies.table import REMEDIES, SPECS
-from .report.outcome import Outcome, in_words
-from .report.wording import percent, worded
+from .remedies.table import SPECS
+from .report.outcome import Outcome
+from .report.wording import worded
 from .search.auto import best_recipe, thrifty_recipe
 from .search.budget import Budget
-from .search.parts import Parts
 from .search.rounds import named_parts
 from .search.thrift import is_dear
 from .search.tips import advise, advise_on_views
-from .search.trials import error_of
+from .search.worsening import looks_worse, without_our_choices
 from .steps.source import CHECK_STEPS, SORT_STEPS, Run, Source
 from .writing import write_result
 
@@ -48,10 +45,11 @@ def sort_file(path: Path, job: Job, scene: SceneInfo | None = None) -> Work[Outc
     """
     source = Source(path, scene)
     run = yield from _PHASES("result", _result(source, job))
-    if job.output and not (run.asset.outcome.kept_input or _has_worsened(run.asset)):
+    if job.output and not (run.asset.outcome.kept_input or looks_worse(run.asset)):
         yield from without_progress(advise(source, run.asset))
     if not run.asset.outcome.kept_input:
         yield from _PHASES("tips", advise_on_views(run.asset, partial(_result, source)))
+    yield 1.0
     outcome = run.asset.outcome
     outcome.warnings += [
         worded(own, job.on_command_line, SPECS) for own in _budget_warnings(run.asset)
@@ -73,12 +71,12 @@ def _result(source: Source, job: Job) -> Work[Run]:
     if not job.output:
         return (yield from source.run(CHECK_STEPS, job))
     run = yield from _sorted(source, job)
-    if run.asset.outcome.has_new_backs and _has_worsened(run.asset):
+    if run.asset.outcome.has_new_backs and looks_worse(run.asset):
         job = replace(job, options=job.options.without("twins"), given=job.given | {"twins"})
         run = yield from without_progress(_sorted(source, job))
         run.asset.add_note(worded(_NO_NEW_BACKS, job.on_command_line))
-    if _has_worsened(run.asset):
-        run = yield from without_progress(_without_our_choices(source, run))
+    if looks_worse(run.asset):
+        run = yield from without_progress(without_our_choices(source, run))
     return run
 
 
@@ -105,76 +103,6 @@ def _plain_sort(source: Source, job: Job) -> Work[Run]:
             run = yield from without_progress(source.run(SORT_STEPS, job, recipe))
             run.asset.add_note(worded(_NOT_WORTH_IT, job.on_command_line))
     return run
-
-
-def _has_worsened(asset: Asset) -> bool:
-    outcome = asset.outcome
-    # Back sides that were asked for make another model, whose figures do not compare.
-    if outcome.has_new_backs and any(record.wishes.asks_for("twins") for record in asset.chosen):
-        return False
-    return outcome.picture is not None and bool(outcome.picture.worsened)
-
-
-def _without_our_choices(source: Source, run: Run) -> Work[Run]:
-    """Take from a result that looks worse what we chose for it. What the user has named stays."""
-    asset = run.asset
-    job = asset.job
-    worse = asset.outcome.picture
-    assert worse
-    asked = (name for name in REMEDIES if any(r.wishes.asks_for(name) for r in asset.chosen))
-    named = [name for name in asked if name in asset.outcome.remedies]
-    if not named and len(worse.subjects) > 1:
-        run = yield from _sparing_the_worse(source, run)
-        worse = run.asset.outcome.picture or worse
-    if not named and worse.has_worsened:  # nothing has been written yet, so read the input again
-        given = job.given | (set() if job.options.auto else {"poses"})  # to look at the same poses
-        run = yield from source.run(CHECK_STEPS, replace(job, output=None, given=given))
-        run.asset.outcome.kept_input = True
-        warning = f"The result looked worse, so the input was kept. It had {_compared(worse)}."
-        run.asset.outcome.warnings.insert(0, warning)
-        return run
-    if not named:
-        if worse.worsened:
-            warning = f"Most of the result looks better, but it has {_compared(worse)}."
-            run.asset.outcome.warnings.insert(0, warning)
-        return run
-    if ORDER in asset.outcome.remedies and not any(REMEDIES[name].needs_order for name in named):
-        ours = {name: Use() for name in REMEDIES if name not in named}
-        bare = yield from source.run(SORT_STEPS, job, Recipe({**asset.recipe.uses, **ours}))
-        if (picture := bare.asset.outcome.picture) and error_of(picture) < error_of(worse):
-            run, worse = bare, picture
-    if worse.worsened:
-        options = " and ".join("this order" if name == ORDER else f"{{{name}}}" for name in named)
-        way = (
-            f"It was written because you asked for {options}. Leave that out, and let "
-            "{auto} choose."
-        )
-        warning = f"The result looks worse than the input. It has {_compared(worse)}. "
-        run.asset.outcome.warnings.insert(0, warning + worded(way, job.on_command_line, SPECS))
-    return run
-
-
-def _sparing_the_worse(source: Source, run: Run) -> Work[Run]:
-    """Leave the things that look worse as they were, and keep what was done for the others."""
-    asset = run.asset
-    picture = asset.outcome.picture
-    assert picture and asset.judge
-    parts = Parts((yield from source.run((), asset.job)).asset, asset.judge)
-    if not (worse := parts.of_subjects(picture, set(picture.worsened) - {WHOLE})):
-        return run
-    recipe = Recipe({ORDER: Use(parts.all), **asset.recipe.uses})
-    return (yield from source.run(SORT_STEPS, asset.job, recipe.sparing(worse, *recipe.uses)))
-
-
-def _compared(picture: Picture) -> str:
-    own = picture.subjects[picture.worsened[0]]
-    before, after = own.worst(0), own.worst(-1)
-    place = in_words(picture, own.worst_series(-1))
-    return (
-        f"{percent(after.visible_error)} of wrong pixels{place and ' on '}{place} in "
-        f"{after.engine.label} and a worst spot of {after.worst_spot:.0f}%, against "
-        f"{percent(before.visible_error)} and {before.worst_spot:.0f}%"
-    )
 
 
 def _budget_warnings(asset: Asset) -> Iterator[str]:

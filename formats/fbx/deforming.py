@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from ...sorting.arrays import Floats, transformed
-from ..scenery import Moment, Span, pose_name
+from ..scenery import Clip, Moment, pose_name
 from .elements import Element, FbxScene, Properties
 from .placement import world_matrix
 
@@ -23,13 +23,12 @@ class _Curve(NamedTuple):
     values: Floats
 
 
-def frames(scene: FbxScene, pick: Callable[[list[Span]], list[Moment]]) -> list[tuple[str, Frame]]:
+def frames(scene: FbxScene, pick: Callable[[list[Clip]], list[Moment]]) -> list[tuple[str, Frame]]:
     """Return the names of some moments of the animation stacks, and the animated values then."""
     stacks = [entry for entry in scene.objects.values() if entry.name == b"AnimationStack"]
     clips = [(stack.label, curves) for stack in stacks if (curves := list(_curves(scene, stack)))]
-    spans = [(min(c.keys[0] for c in clip), max(c.keys[-1] for c in clip)) for _, clip in clips]
     found = []
-    for number, time in pick(spans):
+    for number, time in pick([_clip_of(curves) for _, curves in clips]):
         label, curves = clips[number]
         frame: Frame = defaultdict(dict)
         for owner, name, axis, keys, values in curves:
@@ -38,6 +37,14 @@ def frames(scene: FbxScene, pick: Callable[[list[Span]], list[Moment]]) -> list[
             own[axis] = float(np.interp(time, keys, values))
         found.append((pose_name(label, float(time) / _TICKS_A_SECOND), frame))
     return found
+
+
+def _clip_of(curves: list[_Curve]) -> Clip:
+    return Clip(
+        min(curve.keys[0] for curve in curves),
+        max(curve.keys[-1] for curve in curves),
+        lambda times: [np.interp(times, own.keys, own.values)[:, None] for own in curves],
+    )
 
 
 def _curves(scene: FbxScene, stack: Element) -> Iterator[_Curve]:

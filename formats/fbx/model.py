@@ -19,7 +19,7 @@ from ..meshes import MeshData, MeshNode
 from ..messages import SHARED_UNLIKE, normal_map_warning
 from ..model import ExportInfo, FaceLayers, Model, PatchResult
 from ..names import blender_names
-from ..scenery import pictured_times, read_scenery, sampled_times
+from ..scenery import learned_times, pictured_times, read_scenery
 from . import deforming
 from .draw_calls import draw_calls_of
 from .elements import Element, FbxScene, checked
@@ -103,7 +103,7 @@ class FbxModel(Model):
     def poses(self, node: MeshNode, animated: bool) -> list[Floats]:
         polygons = self.polygons_of(node)
         model = self.scene.objects[node.index]
-        frames = deforming.frames(self.scene, sampled_times) if animated else [("", {})]
+        frames = deforming.frames(self.scene, learned_times) if animated else [("", {})]
         poses = (
             deforming.deformed(self.scene, model, polygons.geometry, polygons.points, f)
             for _, f in frames

@@ -17,7 +17,7 @@ from ..draw_list import DrawList
 from ..meshes import Freedom, MeshData, MeshNode, SlotInfo
 from ..model import ExportInfo, FaceLayers, Model, PatchResult
 from ..names import blender_names
-from ..scenery import pictured_times, read_scenery, sampled_times
+from ..scenery import learned_times, pictured_times, read_scenery
 from . import vrm
 from .draw_calls import CallReader, Placement
 from .extensions.restrictions import Restrictions
@@ -204,7 +204,7 @@ class GltfModel(Model):
                     world[index] = np.linalg.inv(self.axes) @ move @ self.axes @ world[index]
             return [(self.document.all("nodes"), world)]
         if self._frames is None:
-            self._frames = [self._state(f) for _, f in motion.frames(self.document, sampled_times)]
+            self._frames = [self._state(f) for _, f in motion.frames(self.document, learned_times)]
         return self._frames
 
     def _state(self, frame: list[Json]) -> tuple[list[Json], Floats]:

@@ -150,7 +150,7 @@ class Asset:
                 surface, _ = instanced(node, mesh, record.slots)
             else:
                 mapping = map_slots(node, mesh, record.slots)
-                surface = with_poses(self.model, node, mapping, record.options.poses)
+                surface = with_poses(self.model, node, mapping, record.options)
                 record.note_poses(surface)
         is_bare = np.array([material.bare for material in node.materials], bool)[surface.slot]
         if node.is_always_culled:

@@ -13,7 +13,6 @@ _AS_MANY_TRIANGLES_AGAIN = 0.12  # as there were blended ones
 _DOUBLE_THE_CALLS = 0.06
 _DOUBLE_THE_BYTES = 0.08
 _DOUBLE_THE_MORPH_MEMORY = 0.08
-_NOTICEABLE_CHANGE = 0.08  # for a remedy that an application could notice, if all parts get it
 # Up to about these amounts, growth costs little however large its factor is.
 _FEW_CALLS, _FEW_BYTES, _LITTLE_MEMORY = 4, 500_000, 8_000_000
 _BYTES_WORTH_A_WORD = 1_000
@@ -42,7 +41,7 @@ class Cost:
             morph_bytes=model.morph_bytes(),
         )
 
-    def price(self, original: "Cost", noticeable_changes: float = 0) -> float:
+    def price(self, original: "Cost") -> float:
         """Return the gain that would make up for all that has grown since the input."""
         added = (self.triangles - original.triangles) / max(original.blended_triangles, 1)
         return (
@@ -51,7 +50,6 @@ class Cost:
             + _DOUBLE_THE_BYTES * _doublings(self.bytes, original.bytes, _FEW_BYTES)
             + _DOUBLE_THE_MORPH_MEMORY
             * _growth(self.morph_bytes, original.morph_bytes, _LITTLE_MEMORY)
-            + _NOTICEABLE_CHANGE * noticeable_changes
         )
 
     def beyond(self, other: "Cost") -> str:

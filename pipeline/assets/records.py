@@ -128,4 +128,4 @@ class ObjectRecord:
 
     def note_poses(self, surface: Surface) -> None:
         if surface.poses is not None:
-            self.pose = self.options.poses
+            self.pose = "current" if self.options.poses == "current" else "animation"

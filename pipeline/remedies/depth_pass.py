@@ -9,7 +9,7 @@ from ...sorting.work import Work
 from ..assets.asset import Asset
 from ..options import Spec
 from ..report.wording import prefix_errors
-from .remedy import Remedy, Step, Symptoms, When
+from .remedy import NOTICEABLE_CHANGE, Remedy, Step, Symptoms, When
 from .solid import HAS_LAYERS
 
 _NAME = "depth_pass"
@@ -114,7 +114,7 @@ REMEDY = Remedy(
     summary=lambda outcome: "added a depth pass" if _NAME in outcome.remedies else "",
     needs_order=False,
     adds_triangles=True,
-    is_noticeable=True,
+    price=NOTICEABLE_CHANGE,
     is_promising=_is_promising,
     is_tried_again=True,
 )

@@ -8,7 +8,7 @@ from ..assets.asset import Asset
 from ..options import Spec
 from ..report.outcome import Outcome
 from ..report.wording import counted
-from .remedy import Remedy, Step, When
+from .remedy import NOTICEABLE_CHANGE, Remedy, Step, When
 
 
 def _join(asset: Asset) -> Work[None]:
@@ -53,7 +53,7 @@ REMEDY = Remedy(
     ),
     steps={When.BEFORE_ORDER: Step(_join)},
     summary=_summary,
-    is_noticeable=True,
+    price=NOTICEABLE_CHANGE,
     is_promising=lambda symptoms: symptoms.objects_overlap,
     companions=("twins", "draw_calls"),
     follow_ups=("draw_calls",),

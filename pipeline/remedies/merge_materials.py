@@ -13,7 +13,7 @@ from ...sorting.work import Work
 from ..assets.asset import Asset
 from ..assets.records import Count, ObjectRecord
 from ..options import Spec
-from .remedy import Remedy, Step, Symptoms, When
+from .remedy import NOTICEABLE_CHANGE, Remedy, Step, Symptoms, When
 
 _NAME = "merge_materials"
 _EDITS: dict[type[Model], Callable[..., list[Merged]]] = {
@@ -71,7 +71,7 @@ REMEDY = Remedy(
     ),
     steps={When.BEFORE_ORDER: Step(_merge)},
     summary=lambda outcome: "merged materials" if _NAME in outcome.remedies else "",
-    is_noticeable=True,
+    price=NOTICEABLE_CHANGE,
     is_promising=_is_promising,
     companions=("twins", "join"),
     follow_ups=("draw_calls",),

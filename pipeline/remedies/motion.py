@@ -1,13 +1,14 @@
-"""An order that is learned from frames of the animations, and not from the rest pose."""
+"""An order that is learned from frames of the animations, as well as from the rest pose."""
 
+from ..options import MOTION
 from .remedy import Remedy
 
 REMEDY = Remedy(
-    name="motion",
-    summary=lambda outcome: "learned from its animations" if "motion" in outcome.remedies else "",
+    name=MOTION,
+    summary=lambda outcome: "learned from its animations" if MOTION in outcome.remedies else "",
     changes_order_alone=True,
-    is_default=True,  # it has no switch, since --poses names it
+    is_default=True,  # it has no switch, as whoever gives --poses has decided
+    price=0.25,  # the rest pose loses by it, so the frames must gain clearly
     is_promising=lambda symptoms: symptoms.is_wrong_in_motion,
-    values=lambda symptoms: {"poses": "animation"},
     companions=("twins",),
 )

@@ -17,7 +17,7 @@ from ...sorting.work import Work, without_progress
 from ..assets.asset import Asset
 from ..assets.records import ObjectRecord
 from ..assets.sharing import groups_sharing_an_order, task_for
-from ..options import ORDER
+from ..options import MOTION, ORDER
 from ..preparation import Prepared, prepare
 from ..processes.mesh_tasks import MeshTask, run_tasks
 from ..report.outcome import ALL_FACES_WARNING, NEW_BACKS, NOTHING_CUT
@@ -216,7 +216,7 @@ def _note_remedies(
         "twins": plan.twinned.any(),
         "draw_calls": plan.draw_calls > slots,
         "cut": plan.cut,
-        "motion": group[0].pose != "rest" and group[0].wishes.poses == "rest",
+        MOTION: group[0].pose != "rest" and group[0].wishes.poses == "rest",
         "view_orders": has_view_orders,
     }
     for remedy in (remedy for remedy, is_used in used.items() if is_used):

@@ -13,6 +13,9 @@ from ..options import Spec
 from ..report.outcome import Outcome
 from ..report.wording import counted
 
+# The price of a remedy after which an application may find its materials or its objects changed.
+NOTICEABLE_CHANGE = 0.08
+
 
 class Step(NamedTuple):
     """A step changes the asset's model, or adds to what is known of it."""
@@ -61,7 +64,7 @@ class Remedy:
     is_default: bool = False  # a plain sort uses it too
     # What it costs, besides all that is counted in the model:
     adds_triangles: bool = False  # so a budget holds for it, even if it is named
-    is_noticeable: bool = False  # an application may find its materials or its objects changed
+    price: float = 0.0  # if all parts get it, in the unit of `Cost.price`
     is_slow: bool = False  # so it is tried only when the rest is settled, and never for a tip
     # How the search tries it:
     is_promising: Callable[[Symptoms], bool] = lambda symptoms: True

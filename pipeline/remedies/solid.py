@@ -22,7 +22,7 @@ from ..assets.asset import Asset
 from ..assets.records import ObjectRecord
 from ..options import Spec
 from ..report.wording import prefix_errors
-from .remedy import Remedy, Step, When, count_summary
+from .remedy import NOTICEABLE_CHANGE, Remedy, Step, When, count_summary
 
 _EDITS: dict[type[Model], Callable[..., list[str]]] = {
     GltfModel: in_gltf.make_opaque,
@@ -135,7 +135,7 @@ REMEDY = Remedy(
     steps={When.BEFORE_ORDER: Step(_make_opaque)},
     summary=count_summary("made {} opaque", "solid_faces", "solid face"),
     needs_order=False,
-    is_noticeable=True,
+    price=NOTICEABLE_CHANGE,
     is_promising=lambda symptoms: symptoms.has_solid_layers(),
     is_tried_again=True,
 )

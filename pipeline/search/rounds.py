@@ -13,7 +13,7 @@ from ..options import ORDER
 from ..remedies.remedy import Remedy, Symptoms
 from ..remedies.table import REMEDIES
 from .parts import Parts
-from .trials import ERROR_FLOOR, Trial, Trials, error_of
+from .trials import ERROR_FLOOR, Trial, Trials, error_of, terms_of
 
 # A remedy is not tried unless its kind of fault has this much blend error.
 _LEAST_ERROR = 0.1
@@ -125,7 +125,6 @@ class RemedySearch:
         if ORDER in trial.recipe.uses and not trial.recipe.has(ORDER):  # then no plan can tell
             materials_interlock = any(len(record.slots) > 1 for record in asset.chosen)
         wrong = Picture(series=[s for own in self._wrong(picture).values() for s in own.series])
-        in_motion = Picture(series=[own for own in picture.series if own.sight.pose != "rest"])
         rests = any(record.wishes.poses == "rest" for record in asset.chosen)
         solid_shares = self._trials.judge.shares_with_solid_layers
         return Symptoms(
@@ -135,7 +134,7 @@ class RemedySearch:
             cost=trial.cost,
             budget=self._trials.budget.triangles,
             share=self._parts.size(parts) / max(self._parts.triangles.total(), 1),
-            is_wrong_in_motion=rests and not self._standards.are_met_by(in_motion),
+            is_wrong_in_motion=rests and not self._standards.are_met_by(picture.in_motion),
             visible_error=picture.visible_error(-1),
             crossings=trial.crossings,
             has_solid_layers=lambda: any(own >= share for own in solid_shares(wrong)),
@@ -195,10 +194,12 @@ class RemedySearch:
         """Find the parts whose gain in all subjects is worth their share of the price."""
         assert without.picture and trial.picture
         profit: defaultdict[Part, float] = defaultdict(float)
-        for subject, now in trial.picture.subjects.items():
-            error = error_of(now) + ERROR_FLOOR
-            for part, gain in self._parts.gains(without.picture.subjects[subject], now).items():
-                profit[part] += gain / error
+        for subject, picture in trial.picture.subjects.items():
+            terms = zip(terms_of(without.picture.subjects[subject]), terms_of(picture), strict=True)
+            for was, now in terms:
+                error = error_of(now) + ERROR_FLOOR
+                for part, gain in self._parts.gains(was, now).items():
+                    profit[part] += gain / error
             own = (
                 parts if subject == WHOLE else parts & self._parts.of(trial.picture.slots[subject])
             )

@@ -19,7 +19,7 @@ from ..remedies.table import REMEDIES
 from ..steps.source import TRIAL_STEPS, Source
 from .budget import Budget
 
-_LEAST_SHARE = 0.25  # of the price for a noticeable remedy, however few parts get it
+_LEAST_SHARE = 0.25  # of a remedy's own price, however few parts get it
 # Below about this visible error, in percent, a further fall counts for little.
 ERROR_FLOOR = 0.5
 # Each percent by which the worst spot is over a faint one counts as this much visible error.
@@ -64,7 +64,7 @@ class Trial:
         """Weigh what looks wrong in each subject against its cost, as if it were alone."""
         assert self.picture
         return {
-            subject: math.log(error_of(own) + ERROR_FLOOR)
+            subject: sum(math.log(error_of(term) + ERROR_FLOOR) for term in terms_of(own))
             + self.prices[subject]
             + _PRICE_OF_A_WORSE_SUBJECT * (subject in self.picture.worsened)
             for subject, own in self.picture.subjects.items()
@@ -105,6 +105,11 @@ class Trials:
         return Trial.of(run.asset, picture, cost)
 
 
+def terms_of(subject: Picture) -> list[Picture]:
+    """Rest and motion count apart, so that what is hopeless in one hides no gain in the other."""
+    return [own for own in (subject.at_rest, subject.in_motion) if own.series]
+
+
 def error_of(picture: Picture) -> float:
     """Return one figure for all that looks wrong in the last stage, over all its engines.
 
@@ -125,14 +130,14 @@ def _points(figures: PictureFigures) -> float:
 def _prices(asset: Asset, picture: Picture, cost: Cost) -> dict[int, float]:
     """The whole pays for the file. A thing pays for the triangles and the calls of its objects."""
     everything = {record: record.report.triangles_before for record in asset.chosen}
-    prices = {WHOLE: cost.price(asset.cost_before, _noticeable_changes(everything))}
+    prices = {WHOLE: cost.price(asset.cost_before) + _price_of_changes(everything)}
     hosts = {node: record for record in asset.chosen for node in record.members}
     for subject in picture.subjects.keys() - {WHOLE}:
         triangles = Counter[ObjectRecord]()
         for node in sorted({slot.node for slot in picture.slots[subject]} & hosts.keys()):
             triangles[hosts[node]] += hosts[node].members[node]
         before, now = (_cost_of(triangles, is_now) for is_now in (False, True))
-        prices[subject] = now.price(before, _noticeable_changes(triangles))
+        prices[subject] = now.price(before) + _price_of_changes(triangles)
     return prices
 
 
@@ -150,10 +155,11 @@ def _cost_of(triangles: dict[ObjectRecord, int], is_now: bool) -> Cost:
     )
 
 
-def _noticeable_changes(triangles: dict[ObjectRecord, int]) -> float:
-    """Count such remedies, each by the share of the triangles whose objects have got it."""
-    changes = 0.0
-    for name in (name for name, remedy in REMEDIES.items() if remedy.is_noticeable):
+def _price_of_changes(triangles: dict[ObjectRecord, int]) -> float:
+    """Add up the remedies' own prices, each by the share of the triangles that have got it."""
+    price = 0.0
+    for name, remedy in REMEDIES.items():
         if changed := sum(own for record, own in triangles.items() if name in record.remedies):
-            changes += _LEAST_SHARE + (1 - _LEAST_SHARE) * changed / sum(triangles.values())
-    return changes
+            share = _LEAST_SHARE + (1 - _LEAST_SHARE) * changed / sum(triangles.values())
+            price += share * remedy.price
+    return price

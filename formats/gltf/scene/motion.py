@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....sorting.arrays import Floats, components
-from ...scenery import Moment, Span, pose_name
+from ...scenery import Clip, Moment, pose_name
 from ..io import accessors
 from ..io.document import Document
 from ..schema import Json, extension, invalid
@@ -111,7 +111,7 @@ class _Track(NamedTuple):
 
 
 def frames(
-    document: Document, pick: Callable[[list[Span]], list[Moment]]
+    document: Document, pick: Callable[[list[Clip]], list[Moment]]
 ) -> list[tuple[str, list[Json]]]:
     """Return the names of some moments, and the file's nodes with their values then."""
     clips = [
@@ -119,9 +119,8 @@ def frames(
         for number, animation in enumerate(document.all("animations"))
         if (tracks := _tracks(document, animation))
     ]
-    spans = [(min(t.keys[0] for t in own), max(t.keys[-1] for t in own)) for _, own in clips]
     found = []
-    for number, time in pick(spans):
+    for number, time in pick([_clip_of(tracks) for _, tracks in clips]):
         name, tracks = clips[number]
         nodes = list(document.all("nodes"))
         for node, path, keys, values, steps in tracks:
@@ -129,6 +128,14 @@ def frames(
             nodes[node] = {**nodes[node], path: value.tolist()}
         found.append((pose_name(name, float(time)), nodes))
     return found
+
+
+def _clip_of(tracks: list[_Track]) -> Clip:
+    return Clip(
+        min(track.keys[0] for track in tracks),
+        max(track.keys[-1] for track in tracks),
+        lambda times: [sampled(own.keys, own.values, times, own.steps) for own in tracks],
+    )
 
 
 def _tracks(document: Document, animation: Json) -> list[_Track]:
