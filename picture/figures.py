@@ -26,12 +26,13 @@ _COST_OF_SOLID = 0.3
 _FEWEST_A_TILE = 2  # pixels a side
 # A picture may have this many layers a pixel on average, as a glance at a few pixels finds them.
 MOST_LAYERS, _GLANCE = 500, 6
-# This many of the tiles that seem worst are drawn again, with all their pixels.
+# Up to this many of the tiles that seem worst are drawn again, with all their pixels.
 _CLOSER_LOOKS = 6
 # At most this share of the pixels is judged without its true background.
 _ROUGHLY_JUDGED = 0.004
 # A rise of the visible error by less than this, in points, cannot be seen.
 _LEAST_RISE = 0.05
+_GLIMPSE = 0.0005  # of a picture
 _WORTH_THREADS = 2_000  # triangles; with fewer, the time goes in the interpreter
 _PHASES = Phases(rasterize=1, shade=2)
 
@@ -124,6 +125,11 @@ class Reference:
         shading = _figures(shots, views, self._engines, covered, counts_edges)
         return (yield from _PHASES("shade", shading))
 
+    @property
+    def sees_anything(self) -> bool:
+        """A few pixels through a crack say nothing of what lies behind it."""
+        return self._covered > _GLIMPSE * len(self.views) * self._size**2
+
     @cached_property
     def _covered(self) -> int:
         return sum(view.covered() for view in self.views)
@@ -191,7 +197,8 @@ def _closer_looks(shots: list[Shot], engines: list[Engine], seeming: Floats) -> 
     grid = np.pad(seeming.reshape(-1, TILES, TILES), ((0, 0), (1, 1), (1, 1)))
     around = grid[:, :-2, 1:-1] + grid[:, 2:, 1:-1] + grid[:, 1:-1, :-2] + grid[:, 1:-1, 2:]
     promise = (seeming + around.reshape(seeming.shape) / 8).reshape(len(engines), -1)
-    worst_first = np.argsort(-promise, axis=1, kind="stable")[:, :_CLOSER_LOOKS]
+    count = _CLOSER_LOOKS if len(shots) == 1 else min(-(-len(shots) // 2), _CLOSER_LOOKS)
+    worst_first = np.argsort(-promise, axis=1, kind="stable")[:, :count]
     spots = np.zeros(seeming.shape[:2])
     size = PIXELS // TILES
     for place in dict.fromkeys(worst_first.T.ravel().tolist()):

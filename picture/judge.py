@@ -129,6 +129,8 @@ class Judge:
                 return None
             self._inputs[number, engines] = own
         own = self._inputs[number, engines]
+        if not own.reference.sees_anything:
+            return []
         shots, stages = own.shots, [own.figures]
         if result:
             surroundings = result.round(look, engines)
@@ -186,6 +188,8 @@ class Judge:
             slots[look.subject] = slots.get(look.subject, own) | own
         seen = set()
         for (number, _), each in self._inputs.items():
+            if not each.reference.sees_anything:
+                continue
             drawn = each.shots[0].scenes[0].calls
             numbers = {k for view in each.reference.views for k in view.calls_seen().tolist()}
             alike = self._alike(self._looks[number])

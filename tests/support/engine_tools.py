@@ -58,8 +58,9 @@ def pictures(engine, tasks):
     A task has a `file` and `views`. With `script`, ours from runtime/ is used; with `copy`, a copy
     of the model is drawn in its place. `backdrop` is a grey from 0 to 1, and `sun` adds a light
     that moves with the camera. Godot also takes `import` settings, and `resources`: by file name,
-    the text during the import and the text after it. three.js takes weights for `expressions`, and
-    loads a .vrm with three-vrm, for the wearer's view if `firstPerson` is set.
+    the text during the import and the text after it. three.js takes weights for `expressions` and
+    a `time` in the first animation. It loads a .vrm with three-vrm, for the wearer's view if
+    `firstPerson` is set.
     """
     common = {"size": SIZE, "degrees": DEGREES, "reach": REACH, "script": False, "copy": False}
     tasks = [{**common, "backdrop": 0, "suffix": task["file"].suffix, **task} for task in tasks]
