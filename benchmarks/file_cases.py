@@ -86,13 +86,18 @@ def _nodes(name: str) -> list[list[shapes.Shape]]:
 
 
 def write_case(name: str, folder: Path) -> Path:
+    return write_nodes(_nodes(name), folder / f"{name}.glb")
+
+
+def write_nodes(nodes: list[list[shapes.Shape]], path: Path) -> Path:
+    name = path.stem
     file = Builder()
     materials = [file.material(f"Tint {k}", (k / 3, 0.5, 0, 0.5)) for k in range(4)]
-    for number, parts in enumerate(_nodes(name)):
+    for number, parts in enumerate(nodes):
         data = {"NORMAL": outward, "TEXCOORD_0": lambda points: points[:, :2]}
         entries = [file.primitive(part, materials[k], **data) for k, part in enumerate(parts)]
         if name in _MORPH_REACH:
             entries[0]["targets"] = _morph_targets(file, entries[0], _MORPH_REACH[name])
         place = [number % 25 * 8, 0, number // 25 * 8] if name == "equal_500" else [0, 0, 0]
         file.node(*entries, name=f"Object {number}", translation=place)
-    return file.write(folder / f"{name}.glb")
+    return file.write(path)

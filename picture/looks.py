@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..sorting.arrays import Floats
+from ..sorting.islands import gaps_between, size_of
 from ..sorting.measuring.views import ALL_ROUND, Eye, Views
 from ..sorting.surface import Sphere
 from ..sorting.work import Work
 from .cameras import VIEWS, Camera, cameras_round
-from .islands import gaps_between, size_of
 from .obstacles import BoxTree, Obstacles
 from .scene import DrawCall, Pose, framing
 from .standpoints import standing_clear

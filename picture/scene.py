@@ -13,6 +13,7 @@ from ..sorting.arrays import (
     Floats,
     Int64s,
     Mask,
+    box_of,
     components,
     digest_of,
     int_range,
@@ -20,6 +21,7 @@ from ..sorting.arrays import (
     ranks_of,
     starts_of,
 )
+from ..sorting.islands import TriangleBounds
 from ..sorting.surface import Sphere
 from .materials import Material
 from .textures import Texture
@@ -54,10 +56,8 @@ class DrawCall:
         return box_of(self.points) if len(self.points) else self.box
 
     @cached_property
-    def triangle_bounds(self) -> tuple[Floats, Floats]:
-        """Return the (3, triangles) lowest and highest coordinates."""
-        a, b, c = (self.points.T.take(corner, axis=1) for corner in self.triangles.T)
-        return np.minimum(np.minimum(a, b), c), np.maximum(np.maximum(a, b), c)
+    def triangle_bounds(self) -> TriangleBounds:
+        return TriangleBounds.of(self.points, self.triangles)
 
     def triangles_in(self, box: Floats) -> Mask:
         """Find the triangles whose bounds reach into a box."""
@@ -77,12 +77,6 @@ class DrawCall:
         arrays = [self.points, self.triangles, self.box, self.normals, self.material.colours]
         arrays += [own.uv for own in self.material.maps.values()]
         return digest_of(arrays), self.node, self.paint
-
-
-def box_of(points: Floats) -> Floats:
-    """Return the lowest and the highest corner of the box round (n, 3) points."""
-    columns = np.ascontiguousarray(points.T)
-    return np.stack([columns.min(axis=1), columns.max(axis=1)]).astype(float)
 
 
 def framing(calls: list[DrawCall]) -> Sphere | None:

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..sorting.arrays import Floats, Int64s, Mask, compacted, int_range
+from ..sorting.islands import gaps_between
 from .cameras import BEHIND
-from .islands import gaps_between
 from .looks import Look
 from .scene import DrawCall, Scene
 

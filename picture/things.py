@@ -8,18 +8,19 @@ from functools import cached_property
 import numpy as np
 
 from ..sorting.arrays import Floats, Mask, cross_rows, dot_rows, int_range, lengths, unit
-from ..sorting.surface import Sphere
-from ..sorting.work import Work
-from .islands import (
+from ..sorting.islands import (
     DETAIL_RATIO,
     INNER_RATIO,
     Piece,
+    TriangleBounds,
     are_within,
     box_round,
     gaps_between,
     islands_of,
     size_of,
 )
+from ..sorting.surface import Sphere
+from ..sorting.work import Work
 from .obstacles import PROBES, Obstacles
 from .scene import DrawCall, frame_round
 
@@ -56,9 +57,9 @@ def things_of(
 
     `obstacles` gives those of all the calls, the blended ones too.
     """
-    by_node: defaultdict[int, dict[int, DrawCall]] = defaultdict(dict)
+    by_node: defaultdict[int, dict[int, TriangleBounds]] = defaultdict(dict)
     for number in numbers:
-        by_node[calls[number].node][number] = calls[number]
+        by_node[calls[number].node][number] = calls[number].triangle_bounds
     islands: list[Thing] = []
     for own in by_node.values():
         islands += map(Thing, islands_of(own))

@@ -220,3 +220,9 @@ def digest_of(arrays: Iterable[AnyArray | None]) -> bytes:
             digest.update(repr(array.shape).encode())
             digest.update(np.ascontiguousarray(array).tobytes())
     return digest.digest()
+
+
+def box_of(points: Floats) -> Floats:
+    """Return the lowest and the highest corner of the box round (n, 3) points."""
+    columns = np.ascontiguousarray(points.T)
+    return np.stack([columns.min(axis=1), columns.max(axis=1)]).astype(float)

@@ -89,6 +89,8 @@ class Surface:
     call_order: DrawCallOrder | None = None  # None: the slots are drawn in their order
     layer: Int64s | None = None  # (faces,) the artist's: a higher one is always drawn later
     poses: Floats | None = None  # (poses, vertices, 3) what it is seen in, in place of `points`
+    # (faces,) Those with the same number, other than 0, are also looked at alone, from close up.
+    close_up: Int64s | None = None
     origin: Int64s | None = None  # (sides,) the side of the uncut surface that each is part of
     pinned: Int64s | None = None  # (n, 2) sides that keep their order, the earlier one first
 
@@ -192,6 +194,21 @@ class Surface:
     def posed(self) -> "list[Surface]":
         poses = () if self.poses is None else self.poses
         return [replace(self, points=points, poses=None, occluders=None) for points in poses]
+
+    def closer(self, triangles: Int64s) -> "Surface":
+        """Return some triangles for casting rays at. All faces keep their numbers."""
+        vertices, corners = np.unique(self.triangles[triangles], return_inverse=True)
+        alpha = self.alpha
+        return replace(
+            self,
+            points=self.points[vertices],
+            triangles=corners.reshape(-1, 3).astype(np.int64),
+            face=self.face[triangles],
+            alpha=(lambda own, weights: alpha(triangles[own], weights)) if alpha else None,
+            occluders=None,
+            pinned=None,
+            close_up=None,
+        )
 
     def with_layers(self, call: Int64s) -> Int64s:
         """Number, in drawing order, the sets of sides that can be put in any order among

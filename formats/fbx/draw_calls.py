@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...picture.scene import DrawCall, box_of
-from ...sorting.arrays import Floats, compacted, sum_by
+from ...picture.scene import DrawCall
+from ...sorting.arrays import Floats, box_of, compacted, sum_by
 from ...sorting.opacity import UNKNOWN
 from ..meshes import MeshData, MeshNode
 from ..scenery import in_world

@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...picture.scene import DrawCall, box_of
-from ...sorting.arrays import Floats, Int64s, compacted, distinct, int_range
+from ...picture.scene import DrawCall
+from ...sorting.arrays import Floats, Int64s, box_of, compacted, distinct, int_range
 from ...sorting.surface import check_size
 from ..scenery import in_world
 from . import vrm

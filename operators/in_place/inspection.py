@@ -7,6 +7,7 @@ import bpy
 from ...engines import TARGETS, Target
 from ...formats.surface_mapping import SurfaceMapping
 from ...sorting.arrays import Floats, sum_by
+from ...sorting.islands import with_close_ups
 from ...sorting.measuring.figures import Figures, error_by_side, probe_as_it_stands, score
 from ...sorting.measuring.views import Views
 from ...sorting.surface import Surface
@@ -34,6 +35,8 @@ def read_for_inspection(
 
 
 def inspect(surface: Surface, views: Views) -> Work[Inspection]:
+    surface = with_close_ups(surface)
+    yield 0.0
     sample = yield from _PHASES("cast", probe_as_it_stands(surface, views))
     figures = yield from _PHASES("score", score(sample, surface.present_ranks(), surface.origin))
     error = yield from _PHASES("by_face", error_by_side(sample, surface.present_ranks()))

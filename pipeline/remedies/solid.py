@@ -14,9 +14,8 @@ from ...formats.model import Model
 from ...formats.names import source_name
 from ...picture.cameras import PIXELS
 from ...picture.materials import Material
-from ...picture.scene import box_of
 from ...picture.solid import solid_in_all
-from ...sorting.arrays import Floats, Mask, lengths
+from ...sorting.arrays import Floats, Mask, box_of, lengths
 from ...sorting.work import SortError, Work
 from ..assets.asset import Asset
 from ..assets.records import ObjectRecord

@@ -140,6 +140,7 @@ class Cutter:
             unsorted_triangles=None,
             origin=per_side(2 * source_face, 2 * source_face + 1),
             layer=None if surface.layer is None else surface.layer[source_face],
+            close_up=None if surface.close_up is None else surface.close_up[source_face],
             poses=None if surface.poses is None else self._posed(surface.poses),
             pinned=None if surface.pinned is None else _for_pieces(surface.pinned, source_face),
         )

@@ -22,6 +22,7 @@ from ..arrays import (
     sum_by,
 )
 from ..draw_call_order import DrawCallOrder
+from ..islands import with_close_ups
 from ..surface import COINCIDENT, MAX_TRIANGLES, Surface
 from ..work import Phases, Work, map_parallel, without_progress
 from .rays import RayHits, RaySample, cast
@@ -190,6 +191,8 @@ def score(sample: RaySample, ranks: Int64s, origin: Int64s | None = None) -> Wor
 
 
 def measure_surface(surface: Surface, views: Views) -> Work[Figures]:
+    surface = with_close_ups(surface)
+    yield 0.0
     sample = yield from MEASURING("cast", probe_as_it_stands(surface, views))
     return (yield from MEASURING("score", score(sample, surface.present_ranks(), surface.origin)))
 

@@ -1,7 +1,8 @@
 """Cast test rays through a surface and list the layers that each one sees."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -33,6 +34,7 @@ BATCH_FRAGMENTS = 60_000
 BATCH_TRIANGLES = 500_000
 FEWEST_PIXELS, MOST_PIXELS, WIDEST = 12**2, 1024**2, 30_000
 SPANS_A_HIT = 2
+FEWEST_CAMERAS = 16  # for a close-up
 # Hits this close in depth are checked for lying in one plane; grazing rays blur depth that far.
 MAYBE_COINCIDENT = 2e-4
 
@@ -121,23 +123,16 @@ def cast(
     """
     if not surface.face_count:
         return RaySample([], np.zeros((0, 2), np.int64))
+    cast_at = partial(
+        cast, views=views, real=real, locate=locate, by_view=by_view, as_it_stands=as_it_stands
+    )
     if surface.posed:
         count = len(surface.posed)
-        casts = [
-            cast(
-                pose,
-                views,
-                -(-cameras // count),
-                hit_count // count,
-                seed + 1000 * k,
-                real,
-                locate,
-                by_view,
-                as_it_stands,
-            )
-            for k, pose in enumerate(surface.posed)
-        ]
+        each = partial(cast_at, cameras=-(-cameras // count), hit_count=hit_count // count)
+        casts = [each(pose, seed=seed + 1000 * k) for k, pose in enumerate(surface.posed)]
         return RaySample.of((yield from run_serial(casts)))
+    if surface.close_up is not None and not isinstance(views, Eye):
+        return (yield from _with_close_ups(surface, cast_at, cameras, hit_count, seed))
     rig = cameras_for(surface, views, cameras, seed)
     cameras = len(rig.matrices)
     size, work = _picture(surface, hit_count / (1 + rig.reversible) / cameras, rig.magnification)
@@ -199,6 +194,28 @@ def cast(
         towards = unit(rig.matrices[:, 2, :3])
         directions = np.vstack([towards, -towards]) if rig.reversible else towards
     return RaySample([hits for hits, _ in results], decals, directions)
+
+
+def _with_close_ups(
+    surface: Surface, cast_at: Callable[..., Work[RaySample]], cameras: int, hits: int, seed: int
+) -> Work[RaySample]:
+    """Cast rays at the whole, and as many again at its close-ups together."""
+    assert surface.close_up is not None
+    number = surface.close_up[surface.face]
+    groups = [np.flatnonzero(number == own) for own in distinct(number[number > 0]).tolist()]
+    fewer = max(int(cameras / len(groups) ** 0.5), min(cameras, FEWEST_CAMERAS))
+
+    def at_group(triangles: Int64s) -> Work[RaySample]:
+        closer = surface.closer(triangles)
+        found = yield from cast_at(closer, cameras=fewer, hit_count=hits // len(groups), seed=seed)
+        batches = [
+            own if own.triangle is None else replace(own, triangle=triangles[own.triangle])
+            for own in found.batches
+        ]
+        return replace(found, batches=batches)
+
+    whole = cast_at(replace(surface, close_up=None), cameras=cameras, hit_count=hits, seed=seed)
+    return RaySample.of((yield from run_serial([whole, *map(at_group, groups)])))
 
 
 def _places_of_calls(surface: Surface, views: Views, rig: Cameras) -> Int64s | None:

@@ -65,5 +65,6 @@ def _as_triangles(surface: Surface) -> Surface:
         face_alpha=None if surface.face_alpha is None else surface.face_alpha[face],
         layer=None if surface.layer is None else surface.layer[face],
         pinned=pinned,
+        close_up=None,
         unsorted_triangles=None,
     )

@@ -9,6 +9,7 @@ from ..algorithms.interface import Algorithm, Order, Settings, Task
 from ..algorithms.measured import PRESETS
 from ..arrays import Int64s, compact, int_range, ranks_of
 from ..cutting.cutter import Cut
+from ..islands import with_close_ups
 from ..measuring.figures import (
     MEASURING,
     blend_error,
@@ -72,6 +73,8 @@ def plan_sort(
     surface: Surface, settings: Settings, previous_ranks: Int64s | None = None
 ) -> Work[Plan]:
     """Plan a sort. `measured` must beat `previous_ranks`, which are from an earlier sort."""
+    surface = with_close_ups(surface)
+    yield 0.0
     if settings.quality != "best" or settings.algorithm != "measured":
         return (yield from _with_best_calls(surface, settings, previous_ranks))
     # A longer search is not always luckier, so it must win on two sets of unseen rays.

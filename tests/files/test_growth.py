@@ -22,7 +22,7 @@ def faint_ball(file, rings):
     """A faint fault in about one pixel of a hundred, which only twins can mend."""
     shape = shapes.ball(1, rings)
     x, _, z = shape[0].T
-    is_marked = (z > 0.97) | ((x > 0.97) & (z < 2))
+    is_marked = (z > 0.985) | (x > 0.985)
     colours = np.where(is_marked[:, None], [0.72, 1, 1], [1, 1, 1])
     material = file.material("Ball", **places.UNLIT)
     data = {"COLOR_0": file.accessor(colours), "NORMAL": outward}

@@ -61,6 +61,14 @@ def test_a_small_object_counts_as_much_in_a_level_as_alone(tmp_path, make):
     assert (figures["worst_object"], figures["worst_pose"]) == ("Ornament", "rest")
 
 
+@pytest.mark.parametrize("make", [in_one_mesh, in_one_primitive])
+@pytest.mark.parametrize("options", [[], ["--cut"], ["--view-orders"], ["--engine", "godot"]])
+def test_a_plain_sort_mends_a_small_piece_of_a_large_mesh(tmp_path, make, options):
+    _, file, _ = sorted_file(tmp_path, make, *options)
+    assert file["before"]["visible_error"] > 40 and file["after"]["visible_error"] < 0.1
+    assert file["before"]["blend_error"] > 5
+
+
 @pytest.mark.parametrize("make", [places.by_a_lake, in_one_mesh, places.in_a_room, places.growing])
 def test_auto_mends_it_as_it_would_alone(tmp_path, make):
     _, file, entries = sorted_file(tmp_path, make, "--auto")
@@ -227,12 +235,22 @@ def test_animations_are_judged_unless_a_pose_is_given(tmp_path, capsys, make, cl
     assert checked(tmp_path, make, "--poses", "rest")["after"]["visible_error"] < 15
 
 
+def stacking(file):
+    """Three sheets lie side by side at rest. A morph target stacks them, the first on top."""
+    square = shapes.sheets()
+    points, faces = shapes.joined(*(shapes.moved(square, (2.1 * k, 0, 0)) for k in range(3)))
+    moves = np.repeat([[-2.1 * k, -0.2 * k, 0] for k in range(3)], 4, axis=0)  # Y is up
+    colours = file.accessor(np.repeat(np.eye(3), 4, axis=0))
+    entry = file.primitive((points, faces), file.material(doubleSided=False), COLOR_0=colours)
+    entry["targets"] = [{"POSITION": file.accessor(moves, bounds=True)}]
+    animate(file, file.node(entry, name="Cards"), "weights", [0, 1, 1], "Stack")
+
+
 def test_auto_learns_from_the_frames_where_the_rest_pose_tells_nothing(tmp_path):
-    _, file, (entry,) = sorted_file(tmp_path, places.nesting, "--auto")
+    _, file, (entry,) = sorted_file(tmp_path, stacking, "--auto")
     assert "motion" in file["remedies"] and entry["pose"] == "animation"
-    assert file["after"]["visible_error"] < file["before"]["visible_error"] / 2
-    _, file, _ = sorted_file(tmp_path, places.nesting, "--auto", "--poses", "rest")
-    assert "motion" not in file["remedies"]
+    assert file["before"]["visible_error"] > 30 and file["after"]["visible_error"] < 0.1
+    assert sorted_file(tmp_path, stacking, "--auto", "--poses", "rest")[1]["remedies"] == []
 
 
 def test_a_beat_is_seen_at_its_far_end_however_often_it_repeats(tmp_path):

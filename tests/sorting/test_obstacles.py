@@ -5,10 +5,11 @@ import pytest
 
 from transparency_sort.picture.materials import Material
 from transparency_sort.picture.obstacles import PROBES, BoxTree, Obstacles
-from transparency_sort.picture.scene import DrawCall, box_of
+from transparency_sort.picture.scene import DrawCall
+from transparency_sort.sorting.arrays import box_of
 
 
-@pytest.mark.parametrize(("seed", "count"), enumerate([1, 8, 9, 70, 600]))
+@pytest.mark.parametrize(("seed", "count"), list(enumerate([1, 8, 9, 70, 600])))
 def test_every_hit_is_found_in_order(seed, count):
     random = np.random.default_rng(seed)
     corners = random.normal(size=(count, 1, 3)) + random.normal(size=(count, 3, 3))

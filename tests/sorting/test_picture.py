@@ -10,11 +10,12 @@ from transparency_sort.engines import BABYLON, GODOT, TARGETS, THREE
 from transparency_sort.picture.cameras import cameras_round
 from transparency_sort.picture.figures import PictureFigures, Reference, Shot
 from transparency_sort.picture.materials import BASE_COLOUR, Material, TextureMap
-from transparency_sort.picture.scene import DrawCall, Scene, box_of, framing
+from transparency_sort.picture.scene import DrawCall, Scene, framing
 from transparency_sort.picture.textures import Footprints, Image, Texture
 from transparency_sort.picture.verdict import Picture, Series
 from transparency_sort.picture.view import ANY_CHANGE, NOTICEABLE, View
 from transparency_sort.sorting import ABOVE, ALL_ROUND, Eye
+from transparency_sort.sorting.arrays import box_of
 from transparency_sort.sorting.work import run_to_end
 
 FROM_ABOVE = Eye((0, 0, 1), orthographic=True)

@@ -10,8 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ....picture.scene import box_of
-from ....sorting.arrays import Floats, lengths, transformed
+from ....sorting.arrays import Floats, box_of, lengths, transformed
 from ..io.accessors import Stream
 from ..io.primitives import POSITION, Geometry, Key
 from ..scene import nodes

@@ -6,8 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ....picture.scene import box_of
-from ....sorting.arrays import Floats, Int64s, int_range, starts_of
+from ....sorting.arrays import Floats, Int64s, box_of, int_range, starts_of
 from ....sorting.surface import check_size
 from ...draw_list import split_vertices
 from ...meshes import MeshData, MeshNode
