@@ -37,7 +37,9 @@ def test_the_worst_pose_is_one_in_which_it_has_grown(scene, tmp_path, grow):
     grow(obj)
     models.add_object(shapes.moved(shapes.sheets(), (9, 0, 0)), models.material(), name="Pond")
     scene.frame_end = 10
-    bpy.ops.export_scene.fbx(filepath=str(tmp_path / "in.fbx"))
+    # Only the scene's own take holds the shape keys.
+    takes = {"bake_anim_use_all_actions": False, "bake_anim_use_nla_strips": False}
+    bpy.ops.export_scene.fbx(filepath=str(tmp_path / "in.fbx"), **takes)
 
     figures = report_of(tmp_path, tmp_path / "in.fbx", "--check")["files"][0]["after"]
     assert figures["visible_error"] > 30 and figures["worst_object"] == "Cards"
