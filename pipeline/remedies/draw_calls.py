@@ -20,7 +20,8 @@ def _values(symptoms: Symptoms) -> dict[str, int]:
 
 def _is_promising(symptoms: Symptoms) -> bool:
     used = dict(symptoms.recipe.uses["draw_calls"].values).get("draw_calls", 0)
-    sides = 2 * sum(record.report.draw_calls_before for record in symptoms.asset.chosen)
+    calls = [record.report.draw_calls_before for record in symptoms.asset.chosen]
+    sides = 2 * (sum(calls) if "join" in symptoms.remedies else max(calls))  # of one mesh
     # Many calls are slow to plan, so a tip tries them only if not every side of a material has one.
     most = _most_calls(symptoms.asset)
     wanted = most if symptoms.asset.job.options.auto else min(most, sides)

@@ -186,12 +186,18 @@ class RemedySearch:
                 k for k, own in trial.scores.items() if k != WHOLE and own < without.scores[k]
             )
             by_thing = parts & self._parts.of_subjects(trial.picture, gaining)
-            choices = [unharmed & self._paying(without, trial, parts), by_thing]
+            profits = self._profits(without, trial, parts)
+            paying = {part for part in parts if profits[part] > 0}
+            if paying == parts and REMEDIES[remedy].adds_triangles:
+                # A part gets credit for what merely shows through it, so try the better ones alone.
+                mean = sum(profits.values()) / self._parts.size(parts)
+                paying = {p for p in parts if profits[p] >= mean * self._parts.triangles[p]}
+            choices = [unharmed & paying, by_thing]
         recipes = (trial.recipe.narrowed(remedy, own) for own in choices if own)
         return min([*(yield from self._all_of(recipes)), trial], key=lambda own: own.score)
 
-    def _paying(self, without: Trial, trial: Trial, parts: frozenset[Part]) -> set[Part]:
-        """Find the parts whose gain in all subjects is worth their share of the price."""
+    def _profits(self, without: Trial, trial: Trial, parts: frozenset[Part]) -> dict[Part, float]:
+        """Estimate each part's gain in all subjects, less its share of the price."""
         assert without.picture and trial.picture
         profit: defaultdict[Part, float] = defaultdict(float)
         for subject, picture in trial.picture.subjects.items():
@@ -206,7 +212,7 @@ class RemedySearch:
             price = (trial.prices[subject] - without.prices[subject]) / (self._parts.size(own) or 1)
             for part in own:
                 profit[part] -= price * self._parts.triangles[part]
-        return {part for part in parts if profit[part] > 0}
+        return {part: profit[part] for part in self._parts.triangles if part in parts}
 
     def without_needless(self, best: Trial) -> Work[Trial]:
         """Take each remedy, the dearest first, from all the parts that do not need it after all."""

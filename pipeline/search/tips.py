@@ -5,17 +5,19 @@ from dataclasses import replace
 from functools import partial
 
 from ...picture.figures import GLARING_SPOT
+from ...picture.verdict import Picture
 from ...sorting.work import Work, without_progress
 from ..assets.asset import Asset
 from ..assets.recipe import Recipe, Use
 from ..job import Job
 from ..remedies.table import OPTIONAL, REMEDIES, SPECS
+from ..report.outcome import in_words
 from ..report.wording import percent, worded
 from ..steps.source import UNSEEN_TRIAL_STEPS, Run, Source
 from .budget import Budget
 from .parts import Parts
 from .rounds import RemedySearch, Standards
-from .trials import Trial, Trials
+from .trials import Trial, Trials, error_of
 
 # Each trial takes up to as long as the sort, so only a picture that is plainly wrong gets any. A
 # tip must gain about a fifth of the error beyond its price.
@@ -95,13 +97,26 @@ def _searched_tip(source: Source, asset: Asset) -> Work[str | None]:
     ]
     if not (flags and best.picture):
         return None
-    gain = f"{percent(best.picture.visible_error(-1))} of the pixels would look wrong"
-    if picture.worst_spot(-1) >= GLARING_SPOT > best.picture.worst_spot(-1):
-        gain += ", with no glaring spot"
+    assert asset.outcome.picture
     return (
-        f"With {' and '.join(flags)}, {gain}. Cost: {best.cost.beyond(now.cost)}. "
-        "{auto} finds and applies such remedies."
+        f"With {' and '.join(flags)}, {_gain_in_words(asset.outcome.picture, best.picture)}. "
+        f"Cost: {best.cost.beyond(now.cost)}. {{auto}} finds and applies such remedies."
     )
+
+
+def _gain_in_words(now: Picture, then: Picture) -> str:
+    """Give the figure of the subject that would gain most, which need not be the worst."""
+    subject = max(
+        now.subjects, key=lambda k: error_of(now.subjects[k]) - error_of(then.subjects[k])
+    )
+    before, after = now.subjects[subject], then.subjects[subject]
+    gain = f"{percent(after.visible_error(-1))} of the pixels would look wrong"
+    if len(now.subjects) > 1:
+        place = in_words(now, before.worst_series(-1))
+        gain += f" on {place} (now {percent(before.visible_error(-1))})"
+    if before.worst_spot(-1) >= GLARING_SPOT > after.worst_spot(-1):
+        gain += ", with no glaring spot"
+    return gain
 
 
 def _unseen_tip(source: Source, asset: Asset) -> Work[str | None]:

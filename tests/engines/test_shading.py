@@ -20,6 +20,7 @@ VALUES = {
     "cut_budget": [100, "--cut"],
     "draw_calls": [2],
     "eye": [0, -6, 1],
+    "max_growth": [1000],
     "max_triangles": [1000],
     "occluders": ["Upper"],
     "pair_samples": [500, "--algorithm", "stochastic"],

@@ -9,6 +9,7 @@ import assets
 import places
 import shapes
 from gltf_files import built, job, outward, report_of, sorted_file
+from solid_assets import cut_outs, material
 
 
 @pytest.mark.parametrize("in_one_mesh", [False, True])
@@ -79,3 +80,17 @@ def test_a_format_that_is_larger_by_itself_gets_a_warning(tmp_path):
     source = built(tmp_path / "in.glb", places.ornament)
     report = report_of(tmp_path, source, "-o", tmp_path / "out.gltf", "--max-growth", 0)
     assert "Even without any remedy" in report["files"][0]["warnings"][-1]
+
+
+def test_a_part_that_only_shows_through_gets_no_depth_pass(tmp_path):
+    def bush_on_a_mat(file):
+        cut_outs(file)
+        image = np.full((8, 8, 4), 255)
+        image[::2, ::2, 3] = 128
+        mat = material(file, "Mat", image, {"magFilter": 9728, "minFilter": 9728})
+        shape = shapes.moved(shapes.sheets(cells=2), (0, 0, -2), 2)
+        entry = file.primitive(shape, mat, TEXCOORD_0=lambda points: points[:, [0, 2]] / 4 + 0.5)
+        file.node(entry, name="Mat")
+
+    _, _, entries = sorted_file(tmp_path, bush_on_a_mat, "--auto")
+    assert {own["name"] for own in entries if own["depth_pass_triangles"]} == {"Bush"}

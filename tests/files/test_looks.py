@@ -13,6 +13,7 @@ import written
 from assets import unlit
 from gltf_files import built, job, report_of, sorted_file
 from places import animate, inward, ornament, ornament_primitive, solid
+from solid_assets import figure
 from transparency_sort.picture import judge
 from transparency_sort.pipeline.job import Job
 from transparency_sort.pipeline.options import Options
@@ -322,3 +323,15 @@ def test_a_trial_draws_again_only_what_it_has_changed(tmp_path, monkeypatch):
     sorted_file(tmp_path, make, "--auto")
     assert drawn.count(50) == 3, "once for the search, and before and after for the report"
     assert json.loads((tmp_path / "report.json").read_text())["files"][0]["remedies"]
+
+
+def test_a_tip_in_a_level_names_the_object_that_it_helps(tmp_path):
+    def level(file):
+        figure(file)
+        crossed = shapes.moved(shapes.cards(60, 0.8), (50, 0, 0))
+        file.node(ornament_primitive(file, crossed, "Thicket"), name="Thicket")
+
+    _, file, _ = sorted_file(tmp_path, level)
+    (tip,) = file["advice"]
+    assert file["after"]["worst_object"] == "Thicket" and file["after"]["visible_error"] > 40
+    assert tip.startswith("With --solid, 0.0% of the pixels would look wrong on 'Figure' (now ")
