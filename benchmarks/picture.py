@@ -14,6 +14,7 @@ from transparency_sort.cli.main import main as command
 from transparency_sort.host import exit_at_once
 from transparency_sort.pipeline import sort_file
 from transparency_sort.pipeline.steps import snapshots
+from transparency_sort.sorting.work import run_serial
 
 HEADINGS = "File", "Visible before %", "After %", "Sort, s", "Picture adds", "Tips add"
 GENERATED = "knot_100k", "foliage", "hair_4_materials", "glass_and_liquid"
@@ -22,7 +23,7 @@ MODES = SORT, PICTURE, TIPS = "--child-sort", "--child-picture", "--child-tips"
 
 def as_child(mode: str, arguments: list[str]) -> None:
     if mode == PICTURE:
-        sort_file.advise = lambda source, asset: iter(())
+        sort_file.advise = sort_file.advise_on_views = lambda *arguments: run_serial([])
     if mode == SORT:
         left_out = snapshots.take_snapshot, snapshots.measure_picture
         sort_file.SORT_STEPS = tuple(s for s in sort_file.SORT_STEPS if s.run not in left_out)

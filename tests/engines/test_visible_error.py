@@ -13,6 +13,7 @@ import shapes
 from engine_tools import pictures, view
 from gltf_files import built, job, outward
 from transparency_sort.picture.cameras import FIELD_OF_VIEW, PIXELS
+from transparency_sort.picture.looks import WHOLE
 from transparency_sort.picture.ray_layers import BACKDROP
 from transparency_sort.picture.textures import to_srgb
 from transparency_sort.pipeline.job import Job
@@ -167,11 +168,15 @@ MODELS = {
 
 
 def reported(path, engine):
-    """The command's figures for one engine, and the views in glTF's axes."""
+    """The command's figures for the whole scene in one engine, and the views in glTF's axes."""
     options = Options(engine="godot" if engine == "godot" else "web")
     outcome = run_to_end(sort_file(path, Job(options=options, output=None)))
     centre, radius = outcome.snapshots[0].frame
-    (series,) = (s for s in outcome.picture.series if s.stages[0].engine.label == LABELS[engine])
+    (series,) = (
+        s
+        for s in outcome.picture.subjects[WHOLE].series
+        if s.stages[0].engine.label == LABELS[engine]
+    )
     eyes = [y_up(centre + radius * shot.camera.eye).tolist() for shot in series.shots]
     return series.stages[0], [view(eye, y_up(centre).tolist()) for eye in eyes]
 
