@@ -57,9 +57,13 @@ def advise_on_views(asset: Asset, run_again: Callable[[Job], Work[Run]]) -> Work
         return
     if (error := picture.visible_error(-1)) < _STANDARDS.right_error:
         return
-    shots, stages, *_ = picture.worst_series(-1)
-    wrong = zip(shots, stages[-1].wrong, strict=True)
-    if sum(n for shot, n in wrong if shot.camera.eye[2] < 0) < _FROM_BELOW * sum(stages[-1].wrong):
+    # All the looks that are too wrong must gain, and together they show a side better than one.
+    heavy = (
+        own for own in picture.series if own.stages[-1].visible_error > _LEFT_FROM_ABOVE * error
+    )
+    views = [view for own in heavy for view in zip(own.shots, own.stages[-1].wrong, strict=True)]
+    from_below = sum(wrong for shot, wrong in views if shot.camera.eye[2] < 0)
+    if from_below < _FROM_BELOW * sum(wrong for _, wrong in views):
         return
     options = job.options.changed({"views": "above"})
     run = yield from run_again(replace(job, options=options, given=job.given | {"views"}))
