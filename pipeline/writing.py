@@ -85,12 +85,12 @@ def _place_of(file: Path, source: Path, job: Job) -> Path | None:
 def write_result(source: Source, file: ModelFile, job: Job, outcome: Outcome) -> None:
     assert job.output
     path = source.path
-    outcome.bytes_before = input_size(source, file)
+    outcome.bytes_before = stored_size(path, file)
     if _is_copied(source, file, job, outcome):
         copy_as_it_is(path, {*file.referenced_files(path), *file.textures}, job)
     else:
         _write(file, job.output, job, outcome)
-    outcome.bytes = _size_of(job.output, file)
+    outcome.bytes = stored_size(job.output, file)
 
 
 def _is_copied(source: Source, file: ModelFile, job: Job, outcome: Outcome) -> bool:
@@ -120,10 +120,6 @@ def written_size(file: ModelFile, job: Job) -> int:
         return sum(own.stat().st_size for own in folder.rglob("*") if own.is_file())
 
 
-def input_size(source: Source, file: ModelFile) -> int:
-    return _size_of(source.path, file)
-
-
 def _write(file: ModelFile, output: Path, job: Job, outcome: Outcome) -> None:
     with staged(output, job.protected) as draft:
         destination = _destination(draft, job)
@@ -132,7 +128,7 @@ def _write(file: ModelFile, output: Path, job: Job, outcome: Outcome) -> None:
         file.write(destination)
 
 
-def _size_of(path: Path, like: ModelFile) -> int:
+def stored_size(path: Path, like: ModelFile) -> int:
     """Count the bytes of a model file, and of the buffers and images that it names."""
     files = {path, *like.referenced_files(path)}
     return sum(os.path.getsize(file) for file in files if os.path.isfile(file))

@@ -20,6 +20,7 @@ from .arrays import (
     Mask,
     Runs,
     compact,
+    compacted,
     cross_rows,
     distinct,
     dot_rows,
@@ -197,12 +198,12 @@ class Surface:
 
     def closer(self, triangles: Int64s) -> "Surface":
         """Return some triangles for casting rays at. All faces keep their numbers."""
-        vertices, corners = np.unique(self.triangles[triangles], return_inverse=True)
+        vertices, corners = compacted(self.triangles[triangles], len(self.points))
         alpha = self.alpha
         return replace(
             self,
             points=self.points[vertices],
-            triangles=corners.reshape(-1, 3).astype(np.int64),
+            triangles=corners,
             face=self.face[triangles],
             alpha=(lambda own, weights: alpha(triangles[own], weights)) if alpha else None,
             occluders=None,

@@ -18,7 +18,7 @@ from .thrift import without_waste
 from .trials import FAINT_SPOT, Trial, Trials
 
 # Without a budget from the user, the blended triangles may grow by this factor.
-_MOST_GROWTH = 3
+_TRIANGLE_FACTOR = 3
 # The choice is judged from this many views besides those of the report, so as not to suit a few.
 _MORE_VIEWS = 20
 _STANDARDS = Standards(
@@ -62,9 +62,8 @@ def best_recipe(source: Source, job: Job) -> Work[Recipe]:
 def thrifty_recipe(source: Source, plain: Asset) -> Work[Recipe]:
     """Take a plain sort from the parts in which it costs many bytes and gains little."""
     assert plain.judge
-    _, asset = yield from source.run((), plain.job)
-    budget = yield from Budget.of(source, plain.job)
-    trials, parts = Trials(source, plain, plain.judge, budget), Parts(asset, plain.judge)
+    parts = yield from Parts.before(source, plain)
+    trials = Trials(source, plain, plain.judge, (yield from Budget.of(source, plain.job)))
     everywhere = yield from trials.of(Recipe({ORDER: Use(parts.all)}))
     best = yield from without_waste(everywhere, [[ORDER]], trials, parts)
     return (yield from _with_unjudged(best, trials, parts))
@@ -111,7 +110,7 @@ def _open_remedies(asset: Asset) -> Iterator[str]:
 def _most_triangles(source: Source, asset: Asset) -> Work[int]:
     """Return our own limit for the whole file."""
     cost = asset.cost_before
-    budget = cost.triangles + (_MOST_GROWTH - 1) * cost.blended_triangles
+    budget = cost.triangles + (_TRIANGLE_FACTOR - 1) * cost.blended_triangles
     named = named_parts(asset)
     if not any(REMEDIES[name].adds_triangles for name in named):
         return budget

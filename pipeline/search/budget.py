@@ -8,7 +8,7 @@ from ..assets.cost import Cost
 from ..assets.recipe import Recipe
 from ..job import Job
 from ..steps.source import UNSEEN_TRIAL_STEPS, Run, Source
-from ..writing import input_size, written_size
+from ..writing import stored_size, written_size
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,7 +30,7 @@ class Budget:
         )
         if not options.limits_growth:
             return cls(triangles=triangles)
-        size, unchanged = input_size(source, file), written_size(file, job)
+        size, unchanged = stored_size(source.path, file), written_size(file, job)
         room = max(size * options.max_growth / 100 - max(unchanged - size, 0), 0)
         return cls(triangles=triangles, bytes=cost.bytes + room, unchanged_size=unchanged)
 

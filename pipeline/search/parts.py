@@ -6,8 +6,10 @@ from collections.abc import Iterable
 from ...picture.judge import Judge
 from ...picture.looks import Slot
 from ...picture.verdict import Picture
+from ...sorting.work import Work
 from ..assets.asset import Asset
 from ..assets.recipe import Part
+from ..steps.source import Source
 from .trials import error_of
 
 
@@ -22,6 +24,12 @@ class Parts:
                 part = self._by_slot[Slot(record.node.index, slot)] = record.part(slot)
                 self.triangles[part] += record.node.triangle_counts[slot] * record.node.copies
         self.all = frozenset(self.triangles)
+
+    @classmethod
+    def before(cls, source: Source, result: Asset) -> Work["Parts"]:
+        """Read the input again for the parts that a result had, as its own model has changed."""
+        assert result.judge
+        return cls((yield from source.run((), result.job)).asset, result.judge)
 
     def of(self, slots: Iterable[Slot]) -> frozenset[Part]:
         return frozenset(self._by_slot[slot] for slot in slots if slot in self._by_slot)

@@ -84,7 +84,7 @@ def _searched_tip(source: Source, asset: Asset) -> Work[str | None]:
     picture = yield from asset.judge.picture(result, is_trial=True)
     assert picture
     trials = Trials(source, asset, asset.judge, (yield from Budget.of(source, asset.job)))
-    parts = Parts((yield from source.run((), asset.job)).asset, asset.judge)
+    parts = yield from Parts.before(source, asset)
     uses = {name: Use() for name in OPTIONAL if asset.job.leaves_open(name)}
     if asset.format.splits_draw_calls:
         uses["draw_calls"] = Use(parts.all, (("draw_calls", options.draw_calls),))

@@ -67,8 +67,8 @@ def _sparing_the_worse(source: Source, run: Run) -> Work[Run]:
     """Leave the things that look worse as they were, and keep what was done for the others."""
     asset = run.asset
     picture = asset.outcome.picture
-    assert picture and asset.judge
-    parts = Parts((yield from source.run((), asset.job)).asset, asset.judge)
+    assert picture
+    parts = yield from Parts.before(source, asset)
     if not (worse := parts.of_subjects(picture, set(picture.worsened) - {WHOLE})):
         return run
     recipe = Recipe({ORDER: Use(parts.all), **asset.recipe.uses})
