@@ -8,7 +8,7 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
-from ..formats.paths import ProtectedFiles, identity
+from ..formats.paths import ProtectedFiles, identity, total_size
 from ..formats.registry import find_format
 from ..host import running_blender
 from ..pipeline.job import Job
@@ -76,11 +76,18 @@ def _run_all(
         )
         for (source, output), picture in zip(pairs, pictures, strict=True)
     ]
-    sizes = [os.path.getsize(source) if os.path.isfile(source) else 0 for source, _ in pairs]
+    sizes = [_bytes_to_read(source) for source, _ in pairs] if len(pairs) > 1 else [0]
     processes = arguments.jobs or processes_for(max(sizes), job.options.quality)
     names = [source.name for source, _ in pairs]
     with Progress(names, [_FIXED_COST + size for size in sizes]) as progress:
         return Scheduler(files, arguments, progress).run(min(processes, len(files)))
+
+
+def _bytes_to_read(source: Path) -> int:
+    if (found := find_format(source)) and found.file_class and os.path.isfile(source):
+        with suppress(SortError, OSError):
+            return found.file_class.bytes_to_read(source)
+    return total_size([source])
 
 
 def _inputs(arguments: argparse.Namespace) -> list[Path]:

@@ -30,7 +30,8 @@ HEAD_BYTES = 48
 DAMAGED = "it is damaged, or in a format that cannot be read. Save it again as a PNG."
 _MOST_TEXELS = 32768 * 16384  # twice the largest texture that most GPUs take
 _TOO_LARGE = "it has more texels than 32,768 by 16,384, which is the limit. Make it smaller."
-_STRIP_TEXELS = 2**22
+_MOST_TEXELS_IN_THREADS = 8192 * 4096
+_STRIP_TEXELS = 2**18
 _GREY_PNG, _RGB_PNG = 0, 2  # the colour types that can have a colour key
 _PILLOW_FORMATS = "PNG", "JPEG", "WEBP", "TGA", "TIFF", "BMP", "DDS", "PSD"
 _PILLOW_LIMIT = threading.Lock()
@@ -58,6 +59,17 @@ def decoder_for(data: bytes) -> Callable[[bytes], AnyArray]:
     raise UnreadableImage(f"{cause}. {lacking_package('pillow')}")
 
 
+def suits_threads(data: bytes) -> bool:
+    """Say whether any thread may decode an image, and several of its size fit in the memory."""
+    if decoder_for(data) is not with_pillow:
+        return False
+    try:
+        width, height = _opened(data).size
+    except Exception:  # the decoder will say what is wrong
+        return False
+    return width * height <= _MOST_TEXELS_IN_THREADS
+
+
 def with_basis(data: bytes) -> AnyArray:
     import opengl_basisu
 
@@ -77,12 +89,12 @@ def with_pillow(data: bytes) -> AnyArray:
 
     try:
         try:
-            return _opened_by_pillow(data)
+            return _decoded(data)
         except Pillow.DecompressionBombError:
             with _PILLOW_LIMIT:  # it refuses from twice this, for the whole process
                 usual, Pillow.MAX_IMAGE_PIXELS = Pillow.MAX_IMAGE_PIXELS, _MOST_TEXELS // 2
                 try:
-                    return _opened_by_pillow(data)
+                    return _decoded(data)
                 finally:
                     Pillow.MAX_IMAGE_PIXELS = usual
     except Pillow.DecompressionBombError:
@@ -93,24 +105,31 @@ def with_pillow(data: bytes) -> AnyArray:
         raise UnreadableImage(DAMAGED) from None
 
 
-def _opened_by_pillow(data: bytes) -> AnyArray:
+def _opened(data: bytes) -> Any:
+    """Let Pillow read an image's header."""
     from PIL import Image as Pillow
 
+    warnings.filterwarnings("ignore", module=r"PIL\.")  # threads would mix up `catch_warnings`
     formats = ["AVIF"] if mime_type(data) == AVIF else _PILLOW_FORMATS
-    with warnings.catch_warnings(action="ignore"):
-        image = Pillow.open(io.BytesIO(data), formats=formats)
-        image.load()
-        width, height = image.size
-        pixels = np.empty((height, width, 4), np.uint8)
-        rows = 1 + _STRIP_TEXELS // width
-        for top in range(0, height, rows):  # as a whole, it would be copied three more times
-            strip = image.crop((0, top, width, min(top + rows, height)))
-            if strip.mode.startswith("I"):  # Pillow would clip 16 bits of grey, not scale them
-                strip = Pillow.fromarray((np.asarray(strip) >> 8).astype(np.uint8))
-            pixels[top : top + rows] = strip.convert("RGBA")
-        may_have_key = image.format == "PNG" and data[25] in (_GREY_PNG, _RGB_PNG)
-        if may_have_key and "transparency" in image.info:
-            pixels[..., 3] = ~_has_colour_key(data, image) * np.uint8(255)
+    return Pillow.open(io.BytesIO(data), formats=formats)
+
+
+def _decoded(data: bytes) -> AnyArray:
+    from PIL import Image as Pillow
+
+    image = _opened(data)
+    image.load()
+    width, height = image.size
+    pixels = np.empty((height, width, 4), np.uint8)
+    rows = 1 + _STRIP_TEXELS // width
+    for top in range(0, height, rows):  # as a whole, it would be copied three more times
+        strip = image.crop((0, top, width, min(top + rows, height)))
+        if strip.mode.startswith("I"):  # Pillow would clip 16 bits of grey, not scale them
+            strip = Pillow.fromarray((np.asarray(strip) >> 8).astype(np.uint8))
+        pixels[top : top + rows] = strip.convert("RGBA")
+    may_have_key = image.format == "PNG" and data[25] in (_GREY_PNG, _RGB_PNG)
+    if may_have_key and "transparency" in image.info:
+        pixels[..., 3] = ~_has_colour_key(data, image) * np.uint8(255)
     return pixels
 
 

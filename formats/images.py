@@ -1,16 +1,18 @@
-"""Keep the decoded images of a file, and encode new ones."""
+"""Keep the bytes and the decoded images of a file, and encode new images."""
 
+import hashlib
 import struct
 import zlib
 from collections.abc import Callable, Hashable
-from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ..picture.textures import MISSING, Image, UnreadableImage
 from ..sorting.arrays import AnyArray
-from .image_decoders import decoder_for
+from ..sorting.work import Result
+from .image_decoders import HEAD_BYTES, decoder_for, suits_threads
 
 SUFFIXES = (
     ".png", ".tga", ".tif", ".tiff", ".dds", ".webp", ".psd", ".exr", ".ktx2", ".avif", ".bmp",
@@ -18,28 +20,48 @@ SUFFIXES = (
 )  # fmt: skip
 # Decoded images are kept whole up to this many bytes. Beyond it, the oldest keep only their alpha
 # and their smaller mipmaps, and are decoded again if more is needed.
-_MOST_BYTES = 400_000_000
+_MOST_BYTES = 200_000_000
 _PNGS_WITH_ALPHA = b"\4", b"\6"
 
 
 class ImageStore:
-    """A store decodes each image once, for every reader and for every reading of one file."""
+    """A store reads each file and decodes each image once, for all the trials on one model."""
 
     def __init__(self) -> None:
         self._images: dict[Hashable, Image] = {}
-        self._decoded_bytes: dict[Image, int] = {}  # the oldest first
+        self._files: dict[Hashable, Any] = {}
+        self._by_place: dict[Hashable, Image] = {}
         self.nearby: dict[str, list[Path]] | None = None  # image files by name, once searched for
+
+    def read(self, file: Path, reader: Callable[[Path], Result]) -> Result:
+        """Return what a reader makes of a file, which nobody may change."""
+        status = file.stat()
+        if (key := (file, reader, status.st_mtime_ns, status.st_size)) not in self._files:
+            self._files[key] = reader(file)
+        return self._files[key]
 
     def of_file(self, name: str, data: bytes | None) -> Image:
         """Return the image that these bytes hold. Without any, it is missing."""
         if data is None:
             return self.unreadable(name, MISSING)
+        return self.within(name, data, 0, len(data))
+
+    def within(self, name: str, buffer: bytes, start: int, end: int) -> Image:
+        """Return the image that a part of some bytes holds. No copy of that part is kept."""
+        if known := self._by_place.get(place := (id(buffer), start, end)):
+            return known
+        data = memoryview(buffer)[start:end]
         try:
-            image = self.made(data, name, partial(decoder_for(data), data))
+            decoder = decoder_for(bytes(data[:HEAD_BYTES]))
         except UnreadableImage as error:
             return self.unreadable(name, str(error))
-        image.may_have_alpha = _may_have_alpha(data)
-        return image
+        if (key := hashlib.sha256(data).digest()) not in self._images:
+            image = self.made(key, name, lambda: decoder(bytes(data)))
+            image.may_have_alpha = _may_have_alpha(whole := bytes(data))
+            image.suits_threads = image.may_have_alpha and suits_threads(whole)
+            # The image keeps the buffer alive, so no other can get its identity.
+            self._by_place[place] = image
+        return self._images[key]
 
     def unreadable(self, name: str, fault: str) -> Image:
         image = self._images.setdefault((name, fault), Image(name, None, fault))
@@ -48,17 +70,13 @@ class ImageStore:
 
     def made(self, key: Hashable, name: str, make: Callable[[], AnyArray]) -> Image:
         if key not in self._images:
-            self._images[key] = Image(name, partial(self._counted, key, make))
+            self._images[key] = Image(name, make, make_room=self._make_room)
         return self._images[key]
 
-    def _counted(self, key: Hashable, make: Callable[[], AnyArray]) -> AnyArray:
-        held = self._decoded_bytes
-        while sum(held.values()) > _MOST_BYTES:
-            del held[oldest := next(iter(held))]
-            oldest.release()
-        pixels = make()
-        held[self._images[key]] = pixels.nbytes
-        return pixels
+    def _make_room(self) -> None:
+        held = [image for image in self._images.values() if image.spare_bytes]
+        while sum(image.spare_bytes for image in held) > _MOST_BYTES:
+            held.pop(0).release()
 
 
 def _may_have_alpha(data: bytes) -> bool:

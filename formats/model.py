@@ -16,7 +16,7 @@ from ..sorting.work import Work
 from .draw_list import DrawList
 from .images import ImageStore
 from .meshes import MeshData, MeshNode, Toon
-from .paths import ProtectedFiles
+from .paths import ProtectedFiles, total_size
 
 
 @dataclass(kw_only=True)
@@ -172,6 +172,11 @@ class ModelFile(ABC):
     def referenced_files(path: Path) -> list[Path]:
         """List the files that a file names, as far as that is quick to find out."""
         return []
+
+    @classmethod
+    def bytes_to_read(cls, path: Path) -> int:
+        """Count the bytes of a file and of those that it names, for weighing its memory."""
+        return total_size([path, *cls.referenced_files(path)])
 
     @abstractmethod
     def warnings(self) -> list[str]: ...

@@ -29,6 +29,10 @@ def identity(path: Path) -> object:
     return (status.st_dev, status.st_ino) if status.st_ino else os.path.normcase(path.resolve())
 
 
+def total_size(files: Iterable[Path]) -> int:
+    return sum(os.path.getsize(file) for file in set(files) if os.path.isfile(file))
+
+
 def holds_copy_of(place: Path, file: Path) -> bool:
     return os.path.isfile(place) and filecmp.cmp(file, place, shallow=False)
 

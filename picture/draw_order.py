@@ -1,7 +1,6 @@
 """The order in which an engine draws what blends."""
 
 from collections import Counter
-from collections.abc import Hashable
 
 import numpy as np
 
@@ -36,8 +35,7 @@ def turns_of(
     place = scene.optimized_ranks.take(triangle) if engine.reorders else triangle
     turns = place + (first_turn - starts_of(scene.sizes)).take(call)
     if engine.backs_first:
-        is_toon = np.array([own.material.is_toon for own in scene.calls], bool)
-        turns += (scene.sizes * ~is_toon).take(call) * ~is_back
+        turns += (scene.sizes * ~scene.of_materials("is_toon")).take(call) * ~is_back
     return turns
 
 
@@ -55,22 +53,13 @@ def _values(key: CallKey, scene: Scene, camera: Camera) -> AnyArray:
         case CallKey.CALL_DEPTH:
             return dot_rows(scene.sphere_centres, camera.axes[2])
         case CallKey.BATCH_DISTANCE:
-            return -lengths(scene.box_centres[_first_of_batch(scene)] - camera.eye)
+            return -lengths(scene.box_centres[scene.first_of_batch] - camera.eye)
         case CallKey.BATCH:
-            return _first_of_batch(scene)
+            return scene.first_of_batch
         case CallKey.OBJECT_DISTANCE:
             return -lengths(scene.object_centres - camera.eye)
         case CallKey.RENDERER_DISTANCE:
             return -lengths(scene.renderer_centres - camera.eye)
-
-
-def _first_of_batch(scene: Scene) -> Int64s:
-    firsts: dict[Hashable, int] = {}
-    first = [
-        number if call.batch is None else firsts.setdefault(call.batch, number)
-        for number, call in enumerate(scene.calls)
-    ]
-    return np.array(first, np.int64)
 
 
 def _earlier_blended_calls(scene: Scene) -> Int64s:

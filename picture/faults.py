@@ -138,7 +138,7 @@ def _with_clear_texels(calls: list[DrawCall]) -> Iterator[int]:
         maps = call.material.alpha_maps if _is_opaque(call.material) else []
         images = (own.texture.image for own in maps if not own.doubt)
         alphas = (image.alpha for image in images if image.may_have_alpha)
-        if any(alpha.min() <= 255 * CLEAR and alpha.any() for alpha in alphas):
+        if any(alpha.lowest <= 255 * CLEAR and alpha.highest for alpha in alphas):
             yield number
 
 

@@ -1,8 +1,8 @@
 """The figures of a picture: how much of it looks wrong, and its worst spot."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -50,8 +50,13 @@ class Shot(NamedTuple):
 
     def views(self, size: int) -> list[View]:
         original = View(self.scenes[0], self.camera, size, subject=self.subject)
-        results = (View(own, self.camera, size, original, self.change) for own in self.scenes[1:])
-        return [original, *results]
+        return [original, *(original.of_result(own, self.change) for own in self.scenes[1:])]
+
+    def last_view(self, original: View, is_trial: bool) -> View:
+        """Return the view of its last stage, given that of the input."""
+        if len(self.scenes) == 1:
+            return original
+        return original.of_result(self.scenes[-1], self.change, is_trial)
 
 
 @dataclass(kw_only=True)
@@ -103,18 +108,15 @@ class Reference:
         self._engines = engines
         self._size = _size_for(shots, effort)
         self.views = [shot.views(self._size)[0] for shot in shots]
+        self._tiles: dict[tuple[int, int], View] = {}  # by shot and tile
 
-    def measure(self, shots: list[Shot], counts_edges: bool = False) -> Work[list[PictureFigures]]:
+    def measure(self, shots: list[Shot], is_trial: bool = False) -> Work[list[PictureFigures]]:
         """Return the figures of these shots' last stage, by engine.
 
         They are shares of the pixels that the input covers, unless new back sides cover more.
+        A trial has its false edges counted.
         """
-        views = self.views
-        if len(shots[0].scenes) > 1:
-            views = [
-                View(shot.scenes[-1], shot.camera, self._size, original, shot.change)
-                for shot, original in zip(shots, views, strict=True)
-            ]
+        views = [s.last_view(own, is_trial) for s, own in zip(shots, self.views, strict=True)]
         if len(shots[0].scenes[-1].call) >= _WORTH_THREADS:
             yield from _PHASES("rasterize", map_parallel(View.rasterize, views))
         # The rest stays in this thread, which may be the only one that can decode an image.
@@ -122,8 +124,16 @@ class Reference:
         if shots[0].change.moves_backs:
             covered = max(covered, sum(view.covered() for view in views))
         covered = max(covered, round(self._least_cover * len(views) * self._size**2))
-        shading = _figures(shots, views, self._engines, covered, counts_edges)
+        tile_view = partial(self._tile_view, shots, is_trial)
+        shading = _figures(views, tile_view, self._engines, covered, is_trial)
         return (yield from _PHASES("shade", shading))
+
+    def _tile_view(self, shots: list[Shot], is_trial: bool, number: int, tile: int) -> View:
+        """Return one tile of a shot with all its pixels."""
+        shot = shots[number].on_tile(tile, TILES)
+        if (number, tile) not in self._tiles:
+            self._tiles[number, tile] = shot.views(PIXELS // TILES)[0]
+        return shot.last_view(self._tiles[number, tile], is_trial)
 
     @property
     def sees_anything(self) -> bool:
@@ -136,8 +146,8 @@ class Reference:
 
 
 def _figures(
-    shots: list[Shot],
     views: Sequence[View],
+    tile_view: Callable[[int, int], View],
     engines: list[Engine],
     covered: int,
     counts_edges: bool,
@@ -152,7 +162,7 @@ def _figures(
     seeming = np.array([[_glaring_by_tile(e, size) for e in own] for own in by_engine], float)
     spots = seeming.max(axis=2)
     if size < PIXELS:
-        spots = yield from without_progress(_closer_looks(shots, engines, seeming))
+        spots = yield from without_progress(_closer_looks(tile_view, engines, seeming))
     return [
         PictureFigures(
             engine=engine,
@@ -191,13 +201,16 @@ def _glaring_by_tile(errors: Errors, size: int) -> Floats:
     return 100 * counts / across**2
 
 
-def _closer_looks(shots: list[Shot], engines: list[Engine], seeming: Floats) -> Work[Floats]:
+def _closer_looks(
+    tile_view: Callable[[int, int], View], engines: list[Engine], seeming: Floats
+) -> Work[Floats]:
     """Return (engines, shots) worst spots. `seeming` also has the tiles, from fewer pixels."""
     # A tile's few pixels say little, so those of its neighbours help to tell the worst.
     grid = np.pad(seeming.reshape(-1, TILES, TILES), ((0, 0), (1, 1), (1, 1)))
     around = grid[:, :-2, 1:-1] + grid[:, 2:, 1:-1] + grid[:, 1:-1, :-2] + grid[:, 1:-1, 2:]
     promise = (seeming + around.reshape(seeming.shape) / 8).reshape(len(engines), -1)
-    count = _CLOSER_LOOKS if len(shots) == 1 else min(-(-len(shots) // 2), _CLOSER_LOOKS)
+    shots = seeming.shape[1]
+    count = _CLOSER_LOOKS if shots == 1 else min(-(-shots // 2), _CLOSER_LOOKS)
     worst_first = np.argsort(-promise, axis=1, kind="stable")[:, :count]
     spots = np.zeros(seeming.shape[:2])
     size = PIXELS // TILES
@@ -205,7 +218,7 @@ def _closer_looks(shots: list[Shot], engines: list[Engine], seeming: Floats) -> 
         number, tile = divmod(place, TILES**2)
         if (seeming[:, number, tile] <= spots.max(axis=1)).all():
             continue
-        view = shots[number].on_tile(tile, TILES).views(size)[-1]
+        view = tile_view(number, tile)
         found = [100 * (own.error > GLARING).sum() / size**2 for own in view.errors(engines)]
         spots[:, number] = np.maximum(spots[:, number], found)
         yield 0.0

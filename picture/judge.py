@@ -12,11 +12,11 @@ from ..sorting.arrays import Floats, Int64s, sum_by
 from ..sorting.measuring.views import Views
 from ..sorting.surface import Sphere
 from ..sorting.work import Work, loop_phases, without_progress
+from .alpha import SOLID
 from .cameras import VIEWS
 from .figures import PictureFigures, Reference, Shot, is_too_deep
 from .looks import Look, Plan, Slot, plan_looks
 from .scene import DrawCall, Poses, Scenery, framing
-from .solid import SOLID
 from .surroundings import Surroundings
 from .things import Thing
 from .verdict import ObjectFigures, Picture, Series, Sight

@@ -1,10 +1,11 @@
 """The one description of a material, which glTF, FBX and Blender fill in and all else reads."""
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import NamedTuple
 
 from ..sorting.arrays import Floats, Int64s
-from ..sorting.opacity import UNKNOWN, Factor, Opacity, texture_factor, thinned
+from ..sorting.opacity import UNKNOWN, Factor, Opacity, averaged, shape_for, texture_factor
 from .textures import Texture
 
 # What a texture may be for. The last holds roughness in green and metalness in blue.
@@ -84,9 +85,12 @@ class Material:
         constant = self.colour[3]
         factors = [] if self.vertex_alpha is None else [Factor(self.vertex_alpha[:, None])]
         for texture, uv, doubt in self.alpha_maps:
-            texels = thinned(texture.image.alpha) / 255
-            if doubt or texture.image.is_unreadable:
+            image = texture.image
+            thinned = image.alpha.thinned
+            if doubt or image.is_unreadable:
                 constant *= UNKNOWN
-            elif texels.min() < 1 or "CLIP" in texture.wraps:
-                factors.append(texture_factor(texels, uv, triangles, texture.wraps))
+            elif "CLIP" in texture.wraps or image.remembered("lowest", thinned.min) < 255:
+                shape = shape_for(thinned, uv[triangles])
+                texels = image.remembered(("averaged", shape), partial(averaged, thinned, shape))
+                factors.append(texture_factor(texels, uv, texture.wraps))
         return Opacity(constant, factors)

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..sorting.arrays import Floats, Int64s, Mask, cross_rows, dot_rows, int_range, run_heads, unit
+from .alpha import SOLID
 from .materials import Material
 from .scene import DrawCall
-from .solid import SOLID
 from .textures import Footprints
 
 # The rays that probe round a point go to the cells round one of a grid, and steeply up and down.

@@ -18,7 +18,7 @@ from ..sorting.arrays import (
 from ..sorting.measuring.raster import Fragments, Resolution, rasterize
 from .cameras import Camera
 from .scene import Scene
-from .shading import Shader
+from .shades import Shades
 
 # Fragments that are this close in the depth buffer's range are coincident.
 COINCIDENT = 1e-5
@@ -32,8 +32,7 @@ class RayLayers:
     """The blended fragments that nothing solid hides lie ray after ray, and nearest first."""
 
     scene: Scene
-    camera: Camera
-    size: int  # pixels a side
+    shades: Shades
     # Per ray:
     pixel: Int64s
     wall: Int64s  # the side that ends it, as 2 * triangle + 1 for a back; -1 if nothing does
@@ -43,6 +42,14 @@ class RayLayers:
     triangle: Int64s
     is_back: Mask
     depth_rank: Int64s  # ascending, and equal only for coincident fragments of one ray
+
+    @property
+    def camera(self) -> Camera:
+        return self.shades.camera
+
+    @property
+    def size(self) -> int:
+        return self.shades.size
 
     def only(self, rays: Mask) -> "RayLayers":
         kept = np.flatnonzero(rays.take(self.ray))
@@ -73,24 +80,22 @@ class RayLayers:
         ranks[order] = running_count(run_heads(self.depth_rank[order]) | run_heads(layer[order]))
         return ranks
 
-    @property
-    def shader(self) -> Shader:
-        """It is not kept, as its arrays take several times the memory of the layers."""
-        return Shader(self.scene, self.camera, self.size, self.pixel.take(self.ray), self.triangle)
+    def alpha(self) -> Floats:
+        return self.shades.alpha(self.scene, self.pixel.take(self.ray), self.triangle)
 
     @cached_property
     def lit(self) -> Floats:
         """Return the (RGBA, fragments) light."""
-        return self.shader.lit(self.is_back)
+        return self.shades.lit(self.scene, self.pixel.take(self.ray), self.triangle, self.is_back)
 
     def background(self, rays: Mask) -> Floats:
         """Return the (RGB, rays) light behind the layers of these rays, and black for the rest."""
-        light = np.zeros((3, len(rays)), np.float32)
-        light[:, rays] = BACKDROP
+        light = np.tile(np.float32(BACKDROP) * rays, (3, 1))
         if len(walled := np.flatnonzero(rays & (self.wall >= 0))):
             side = self.wall[walled]
-            shader = Shader(self.scene, self.camera, self.size, self.pixel[walled], side >> 1)
-            light[:, walled] = shader.lit(side & 1 > 0)[:3]
+            lit = self.shades.lit(self.scene, self.pixel[walled], side >> 1, side & 1 > 0)
+            for row, channel in zip(light, lit[:3], strict=True):
+                row[walled] = channel
         return light
 
 
@@ -119,8 +124,7 @@ def unculled(fragments: Fragments, scene: Scene) -> Mask:
 def ray_layers_of(
     fragments: Fragments,
     scene: Scene,
-    camera: Camera,
-    size: int,
+    shades: Shades,
     pixels: Int64s | None = None,
     old_wall_depth: Floats | None = None,
     shown: Mask | None = None,
@@ -130,7 +134,7 @@ def ray_layers_of(
     `old_wall_depth` is for each of those, from before any faces were made to write depth. `shown`
     names the fragments that are not culled, if their materials are not to decide that.
     """
-    pixel, depth = fragments.pixel, fragments.depth
+    pixel, depth, size = fragments.pixel, fragments.depth, shades.size
     call = scene.call.take(fragments.triangle)
     shows = (unculled(fragments, scene) if shown is None else shown) & (depth > 0) & (depth < 1)
     blends = scene.of_materials("blends").take(call)
@@ -140,7 +144,7 @@ def ray_layers_of(
         has_ray[pixels] = True
     shows &= has_ray.take(pixel)
 
-    solid = _solid(scene, camera, size, fragments, np.flatnonzero(shows & ~blends))
+    solid = _solid(scene, shades, fragments, np.flatnonzero(shows & ~blends))
     nearest = solid[run_heads(pixel[solid])]
     wall_depth = np.ones(size * size, np.float32)
     wall_depth[pixel[nearest]] = depth[nearest]
@@ -168,8 +172,7 @@ def ray_layers_of(
         ray = np.searchsorted(pixels, pixel)
     return RayLayers(
         scene=scene,
-        camera=camera,
-        size=size,
+        shades=shades,
         pixel=pixels,
         wall=wall[pixels],
         wall_depth=wall_depth[pixels],
@@ -200,11 +203,11 @@ def _loses_z_fight(
     return loses
 
 
-def _solid(scene: Scene, camera: Camera, size: int, fragments: Fragments, index: Int64s) -> Int64s:
+def _solid(scene: Scene, shades: Shades, fragments: Fragments, index: Int64s) -> Int64s:
     """Leave out those of these unblended fragments that a mask cuts away."""
     triangle = fragments.triangle.take(index)
     cutoff = scene.of_materials("cutoff").take(scene.call.take(triangle))
     if not len(masked := np.flatnonzero(cutoff > 0)):
         return index
-    shader = Shader(scene, camera, size, fragments.pixel[index[masked]], triangle[masked])
-    return np.delete(index, masked[shader.alpha() < cutoff[masked]])
+    alpha = shades.alpha(scene, fragments.pixel[index[masked]], triangle[masked])
+    return np.delete(index, masked[alpha < cutoff[masked]])

@@ -1,5 +1,6 @@
 """The draw calls that a format hands over to be drawn, and all of them as one set of arrays."""
 
+import hashlib
 import math
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
@@ -13,6 +14,7 @@ from ..sorting.arrays import (
     Floats,
     Int64s,
     Mask,
+    UInt64s,
     box_of,
     components,
     digest_of,
@@ -27,6 +29,8 @@ from .materials import Material
 from .textures import Texture
 
 _POINTS_A_STEP = 512
+_PLAIN = Material()
+_ODD = np.uint64(0x9E3779B97F4A7C15)  # the golden ratio, whose multiples spread evenly
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -70,7 +74,7 @@ class DrawCall:
         """Return a key for its material and its textures, which keeps no arrays alive."""
         textures = (own.texture for own in self.material.maps.values())
         plain = replace(self.material, colours=None, maps={})
-        return plain, tuple((own.image, own.wraps, own.filters) for own in textures)
+        return plain, tuple((own.image, own.sampling) for own in textures)
 
     @cached_property
     def fingerprint(self) -> Hashable:
@@ -78,6 +82,29 @@ class DrawCall:
         arrays = [self.points, self.triangles, self.box, self.normals, self.material.colours]
         arrays += [own.uv for own in self.material.maps.values()]
         return digest_of(arrays), self.node, self.paint, self.attributes
+
+    @cached_property
+    def checksums(self) -> Int64s:
+        """Return 63 bits for each triangle, which are equal only if it is shaded the same."""
+        material = self.material
+        maps = [(use, id(m.texture.image), m.texture.sampling) for use, m in material.maps.items()]
+        light = material.emission, material.metalness, material.roughness, material.unlit
+        columns = [self.points, self.normals, material.colours]
+        columns += [own.uv for own in material.maps.values()]
+        widths = [0 if own is None else own.shape[1] for own in columns]
+        paint = hashlib.sha256(repr((material.colour, light, maps, widths)).encode()).digest()
+        values = np.column_stack([own for own in columns if own is not None]).astype(float)
+        by_vertex = _mixed(values.view(np.uint64)) + np.frombuffer(paint, np.uint64, 1)
+        return (_mixed(by_vertex.take(self.triangles)) >> np.uint64(1)).view(np.int64)
+
+
+def _mixed(rows: UInt64s) -> UInt64s:
+    """Return a checksum of each row, on which every bit of it and its place have an effect."""
+    rows = rows + _ODD * int_range(1, rows.shape[1] + 1).view(np.uint64)
+    for _ in range(2):
+        rows ^= rows >> np.uint64(32)
+        rows *= _ODD
+    return np.einsum("nk->n", rows ^ rows >> np.uint64(32))
 
 
 def framing(calls: list[DrawCall]) -> Sphere | None:
@@ -149,23 +176,37 @@ class Scene:
     def textures(self, use: str) -> tuple[list[Texture], Int64s]:
         """Return the textures for this use, and each call's place among them, or -1."""
         if use not in self._textures:
-            places: dict[Texture, int] = {}
-            place = [
-                places.setdefault(call.material.maps[use].texture, len(places))
-                if use in call.material.maps
-                else -1
+            textures = [
+                call.material.maps[use].texture if use in call.material.maps else None
                 for call in self.calls
             ]
-            self._textures[use] = list(places), np.array(place, np.int64)
+            # Copies of a material have textures of their own, which are best sampled as one.
+            alike = {(own.image, own.sampling): own for own in textures if own}
+            places = {key: number for number, key in enumerate(alike)}
+            place = [places[own.image, own.sampling] if own else -1 for own in textures]
+            self._textures[use] = list(alike.values()), np.array(place, np.int64)
         return self._textures[use]
 
     def of_materials(self, name: str) -> AnyArray:
-        """Return a field of `Material`, with the calls along the last axis."""
+        """Return a field or a property of `Material`, with the calls along the last axis."""
         if name not in self._tables:
-            kind = bool if isinstance(getattr(Material, name), bool) else np.float32
             values = [getattr(call.material, name) for call in self.calls]
+            kind = bool if isinstance(getattr(_PLAIN, name), bool) else np.float32
             self._tables[name] = np.ascontiguousarray(np.array(values, kind).T)
         return self._tables[name]
+
+    @cached_property
+    def checksums(self) -> Int64s:
+        return np.concatenate([call.checksums for call in self.calls])
+
+    @cached_property
+    def first_of_batch(self) -> Int64s:
+        firsts: dict[Hashable, int] = {}
+        first = [
+            number if call.batch is None else firsts.setdefault(call.batch, number)
+            for number, call in enumerate(self.calls)
+        ]
+        return np.array(first, np.int64)
 
     @cached_property
     def layer(self) -> Int64s | None:

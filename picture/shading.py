@@ -95,12 +95,16 @@ class Shader:
         for own in np.flatnonzero(np.bincount(number + 1)[1:]).tolist():
             if channels.start == 3 and textures[own].image.is_opaque:
                 continue
-            hits: Int64s | slice = np.flatnonzero(number == own)
-            if (number == own).all():
-                hits = slice(None)
-            uv = self._scene.uv(use).take(self._corners[:, hits], axis=1)
-            at = Footprints(*((uv * part[:, hits]).sum(axis=1) for part in self._weights))
-            values[:, hits] = textures[own].sample(at, channels, is_colour=use != METAL_ROUGHNESS)
+            corners, weights = self._corners, list(self._weights)
+            hits: Int64s | slice = slice(None)
+            if not (is_own := number == own).all():
+                hits = some = np.flatnonzero(is_own)
+                corners, weights = corners.take(some, 1), [part.take(some, 1) for part in weights]
+            uv = self._scene.uv(use).take(corners, axis=1)
+            at = Footprints(*((uv * part).sum(axis=1) for part in weights))
+            sampled = textures[own].sample(at, channels, is_colour=use != METAL_ROUGHNESS)
+            for row, channel in zip(values, sampled, strict=True):  # quicker than all rows at once
+                row[hits] = channel
         return values
 
     def _normals(self, is_back: Mask) -> Floats:

@@ -3,20 +3,16 @@
 The test errs on the safe side: no texel that the filter can reach is passed over.
 """
 
-from functools import cached_property
-from weakref import WeakKeyDictionary
+from functools import partial
 
 import numpy as np
 
-from ..sorting.arrays import AnyArray, Floats, Int64s, Mask, dot_rows, expand, int_range
+from ..sorting.arrays import Floats, Int64s, Mask, digest_of, dot_rows, expand, int_range
 from ..sorting.work import Work, step_size
+from .alpha import SOLID, SOLID_BYTE, Texels
 from .materials import UNREADABLE_TEXTURE, Material
-from .textures import Image, Texture
+from .textures import Texture
 
-# Alpha from which a surface may hide what is behind it. With less, a dark surface in front of a
-# bright one is visibly darker when it is drawn opaque.
-SOLID = 0.995
-_SOLID_BYTE = int(np.ceil(255 * SOLID))
 # A triangle is covered with at most this many boxes, each a band of texel rows.
 _MOST_BANDS = 64
 _TRIANGLES_A_STEP = 8_192
@@ -46,7 +42,11 @@ def solid_in_all(materials: list[Material], corners: Int64s, points: Floats) -> 
             tested = np.flatnonzero(is_solid)
             for some in (tested[start : start + step] for start in range(0, len(tested), step)):
                 yield 0.0
-                is_solid[some] = solid_triangles(texture, uv[corners[some]], points[some])
+                places = uv[corners[some]], points[some]
+                is_solid[some] = texture.image.remembered(
+                    ("solid", texture.sampling, digest_of(places)),
+                    partial(solid_triangles, texture, *places),
+                )
     return is_solid
 
 
@@ -62,16 +62,20 @@ def partly_solid(material: Material, corners: Int64s) -> Mask:
 
 
 def _is_all_solid(texture: Texture) -> bool:
-    return "CLIP" not in texture.wraps and not _texels(texture.image, 0, solid=False).has_any
+    return "CLIP" not in texture.wraps and texture.image.alpha.lowest >= SOLID_BYTE
 
 
 def has_solid_texels(texture: Texture, uv: Floats | None) -> bool:
     """Say whether triangles with these (n, 3, 2) UVs, or with any, can show a solid texel."""
-    texels = _texels(texture.image, 0, solid=True)
-    if uv is None or not texels.has_any or not (np.abs(uv) < _FARTHEST_UV).all():
-        return texels.has_any
+    image, wraps = texture.image, texture.wraps
+    has_any = image.alpha.highest >= SOLID_BYTE
+    if uv is None or not has_any or not (np.abs(uv) < _FARTHEST_UV).all():
+        return has_any
     steps = (uv[k : k + _TRIANGLES_A_STEP] for k in range(0, len(uv), _TRIANGLES_A_STEP))
-    return any(texels.reached_by(some, texture.wraps, is_smooth=True).any() for some in steps)
+    return image.remembered(
+        ("partly solid", wraps, digest_of([uv])),
+        lambda: any(_reach(some, image.alpha.solid, wraps, True).any() for some in steps),
+    )
 
 
 def solid_triangles(texture: Texture, uv: Floats, corners: Floats) -> Mask:
@@ -81,8 +85,7 @@ def solid_triangles(texture: Texture, uv: Floats, corners: Floats) -> Mask:
     """
     if _is_all_solid(texture):
         return np.ones(len(uv), bool)
-    image = texture.image
-    levels = [_texels(image, level, solid=False) for level in range(len(image.alpha_levels))]
+    levels = texture.image.alpha.not_solid
     is_solid = np.asarray((np.abs(uv) < _FARTHEST_UV).all(axis=(1, 2)))
     if "CLIP" in texture.wraps:
         is_solid &= ((uv >= 0) & (uv <= 1)).all(axis=(1, 2))
@@ -95,7 +98,7 @@ def solid_triangles(texture: Texture, uv: Floats, corners: Floats) -> Mask:
         tested = np.flatnonzero(is_solid & (coarsest >= number))
         for start in range(0, len(tested), _TRIANGLES_A_STEP):
             some = tested[start : start + _TRIANGLES_A_STEP]
-            is_solid[some] = ~level.reached_by(uv[some], texture.wraps, is_smooth)
+            is_solid[some] = ~_reach(uv[some], level, texture.wraps, is_smooth)
     return is_solid
 
 
@@ -114,68 +117,33 @@ def _texels_a_pixel(texels: Floats, corners: Floats) -> Floats:
     return np.where(area > 1e-9 * ee * ff, np.fmax(largest, 1), 1)
 
 
-class _Texels:
-    """It marks the texels of one mipmap that are solid, or else those that are not."""
-
-    def __init__(self, alpha: AnyArray, solid: bool) -> None:
-        self._alpha = alpha
-        self._solid = solid
-        self.size = np.array(alpha.shape[::-1], np.int64)
-
-    def _mask(self) -> Mask:
-        return self._alpha >= _SOLID_BYTE if self._solid else self._alpha < _SOLID_BYTE
-
-    @cached_property
-    def has_any(self) -> bool:
-        return bool(self._mask().any())
-
-    @cached_property
-    def _sums(self) -> AnyArray:
-        """Return a summed-area table, which counts the texels in any box in four steps."""
-        sums = np.pad(self._mask(), ((1, 0), (1, 0))).astype(np.int32)
-        np.cumsum(sums, axis=1, dtype=np.int32, out=sums)
-        for row in range(1, len(sums)):  # much faster than a sum down the columns
-            sums[row] += sums[row - 1]
-        return sums
-
-    def reached_by(self, uv: Floats, wraps: tuple[str, str], is_smooth: bool) -> Mask:
-        """Say for each triangle whether a sample inside it can read one of these texels."""
-        corners = uv * self.size
-        reach = 0.5 * is_smooth - _NO_WEIGHT
-        low, high = corners.min(axis=1), corners.max(axis=1)
-        is_reached = self._in_boxes(low - reach, high + reach, wraps)
-        doubtful = np.flatnonzero(is_reached)
-        bands = np.ceil(high - low)[doubtful, 1].clip(1, _MOST_BANDS).astype(np.int64)
-        owner, band = expand(bands)
-        triangle = doubtful[owner]
-        height = (high - low)[triangle, 1] / bands[owner]
-        bottom = low[triangle, 1] + band * height
-        low, high = _box_of_band(corners[triangle], bottom, bottom + height)
-        is_reached[:] = False
-        is_reached[triangle[self._in_boxes(low - reach, high + reach, wraps)]] = True
-        return is_reached
-
-    def _in_boxes(self, low: Floats, high: Floats, wraps: tuple[str, str]) -> Mask:
-        first, last = (np.floor(f(low, high)).astype(np.int64) for f in (np.minimum, np.maximum))
-        columns, rows = (
-            _wrapped(first[:, axis], last[:, axis], int(self.size[axis]), wraps[axis])
-            for axis in (0, 1)
-        )
-        sums = self._sums
-        found = np.zeros(len(low), bool)
-        for left, right in columns:
-            for top, end in rows:
-                found |= sums[end, right] - sums[end, left] > sums[top, right] - sums[top, left]
-        return found
+def _reach(uv: Floats, texels: Texels, wraps: tuple[str, str], is_smooth: bool) -> Mask:
+    """Say for each triangle whether a sample inside it can read one of these texels."""
+    corners = uv * texels.size
+    reach = 0.5 * is_smooth - _NO_WEIGHT
+    low, high = corners.min(axis=1), corners.max(axis=1)
+    is_reached = _in_boxes(texels, low - reach, high + reach, wraps)
+    doubtful = np.flatnonzero(is_reached)
+    bands = np.ceil(high - low)[doubtful, 1].clip(1, _MOST_BANDS).astype(np.int64)
+    owner, band = expand(bands)
+    triangle = doubtful[owner]
+    height = (high - low)[triangle, 1] / bands[owner]
+    bottom = low[triangle, 1] + band * height
+    low, high = _box_of_band(corners[triangle], bottom, bottom + height)
+    is_reached[:] = False
+    is_reached[triangle[_in_boxes(texels, low - reach, high + reach, wraps)]] = True
+    return is_reached
 
 
-_KNOWN: WeakKeyDictionary[Image, dict[tuple[int, bool], _Texels]] = WeakKeyDictionary()
-
-
-def _texels(image: Image, level: int, solid: bool) -> _Texels:
-    known = _KNOWN.setdefault(image, {})
-    alpha = image.alpha_levels[level] if level else image.alpha
-    return known.setdefault((level, solid), _Texels(alpha, solid))
+def _in_boxes(texels: Texels, low: Floats, high: Floats, wraps: tuple[str, str]) -> Mask:
+    first, last = (np.floor(f(low, high)).astype(np.int64) for f in (np.minimum, np.maximum))
+    columns, rows = (
+        _wrapped(first[:, axis], last[:, axis], int(texels.size[axis]), wraps[axis])
+        for axis in (0, 1)
+    )
+    boxes = np.array([(*across, *down) for across in columns for down in rows], np.int64)
+    found = texels.are_in(*boxes.transpose(1, 0, 2).reshape(4, -1))
+    return np.logical_or.reduce(found.reshape(len(boxes), len(low)))
 
 
 def _box_of_band(corners: Floats, bottom: Floats, top: Floats) -> tuple[Floats, Floats]:

@@ -1,20 +1,22 @@
 """Sample textures as a GPU does, with wrapping, filtering and mipmaps."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..sorting.arrays import AnyArray, Floats, Int64s, Mask, int_range, starts_of
+from ..sorting.arrays import AnyArray, Floats, Int64s, Mask, int_range
+from ..sorting.work import MOST_THREADS, Cores, Result, Work, map_parallel, without_progress
+from .alpha import Alpha
+from .mipmaps import Mipmaps
 
 MISSING = "it is missing. Put it back, or fix its path."
 # Mipmaps with more texels a side are kept only once a pixel has needed them, which is rare.
-_LARGEST = 2048
+_LARGEST = 1024
 # An image that cannot be read is light grey and half transparent.
 _STAND_IN = np.array([[[200, 200, 200, 128]]], np.uint8)
-_STRIP_BYTES = 2**26
 _FARTHEST_UV = np.float32(1e4)
 _AS_NUMBERS: Floats = (int_range(256) / 255).astype(np.float32)
 
@@ -32,16 +34,6 @@ def to_srgb(values: Floats) -> Floats:
 _AS_LIGHT: Floats = to_linear(_AS_NUMBERS).astype(np.float32)
 
 
-class Mipmaps(NamedTuple):
-    """An image's levels from `first` on, end to end. The other arrays have a value for each."""
-
-    first: int
-    texels: AnyArray  # the four bytes of RGBA as one number
-    starts: Int64s
-    widths: Int64s
-    heights: Int64s
-
-
 class UnreadableImage(Exception):
     """Its message is the end of a sentence, and gives the cause and the way out."""
 
@@ -49,37 +41,71 @@ class UnreadableImage(Exception):
 class Image:
     """An image is decoded when it is first needed, and many are never needed at all."""
 
-    def __init__(self, name: str, decode: Callable[[], AnyArray] | None, fault: str = "") -> None:
-        """`decode` returns (rows, columns, RGBA) bytes with v = 0 first. `fault` is for none."""
+    def __init__(
+        self,
+        name: str,
+        decode: Callable[[], AnyArray] | None,
+        fault: str = "",
+        make_room: Callable[[], None] = lambda: None,
+    ) -> None:
+        """`decode` returns (rows, columns, RGBA) bytes with v = 0 first. `fault` is for none.
+
+        `make_room` releases other images before this one is decoded.
+        """
         self.name = name
         self.fault = "" if decode else fault or MISSING  # as far as is known yet
         self.may_have_alpha = True  # as far as is known without decoding it
+        self.suits_threads = False  # several like it may be decoded at once
+        self.make_room = make_room
         self._decode = decode
         self._pixels: AnyArray | None = None
+        self._alpha: Alpha | None = None
         self._mipmaps: Mipmaps | None = None
+        self._findings: dict[Hashable, Any] = {}
 
     @property
     def is_unreadable(self) -> bool:
         return bool(self.fault)
 
     def pixels(self) -> AnyArray | None:
-        if self._pixels is None and self._decode and not self.fault:
-            try:
-                self._pixels = self._decode()
-            except UnreadableImage as error:
-                self.fault = str(error)
-            except MemoryError:
-                self.fault = "there is not enough memory for it. Free some, or use fewer --jobs."
+        if self._pixels is None and not self.fault:
+            self.make_room()
+            self._read()
         return self._pixels
+
+    def _read(self) -> None:
+        assert self._decode
+        try:
+            self._pixels = self._decode()
+        except UnreadableImage as error:
+            self.fault = str(error)
+        except MemoryError:
+            self.fault = "there is not enough memory for it. Free some, or use fewer --jobs."
 
     def _shown(self) -> AnyArray:
         return _STAND_IN if (pixels := self.pixels()) is None else pixels
 
-    def release(self) -> None:
-        """Free the decoded pixels, but first keep what a sort and a picture will want of them."""
+    @property
+    def is_loaded(self) -> bool:
+        return self._alpha is not None or self._pixels is not None or self.is_unreadable
+
+    def load(self) -> None:
+        """Make what a sort and a picture will want of it. That touches no other image."""
+        if not self.is_loaded:
+            self._read()
         if not self.is_opaque:
             self.mipmaps(self.last_level)
-        if self._mipmaps is None or self._mipmaps.first:
+
+    @property
+    def spare_bytes(self) -> int:
+        """Return the memory that `release` would free."""
+        is_needed = self._mipmaps is not None and not self._mipmaps.first
+        return 0 if self._pixels is None or is_needed else self._pixels.nbytes
+
+    def release(self) -> None:
+        """Free the decoded pixels, and keep the alpha and the smaller mipmaps."""
+        self.load()
+        if self.spare_bytes:
             self._pixels = None
 
     @cached_property
@@ -92,57 +118,41 @@ class Image:
     def last_level(self) -> int:
         return max(self.size).bit_length() - 1
 
-    @cached_property
-    def alpha(self) -> AnyArray:
-        """Return (rows, columns) bytes, or a single one if all are 255."""
-        alpha = self._shown()[..., 3].copy()
-        return alpha if alpha.min() < 255 else alpha[:1, :1].copy()
+    @property
+    def alpha(self) -> Alpha:
+        if self._alpha is None:  # before Python 3.12, threads take turns in a cached property
+            self._alpha = Alpha(self._shown()[..., 3])
+        return self._alpha
 
     @property
     def is_opaque(self) -> bool:
-        return self.alpha.size == 1 and self.alpha[0, 0] == 255
-
-    @cached_property
-    def alpha_levels(self) -> list[AnyArray]:
-        return _levels_of(self.alpha)
+        return self.alpha.lowest == 255
 
     def mipmaps(self, finest: int) -> Mipmaps:
         """Return at least the levels from `finest` on."""
         if self._mipmaps is None or self._mipmaps.first > finest:
             first = min(finest, ((max(self.size) - 1) // _LARGEST).bit_length())
-            levels = _levels_of(self._shown())[first:]
-            heights, widths = np.array([level.shape[:2] for level in levels], np.int64).T
-            texels = np.concatenate([level.ravel() for level in levels])
-            starts = starts_of(widths * heights)
-            self._mipmaps = Mipmaps(first, texels.view("<u4"), starts, widths, heights)
+            self._mipmaps = Mipmaps.of(pixels := self._shown(), first)
             if not first and not self.is_unreadable:  # one copy is enough
-                self._pixels = texels[: levels[0].size].reshape(levels[0].shape)
+                texels = self._mipmaps.texels.view(np.uint8)
+                self._pixels = texels[: pixels.size].reshape(pixels.shape)
         return self._mipmaps
 
+    def remembered(self, question: Hashable, find: Callable[[], Result]) -> Result:
+        """Find something of its texels only once, as every trial asks the same again."""
+        if question not in self._findings:
+            self._findings[question] = find()
+        return self._findings[question]
 
-def _levels_of(pixels: AnyArray) -> list[AnyArray]:
-    levels = [pixels]
-    while max(levels[-1].shape[:2]) > 1:
-        levels.append(_halved(levels[-1]))
-    return levels
 
-
-def _halved(pixels: AnyArray) -> AnyArray:
-    """Average each square of four texels."""
-    if pixels.size > _STRIP_BYTES and len(pixels) >= 4:  # the sums take twice the memory
-        middle = len(pixels) // 4 * 2
-        return np.concatenate([_halved(pixels[:middle]), _halved(pixels[middle:])])
-    for axis in 0, 1:
-        if pixels.shape[axis] == 1:
-            pixels = pixels.repeat(2, axis)
-    rows, columns = (size // 2 * 2 for size in pixels.shape[:2])
-    pairs = np.add(pixels[0:rows:2, :columns], pixels[1:rows:2, :columns], dtype=np.uint16)
-    if pixels.ndim == 3:  # as one number, the four channels of a texel are added in one step
-        pairs = np.ascontiguousarray(pairs).view(np.uint64)
-    sums = (pairs[:, 0::2] + pairs[:, 1::2]).view(np.uint16)
-    sums += 2
-    sums >>= 2
-    return sums.astype(np.uint8)
+def load_together(images: Iterable[Image]) -> Work[None]:
+    """Decode on all cores those of these images that allow it."""
+    waiting = [own for own in dict.fromkeys(images) if own.suits_threads and not own.is_loaded]
+    count = min(Cores.count, MOST_THREADS)
+    for start in range(0, len(waiting), count):
+        waiting[start].make_room()
+        yield from without_progress(map_parallel(Image.load, waiting[start : start + count]))
+        yield min((start + count) / len(waiting), 1)
 
 
 class Footprints(NamedTuple):
@@ -167,6 +177,10 @@ class Texture:
     def filters(self) -> tuple[bool, ...]:
         smooth = self.smooth_when_enlarged, self.smooth_when_reduced
         return *smooth, self.has_mipmaps, self.has_mipmaps and self.blends_mipmaps
+
+    @cached_property
+    def sampling(self) -> Hashable:
+        return self.wraps, self.filters
 
     def sample(self, at: Footprints, channels: range, is_colour: bool) -> Floats:
         """Return (channels, n) values. With `is_colour`, red, green and blue are sRGB."""

@@ -12,7 +12,7 @@ from ..sorting.measuring.raster import Fragments
 from .cameras import Camera
 from .ray_layers import COINCIDENT, RayLayers, fragments_in, ray_layers_of, unculled
 from .scene import Scene
-from .shading import Shader
+from .shades import KnownShades, Shades
 from .stacking import Blend, Stack, absorption
 from .textures import to_srgb
 
@@ -63,23 +63,31 @@ class View:
         scene: Scene,
         camera: Camera,
         size: int,
-        original: "View | None" = None,
-        change: Change = ANY_CHANGE,
         subject: Mask | None = None,
     ) -> None:
-        """`original` is this view of the input, whose right picture a result is held against.
-
-        With the triangles of a `subject`, only the pixels in which those show are looked at.
-        """
+        """With the triangles of a `subject`, only the pixels in which those show are looked at."""
         self._subject = subject
         self._scene = scene
         self._camera = camera
         self._size = size
-        self._original = original
-        self._change = change
+        self._original: View | None = None  # whose right picture a result is held against
+        self._change = ANY_CHANGE
         self._shown: Mask | None = None  # the fragments, if their materials are not to decide
         self._fragments: Fragments | None = None
-        self._right: dict[Engine, list[Floats]] = {}
+        self._right: dict[Engine | None, list[Floats]] = {}
+        self._shades = Shades(camera, size)
+
+    def of_result(self, scene: Scene, change: Change, is_trial: bool = False) -> "View":
+        """Return the same view of a result. The views of trials share what they have shaded."""
+        view = View(scene, self._camera, self._size)
+        view._original, view._change = self, change
+        if is_trial:
+            view._shades = self._of_trials
+        return view
+
+    @cached_property
+    def _of_trials(self) -> Shades:
+        return KnownShades(self._camera, self._size)
 
     def rasterize(self) -> Fragments:
         """Do the part of the work that needs no image, and that any thread may therefore do."""
@@ -97,8 +105,8 @@ class View:
             return None
         found = self.rasterize()
         own = found.only(self._subject.take(found.triangle))
-        shader = Shader(self._scene, self._camera, self._size, own.pixel, own.triangle)
-        return _is_see_through(own.pixel, shader.alpha(), self._size**2)
+        alpha = self._shades.alpha(self._scene, own.pixel, own.triangle)
+        return _is_see_through(own.pixel, alpha, self._size**2)
 
     @cached_property
     def fragments(self) -> Fragments:
@@ -112,7 +120,7 @@ class View:
 
     def layers_with(self, pixels: Int64s | None, old_wall_depth: Floats | None = None) -> RayLayers:
         """Return the layers, with a ray also for each of these pixels."""
-        place = self._scene, self._camera, self._size
+        place = self._scene, self._shades
         return ray_layers_of(self.fragments, *place, pixels, old_wall_depth, self._shown)
 
     @cached_property
@@ -123,7 +131,7 @@ class View:
         if not self._change.moves_backs:
             return self._original
         standard = View(self._original._scene, self._camera, self._size)
-        standard._fragments = self._original.fragments
+        standard._fragments, standard._shades = self._original.fragments, self._shades
         standard._shown = self._original._with_backs_of(self)
         return standard
 
@@ -141,7 +149,7 @@ class View:
 
     @cached_property
     def alpha(self) -> Floats:
-        return self.layers.shader.alpha()
+        return self.layers.alpha()
 
     def covered(self) -> int:
         """Count the see-through pixels."""
@@ -169,10 +177,14 @@ class View:
             return found
         layers = self.layers.only(rays)
         background = layers.background(np.ones(len(layers.pixel), bool))
-        counts = []
-        for engine, own in zip(engines, wrong, strict=True):
-            stack = Stack(layers, engine)
-            drawn, right = (blend.over(background) for blend in (stack.as_drawn(), stack.as_due()))
+        counts: list[int] = []
+        stacks = [Stack(layers, engine) for engine in engines]
+        for stack, own in zip(stacks, wrong, strict=True):
+            if counts and np.array_equal(own, wrong[0]) and stack.is_like(stacks[0]):
+                counts.append(counts[0])
+                continue
+            blends = stack.as_drawn(), stack.as_due()
+            drawn, right = (to_srgb(blend.over(background)) for blend in blends)
             counts.append(_false_edges(layers, own, drawn, right))
         return [own._replace(edges=count) for own, count in zip(found, counts, strict=True)]
 
@@ -181,33 +193,48 @@ class View:
         old = original.layers
         layers = self.layers_with(old.pixel, old.wall_depth)
         background = layers.background(np.ones(len(layers.pixel), bool))
-        is_new = np.isin(layers.pixel, old.pixel, invert=True)
-        right = background.copy()
-        if is_new.any():
-            right = original.layers_with(layers.pixel).background(is_new)
-        errors = []
-        for engine in engines:
-            drawn = Stack(layers, engine).as_drawn().over(background)
+        right = None
+        if len(layers.pixel) > len(old.pixel):
+            is_new = np.isin(layers.pixel, old.pixel, invert=True)
+            right = to_srgb(original.layers_with(layers.pixel).background(is_new))
+        errors: list[Errors] = []
+        stacks = [Stack(layers, engine) for engine in engines]
+        for stack in stacks:
+            colours = original._right_colours(stack.engine)
+            is_due_alike = errors and colours is original._right_colours(engines[0])
+            if is_due_alike and stack.is_like(stacks[0]):
+                errors.append(errors[0])
+                continue
+            drawn = to_srgb(stack.as_drawn().over(background))
             differences = []
-            for light in original._right_light(engine):
-                right[:, ~is_new] = light
-                differences.append(difference(drawn, right))
-            error = np.min(differences, axis=0)
-            edges = _false_edges(layers, layers.pixel[error > NOTICEABLE], drawn, right)
+            for due in colours:
+                if right is not None:
+                    right[:, ~is_new] = due
+                    due = right
+                differences.append(np.abs(drawn - due).max(axis=0))
+            error = np.minimum.reduce(differences)
+            edges = _false_edges(layers, layers.pixel[error > NOTICEABLE], drawn, due)
             errors.append(Errors(layers.pixel, error, edges))
         return errors
+
+    def _right_colours(self, engine: Engine) -> list[Floats]:
+        """Return the (sRGB, rays) colours that are due, for each way that coincident faces may lie.
+
+        Without coincident faces, all engines get the same list.
+        """
+        if (key := engine if self._has_coincident else None) not in self._right:
+            stack = Stack(self.layers, engine)
+            ways = [False, True] if self._has_coincident else [False]
+            self._right[key] = [to_srgb(stack.as_due(way).over(self._background)) for way in ways]
+        return self._right[key]
+
+    @cached_property
+    def _has_coincident(self) -> bool:
+        return not run_heads(self.layers.depth_rank).all()
 
     @cached_property
     def _background(self) -> Floats:
         return self.layers.background(np.ones(len(self.layers.pixel), bool))
-
-    def _right_light(self, engine: Engine) -> list[Floats]:
-        """Return the (RGB, rays) light that is due, for each way that coincident faces may lie."""
-        if engine not in self._right:
-            stack = Stack(self.layers, engine)
-            ways = [False] if run_heads(self.layers.depth_rank).all() else [False, True]
-            self._right[engine] = [stack.as_due(way).over(self._background) for way in ways]
-        return self._right[engine]
 
     def _errors_of_order(self, engines: list[Engine], allowance: Allowance) -> list[Errors]:
         """Compare only the rays that are drawn out of order."""
@@ -280,13 +307,13 @@ def _neighbours(pixel: Int64s, size: int) -> Int64s:
 
 
 def _false_edges(layers: RayLayers, wrong: Int64s, drawn: Floats, right: Floats) -> int:
-    """Count the wrong pixels that differ from a neighbour where the right picture is smooth."""
+    """Count the wrong pixels that differ from a neighbour where the right sRGB colours do not."""
     ray = np.full(layers.size**2, -1, np.int64)
     ray[layers.pixel] = int_range(len(layers.pixel))
     own, beside = ray[wrong], ray[_neighbours(wrong, layers.size)]
     step, right_step = (
-        np.abs(shown[:, beside] - shown[:, None, own]).max(axis=0)
-        for shown in (to_srgb(drawn), to_srgb(right))
+        np.abs(shown.take(beside, axis=1) - shown.take(own, axis=1)[:, None]).max(axis=0)
+        for shown in (drawn, right)
     )
     is_false = (beside >= 0) & (step > NOTICEABLE) & (right_step < NOTICEABLE / 2)
     return int(np.count_nonzero(is_false.any(axis=0)))

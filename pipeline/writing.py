@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ..formats.images import SUFFIXES
 from ..formats.model import Destination, ModelFile
-from ..formats.paths import holds_copy_of
+from ..formats.paths import holds_copy_of, total_size
 from ..formats.registry import FBX, format_of
 from .assets.asset import Asset
 from .job import Job
@@ -136,5 +136,4 @@ def _write(run: Run, output: Path, job: Job) -> None:
 
 def stored_size(path: Path, like: ModelFile) -> int:
     """Count the bytes of a model file, and of the buffers and images that it names."""
-    files = {path, *like.referenced_files(path)}
-    return sum(os.path.getsize(file) for file in files if os.path.isfile(file))
+    return total_size([path, *like.referenced_files(path)])

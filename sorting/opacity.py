@@ -71,12 +71,13 @@ def thinned(image: AnyArray) -> AnyArray:
     return image[:: max(image.shape[0] // TEXELS, 1), :: max(image.shape[1] // TEXELS, 1)]
 
 
-def texture_factor(
-    texels: Floats, uv: Floats, triangles: Int64s, wraps: tuple[str, str] = ("REPEAT", "REPEAT")
-) -> Factor:
+def texture_factor(texels: Floats, uv: Floats, wraps: tuple[str, str]) -> Factor:
     """`texels` has its first row at v = 0. `wraps` holds REPEAT, MIRROR, EXTEND or CLIP."""
-    uv = np.nan_to_num(uv).clip(-1e6, 1e6)
-    return Factor(uv, partial(_look_up, _averaged(texels, uv[triangles]), wraps))
+    return Factor(_finite(uv), partial(_look_up, texels, wraps))
+
+
+def _finite(uv: Floats) -> Floats:
+    return np.nan_to_num(uv).clip(-1e6, 1e6)
 
 
 def _look_up(texels: Floats, wraps: tuple[str, str], at: Floats) -> Floats:
@@ -94,14 +95,21 @@ def _wrapped(at: Floats, wrap: str) -> Floats:
     return 1 - np.abs(at % 2 - 1) if wrap == "MIRROR" else at
 
 
-def _averaged(texels: Floats, uv: Floats) -> Floats:
-    """Return the texels in blocks that suit these (triangles, 3, 2) UVs."""
+def shape_for(alpha: AnyArray, uv: Floats) -> tuple[int, ...]:
+    """Return the rows and the columns of blocks of texels that suit these (n, 3, 2) UVs."""
+    uv = _finite(uv)
     first, second = (uv[:, corner].astype(float) - uv[:, 0] for corner in (1, 2))
-    spans = np.sqrt(np.abs(first[:, 0] * second[:, 1] - first[:, 1] * second[:, 0]) * texels.size)
+    spans = np.sqrt(np.abs(first[:, 0] * second[:, 1] - first[:, 1] * second[:, 0]) * alpha.size)
     block = max(float(np.median(spans)) / TEXELS_A_TRIANGLE, 1)
-    for size in reversed(texels.shape):  # numpy is only quick along the last axis
-        edges = np.linspace(0, size, max(round(size / block), 1) + 1).round().astype(np.int64)
-        if len(edges) <= size:
+    return tuple(max(round(size / block), 1) for size in alpha.shape)
+
+
+def averaged(alpha: AnyArray, shape: tuple[int, ...]) -> Floats:
+    """Average (rows, columns) bytes in blocks, into values up to 1."""
+    texels = alpha / 255
+    for size, blocks in zip(alpha.shape[::-1], shape[::-1], strict=True):
+        if blocks < size:  # numpy is only quick along the last axis
+            edges = np.linspace(0, size, blocks + 1).round().astype(np.int64)
             texels = np.add.reduceat(np.ascontiguousarray(texels), edges[:-1], 1) / np.diff(edges)
         texels = texels.T
     return texels

@@ -8,10 +8,11 @@ from ..images import ImageStore
 from ..messages import missing_texture_warning
 from ..model import Destination, ExportInfo, ModelFile
 from ..names import blender_names
-from ..paths import identity, relative_or_absolute
+from ..paths import identity, relative_or_absolute, total_size
 from .elements import Element
 from .io import binary, read_tree, write_tree
 from .model import FbxModel
+from .texture_files import named_at_a_glance
 
 
 class FbxFile(ModelFile):
@@ -33,6 +34,10 @@ class FbxFile(ModelFile):
         }
         embedded = model.texture_files.embedded
         self.textures = set() if export else {f for f in self._files.values() if f not in embedded}
+
+    @classmethod
+    def bytes_to_read(cls, path: Path) -> int:
+        return total_size([path, *named_at_a_glance(path)])
 
     def opaque_materials(self) -> list[str]:
         """Name the materials that are opaque all over, as Blender's importer names them."""

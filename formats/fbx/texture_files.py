@@ -1,6 +1,7 @@
 """Find a texture's image where Blender's importer, Godot or Unity would."""
 
 import os
+import re
 from collections import deque
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
@@ -15,6 +16,8 @@ _USUAL_FOLDERS = "textures", "images", "materials", "maps", "tex"
 _MOST_LEVELS = 2
 # A model may lie in a folder that holds a whole drive.
 _MOST_ENTRIES = 200_000
+# In a binary file the path follows its length, and in a text file it is in quotes.
+_RELATIVE_PATH = re.compile(rb'RelativeFilename(?:S(..)\0\0|: *"([^"]*))', re.S)
 
 
 def named_paths(entry: Element) -> list[str]:
@@ -22,6 +25,17 @@ def named_paths(entry: Element) -> list[str]:
     names = (entry.value(key, b"") for key in (b"RelativeFilename", b"FileName", b"Filename"))
     texts = (name.decode(errors="replace") for name in names if isinstance(name, bytes))
     return [text.replace("\\", "/") for text in texts if text and may_be_a_path(text)]
+
+
+def named_at_a_glance(model: Path) -> Iterator[Path]:
+    """Yield the textures at the relative paths in a file, which is not parsed for that."""
+    data = model.read_bytes()
+    for found in _RELATIVE_PATH.finditer(data):
+        length = int.from_bytes(found[1] or b"", "little")
+        name = found[2] or data[found.end() : found.end() + length]
+        text = name.decode(errors="replace").replace("\\", "/")
+        if may_be_a_path(text) and not text.startswith("//"):
+            yield model.parent / text
 
 
 class TextureFiles:
@@ -54,7 +68,7 @@ class TextureFiles:
     def content(self, file: Path | None) -> bytes | None:
         if file in self.embedded:
             return self.embedded[file]
-        return file.read_bytes() if file and os.path.isfile(file) else None
+        return self._images.read(file, Path.read_bytes) if file and os.path.isfile(file) else None
 
     def _as_named(self, entry: Element) -> list[Path]:
         # Looking for a file on a Windows share would already reach out to the network.

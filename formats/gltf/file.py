@@ -45,7 +45,7 @@ class GltfFile(ModelFile):
     def referenced_files(path: Path) -> list[Path]:
         if not may_name_files(path):
             return []
-        root, _, _ = read_json(path)
+        root = read_json(path)
         entries = *root.get("buffers", ()), *root.get("images", ())
         return [file for entry in entries if (file := local_file(path, entry.get("uri")))]
 

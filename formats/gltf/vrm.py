@@ -5,8 +5,8 @@ from copy import deepcopy
 from itertools import chain, count
 from typing import Any
 
+from ...picture.alpha import SOLID
 from ...picture.materials import Material
-from ...picture.solid import SOLID
 from ..meshes import Toon
 from .schema import TEXTURE_TRANSFORM, Json, extension, is_number
 

@@ -5,6 +5,7 @@ from functools import partial
 from ...engines import Engine
 from ...picture.judge import Judge, Snapshot
 from ...picture.scene import Poses
+from ...picture.textures import load_together
 from ...picture.verdict import Picture
 from ...picture.view import Change
 from ...sorting.arrays import Floats
@@ -50,6 +51,13 @@ def take_snapshot(asset: Asset) -> Work[None]:
         change=change,
     )
     snapshots.append(snapshot)
+
+
+def read_textures(asset: Asset) -> Work[None]:
+    """Decode the images that may hold alpha, as they are sure to be needed."""
+    if snapshot := asset.outcome.snapshots[-1]:
+        maps = (own for call in snapshot.scenery.poses[0].calls for own in call.material.alpha_maps)
+        yield from load_together(own.texture.image for own in maps if not own.doubt)
 
 
 def _poses(job: Job, wanted: str, faces: int) -> Poses:

@@ -17,7 +17,7 @@ from ..remedies.table import REMEDIES
 from .blend_errors import check_objects, measure_input, measure_objects, measure_output
 from .faults import find_faults, warn_of_faults
 from .scene_inputs import read_occluders, take_layers
-from .snapshots import measure_picture, take_snapshot
+from .snapshots import measure_picture, read_textures, take_snapshot
 from .warnings import add_warnings
 
 
@@ -40,7 +40,7 @@ def _noting_edits(remedy: str, step: Step, asset: Asset) -> Work[None]:
 
 _EDITING = Step(read_occluders), *_of_remedies(*(when for when in When if when != When.MEASURE))
 _MEASURING = _of_remedies(When.MEASURE)
-INPUT_STEPS = Step(take_layers), Step(take_snapshot)
+INPUT_STEPS = Step(take_layers), Step(take_snapshot), Step(read_textures, share=6)
 SORT_STEPS = (
     *INPUT_STEPS,
     Step(find_faults),
@@ -60,6 +60,7 @@ CHECK_STEPS = (
     *_MEASURING,
     Step(measure_output, share=1),
     Step(take_snapshot),
+    Step(read_textures, share=1),
     Step(find_faults),
     Step(measure_picture, share=3),
     Step(add_warnings),

@@ -114,7 +114,7 @@ def fuzz(folder, make, rounds, choose_options):
         except SortError:
             continue
         # What was accepted must come out as a file that is accepted too: no index may dangle.
-        assert read_json(folder / "out.glb")[0]["meshes"]
+        assert read_json(folder / "out.glb")["meshes"]
     assert 0 < len(outcomes) < rounds
     return outcomes
 

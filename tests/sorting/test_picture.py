@@ -259,5 +259,5 @@ def test_a_target_of_two_engines_goes_by_the_worse_one():
 def test_a_large_image_gets_the_same_mipmaps_in_strips(monkeypatch):
     pixels = np.random.default_rng(0).integers(0, 256, (45, 19, 4), np.uint8)
     whole = Image("Test", lambda: pixels).mipmaps(0).texels
-    monkeypatch.setattr("transparency_sort.picture.textures._STRIP_BYTES", 100)
+    monkeypatch.setattr("transparency_sort.picture.mipmaps._STRIP_BYTES", 100)
     assert np.array_equal(Image("Test", lambda: pixels).mipmaps(0).texels, whole)

@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from transparency_sort.picture.solid import SOLID, has_solid_texels, solid_triangles
+from transparency_sort.picture.alpha import SOLID, Texels
+from transparency_sort.picture.solid import has_solid_texels, solid_triangles
 from transparency_sort.picture.textures import Footprints, Image, Texture
 
 WRAPS = "REPEAT", "MIRROR", "EXTEND"
@@ -78,3 +79,15 @@ def test_wild_coordinates_are_not_solid():
     uv = np.array([[(0, 0), (value, 0), (0, 0.1)] for value in (np.nan, np.inf, 1e30, 500.0)])
     texture = texture_of(np.array([[255, 255, 255, 0]]))
     assert not solid_triangles(texture, uv, np.ones((4, 3, 3))).any()
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_marked_texels_are_found_in_exactly_the_boxes_that_hold_one(seed):
+    random = np.random.default_rng(seed)
+    rows, columns = random.choice([1, 2, 37, 64, 129, 300], 2)
+    marked = random.random((rows, columns)) < 3 / (rows * columns)
+    left, right = np.sort(random.integers(0, columns + 1, (2, 500)), axis=0)
+    top, end = np.sort(random.integers(0, rows + 1, (2, 500)), axis=0)
+    expected = [marked[c:d, a:b].any() for a, b, c, d in zip(left, right, top, end, strict=True)]
+    for texels in Texels.of(marked), Texels.of(~marked).inverted():
+        assert texels.are_in(left, right, top, end).tolist() == expected

@@ -12,7 +12,7 @@ from copy import deepcopy
 
 import numpy as np
 
-from ....picture.solid import SOLID
+from ....picture.alpha import SOLID
 from ....sorting.arrays import Int64s, sum_by
 from ...meshes import MeshNode
 from ...names import DEPTH_SUFFIX, source_name

@@ -13,6 +13,7 @@ from unicodedata import normalize
 from urllib.parse import unquote, unquote_to_bytes
 
 from ....sorting.work import SortError
+from ...images import ImageStore
 from ...paths import may_be_a_path
 from ..schema import MESHOPT, TRUNCATED, Json, extension, invalid, meshopt_extension
 from .accessors import check_extents
@@ -22,11 +23,12 @@ from .validation import check
 
 
 def read_document(path: Path, codecs: Codecs) -> Document:
-    root, binary, other_chunks = read_json(path)
+    text, binary, other_chunks = codecs.images.read(path, _parts_of)
+    root = _parsed(text)
     entries = root.get("buffers", [])
-    files: dict[Path, bytes] = {}  # many buffers may name one file
+    files: set[Path] = set()
     buffers = [
-        _buffer(path, entry, binary if index == 0 else None, files)
+        _buffer(path, entry, binary if index == 0 else None, files, codecs.images)
         for index, entry in enumerate(entries)
     ]
     document = Document(
@@ -45,13 +47,17 @@ def read_document(path: Path, codecs: Codecs) -> Document:
     return document
 
 
-def read_json(path: Path) -> tuple[Json, bytes | None, bytes]:
-    """Return the checked JSON, and of a .glb its binary chunk and any further chunks."""
-    text = path.read_bytes()
-    binary = None
-    others = b""
-    if text[:4] == b"glTF":
-        text, binary, others = _chunks(text)
+def read_json(path: Path) -> Json:
+    return _parsed(_parts_of(path)[0])
+
+
+def _parts_of(path: Path) -> tuple[bytes, bytes | None, bytes]:
+    """Return the text of the JSON, and of a .glb its binary chunk and any further chunks."""
+    data = path.read_bytes()
+    return _chunks(data) if data[:4] == b"glTF" else (data, None, b"")
+
+
+def _parsed(text: bytes) -> Json:
     if text.startswith((text_codecs.BOM_UTF16_LE, text_codecs.BOM_UTF16_BE)):
         text = text.decode("utf-16", "replace").encode()
     try:
@@ -66,7 +72,7 @@ def read_json(path: Path) -> tuple[Json, bytes | None, bytes]:
         raise
     except (ValueError, RecursionError):
         raise SortError(TRUNCATED) from None
-    return check(root), binary, others
+    return check(root)
 
 
 def may_name_files(path: Path) -> bool:
@@ -132,7 +138,7 @@ def data_of(uri: str) -> bytes:
 
 
 def _buffer(
-    model: Path, entry: Json, binary: bytes | None, files: dict[Path, bytes]
+    model: Path, entry: Json, binary: bytes | None, files: set[Path], store: ImageStore
 ) -> bytes | None:
     """Read a buffer. Return None for one that only stands for compressed data."""
     uri = entry.get("uri")
@@ -152,9 +158,8 @@ def _buffer(
         if is_fallback:
             return None
         raise SortError(f"'{uri}' is missing or truncated. Put a whole copy beside the file.")
-    if file not in files:
-        files[file] = file.read_bytes()
-    return files[file]
+    files.add(file)
+    return store.read(file, Path.read_bytes)
 
 
 def _view(entry: Json, buffers: list[bytes | None]) -> BufferView:

@@ -6,6 +6,7 @@ from functools import cache, partial
 
 import numpy as np
 
+from ....picture.alpha import SOLID
 from ....picture.materials import (
     ANIMATED_ALPHA,
     BASE_COLOUR,
@@ -15,7 +16,6 @@ from ....picture.materials import (
     Material,
     TextureMap,
 )
-from ....picture.solid import SOLID
 from ....sorting.arrays import Floats
 from .. import vrm
 from ..extensions.known import unknown_in_material

@@ -14,7 +14,7 @@ from ..schema import TEXTURE_TRANSFORM, Json, extension
 from .copies import material_channels
 from .properties import has_volume, material_name, normal_maps, transmission_of, uv_layer
 from .reading import values_of
-from .textures import image_data, sources_of, textures_of
+from .textures import image_span, sources_of, textures_of
 
 # Avatar tools give every material a tiny flat normal map. A larger image is not even decoded.
 _MOST_BYTES_OF_A_FLAT_MAP = 100_000
@@ -57,8 +57,8 @@ def _in_normal_maps(document: Document, primitive: Json) -> str:
 
 
 def _is_flat(document: Document, texture: int) -> bool:
-    sizes = (len(image_data(document, source) or b"") for source in sources_of(document, texture))
-    if max(sizes, default=0) > _MOST_BYTES_OF_A_FLAT_MAP:
+    spans = (image_span(document, source) for source in sources_of(document, texture))
+    if max((len(span.data) for span in spans if span), default=0) > _MOST_BYTES_OF_A_FLAT_MAP:
         return False
     if (pixels := textures_of(document, texture)[0].image.pixels()) is None:
         return False

@@ -2,10 +2,11 @@
 
 import os
 from dataclasses import replace
+from pathlib import Path
 
 from ....picture.textures import Image, Texture
-from ...image_decoders import AVIF, DAMAGED, KTX2, mime_type
-from ..io.document import Document
+from ...image_decoders import AVIF, DAMAGED, HEAD_BYTES, KTX2, mime_type
+from ..io.document import Document, Span
 from ..io.reader import data_of
 from ..schema import Json
 
@@ -50,26 +51,33 @@ def _image(document: Document, index: int) -> Image:
     entry = document.json["images"][index]
     uri = entry.get("uri", "")
     name = entry.get("name") or ("" if uri.startswith("data:") else uri) or f"Image_{index}"
-    data, images = image_data(document, index), document.codecs.images
-    if data is not None and not mime_type(data):
+    span, images = image_span(document, index), document.codecs.images
+    if span is None:
+        return images.of_file(str(name)[:200], None)
+    if not _mime_type(span):
         return images.unreadable(str(name)[:200], DAMAGED)
-    return images.of_file(str(name)[:200], data)
+    return images.within(str(name)[:200], *span)
+
+
+def _mime_type(span: Span) -> str | None:
+    return mime_type(bytes(span.data[:HEAD_BYTES]))
 
 
 def is_packed_tightly(document: Document, texture: int) -> bool:
     """Say whether a PNG in its place would cost many times the bytes or the GPU's memory."""
-    images = (image_data(document, source) for source in sources_of(document, texture))
-    return any(data and mime_type(data) in (KTX2, AVIF) for data in images)
+    spans = (image_span(document, source) for source in sources_of(document, texture))
+    return any(span and _mime_type(span) in (KTX2, AVIF) for span in spans)
 
 
-def image_data(document: Document, index: int) -> bytes | None:
+def image_span(document: Document, index: int) -> Span | None:
+    """Return where the bytes of an image are, unless it is missing."""
     image = document.json["images"][index]
-    file = document.image_files.get(index)
-    if file:
-        return file.read_bytes() if os.path.isfile(file) else None
-    if "bufferView" in image:
-        return bytes(document.data(image["bufferView"]))
-    return data_of(image["uri"]) if image.get("uri", "").startswith("data:") else None
+    if file := document.image_files.get(index):
+        read = document.codecs.images.read
+        return Span.of(read(file, Path.read_bytes)) if os.path.isfile(file) else None
+    if (view := image.get("bufferView")) is not None:
+        return document.views[view].plain or Span.of(bytes(document.data(view)))
+    return Span.of(data_of(image["uri"])) if image.get("uri", "").startswith("data:") else None
 
 
 def texture_sampler(document: Document, texture: int) -> Json:
