@@ -8,6 +8,8 @@ from contextlib import suppress
 from operator import mul
 from typing import TextIO
 
+from ..sorting.work import in_percent
+
 BAR_CELLS = 20
 # A log only has to show that a long job is alive.
 LOG_SECONDS = 60.0
@@ -74,14 +76,16 @@ class Progress:
             self._draw(self._names[file], total, now - self._began)
         elif now - self._last_said > LOG_SECONDS:
             self._last_said = now
-            say(f"  Still working on {self._names[file]}; {total:.0%} of the job is done.")
+            say(f"  Still working on {self._names[file]}; {in_percent(total)} of the job is done.")
 
     def _draw(self, name: str, total: float, seconds: float) -> None:
         left = "-:--"
         if total > 0.02:
             left = "{}:{:02}".format(*divmod(round(seconds * (1 - total) / total), 60))
-        bar = "#" * round(BAR_CELLS * total)
-        line = _harmless(f"[{bar:-<{BAR_CELLS}}] {total:4.0%}  {left} left  {name}", sys.stdout)
+        bar = "#" * int(BAR_CELLS * total)
+        line = _harmless(
+            f"[{bar:-<{BAR_CELLS}}] {in_percent(total):>5}  {left} left  {name}", sys.stdout
+        )
         room = shutil.get_terminal_size().columns - 1
         while line and _cells(line) > room:  # a line that wraps cannot be drawn over
             line = line[:-1]

@@ -5,10 +5,20 @@ from typing import Any
 
 import bpy
 
-from ..sorting.work import SortError, Work, monotonic_progress, run_slice, run_to_end, slice_length
+from ..sorting.work import (
+    SortError,
+    Work,
+    in_percent,
+    run_slice,
+    run_to_end,
+    slice_length,
+    steady_progress,
+)
 
 SLICE_SECONDS = 0.05
-_PROGRESS_SECONDS = 0.25  # drawing a heavy scene takes longer than a slice
+# Drawing a heavy scene takes longer than a slice. So progress waits this long to be drawn, and
+# longer if it has moved by less than a percent.
+_SOON, _LATER = 0.25, 2.0
 BUSY = "A sort is running. Press Esc to stop it"
 _STOPPED_LATE = "The sort was done, and only its check was stopped"
 # Other input is held back, so that nothing can change the data while it is being worked on.
@@ -58,7 +68,7 @@ class SlicedOperator(bpy.types.Operator):
         if bpy.app.background or not context.window:
             return self.run(context)
         Display.has_changed_data = False
-        self._work = monotonic_progress(self.work(bpy.context))
+        self._work = steady_progress(self.work(bpy.context))
         self._timer = context.window_manager.event_timer_add(0.001, window=context.window)
         context.window_manager.modal_handler_add(self)
         self._show(context, 0.0)
@@ -83,7 +93,7 @@ class SlicedOperator(bpy.types.Operator):
             self.cancel(context)
             raise
         if done is not None:
-            if time.monotonic() > self._shown_at + _PROGRESS_SECONDS:
+            if self._is_worth_showing(done):
                 self._show(context, done)
             return {"RUNNING_MODAL"}
         self.cancel(context)
@@ -97,15 +107,20 @@ class SlicedOperator(bpy.types.Operator):
         context.window_manager.event_timer_remove(self._timer)
         self._show(context, None)
 
+    def _is_worth_showing(self, done: float) -> bool:
+        wait = _SOON if done >= (Display.progress or 0) + 0.01 else _LATER
+        return time.monotonic() > self._shown_at + wait and self._text_for(done) != self._text
+
+    def _text_for(self, done: float) -> str:
+        return f"{self.bl_label}: {Display.working_on} {in_percent(done)}. Esc to stop"
+
     def _show(self, context: bpy.types.Context, done: float | None) -> None:
         Display.progress, self._shown_at = done, time.monotonic()
-        text = None
+        self._text = None if done is None else self._text_for(done)
         if done is None:
             Display.working_on = ""
-        else:
-            text = f"{self.bl_label}: {Display.working_on} {done:.0%}. Esc to stop"
         if context.workspace:
-            context.workspace.status_text_set(text)
+            context.workspace.status_text_set(self._text)
         redraw_viewports(side_bar_only=bool(done))
 
     def _refuse(self, error: Exception) -> set[str]:

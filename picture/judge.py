@@ -1,7 +1,7 @@
 """Judge a model by what the target engine shows of it, before and after the work."""
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Iterator
+from collections.abc import Callable, Container, Hashable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
@@ -83,11 +83,15 @@ class Judge:
         self._inputs: dict[tuple[int, tuple[Engine, ...]], _Input] = {}  # by look
 
     def picture(
-        self, result: Snapshot | None = None, is_trial: bool = False
+        self,
+        result: Snapshot | None = None,
+        is_trial: bool = False,
+        left_out: Container[int] = (),
     ) -> Work[Picture | None]:
         """Measure the input and, if there is one, a result. Return None if it is too much.
 
-        The picture of a trial has its false edges counted, and cannot be drawn again.
+        The picture of a trial has its false edges counted, and cannot be drawn again. Subjects
+        can be `left_out` of any picture but the first.
         """
         original = self._original.snapshot
         if not original.frame:
@@ -96,7 +100,8 @@ class Judge:
             planning = plan_looks(original.scenery.poses, original.views_at, *self._limits)
             self._plan = yield from without_progress(planning)
         stage = _Stage(result) if result else None
-        tasks = [(k, engines) for k in range(len(self._looks)) for engines in original.sceneries]
+        numbers = (k for k, look in enumerate(self._looks) if look.subject not in left_out)
+        tasks = [(k, engines) for k in numbers for engines in original.sceneries]
         phases = loop_phases([len(self._looks[k].cameras) for k, _ in tasks])
         series = []
         for task, phase in zip(tasks, phases, strict=True):
@@ -200,6 +205,10 @@ class Judge:
     @property
     def _calls(self) -> list[DrawCall]:
         return self._original.snapshot.scenery.poses[0].calls
+
+    def paints(self) -> dict[Slot, Hashable]:
+        """Return a key for how each slot of the input is painted."""
+        return {_slot_of(call): call.paint for call in self._calls}
 
     def _slots_of(self, things: Iterable[Thing]) -> frozenset[Slot]:
         pieces = (p for thing in things for own in (thing, *thing.repeats) for p in own.pieces)

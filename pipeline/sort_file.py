@@ -28,7 +28,7 @@ from .search.worsening import looks_worse, without_our_choices
 from .steps.source import CHECK_STEPS, FAULT_STEPS, SORT_STEPS, Run, Source
 from .writing import write_result
 
-_PHASES = Phases(result=19, tips=1)
+_PHASES = Phases(result=34, tip=3, views=1, sheet=1, write=1)
 _SEARCHING = Phases(search=6, sort=1)
 _NO_NEW_BACKS = (
     "No twins were added, as more pixels looked wrong with the back sides showing. "
@@ -58,10 +58,10 @@ def sort_file(path: Path, job: Job, scene: SceneInfo | None = None) -> Work[Outc
             " ".join([str(error), *(own.text for own in idle.outcome.faults)])
         ) from None
     if job.output and not (run.asset.outcome.kept_input or looks_worse(run.asset)):
-        yield from without_progress(advise(source, run.asset))
+        yield from _PHASES("tip", advise(source, run.asset))
     if not run.asset.outcome.kept_input:
-        yield from _PHASES("tips", advise_on_views(run.asset, partial(best_result, source)))
-    yield 1.0
+        yield from _PHASES("views", advise_on_views(run.asset, partial(best_result, source)))
+    yield 0.0
     outcome = run.asset.outcome
     if job.output and source.format is FBX and outcome.has_error_between_objects:
         outcome.advice.append(_JOIN_ELSEWHERE)
@@ -70,7 +70,7 @@ def sort_file(path: Path, job: Job, scene: SceneInfo | None = None) -> Work[Outc
     outcome.warnings += [
         worded(own, job.on_command_line, SPECS) for own in _budget_warnings(run.asset)
     ]
-    sheet = (yield from without_progress(sheet_of(outcome))) if job.picture else b""
+    sheet = (yield from _PHASES("sheet", sheet_of(outcome))) if job.picture else b""
     if job.await_turn and (job.output or job.picture):
         job.await_turn()
     with ExitStack() as stack:

@@ -22,6 +22,7 @@ Work: TypeAlias = Generator[float, None, Result]
 
 MOST_THREADS = 4
 _LONG_SLICE = 0.25  # seconds; a signal may have to wait this long for the other threads
+_ALMOST_DONE, _LONGEST_REST = 0.99, 0.5  # the second is in seconds
 
 
 class Cores:
@@ -72,7 +73,7 @@ def _keep_freed_memory() -> None:
 
 def run_to_end(work: Work[Result], on_progress: Callable[[float], None] | None = None) -> Result:
     _keep_freed_memory()
-    work = monotonic_progress(work)
+    work = steady_progress(work)
     with slice_length(_LONG_SLICE):
         while True:
             try:
@@ -142,9 +143,32 @@ def already_done(result: Result) -> Work[Result]:
     return result
 
 
-def monotonic_progress(work: Work[Result]) -> Work[Result]:
-    """Report progress that never goes back, as a progress bar needs it."""
-    return _reported(work, max)
+def steady_progress(work: Work[Result]) -> Work[Result]:
+    """Report progress as a bar needs it: it never goes back, stands still or reaches the end.
+
+    Nobody knows how long a search will take. So where the work has no news, the bar goes on at
+    its pace so far, less and less as it nears the end. Later news counts for what is then left.
+    """
+    began = news_at = asked_at = time.monotonic()
+    known = 0.0
+
+    def report(shown: float, done: float) -> float:
+        nonlocal news_at, asked_at, known
+        now = time.monotonic()
+        step = 0.0  # as a share of what is left
+        if (done := min(done, _ALMOST_DONE)) > known:
+            step, known, news_at = (done - known) / (1 - known), done, now
+        elif now > news_at + _LONGEST_REST:
+            step = max(shown, 1 - _ALMOST_DONE) * (now - asked_at) / (now - began)
+        asked_at = now
+        return shown + (1 - shown) * step
+
+    return _reported(work, report)
+
+
+def in_percent(done: float) -> str:
+    """Round down, as only finished work has 100%."""
+    return f"{int(1000 * done) / 10:.1f}%"
 
 
 def _spans(shares: Sequence[float]) -> list[tuple[float, float]]:

@@ -14,6 +14,7 @@ from ..operators.sort_operators import why_not
 from ..pipeline.remedies.table import SPECS
 from ..pipeline.report.wording import counted, percent
 from ..pipeline.scene_check import SceneCheck, Stage
+from ..sorting.work import in_percent
 from . import blend_panel, forecasting, monitor, survey
 
 SORT, RESTORE = "object.sort_for_transparency", "object.restore_face_order"
@@ -47,7 +48,7 @@ class VIEW3D_PT_transparency_sort(_InSideBar):
         _large(layout).operator(SORT, icon="MOD_OPACITY")
         if Display.progress is not None:
             layout.progress(
-                factor=Display.progress, text=f"{Display.working_on} {Display.progress:.0%}"
+                factor=Display.progress, text=f"{Display.working_on} {in_percent(Display.progress)}"
             )
             layout.label(text="Esc to stop")
             return

@@ -9,6 +9,7 @@ from ...engines import CallKey
 from ...formats.draw_list import draw_list_of
 from ...formats.model import Model, PatchResult
 from ...formats.surface_mapping import SurfaceMapping
+from ...sorting.algorithms.measured import MANY_MESHES
 from ...sorting.arrays import digest_of, distinct
 from ...sorting.morphs import pinned_by_morphs
 from ...sorting.planning.outputs import plan_for_file
@@ -160,7 +161,8 @@ def _task(
     if options["view_orders"] and asset.format.stores_view_orders and node.instances is None:
         own_space = asset.model.own_space(node)
     calls = settings.draw_calls if len(surface.slots) > 1 else 0
-    lasting_key = key, surface.poses is not None, replace(settings, draw_calls=calls)
+    crowd = int(meshes > MANY_MESHES)  # a join changes the count, but seldom the effort
+    lasting_key = key, surface.poses is not None, replace(settings, draw_calls=calls, meshes=crowd)
     known, _ = asset.plans.get((lasting_key, False), (None, None))
     begin = partial(plan_for_file, surface, settings, own_space, known)
     task = task_for(asset, record, mapping.mesh, surface, begin)

@@ -3,18 +3,20 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from enum import Enum, auto
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 from ...sorting.work import Work
 from ..assets.asset import Asset
 from ..assets.cost import Cost
-from ..assets.recipe import Recipe
+from ..assets.recipe import Part, Recipe
 from ..options import Spec
 from ..report.outcome import Outcome
 from ..report.wording import counted
 
 # The price of a remedy after which an application may find its materials or its objects changed.
 NOTICEABLE_CHANGE = 0.08
+
+SortAgain: TypeAlias = Callable[[frozenset[Part]], Work[Asset]]
 
 
 class Step(NamedTuple):
@@ -82,8 +84,8 @@ class Remedy:
     spares_step: bool = False  # on import, which is worth a trial where the picture is right too
     is_tried_again: bool = False  # as a later remedy may have made it worth its cost
     # Where the picture cannot show its gain, it is never chosen. This then words a tip, from the
-    # asset as it is and from a function that sorts it again with the remedy.
-    tip: Callable[[Asset, Callable[[], Work[Asset]]], Work[str | None]] | None = None
+    # asset as it is and from a function that sorts it again with the remedy on some parts.
+    tip: Callable[[Asset, SortAgain], Work[str | None]] | None = None
 
 
 def count_summary(text: str, field_name: str, noun: str) -> Callable[[Outcome], str]:

@@ -1,7 +1,5 @@
 """An order for each side that a mesh is seen from. The planner makes them."""
 
-from collections.abc import Callable
-
 from ...sorting.measuring.views import Cone
 from ...sorting.planning.view_orders import view_order_error
 from ...sorting.work import Work, without_progress
@@ -9,10 +7,11 @@ from ..assets.asset import Asset
 from ..options import Spec
 from ..report.outcome import NOTICEABLE
 from ..report.wording import percent, prefix_errors, worded
-from .remedy import Remedy, Step, When
+from .remedy import Remedy, SortAgain, Step, When
 
 _NAME = "view_orders"
 _MOST_NEW_ERROR = 0.75  # times the blend error, that they may leave and still get a tip
+_MOST_TRIED = 8  # objects, for a tip
 
 
 def _remove(asset: Asset) -> Work[None]:
@@ -38,13 +37,14 @@ def _measure(asset: Asset) -> Work[None]:
             record.report.view_order_error = yield from without_progress(error)
 
 
-def _tip(asset: Asset, with_them: Callable[[], Work[Asset]]) -> Work[str | None]:
+def _tip(asset: Asset, with_them: SortAgain) -> Work[str | None]:
     """The picture does not use view orders, so this goes by the blend error."""
     now = {report.name: report.after.blend_error for report in asset.outcome.objects}
     has_script = any(engine.view_order_script for engine in asset.model.target.engines)
     if not (asset.format.stores_view_orders and has_script) or max(now.values()) < NOTICEABLE:
         return None
-    then = yield from with_them()
+    worst = sorted(asset.chosen, key=lambda own: -own.report.after.blend_error)[:_MOST_TRIED]
+    then = yield from with_them(frozenset(part for record in worst for part in record.parts))
     gains = [
         (now[report.name], report.view_order_error)
         for report in then.outcome.objects
@@ -53,10 +53,11 @@ def _tip(asset: Asset, with_them: Callable[[], Work[Asset]]) -> Work[str | None]
     before, after = max(gains, key=lambda pair: pair[0] - pair[1], default=(0.0, 0.0))
     if before < NOTICEABLE or after > _MOST_NEW_ERROR * before:
         return None
+    tried = f" for the {len(worst)} worst objects" if len(worst) < len(asset.chosen) else ""
     return (
         f"With {{view_orders}}, the blend error where it helps most would fall from "
         f"{percent(before)} to {percent(after)}. Cost: a script in the engine, "
-        f"{then.cost().beyond(asset.cost())}."
+        f"{then.cost().beyond(asset.cost())}{tried}."
     )
 
 

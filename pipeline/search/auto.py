@@ -12,10 +12,12 @@ from ..remedies.table import OPTIONAL, REMEDIES
 from ..steps.snapshots import judge_of
 from ..steps.source import INPUT_STEPS, UNSEEN_TRIAL_STEPS, Source
 from .budget import Budget
+from .crowds import crowds_in
 from .parts import Parts
 from .rounds import RemedySearch, Standards, named_parts
+from .scores import FAINT_SPOT, Trial
 from .thrift import without_waste
-from .trials import FAINT_SPOT, Trial, Trials
+from .trials import Trials
 
 # Without a budget from the user, the blended triangles may grow by this factor.
 _TRIANGLE_FACTOR = 3
@@ -25,12 +27,13 @@ _STANDARDS = Standards(
     right_error=0.25, right_spot=FAINT_SPOT, least_share=0.05, least_gain=0.005, goes_by_part=True
 )
 _LEAST_TOTAL_GAIN = 0.03  # all the remedies together must gain more than chance
-_PHASES = Phases(look=1, add=6, drop=2, slow=2, save=1)
+_PHASES = Phases(read=0.3, look=1, search=10, again=1)
+_SEARCH_PHASES = Phases(named=0.3, add=7, drop=2, slow=1, save=0.5, unjudged=0.2)
 _PLAIN_SORT = ORDER, "twins", "draw_calls"
 
 
 def best_recipe(source: Source, job: Job) -> Work[Recipe]:
-    _, asset = yield from without_progress(source.run(INPUT_STEPS, job))
+    _, asset = yield from _PHASES("read", source.run(INPUT_STEPS, job))
     (original,) = asset.outcome.snapshots
     judge = judge_of(original, job, _MORE_VIEWS) if original else None
     picture = (yield from _PHASES("look", judge.picture(is_trial=True))) if judge else None
@@ -40,30 +43,46 @@ def best_recipe(source: Source, job: Job) -> Work[Recipe]:
         return (yield from _plain_sort_within(budget, source, job, nothing))
     if not job.options.max_triangles:
         budget = replace(budget, triangles=(yield from _most_triangles(source, asset)))
-    trials, parts = Trials(source, asset, judge, budget), Parts(asset, judge)
+    parts = Parts(asset, judge)
+    # A budget, or a remedy that only some objects ask for, treats things of one kind differently.
+    is_even = not job.options.has_budget and {*named_parts(asset).values()} <= {parts.all}
+    crowds = crowds_in(picture, parts, _STANDARDS.are_met_by) if is_even else []
+    phase = "search"
+    while True:
+        trials = Trials(source, asset, judge, budget, crowds)
+        recipe, best = yield from _PHASES(phase, _search(nothing, asset, trials, parts))
+        if (suited := trials.crowds_suited_by(best)) == crowds:
+            return recipe
+        crowds, phase = suited, "again"
+
+
+def _search(
+    nothing: Recipe, asset: Asset, trials: Trials, parts: Parts
+) -> Work[tuple[Recipe, Trial]]:
+    """Return the best recipe, and its trial without the parts that no camera has seen."""
     bare = yield from without_progress(trials.of(nothing))
     if bare.picture is None:  # what was asked for by name takes the whole budget
-        return nothing
+        return nothing, bare
     search = RemedySearch(asset, trials, parts, _STANDARDS)
-    best = first = yield from without_progress(search.with_named(bare))
+    best = first = yield from _SEARCH_PHASES("named", search.with_named(bare))
     quick = [remedy for remedy in REMEDIES.values() if not remedy.is_slow]
     again = [remedy for remedy in quick if remedy.is_tried_again]
     slow = [remedy for remedy in REMEDIES.values() if remedy.is_slow]
-    best = yield from _PHASES("add", search.round(best, quick + again))
-    best = yield from _PHASES("drop", search.without_needless(best))
-    best = yield from _PHASES("slow", search.round(best, slow))
+    best = yield from _SEARCH_PHASES("add", search.round(best, quick + again))
+    best = yield from _SEARCH_PHASES("drop", search.without_needless(best))
+    best = yield from _SEARCH_PHASES("slow", search.round(best, slow))
     ours = search.ours(best)
     choices = [*([name] for name in ours if name != ORDER), ours]
-    best = yield from _PHASES("save", without_waste(best, choices, trials, parts))
+    best = yield from _SEARCH_PHASES("save", without_waste(best, choices, trials, parts))
     best = best if best.score < first.score - _LEAST_TOTAL_GAIN else first
-    return (yield from without_progress(_with_unjudged(best, trials, parts)))
+    return (yield from _SEARCH_PHASES("unjudged", _with_unjudged(best, trials, parts))), best
 
 
 def thrifty_recipe(source: Source, plain: Asset) -> Work[Recipe]:
     """Take a plain sort from the parts in which it costs many bytes and gains little."""
     assert plain.judge
     parts = yield from Parts.before(source, plain)
-    trials = Trials(source, plain, plain.judge, (yield from Budget.of(source, plain.job)))
+    trials = Trials(source, plain, plain.judge, (yield from Budget.of(source, plain.job)), [])
     everywhere = yield from trials.of(Recipe({ORDER: Use(parts.all)}))
     best = yield from without_waste(everywhere, [[ORDER]], trials, parts)
     return (yield from _with_unjudged(best, trials, parts))

@@ -1,7 +1,8 @@
 """Relate the parts of a model, which get remedies, to the subjects of its picture."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
+from functools import cached_property
 
 from ...picture.judge import Judge
 from ...picture.looks import Slot
@@ -10,7 +11,7 @@ from ...sorting.work import Work
 from ..assets.asset import Asset
 from ..assets.recipe import Part
 from ..steps.source import Source
-from .trials import error_of
+from .scores import error_of
 
 
 class Parts:
@@ -24,6 +25,12 @@ class Parts:
                 part = self._by_slot[Slot(record.node.index, slot)] = record.part(slot)
                 self.triangles[part] += record.node.triangle_counts[slot] * record.node.copies
         self.all = frozenset(self.triangles)
+
+    @cached_property
+    def paints(self) -> defaultdict[Part, Hashable]:
+        """Return keys that are equal for parts whose materials look the same."""
+        known = self._judge.paints().items()
+        return defaultdict(tuple, {self._by_slot[k]: own for k, own in known if k in self._by_slot})
 
     @classmethod
     def before(cls, source: Source, result: Asset) -> Work["Parts"]:

@@ -13,7 +13,8 @@ from ..options import ORDER
 from ..remedies.remedy import Remedy, Symptoms
 from ..remedies.table import REMEDIES
 from .parts import Parts
-from .trials import ERROR_FLOOR, Trial, Trials, error_of, terms_of
+from .scores import ERROR_FLOOR, Trial, error_of, terms_of
+from .trials import Trials
 
 # A remedy is not tried unless its kind of fault has this much blend error.
 _LEAST_ERROR = 0.1

@@ -9,7 +9,8 @@ from ...sorting.work import Work
 from ..assets.cost import Cost
 from ..assets.recipe import Part
 from .parts import Parts
-from .trials import Trial, Trials
+from .scores import Trial
+from .trials import Trials
 
 # Growth by both this share and this many bytes must gain this many points, or end a glaring spot.
 _DEAR_SHARE, _DEAR_BYTES, _WORTHWHILE_GAIN = 0.1, 100_000, 2.0

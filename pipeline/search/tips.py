@@ -6,18 +6,20 @@ from functools import partial
 
 from ...picture.figures import GLARING_SPOT
 from ...picture.verdict import Picture
-from ...sorting.work import Work, without_progress
+from ...sorting.work import Phases, Work
 from ..assets.asset import Asset
-from ..assets.recipe import Recipe, Use
+from ..assets.recipe import Part, Recipe, Use
 from ..job import Job
 from ..remedies.table import OPTIONAL, REMEDIES, SPECS
 from ..report.outcome import in_words
 from ..report.wording import percent, worded
 from ..steps.source import UNSEEN_TRIAL_STEPS, Run, Source
 from .budget import Budget
+from .crowds import crowds_in
 from .parts import Parts
 from .rounds import RemedySearch, Standards
-from .trials import Trial, Trials, error_of
+from .scores import Trial, error_of
+from .trials import Trials
 
 # Each trial takes up to as long as the sort, so only a picture that is plainly wrong gets any. A
 # tip must gain about a fifth of the error beyond its price.
@@ -28,6 +30,7 @@ MOST_TRIANGLES = 250_000  # that blend
 # Views from above are tried if this share of the wrong pixels is seen from below, and get a tip if
 # they leave no more than that share of the error.
 _FROM_BELOW, _LEFT_FROM_ABOVE = 0.65, 0.6
+_PHASES = Phases(look=1, search=5)
 
 
 def advise(source: Source, asset: Asset) -> Work[None]:
@@ -42,7 +45,7 @@ def advise(source: Source, asset: Asset) -> Work[None]:
             asset.add_note(worded(note, job.on_command_line))
         return
     finding = _unseen_tip if job.options.auto else _searched_tip
-    if tip := (yield from without_progress(finding(source, asset))):
+    if tip := (yield from finding(source, asset)):
         outcome.advice.append(worded(tip, job.on_command_line, SPECS))
         worst = max(outcome.objects, key=lambda report: report.after.blend_error)
         worst.advice += outcome.advice
@@ -80,18 +83,19 @@ def advise_on_views(asset: Asset, run_again: Callable[[Job], Work[Run]]) -> Work
 def _searched_tip(source: Source, asset: Asset) -> Work[str | None]:
     options = asset.job.options
     result = asset.outcome.snapshots[-1]
-    assert result and asset.judge
-    picture = yield from asset.judge.picture(result, is_trial=True)
-    assert picture
-    trials = Trials(source, asset, asset.judge, (yield from Budget.of(source, asset.job)))
+    assert result and asset.judge and asset.outcome.picture
     parts = yield from Parts.before(source, asset)
+    crowds = crowds_in(asset.outcome.picture, parts, _STANDARDS.are_met_by)
+    trials = Trials(source, asset, asset.judge, (yield from Budget.of(source, asset.job)), crowds)
+    picture = yield from _PHASES("look", trials.picture_of(result))
     uses = {name: Use() for name in OPTIONAL if asset.job.leaves_open(name)}
     if asset.format.splits_draw_calls:
         uses["draw_calls"] = Use(parts.all, (("draw_calls", options.draw_calls),))
-    now = Trial.of(asset, picture, asset.cost())
+    now = Trial.of(asset, picture, asset.cost(), trials.weights)
     now = replace(now, recipe=Recipe({**asset.recipe.uses, **uses}))
     remedies = [REMEDIES[name] for name in REMEDIES if name in uses and not REMEDIES[name].is_slow]
-    best = yield from RemedySearch(asset, trials, parts, _STANDARDS).round(now, remedies)
+    search = RemedySearch(asset, trials, parts, _STANDARDS)
+    best = yield from _PHASES("search", search.round(now, remedies))
     flags = [
         f"{{{option}}}" if value is True or REMEDIES[name].counts else f"{{{option}}} {value}"
         for name in uses
@@ -101,7 +105,6 @@ def _searched_tip(source: Source, asset: Asset) -> Work[str | None]:
     ]
     if not (flags and best.picture):
         return None
-    assert asset.outcome.picture
     return (
         f"With {' and '.join(flags)}, {_gain_in_words(asset.outcome.picture, best.picture)}. "
         f"Cost: {best.cost.beyond(now.cost)}. {{auto}} finds and applies such remedies."
@@ -111,7 +114,7 @@ def _searched_tip(source: Source, asset: Asset) -> Work[str | None]:
 def _gain_in_words(now: Picture, then: Picture) -> str:
     """Give the figure of the subject that would gain most, which need not be the worst."""
     subject = max(
-        now.subjects, key=lambda k: error_of(now.subjects[k]) - error_of(then.subjects[k])
+        then.subjects, key=lambda k: error_of(now.subjects[k]) - error_of(then.subjects[k])
     )
     before, after = now.subjects[subject], then.subjects[subject]
     gain = f"{percent(after.visible_error(-1))} of the pixels would look wrong"
@@ -126,9 +129,9 @@ def _gain_in_words(now: Picture, then: Picture) -> str:
 def _unseen_tip(source: Source, asset: Asset) -> Work[str | None]:
     """After a search, only those remedies are left whose gain the picture cannot show."""
 
-    def sorted_with(name: str) -> Work[Asset]:
-        job = replace(asset.job, options=asset.job.options.changed({name: True}))
-        return (yield from source.run(UNSEEN_TRIAL_STEPS, job, asset.recipe)).asset
+    def sorted_with(name: str, parts: frozenset[Part]) -> Work[Asset]:
+        recipe = Recipe({**asset.recipe.uses, name: Use(parts, ((name, True),))})
+        return (yield from source.run(UNSEEN_TRIAL_STEPS, asset.job, recipe)).asset
 
     for name, remedy in REMEDIES.items():
         if not (remedy.tip and asset.job.leaves_open(name)):

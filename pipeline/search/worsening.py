@@ -13,7 +13,7 @@ from ..report.outcome import in_words
 from ..report.wording import percent, worded
 from ..steps.source import CHECK_STEPS, SORT_STEPS, Run, Source
 from .parts import Parts
-from .trials import error_of
+from .scores import error_of
 
 
 def looks_worse(asset: Asset) -> bool:

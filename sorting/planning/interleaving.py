@@ -11,6 +11,7 @@ from ..arrays import (
     Floats,
     Int64s,
     compact,
+    compacted,
     expand,
     int_range,
     mean_by,
@@ -134,11 +135,11 @@ class _Calls:
         mover, step = expand(self.degree[nodes])
         edge = starts_of(self.degree)[nodes][mover] + step
         cell = self.owner[edge] * len(self.open) + self.call[nodes][mover]
-        masks = self.is_over[edge], ~self.is_over[edge], self.wrong_within[edge]
-        for table, mask in zip(self.tables, masks, strict=True):
-            table += sign * np.bincount(cell, self.weight[edge] * mask, table.size).reshape(
-                table.shape
-            )
+        cells, place = compacted(cell, self.tables[0].size)  # few of them change
+        weight, is_over = self.weight[edge], self.is_over[edge]
+        masks = is_over, ~is_over, self.wrong_within[edge]
+        for table, mask in zip(self.tables.reshape(3, -1), masks, strict=True):
+            table[cells] += sign * np.bincount(place, weight * mask, len(cells))
 
     def _costs(self) -> Floats:
         under, over, within = self.tables[:, :, self.open]

@@ -65,7 +65,7 @@ def test_a_terminal_gets_one_bar(tmp_path, folders, jobs):
     with redirect_stdout(Terminal()) as terminal:
         assert job(folders[0], folders[2], "-o", tmp_path / "out", "--jobs", jobs) == 0
     text = terminal.getvalue()
-    assert re.search(r"\r\[#+-*\] +\d+%  \d+:\d\d left  a\.gltf", text)
+    assert re.search(r"\r\[#+-*\] +\d+\.\d%  \d+:\d\d left  a\.gltf", text) and "100." not in text
     left_on_screen = [line.rpartition("\r")[2] for line in text.split("\n")]
     assert not [line for line in left_on_screen if re.search(r"left  |Still working", line)]
 

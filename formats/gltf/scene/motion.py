@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 from copy import deepcopy
+from itertools import groupby
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -130,14 +132,17 @@ def frames(
         for number, animation in enumerate(document.all("animations"))
         if (tracks := _tracks(document, animation))
     ]
-    found = []
-    for number, time in pick([_clip_of(tracks) for _, tracks in clips]):
+    moments = pick([_clip_of(tracks) for _, tracks in clips])
+    found: list[tuple[str, list[Json]]] = []
+    for number, of_clip in groupby(moments, key=itemgetter(0)):
         name, tracks = clips[number]
-        nodes = list(document.all("nodes"))
+        times = [float(time) for _, time in of_clip]
+        posed = [list(document.all("nodes")) for _ in times]
         for node, path, keys, values, steps in tracks:
-            value = sampled(keys, values, np.array([time], float), steps)[0]
-            nodes[node] = {**nodes[node], path: value.tolist()}
-        found.append((pose_name(name, float(time)), nodes))
+            rows = sampled(keys, values, np.array(times, float), steps).tolist()
+            for nodes, value in zip(posed, rows, strict=True):
+                nodes[node] = {**nodes[node], path: value}
+        found += zip((pose_name(name, time) for time in times), posed, strict=True)
     return found
 
 
