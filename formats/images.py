@@ -5,7 +5,7 @@ import struct
 import zlib
 from collections.abc import Callable, Hashable
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -13,6 +13,8 @@ from ..picture.textures import MISSING, Image, UnreadableImage
 from ..sorting.arrays import AnyArray
 from ..sorting.work import Result
 from .image_decoders import HEAD_BYTES, decoder_for, suits_threads
+
+Bytes: TypeAlias = bytes | memoryview
 
 SUFFIXES = (
     ".png", ".tga", ".tif", ".tiff", ".dds", ".webp", ".psd", ".exr", ".ktx2", ".avif", ".bmp",
@@ -30,7 +32,7 @@ class ImageStore:
     def __init__(self) -> None:
         self._images: dict[Hashable, Image] = {}
         self._files: dict[Hashable, Any] = {}
-        self._by_place: dict[Hashable, Image] = {}
+        self._by_place: dict[Hashable, tuple[Image, Bytes]] = {}
         self.nearby: dict[str, list[Path]] | None = None  # image files by name, once searched for
 
     def read(self, file: Path, reader: Callable[[Path], Result]) -> Result:
@@ -46,10 +48,10 @@ class ImageStore:
             return self.unreadable(name, MISSING)
         return self.within(name, data, 0, len(data))
 
-    def within(self, name: str, buffer: bytes, start: int, end: int) -> Image:
+    def within(self, name: str, buffer: Bytes, start: int, end: int) -> Image:
         """Return the image that a part of some bytes holds. No copy of that part is kept."""
         if known := self._by_place.get(place := (id(buffer), start, end)):
-            return known
+            return known[0]
         data = memoryview(buffer)[start:end]
         try:
             decoder = decoder_for(bytes(data[:HEAD_BYTES]))
@@ -59,8 +61,7 @@ class ImageStore:
             image = self.made(key, name, lambda: decoder(bytes(data)))
             image.may_have_alpha = _may_have_alpha(whole := bytes(data))
             image.suits_threads = image.may_have_alpha and suits_threads(whole)
-            # The image keeps the buffer alive, so no other can get its identity.
-            self._by_place[place] = image
+            self._by_place[place] = image, buffer  # while it lives, no other gets its identity
         return self._images[key]
 
     def unreadable(self, name: str, fault: str) -> Image:

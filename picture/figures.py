@@ -54,9 +54,9 @@ class Shot(NamedTuple):
 
     def last_view(self, original: View, is_trial: bool) -> View:
         """Return the view of its last stage, given that of the input."""
-        if len(self.scenes) == 1:
-            return original
-        return original.of_result(self.scenes[-1], self.change, is_trial)
+        if is_trial:
+            original.remember_shades()
+        return original.of_result(self.scenes[-1], self.change) if self.scenes[1:] else original
 
 
 @dataclass(kw_only=True)

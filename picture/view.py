@@ -77,17 +77,16 @@ class View:
         self._right: dict[Engine | None, list[Floats]] = {}
         self._shades = Shades(camera, size)
 
-    def of_result(self, scene: Scene, change: Change, is_trial: bool = False) -> "View":
-        """Return the same view of a result. The views of trials share what they have shaded."""
+    def of_result(self, scene: Scene, change: Change) -> "View":
+        """Return the same view of a result."""
         view = View(scene, self._camera, self._size)
-        view._original, view._change = self, change
-        if is_trial:
-            view._shades = self._of_trials
+        view._original, view._change, view._shades = self, change, self._shades
         return view
 
-    @cached_property
-    def _of_trials(self) -> Shades:
-        return KnownShades(self._camera, self._size)
+    def remember_shades(self) -> None:
+        """From now on, shade nothing twice in this view and in those of its results."""
+        if not isinstance(self._shades, KnownShades):
+            self._shades = KnownShades(self._camera, self._size)
 
     def rasterize(self) -> Fragments:
         """Do the part of the work that needs no image, and that any thread may therefore do."""

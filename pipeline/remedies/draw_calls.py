@@ -25,7 +25,8 @@ def _is_promising(symptoms: Symptoms) -> bool:
     # Many calls are slow to plan, so a tip tries them only if not every side of a material has one.
     most = _most_calls(symptoms.asset)
     wanted = most if symptoms.asset.job.options.auto else min(most, sides)
-    return symptoms.materials_interlock and used < wanted
+    is_held_back = 2 * symptoms.most_calls > used  # or else the limit is not what is in the way
+    return symptoms.materials_interlock and used < wanted and is_held_back
 
 
 REMEDY = Remedy(

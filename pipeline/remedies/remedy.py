@@ -50,6 +50,7 @@ class Symptoms:
     visible_error: float
     is_wrong_in_motion: bool  # in a frame of an animation that the user has not named
     crossings: float  # the blend error between faces that cross
+    most_calls: int  # of any one object
     # In enough of the wrong pixels. It goes through every view, so it is found only on demand.
     has_solid_layers: Callable[[], bool]
     objects_overlap: bool

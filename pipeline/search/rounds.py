@@ -183,6 +183,7 @@ class RemedySearch:
             is_wrong_in_motion=rests and not self._standards.are_met_by(picture.in_motion),
             visible_error=picture.visible_error(-1),
             crossings=trial.crossings,
+            most_calls=trial.most_calls,
             has_solid_layers=lambda: any(own >= share for own in solid_shares(wrong)),
             objects_overlap=len(asset.chosen) > 1 and (between is None or between > least),
             materials_interlock=materials_interlock,

@@ -41,6 +41,7 @@ class Trial:
     # These are the largest blend errors that any plan has left of each kind, in percent.
     between_materials: float
     crossings: float
+    most_calls: int  # of any one object
     has_step: bool  # on import, which the target would rather be without
 
     @classmethod
@@ -58,6 +59,7 @@ class Trial:
                 (record.report.error_between_materials for record in asset.chosen), default=0.0
             ),
             crossings=max((record.crossings for record in asset.chosen), default=0.0),
+            most_calls=max((record.count.calls for record in asset.chosen), default=0),
             has_step=_has_step(asset),
         )
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
+from ...images import Bytes
 from ..schema import MESHOPT, Json, extension, invalid, meshopt_extension
 from .codecs import Codecs, meshopt
 
@@ -15,7 +16,7 @@ _BEST_RATIO = 4096
 class Span(NamedTuple):
     """A span is part of a buffer. Views that overlap in the input still do in the output."""
 
-    buffer: bytes
+    buffer: Bytes
     start: int
     end: int
 

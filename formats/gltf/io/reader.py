@@ -13,7 +13,7 @@ from unicodedata import normalize
 from urllib.parse import unquote, unquote_to_bytes
 
 from ....sorting.work import SortError
-from ...images import ImageStore
+from ...images import Bytes, ImageStore
 from ...paths import may_be_a_path
 from ..schema import MESHOPT, TRUNCATED, Json, extension, invalid, meshopt_extension
 from .accessors import check_extents
@@ -23,7 +23,7 @@ from .validation import check
 
 
 def read_document(path: Path, codecs: Codecs) -> Document:
-    text, binary, other_chunks = codecs.images.read(path, _parts_of)
+    text, binary, other_chunks = codecs.images.read(path, _checked_parts)
     root = _parsed(text)
     entries = root.get("buffers", [])
     files: set[Path] = set()
@@ -48,10 +48,16 @@ def read_document(path: Path, codecs: Codecs) -> Document:
 
 
 def read_json(path: Path) -> Json:
-    return _parsed(_parts_of(path)[0])
+    return check(_parsed(_parts_of(path)[0]))
 
 
-def _parts_of(path: Path) -> tuple[bytes, bytes | None, bytes]:
+def _checked_parts(path: Path) -> tuple[bytes, Bytes | None, bytes]:
+    parts = _parts_of(path)
+    check(_parsed(parts[0]))
+    return parts
+
+
+def _parts_of(path: Path) -> tuple[bytes, Bytes | None, bytes]:
     """Return the text of the JSON, and of a .glb its binary chunk and any further chunks."""
     data = path.read_bytes()
     return _chunks(data) if data[:4] == b"glTF" else (data, None, b"")
@@ -72,7 +78,7 @@ def _parsed(text: bytes) -> Json:
         raise
     except (ValueError, RecursionError):
         raise SortError(TRUNCATED) from None
-    return check(root)
+    return root
 
 
 def may_name_files(path: Path) -> bool:
@@ -94,22 +100,23 @@ def _finite(text: str) -> float:
     return value if abs(value) != float("inf") else _refuse(text)
 
 
-def _chunks(data: bytes) -> tuple[bytes, bytes | None, bytes]:
+def _chunks(data: bytes) -> tuple[bytes, Bytes | None, bytes]:
     """Split a .glb into its JSON, its binary chunk and any further chunks."""
     if len(data) < 20 or len(data) < (total := struct.unpack_from("<I", data, 8)[0]):
         raise SortError(TRUNCATED)
     if struct.unpack_from("<I", data, 4)[0] != 2:
         raise SortError("The file is not glTF 2. Convert it with the tool that made it.")
-    found: dict[bytes, bytes] = {}
+    found: dict[bytes, Bytes] = {}
     at = 12
     for expected in b"JSON", b"BIN\0":
         if at + 8 <= total and data[at + 4 : at + 8] == expected:
             end = at + 8 + struct.unpack_from("<I", data, at)[0]
             if end > total:
                 raise SortError(TRUNCATED)
-            found[expected] = data[at + 8 : end]
+            found[expected] = memoryview(data)[at + 8 : end]
             at = end
-    return found.get(b"JSON", b""), found.get(b"BIN\0"), data[at:total] if at + 8 <= total else b""
+    others = data[at:total] if at + 8 <= total else b""
+    return bytes(found.get(b"JSON", b"")), found.get(b"BIN\0"), others
 
 
 def local_file(model: Path, uri: str | None) -> Path | None:
@@ -138,8 +145,8 @@ def data_of(uri: str) -> bytes:
 
 
 def _buffer(
-    model: Path, entry: Json, binary: bytes | None, files: set[Path], store: ImageStore
-) -> bytes | None:
+    model: Path, entry: Json, binary: Bytes | None, files: set[Path], store: ImageStore
+) -> Bytes | None:
     """Read a buffer. Return None for one that only stands for compressed data."""
     uri = entry.get("uri")
     is_fallback = any(extension(entry, name).get("fallback") for name in MESHOPT)
@@ -162,7 +169,7 @@ def _buffer(
     return store.read(file, Path.read_bytes)
 
 
-def _view(entry: Json, buffers: list[bytes | None]) -> BufferView:
+def _view(entry: Json, buffers: list[Bytes | None]) -> BufferView:
     packing = meshopt_extension(entry)
     view = BufferView(_span(entry, buffers), _span(packing, buffers) if packing else None)
     if not (view.packed if packing else view.plain):
@@ -172,7 +179,7 @@ def _view(entry: Json, buffers: list[bytes | None]) -> BufferView:
     return view
 
 
-def _span(entry: Json, buffers: list[bytes | None]) -> Span | None:
+def _span(entry: Json, buffers: list[Bytes | None]) -> Span | None:
     buffer = buffers[entry["buffer"]]
     start = entry.get("byteOffset", 0)
     if buffer is None:

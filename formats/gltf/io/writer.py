@@ -5,15 +5,16 @@ import json
 import struct
 
 from ....sorting.work import SortError
+from ...images import Bytes
 from ..schema import MESHOPT, Json, extension, meshopt_extension
 from .document import Document, Span
 
 
-def as_binary(document: Document) -> list[bytes]:
+def as_binary(document: Document) -> list[Bytes]:
     """Return the pieces of a .glb, which would take twice the memory if they were joined."""
     buffer = _pack_buffers(document)
-    pieces = _chunk(b"JSON", _text(document.json), b" ")
-    if buffer:
+    pieces = _chunk(b"JSON", [_text(document.json)], b" ")
+    if any(map(len, buffer)):
         pieces += _chunk(b"BIN\0", buffer, b"\0")
     pieces.append(document.other_chunks)
     size = 12 + sum(map(len, pieces))
@@ -24,7 +25,7 @@ def as_binary(document: Document) -> list[bytes]:
 
 def as_text(document: Document, buffer_uri: str) -> tuple[bytes, bytes]:
     """Return the JSON, and the content of the file that `buffer_uri` names, which may be empty."""
-    buffer = _pack_buffers(document)
+    buffer = b"".join(_pack_buffers(document))
     if buffer and document.embedded:
         buffer_uri = "data:application/octet-stream;base64," + base64.b64encode(buffer).decode()
     if buffer:
@@ -37,13 +38,14 @@ def _text(root: Json, indent: int | None = None) -> bytes:
     return text.encode(errors="backslashreplace")  # a lone surrogate comes out as JSON's escape
 
 
-def _chunk(kind: bytes, data: bytes, padding: bytes) -> list[bytes]:
-    padding *= -len(data) % 4
-    return [struct.pack("<I4s", len(data) + len(padding), kind), data, padding]
+def _chunk(kind: bytes, pieces: list[Bytes], padding: bytes) -> list[Bytes]:
+    size = sum(map(len, pieces))
+    padding *= -size % 4
+    return [struct.pack("<I4s", size + len(padding), kind), *pieces, padding]
 
 
-def _pack_buffers(document: Document) -> bytes:
-    """Put all that views hold in one buffer, and point the views at it."""
+def _pack_buffers(document: Document) -> list[Bytes]:
+    """Return the pieces of one buffer with all that views hold, and point the views at it."""
     spans: list[tuple[Span, Json]] = []
     unpacked_size = 0
     packed_with = ""
@@ -58,11 +60,11 @@ def _pack_buffers(document: Document) -> bytes:
             entry.update(buffer=1, byteOffset=unpacked_size)
             unpacked_size += entry["byteLength"] + -entry["byteLength"] % 4
             packed_with = next(name for name in MESHOPT if extension(entry, name))
-    buffer = _joined(spans)
+    buffer = _in_a_row(spans)
     holding = [entry for entry in document.json.pop("buffers", ()) if not meshopt_extension(entry)]
-    if buffer:
+    if size := sum(map(len, buffer)):
         kept = {key: value for key, value in next(iter(holding), {}).items() if key != "uri"}
-        document.add("buffers", {**kept, "byteLength": len(buffer)})
+        document.add("buffers", {**kept, "byteLength": size})
     if packed_with:
         fallback = {packed_with: {"fallback": True}}
         document.add("buffers", {"byteLength": unpacked_size, "extensions": fallback})
@@ -71,13 +73,13 @@ def _pack_buffers(document: Document) -> bytes:
     return buffer
 
 
-def _joined(spans: list[tuple[Span, Json]]) -> bytes:
-    """Copy the spans into one buffer, and give each entry its new offset."""
+def _in_a_row(spans: list[tuple[Span, Json]]) -> list[Bytes]:
+    """Line the spans up as one buffer, and give each entry its new offset."""
     source_number: dict[int, int] = {}
     for span, _ in spans:
         source_number.setdefault(id(span.buffer), len(source_number))
     spans.sort(key=lambda item: (source_number[id(item[0].buffer)], item[0].start))
-    pieces: list[bytes | memoryview] = []
+    pieces: list[Bytes] = []
     size = 0
     source = None
     copied_to = 0
@@ -91,4 +93,4 @@ def _joined(spans: list[tuple[Span, Json]]) -> bytes:
         pieces.append(memoryview(span.buffer)[copied_to : span.end])
         size += len(pieces[-1])
         copied_to = max(copied_to, span.end)
-    return b"".join(pieces)
+    return pieces

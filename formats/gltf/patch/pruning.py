@@ -25,25 +25,26 @@ class Pruner:
     def prune(self) -> None:
         """Remove the accessors and buffer views that the patches have left unused."""
         document = self._document
+        dropped = self._dropped("accessors")
         partly_unused = {
             block.holder["bufferView"]
-            for index in self._dropped("accessors")
+            for index in dropped
             for block in blocks(document.json["accessors"][index])
         }
-        rearrange(document, "accessors", self._layout("accessors", document.successors))
+        rearrange(document, "accessors", self._layout("accessors", dropped, document.successors))
         document.successors.clear()
         trim_views(document, partly_unused)
-        rearrange(document, "bufferViews", self._layout("bufferViews", {}))
+        layout = self._layout("bufferViews", self._dropped("bufferViews"), {})
+        rearrange(document, "bufferViews", layout)
 
     def _dropped(self, kind: str) -> set[int]:
         new = range(self._first_new[kind], len(self._document.all(kind)))
         return self._used_before[kind].union(new) - used(self._document, kind)
 
-    def _layout(self, kind: str, successors: dict[int, int]) -> Layout:
+    def _layout(self, kind: str, dropped: set[int], successors: dict[int, int]) -> Layout:
         """Give each new entry the place of the one that it replaces, or else any free place."""
         first_new = self._first_new[kind]
         count = len(self._document.all(kind))
-        dropped = self._dropped(kind)
         layout = [None if index in dropped else index for index in range(first_new)]
         unplaced = []
         for index in sorted(set(range(first_new, count)) - dropped):
@@ -52,6 +53,8 @@ class Pruner:
             else:
                 unplaced.append(index)
         layout += unplaced
+        if None not in layout:
+            return layout
         movable = used(self._document, kind) if is_understood(self._document) else set(unplaced)
         for gap in [place for place, index in enumerate(layout) if index is None]:
             while layout and layout[-1] is None:
