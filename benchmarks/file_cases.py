@@ -12,7 +12,7 @@ sys.path.insert(0, str(ROOT / "tests" / "support"))
 
 from gltf_files import Builder, outward  # noqa: E402
 
-FAST, VIEWS = "--quality fast", "--view-orders"
+AUTO, FAST, VIEWS = "--auto", "--quality fast", "--view-orders"
 # The options of each file's rows.
 SUITES = {
     "speed": {
@@ -27,6 +27,14 @@ SUITES = {
         "local_morphs_200": [""],
         "whole_morphs_200": [""],
     },
+    "scenes": {
+        "textures_2": ["", AUTO],
+        "textures_20": ["", AUTO],
+        "plants_30": ["", AUTO],
+        "plants_300": ["", AUTO],
+        "small_50": [""],
+        "small_500": [""],
+    },
     "materials": {
         "glass_and_liquid": ["--draw-calls 1", ""],
         "hair_4_materials": ["--draw-calls 1", "", "--merge-materials"],
@@ -34,8 +42,15 @@ SUITES = {
     },
     "views": {"foliage": ["", VIEWS], "knot_100k": ["", VIEWS]},
 }
-
-
+# Each of these holds ten times as much as another file, and must not cost more than ten times.
+TENFOLD = {"textures_20": "textures_2", "plants_300": "plants_30", "small_500": "small_50"}
+# Their plants, the cards of each, their textures, and the texels along each of those.
+_GARDENS = {
+    "textures_2": (2, 60, 2, 4096),
+    "textures_20": (20, 60, 20, 4096),
+    "plants_30": (30, 20, 1, 256),
+    "plants_300": (300, 20, 1, 256),
+}
 _MORPH_REACH = {"local_morphs_200": 1.0, "whole_morphs_200": 10.0}
 
 
@@ -75,6 +90,7 @@ def _nodes(name: str) -> list[list[shapes.Shape]]:
         "boxes_5000": lambda: [[_tiny(k, shapes.box())] for k in range(5_000)],
         "tufts_5000": lambda: [[_tiny(k, shapes.cards(6, 0.7, seed=k))] for k in range(5_000)],
         "knot_1m": lambda: [[shapes.knot(1_000_000)]],
+        "small_50": lambda: [[_small(k, k)] for k in range(50)],
         "small_500": lambda: [[_small(k, k)] for k in range(500)],
         "small_500_as_one": lambda: [[shapes.joined(*(_small(k, k) for k in range(500)))]],
         "equal_500": lambda: [[_small(0, 0)]] * 500,
@@ -85,7 +101,33 @@ def _nodes(name: str) -> list[list[shapes.Shape]]:
     }[name]()
 
 
+def _leaves(seed: int, size: int) -> np.ndarray:
+    """Waves of colour, whose alpha has solid, soft and clear parts."""
+    turns = np.random.default_rng(seed).uniform(4, 16, (2, 4))
+    across, down = np.sin(np.linspace(0, 1, size)[:, None] * turns[:, None]).astype(np.float32)
+    waves = across[None] * down[:, None] * np.float32([120, 120, 120, 700]) + np.float32(130)
+    return waves.clip(0, 255).astype(np.uint8)
+
+
+def _garden(path: Path, plants: int, cards: int, textures: int, size: int) -> Path:
+    """Different plants of crossing cards, which stand close together."""
+    file = Builder()
+    materials = []
+    for k in range(textures):
+        leaves = {"baseColorTexture": file.texture(_leaves(k, size)), "metallicFactor": 0}
+        materials.append(file.material(f"Leaves {k}", (1, 1, 1, 1), pbr=leaves))
+    uv = file.accessor(np.tile([(0, 0), (1, 0), (0, 1), (1, 1)], (cards, 1)))
+    for k in range(plants):
+        plant = shapes.cards(cards, 0.55, seed=k)
+        entry = file.primitive(plant, materials[k % textures], NORMAL=outward, TEXCOORD_0=uv)
+        row, column = divmod(k, int(plants**0.5))
+        file.node(entry, name=f"Plant {k}", translation=[3.3 * column, 0, 3.3 * row])
+    return file.write(path)
+
+
 def write_case(name: str, folder: Path) -> Path:
+    if name in _GARDENS:
+        return _garden(folder / f"{name}.glb", *_GARDENS[name])
     return write_nodes(_nodes(name), folder / f"{name}.glb")
 
 

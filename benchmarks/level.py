@@ -36,7 +36,7 @@ def main() -> None:
         alone = [write_nodes([own], folder / f"{k}.glb") for k, own in enumerate(objects())]
         for options in OPTIONS:
             times = [
-                [sum(run_once(f, options, folder)[0] for f in own) for own in ([level], alone)]
+                [sum(run_once(f, options, folder).seconds for f in own) for own in ([level], alone)]
                 for _ in range(rounds)
             ]
             together, apart = map(statistics.median, zip(*times, strict=True))

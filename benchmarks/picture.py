@@ -25,7 +25,7 @@ def as_child(mode: str, arguments: list[str]) -> None:
     if mode == PICTURE:
         sort_file.advise = sort_file.advise_on_views = lambda *arguments: run_serial([])
     if mode == SORT:
-        left_out = snapshots.take_snapshot, snapshots.measure_picture
+        left_out = snapshots.take_snapshot, snapshots.read_textures, snapshots.measure_picture
         sort_file.SORT_STEPS = tuple(s for s in sort_file.SORT_STEPS if s.run not in left_out)
     exit_at_once(command(arguments))
 

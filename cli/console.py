@@ -16,7 +16,7 @@ LOG_SECONDS = 60.0
 
 
 class _Bar:
-    cells = 0  # that it covers now
+    line = ""  # that it shows now
 
 
 def say(text: str, stream: TextIO | None = None) -> None:
@@ -43,9 +43,9 @@ def _harmless(text: str, stream: TextIO) -> str:
 
 
 def _wipe_bar() -> None:
-    if _Bar.cells:  # with spaces, since not every console knows escape codes
-        print(f"\r{' ' * _Bar.cells}\r", end="", flush=True)
-        _Bar.cells = 0
+    if _Bar.line:  # with spaces, since not every console knows escape codes
+        print(f"\r{' ' * _cells(_Bar.line)}\r", end="", flush=True)
+        _Bar.line = ""
 
 
 def _cells(text: str) -> int:
@@ -89,5 +89,6 @@ class Progress:
         room = shutil.get_terminal_size().columns - 1
         while line and _cells(line) > room:  # a line that wraps cannot be drawn over
             line = line[:-1]
-        print(f"\r{line}{' ' * (_Bar.cells - _cells(line))}", end="", flush=True)
-        _Bar.cells = _cells(line)
+        if line != _Bar.line:
+            print(f"\r{line}{' ' * (_cells(_Bar.line) - _cells(line))}", end="", flush=True)
+            _Bar.line = line

@@ -1,5 +1,6 @@
 """Judge a model by what the target engine shows of it, before and after the work."""
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Container, Hashable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
@@ -8,7 +9,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from ..engines import Engine
-from ..sorting.arrays import Floats, Int64s, sum_by
+from ..sorting.arrays import Floats, Int64s, components, distinct, sum_by
 from ..sorting.measuring.views import Views
 from ..sorting.surface import Sphere
 from ..sorting.work import Work, loop_phases, without_progress
@@ -206,9 +207,10 @@ class Judge:
     def _calls(self) -> list[DrawCall]:
         return self._original.snapshot.scenery.poses[0].calls
 
-    def paints(self) -> dict[Slot, Hashable]:
-        """Return a key for how each slot of the input is painted."""
-        return {_slot_of(call): call.paint for call in self._calls}
+    def kinds(self) -> dict[Slot, Hashable]:
+        """Return a key for each blended slot of the input: its paint, and how it is built."""
+        blended = (call for call in self._calls if call.material.blends and len(call.triangles))
+        return {_slot_of(call): (call.paint, _build_of(call)) for call in blended}
 
     def _slots_of(self, things: Iterable[Thing]) -> frozenset[Slot]:
         pieces = (p for thing in things for own in (thing, *thing.repeats) for p in own.pieces)
@@ -275,6 +277,13 @@ class Judge:
 
 def _slot_of(call: DrawCall) -> Slot:
     return Slot(call.node, call.slot)
+
+
+def _build_of(call: DrawCall) -> int:
+    """Tell cards from strands and shells, by the triangles of a connected piece."""
+    a, b, c = call.triangles.T
+    pieces = distinct(components(len(call.points), np.append(a, a), np.append(b, c))[a])
+    return round(math.log2(len(a) / len(pieces)))
 
 
 def _doubts(sceneries: list[Scenery]) -> list[str]:

@@ -60,7 +60,7 @@ def sort_file(path: Path, job: Job, scene: SceneInfo | None = None) -> Work[Outc
     if job.output and not (run.asset.outcome.kept_input or looks_worse(run.asset)):
         yield from _PHASES("tip", advise(source, run.asset))
     if not run.asset.outcome.kept_input:
-        yield from _PHASES("views", advise_on_views(run.asset, partial(best_result, source)))
+        yield from _PHASES("views", advise_on_views(run.asset, partial(_again, source, run.asset)))
     yield 0.0
     outcome = run.asset.outcome
     if job.output and source.format is FBX and outcome.has_error_between_objects:
@@ -94,6 +94,13 @@ def best_result(source: Source, job: Job) -> Work[Run]:
     if looks_worse(run.asset):
         run = yield from without_progress(without_our_choices(source, run))
     return run
+
+
+def _again(source: Source, first: Asset, job: Job) -> Work[Run]:
+    """Do the same for another job. The remedies that a search has found are not sought again."""
+    if job.output and job.options.auto:
+        return source.run(SORT_STEPS, job, first.recipe)
+    return best_result(source, job)
 
 
 def _sorted(source: Source, job: Job) -> Work[Run]:

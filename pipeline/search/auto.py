@@ -27,7 +27,7 @@ _STANDARDS = Standards(
     right_error=0.25, right_spot=FAINT_SPOT, least_share=0.05, least_gain=0.005, goes_by_part=True
 )
 _LEAST_TOTAL_GAIN = 0.03  # all the remedies together must gain more than chance
-_PHASES = Phases(read=0.3, look=1, search=10, again=1)
+_PHASES = Phases(read=0.3, look=1, search=10, again=2)
 _SEARCH_PHASES = Phases(named=0.3, add=7, drop=2, slow=1, save=0.5, unjudged=0.2)
 _PLAIN_SORT = ORDER, "twins", "draw_calls"
 
@@ -70,6 +70,8 @@ def _search(
     slow = [remedy for remedy in REMEDIES.values() if remedy.is_slow]
     best = yield from _SEARCH_PHASES("add", search.round(best, quick + again))
     best = yield from _SEARCH_PHASES("drop", search.without_needless(best))
+    if trials.crowds_suited_by(best) != trials.crowds:  # so the search will be made again
+        return best.recipe, best
     best = yield from _SEARCH_PHASES("slow", search.round(best, slow))
     ours = search.ours(best)
     choices = [*([name] for name in ours if name != ORDER), ours]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from ...picture.looks import WHOLE
 from ...picture.verdict import Picture
-from ..assets.recipe import Part, Recipe
+from ..assets.recipe import Part
 from .parts import Parts
 
 _FEWEST_THINGS, _SAMPLE = 16, 6
@@ -28,14 +28,20 @@ class Crowd(NamedTuple):
     sample: frozenset[int]
     ties: tuple[_Tie, ...]
 
-    def as_one(self, recipe: Recipe) -> Recipe:
-        """Give each remedy to all of it or to none, as most of its sample has it."""
+    @property
+    def parts(self) -> frozenset[Part]:
+        return frozenset[Part]().union(*(tie.parts for tie in self.ties))
+
+    @property
+    def unshown(self) -> frozenset[Part]:
+        return self.parts.difference(*(tie.shown for tie in self.ties))
+
+    def as_one(self, chosen: frozenset[Part]) -> frozenset[Part]:
+        """Make a choice of parts hold all of the crowd or none, as it holds most of the sample."""
         for tie in self.ties:
-            for name, use in recipe.uses.items():
-                is_used = 2 * len(use.parts & tie.shown) >= len(tie.shown)
-                parts = use.parts | tie.parts if is_used else use.parts - tie.parts
-                recipe = recipe.narrowed(name, parts)
-        return recipe
+            is_chosen = 2 * len(chosen & tie.shown) >= len(tie.shown)
+            chosen = chosen | tie.parts if is_chosen else chosen - tie.parts
+        return chosen
 
 
 def crowds_in(picture: Picture, parts: Parts, is_right: Callable[[Picture], bool]) -> list[Crowd]:
@@ -45,10 +51,10 @@ def crowds_in(picture: Picture, parts: Parts, is_right: Callable[[Picture], bool
     for thing in sorted(k for k, own in owned.items() if own):
         own, subject = owned[thing], picture.subjects[thing]
         size = round(math.log(max(parts.size(own) / len(own), 1), _SIZE_STEP))
-        paints = frozenset(parts.paints[part] for part in own)
+        made_of = frozenset(parts.kinds[part] for part in own)
         has_several = len({part.mesh for part in own}) > 1
         moves = bool(subject.in_motion.series)
-        kinds[paints, size, has_several, moves, is_right(subject)].append(thing)
+        kinds[made_of, size, has_several, moves, is_right(subject)].append(thing)
     crowds = []
     for things in (own for own in kinds.values() if len(own) >= _FEWEST_THINGS):
         things.sort(key=lambda thing: picture.subjects[thing].visible_error(-1))
@@ -70,9 +76,9 @@ def _together(owned: dict[int, frozenset[Part]], things: set[int]) -> frozenset[
 
 
 def _ties(tied: frozenset[Part], shown: frozenset[Part], parts: Parts) -> Iterator[_Tie]:
-    """Tie the parts that are painted alike. Without one of their own, all that are shown count."""
-    by_paint: defaultdict[Hashable, set[Part]] = defaultdict(set)
+    """Tie the parts that are of one kind. Without one of their own, all that are shown count."""
+    by_kind: defaultdict[Hashable, set[Part]] = defaultdict(set)
     for part in (part for part in parts.triangles if part in tied):
-        by_paint[parts.paints[part]].add(part)
-    for own in by_paint.values():
+        by_kind[parts.kinds[part]].add(part)
+    for own in by_kind.values():
         yield _Tie(frozenset(own), shown & own or shown)

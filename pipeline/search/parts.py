@@ -27,9 +27,9 @@ class Parts:
         self.all = frozenset(self.triangles)
 
     @cached_property
-    def paints(self) -> defaultdict[Part, Hashable]:
-        """Return keys that are equal for parts whose materials look the same."""
-        known = self._judge.paints().items()
+    def kinds(self) -> defaultdict[Part, Hashable]:
+        """Return keys that are equal for parts of one look and a like build."""
+        known = self._judge.kinds().items()
         return defaultdict(tuple, {self._by_slot[k]: own for k, own in known if k in self._by_slot})
 
     @classmethod

@@ -20,7 +20,7 @@ from .trials import Trials
 _LEAST_ERROR = 0.1
 _NEAR_MISS = 0.25  # in the unit of a score
 _NEARLY = 1.25  # times the error
-_PHASES = Phases(everywhere=3, within_budget=1, follow_ups=1, by_part=2)
+_PHASES = Phases(samples=0.3, everywhere=3, within_budget=1, follow_ups=1, by_part=2)
 
 
 class Standards(NamedTuple):
@@ -91,6 +91,9 @@ class RemedySearch:
                 companion.is_default or companion.is_promising(symptoms)
             ):
                 everywhere = _adding(symptoms, everywhere, companion, parts)
+        if remedy.is_slow:
+            sparing = self._trials.sparing_crowds(best, everywhere, remedy.name)
+            alone = everywhere = yield from _PHASES("samples", sparing)
         counting = self._with_best_count(best, everywhere, remedy.name, symptoms)
         first = yield from _PHASES("everywhere", counting)
         if remedy.name not in (*first.remedies, *remedy.follow_ups):
@@ -157,7 +160,8 @@ class RemedySearch:
             return self._parts.all
         wrong = self._wrong(picture)
         blamed = (self._parts.blame(own) for own in wrong.values())
-        return self._parts.of_subjects(picture, wrong.keys() - {WHOLE}).union(*blamed)
+        parts = self._parts.of_subjects(picture, wrong.keys() - {WHOLE}).union(*blamed)
+        return self._trials.with_whole_crowds(parts)
 
     def _symptoms(self, trial: Trial, parts: frozenset[Part]) -> Symptoms:
         picture = trial.picture

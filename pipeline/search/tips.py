@@ -75,7 +75,7 @@ def advise_on_views(asset: Asset, run_again: Callable[[Job], Work[Run]]) -> Work
         tip = (
             "Most of what looks wrong is seen from below. If nobody looks from there, use "
             f"{{views=above}}. Then {percent(above.visible_error(-1))} of the pixels would look "
-            "wrong."
+            f"wrong{' with the same remedies' if job.output and options.auto else ''}."
         )
         asset.outcome.advice.append(worded(tip, job.on_command_line))
 

@@ -7,14 +7,14 @@ from ...picture.judge import Judge, Snapshot
 from ...picture.verdict import Picture
 from ...sorting.work import Phases, Work
 from ..assets.asset import Asset
-from ..assets.recipe import Recipe
+from ..assets.recipe import Part, Recipe
 from ..steps.source import TRIAL_STEPS, Source
 from .budget import Budget
 from .crowds import Crowd
 from .scores import Trial
 
 # A crowd is not of one kind after all if another recipe suits one of its things by this much more.
-_MOST_REGRET = 0.15
+_MOST_REGRET = 0.03
 _PHASES = Phases(edit=1, judge=1)
 
 
@@ -30,17 +30,33 @@ class Trials:
         self.judge = judge
         self.budget = budget
         self.cost_before = asset.cost_before
-        self._crowds = crowds
+        self.crowds = crowds
         self.weights = {k: len(own.things) / len(own.sample) for own in crowds for k in own.sample}
         self._trials: dict[Hashable, Trial] = {}
 
     def of(self, recipe: Recipe) -> Work[Trial]:
         """Try a recipe, or the nearest one that treats each crowd as one."""
-        for crowd in self._crowds:
-            recipe = crowd.as_one(recipe)
+        for name, use in recipe.uses.items():
+            recipe = recipe.narrowed(name, self.with_whole_crowds(use.parts))
         if recipe.key not in self._trials:
             self._trials[recipe.key] = yield from self._run(recipe)
         return replace(self._trials[recipe.key], recipe=recipe)
+
+    def with_whole_crowds(self, parts: frozenset[Part]) -> frozenset[Part]:
+        for crowd in self.crowds:
+            parts = crowd.as_one(parts)
+        return parts
+
+    def sparing_crowds(self, without: Trial, recipe: Recipe, remedy: str) -> Work[Recipe]:
+        """Plan a remedy for the samples alone, and take it from the crowds in which none gains."""
+        if not self.crowds:
+            return recipe
+        unshown = frozenset[Part]().union(*(crowd.unshown for crowd in self.crowds))
+        trial = yield from self._run(recipe.sparing(unshown, remedy))
+        for crowd in self.crowds if trial.picture else ():
+            if all(trial.scores[k] >= without.scores[k] for k in crowd.sample):
+                recipe = recipe.sparing(crowd.parts, remedy)
+        return recipe
 
     def _run(self, recipe: Recipe) -> Work[Trial]:
         run = yield from _PHASES("edit", self._source.run(TRIAL_STEPS, self._job, recipe))
@@ -51,7 +67,7 @@ class Trials:
         return Trial.of(run.asset, picture, cost, self.weights)
 
     def picture_of(self, result: Snapshot) -> Work[Picture | None]:
-        left_out = {thing for crowd in self._crowds for thing in crowd.things - crowd.sample}
+        left_out = {thing for crowd in self.crowds for thing in crowd.things - crowd.sample}
         return self.judge.picture(result, is_trial=True, left_out=left_out)
 
     def crowds_suited_by(self, best: Trial) -> list[Crowd]:
@@ -61,7 +77,7 @@ class Trials:
             return []
         return [
             crowd
-            for crowd in self._crowds
+            for crowd in self.crowds
             if all(
                 best.scores[k] - trial.scores[k] < _MOST_REGRET
                 for trial in trials

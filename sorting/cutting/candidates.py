@@ -148,7 +148,7 @@ def _ballots(votes: _Votes, ranks: Int64s, place: Int64s, heights: Floats) -> In
     weights = hits.weights.T.take(troubled, axis=1)
     in_front = np.zeros(len(troubled), np.int16)
     for at_corners in heights:
-        a, b, c = (height[own] * weight for height, weight in zip(at_corners, weights, strict=True))
+        a, b, c = at_corners.take(own, axis=1) * weights
         in_front += in_front + (a + b + c > 0)
     of_hit = np.full(len(hits.side), -1, np.int64)
     side = 2 * own + (hits.side[troubled] & 1)
@@ -178,7 +178,10 @@ def _gains(ballots: Int64s, triangles: int) -> Work[Floats]:
 
 def _gains_of_sides(ballots: Int64s) -> tuple[Int64s, Int64s]:
     """Return the sides that these sorted ballots belong to, and their (sides, planes) gains."""
-    gain = (ballots & (2 * _NO_GAIN - 1)) - _NO_GAIN
+    # Most ballots of a large triangle differ only in their gain, and can be counted together.
+    alike = np.flatnonzero(run_heads(ballots >> _GAIN_BITS))
+    gain = np.add.reduceat((ballots & (2 * _NO_GAIN - 1)) - _NO_GAIN, alike)
+    ballots = ballots.take(alike)
     in_front = (ballots >> _GAIN_BITS).astype(np.uint16)
     # A part can stand before each of the other faces, or after the last.
     gaps = np.append(np.flatnonzero(run_heads(ballots >> _RANK_SHIFT)), len(ballots))

@@ -32,6 +32,8 @@ WORTHWHILE = (1, 3), (1, 0.95)
 # The thorough search alone would leave at least this share of the uncut faces' error.
 THOROUGH_ALONE = 0.85
 CAMERAS, HITS, JUDGING_HITS = 96, 600_000, 300_000
+# One of many small meshes needs no more hits than these, as further ones gain less than a percent.
+FEWEST_HITS, HITS_A_TRIANGLE = 60_000, 3_000
 # A round tries this many triangles, and this many more for each face that it may add.
 FEWEST_TRIED, TRIED_A_FACE = 200, 1.5
 _PHASES = Phases(whole=10, cut=50, pieces=40)
@@ -61,7 +63,14 @@ def cut_costly(task: Task) -> Work[tuple[Cut | None, Order]]:
 
 
 def _judging_rays(surface: Surface, task: Task) -> Work[RaySample]:
-    return cast(surface, task.settings.views, CAMERAS, JUDGING_HITS, JUDGING_SEED, real=True)
+    hits = _at_most(JUDGING_HITS, task)
+    return cast(surface, task.settings.views, CAMERAS, hits, JUDGING_SEED, real=True)
+
+
+def _at_most(hits: int, task: Task) -> int:
+    if measured.effort_share(task.surface, task.settings) == 1:
+        return hits
+    return min(hits, max(HITS_A_TRIANGLE * len(task.surface.triangles), FEWEST_HITS))
 
 
 def _cut_in_rounds(task: Task, ranks: Int64s) -> Work[tuple[Cut, Int64s]]:
@@ -69,10 +78,10 @@ def _cut_in_rounds(task: Task, ranks: Int64s) -> Work[tuple[Cut, Int64s]]:
     settings = task.settings
     cutter = Cutter(task.surface)
     cut = cutter.result()
-    rounds = ROUNDS[settings.quality]
+    rounds, hits = ROUNDS[settings.quality], _at_most(HITS, task)
     for done, phase in enumerate(loop_phases(rounds)):
         seed = CUTTING_SEED + done
-        rays = cast(cut.surface, settings.views, CAMERAS, HITS, seed, real=True, locate=True)
+        rays = cast(cut.surface, settings.views, CAMERAS, hits, seed, real=True, locate=True)
         sample = yield from phase(_ROUND_PHASES("cast", rays))
         spent = cutter.added_faces
         allowed = -(-settings.cut_budget * (done + 1) // rounds)

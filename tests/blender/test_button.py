@@ -1,6 +1,9 @@
 """The button with Automatic Remedies, and Check. What they say is held against written files."""
 
 import json
+import time
+from functools import partial
+from types import SimpleNamespace
 
 import bpy
 import numpy as np
@@ -26,7 +29,7 @@ from scenes import (
 )
 from transparency_sort.operators.checking.automatic import sort_by_picture
 from transparency_sort.operators.latest_check import Latest, latest_check
-from transparency_sort.operators.modal_operator import Display
+from transparency_sort.operators.modal_operator import Display, SlicedOperator
 from transparency_sort.operators.subjects import Subject
 from transparency_sort.pipeline.job import Job
 from transparency_sort.pipeline.options import Options
@@ -381,3 +384,16 @@ def test_a_decal_that_flickers_gets_no_tick(capfd):
     assert any("flicker" in line for line in said(capfd))
     stain.location.z = 0.01
     assert check().objects["Stain"].looks_right
+
+
+def test_progress_is_drawn_again_only_when_it_has_changed(monkeypatch):
+    monkeypatch.setattr(Display, "progress", 0.5)
+
+    def is_drawn(done, seconds):
+        operator = SimpleNamespace(bl_label="Sort", _shown_at=time.monotonic() - seconds)
+        operator._text_for = partial(SlicedOperator._text_for, operator)
+        operator._text = operator._text_for(0.5)
+        return SlicedOperator._is_worth_showing(operator, done)
+
+    assert is_drawn(0.52, 1) and is_drawn(0.502, 60)
+    assert not is_drawn(0.5, 60) and not is_drawn(0.5004, 60)

@@ -8,11 +8,12 @@ import numpy as np
 import pytest
 
 import assets
+import fbx_files
 import shapes
 import written
 from gltf_files import Builder, built, job, png, report_of
 from gltf_kinds import uv
-from transparency_sort.cli import scheduler
+from transparency_sort.cli import batch, scheduler
 from transparency_sort.sorting.planning import outputs
 from transparency_sort.sorting.work import Cores
 
@@ -53,6 +54,25 @@ def test_processes_are_limited_by_cores_and_by_memory(monkeypatch):
     monkeypatch.setattr(scheduler, "_memory", lambda: 64e9)
     counts = [scheduler.processes_for(size, "balanced") for size in (1e6, 1e8, 1e10)]
     assert counts == [16, 5, 1]
+
+
+@pytest.mark.parametrize("name", ["in.gltf", "binary.fbx", "text.fbx"])
+def test_the_memory_of_a_file_includes_the_textures_beside_it(tmp_path, monkeypatch, name):
+    (folder := tmp_path / "assets").mkdir()
+    noise = png(np.random.default_rng(0).integers(0, 256, (200, 200, 4)))
+    (folder / "leaf é.png").write_bytes(noise)
+    if name.endswith(".fbx"):
+        fbx_files.simple(folder / name, as_text="text" in name, DiffuseColor="leaf é.png")
+    else:
+        file = Builder()
+        material = file.material(pbr={"baseColorTexture": file.texture(uri="leaf é.png")})
+        file.node(file.primitive(shapes.cards(5), material, TEXCOORD_0=uv))
+        file.write(folder / name, embedded=True)
+    built(folder / "other.glb")
+    weighed = []
+    monkeypatch.setattr(batch, "processes_for", lambda size, _: weighed.append(size) or 1)
+    assert job(folder, "--check") == 0
+    assert weighed == [(folder / name).stat().st_size + len(noise)]
 
 
 class Terminal(io.StringIO):

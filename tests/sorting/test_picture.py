@@ -11,6 +11,7 @@ from transparency_sort.picture.cameras import cameras_round
 from transparency_sort.picture.figures import PictureFigures, Reference, Shot
 from transparency_sort.picture.materials import BASE_COLOUR, Material, TextureMap
 from transparency_sort.picture.scene import DrawCall, Scene, framing
+from transparency_sort.picture.shades import KnownShades, Shades
 from transparency_sort.picture.textures import Footprints, Image, Texture
 from transparency_sort.picture.verdict import Picture, Series
 from transparency_sort.picture.view import ANY_CHANGE, NOTICEABLE, View
@@ -261,3 +262,41 @@ def test_a_large_image_gets_the_same_mipmaps_in_strips(monkeypatch):
     whole = Image("Test", lambda: pixels).mipmaps(0).texels
     monkeypatch.setattr("transparency_sort.picture.mipmaps._STRIP_BYTES", 100)
     assert np.array_equal(Image("Test", lambda: pixels).mipmaps(0).texels, whole)
+
+
+CHANGES = {
+    "nothing but the order": lambda own: replace(own, triangles=own.triangles[::-1]),
+    "points": lambda own: replace(own, points=own.points + 0.02),
+    "normals": lambda own: replace(own, normals=own.points),
+    "colour": lambda own: replace(own, material=replace(own.material, colour=GREEN)),
+    "roughness": lambda own: replace(own, material=replace(own.material, roughness=0.2)),
+    "vertex colours": lambda own: replace(own, material=replace(own.material, colours=own.points)),
+    "uv": lambda own: with_map(own, uv=own.points[:, 1:]),
+    "image": lambda own: with_map(own, texture=texture_of([[[9, 99, 199, 99]]])),
+    "wrapping": lambda own: with_map(
+        own, texture=replace(own.material.maps[BASE_COLOUR].texture, wraps=("EXTEND",) * 2)
+    ),
+}
+
+
+def with_map(own, **changes):
+    maps = {BASE_COLOUR: own.material.maps[BASE_COLOUR]._replace(**changes)}
+    return replace(own, material=replace(own.material, maps=maps))
+
+
+@pytest.mark.parametrize("change", CHANGES)
+def test_remembered_shades_are_those_of_a_fresh_shading(change, monkeypatch):
+    texture = texture_of(np.random.default_rng(0).integers(0, 256, (4, 4, 4)))
+    first = call(shapes.cards(20, 0.9), texture=texture, unlit=False)
+    frame = framing([first])
+    camera = cameras_round(frame, ALL_ROUND)[0]
+    known, fresh = KnownShades(camera, SIZE), Shades(camera, SIZE)
+    for own in first, CHANGES[change](first):
+        scene = Scene([own], frame)
+        found = View(scene, camera, SIZE).fragments
+        where = scene, found.pixel, found.triangle
+        lit, alpha = fresh.lit(*where, found.is_back), fresh.alpha(*where)
+        if own is not first and change == "nothing but the order":
+            monkeypatch.delattr("transparency_sort.picture.shades.Shader")
+        assert len(alpha) > 100 and np.allclose(known.alpha(*where), alpha, atol=1e-6)
+        assert np.allclose(known.lit(*where, found.is_back), lit, atol=1e-6)
