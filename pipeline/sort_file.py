@@ -61,7 +61,7 @@ def sort_file(path: Path, job: Job, scene: SceneInfo | None = None) -> Work[Outc
         yield from _PHASES("tip", advise(source, run.asset))
     if not run.asset.outcome.kept_input:
         yield from _PHASES("views", advise_on_views(run.asset, partial(_again, source, run.asset)))
-    yield 0.0
+    yield _PHASES.start_of("sheet")
     outcome = run.asset.outcome
     if job.output and source.format is FBX and outcome.has_error_between_objects:
         outcome.advice.append(_JOIN_ELSEWHERE)

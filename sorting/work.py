@@ -117,6 +117,9 @@ class Phases:
     def __call__(self, name: str, work: Work[Result]) -> Work[Result]:
         return _within(work, *self._spans[name])
 
+    def start_of(self, name: str) -> float:
+        return self._spans[name][0]
+
 
 def loop_phases(shares: int | Sequence[float]) -> list[Callable[[Work[Result]], Work[Result]]]:
     """Return phases for the turns of a loop: this many equal ones, or one for each share."""

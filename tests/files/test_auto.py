@@ -196,7 +196,8 @@ def test_progress_only_rises_and_the_result_is_the_same_each_time(tmp_path):
         done = list(
             filter(None, sort_file(source, Job(options=options, output=tmp_path / f"{name}.glb")))
         )
-        assert done[-1] == pytest.approx(1) and (np.diff(done) > -1e-9).all()
+        assert 0.9 < done[-1] < 1, "the file is yet to be written"
+        assert (np.diff(done) > -1e-9).all()
     assert (tmp_path / "a.glb").read_bytes() == (tmp_path / "b.glb").read_bytes()
 
 

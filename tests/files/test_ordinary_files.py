@@ -87,7 +87,7 @@ def out_of_memory(*_):
         (None, {}, "it is missing"),
         (png(LEAF)[:40], {}, "it is damaged"),
         (black_png(32768, 32768, 1), {}, "more texels than 32,768 by 16,384"),
-        (png(LEAF), {"_opened_by_pillow": out_of_memory}, "not enough memory"),
+        (png(LEAF), {"_decoded": out_of_memory}, "not enough memory"),
         (
             b"\xabKTX 20\xbb",
             {"can_import": lambda _: False},
