@@ -22,7 +22,8 @@ Work: TypeAlias = Generator[float, None, Result]
 
 MOST_THREADS = 4
 _LONG_SLICE = 0.25  # seconds; a signal may have to wait this long for the other threads
-_ALMOST_DONE, _LONGEST_REST = 0.99, 0.5  # the second is in seconds
+_ALMOST_DONE, _VISIBLE_STEP = 0.99, 0.001
+_LONGEST_REST = 0.5  # seconds
 
 
 class Cores:
@@ -153,18 +154,20 @@ def steady_progress(work: Work[Result]) -> Work[Result]:
     its pace so far, less and less as it nears the end. Later news counts for what is then left.
     """
     began = news_at = asked_at = time.monotonic()
-    known = 0.0
+    known = news = 0.0
 
     def report(shown: float, done: float) -> float:
-        nonlocal news_at, asked_at, known
+        nonlocal news_at, asked_at, known, news
         now = time.monotonic()
-        step = 0.0  # as a share of what is left
-        if (done := min(done, _ALMOST_DONE)) > known:
-            step, known, news_at = (done - known) / (1 - known), done, now
-        elif now > news_at + _LONGEST_REST:
-            step = max(shown, 1 - _ALMOST_DONE) * (now - asked_at) / (now - began)
-        asked_at = now
-        return shown + (1 - shown) * step
+        done = min(max(done, known), _ALMOST_DONE)
+        step = (1 - shown) * (done - known) / (1 - known)
+        if (news := news + step) >= _VISIBLE_STEP:
+            news, news_at = 0.0, now
+        if now > news_at + _LONGEST_REST:
+            pace = max(shown, _VISIBLE_STEP) / (now - began)
+            step += (1 - shown - step) * pace * (now - asked_at)
+        known, asked_at = done, now
+        return shown + step
 
     return _reported(work, report)
 

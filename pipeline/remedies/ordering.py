@@ -162,11 +162,17 @@ def _task(
         own_space = asset.model.own_space(node)
     calls = settings.draw_calls if len(surface.slots) > 1 else 0
     crowd = int(meshes > MANY_MESHES)  # a join changes the count, but seldom the effort
-    lasting_key = key, surface.poses is not None, replace(settings, draw_calls=calls, meshes=crowd)
-    known, _ = asset.plans.get((lasting_key, False), (None, None))
-    begin = partial(plan_for_file, surface, settings, own_space, known)
+
+    def key_for(twins: str) -> Hashable:
+        own = replace(settings, twins=twins, draw_calls=calls, meshes=crowd)
+        return key, surface.poses is not None, own
+
+    known, _ = asset.plans.get((key_for(settings.twins), False), (None, None))
+    tied, _ = asset.plans.get((key_for("never"), False), (None, None))
+    found = tied.order_with_twins if tied and settings.twins != "never" else None
+    begin = partial(plan_for_file, surface, settings, own_space, known, found)
     task = task_for(asset, record, mapping.mesh, surface, begin)
-    return replace(task, lasting_key=(lasting_key, own_space is not None))
+    return replace(task, lasting_key=(key_for(settings.twins), own_space is not None))
 
 
 def _needs_patch(group: list[ObjectRecord], plan: Plan) -> bool:

@@ -14,7 +14,8 @@ from .crowds import Crowd
 from .scores import Trial
 
 # A crowd is not of one kind after all if another recipe suits one of its things by this much more.
-_MOST_REGRET = 0.03
+# The second is for a recipe that only costs less, and does not look better.
+_MOST_REGRET, _MOST_WASTE = 0.03, 0.2
 _PHASES = Phases(edit=1, judge=1)
 
 
@@ -78,9 +79,11 @@ class Trials:
         return [
             crowd
             for crowd in self.crowds
-            if all(
-                best.scores[k] - trial.scores[k] < _MOST_REGRET
-                for trial in trials
-                for k in crowd.sample
-            )
+            if not any(_suits_better(trial, best, k) for trial in trials for k in crowd.sample)
         ]
+
+
+def _suits_better(trial: Trial, best: Trial, subject: int) -> bool:
+    gain = best.scores[subject] - trial.scores[subject]
+    saving = max(best.prices[subject] - trial.prices[subject], 0)
+    return gain > _MOST_WASTE or gain - saving > _MOST_REGRET

@@ -51,6 +51,7 @@ class Order:
     cut: Cut | None = None
     decals: Int64s | None = None  # coincident sides that the algorithm came across
     alternatives: list[Int64s] = field(default_factory=list)  # the best on test rays is kept
+    with_twins: "Order | None" = None  # what a search without twins has found on its way
 
 
 @dataclass(frozen=True)

@@ -94,7 +94,7 @@ def _without_twins(task: Task, preset: Preset, sample: RaySample, tree: PatchTre
     by_front, by_back = (tied(free.ranks, to_back=to_back) for to_back in (False, True))
     learner = _TiedLearner(replace(task, start=by_front), preset, sample, tree)
     found = yield from _TIED_PHASES("tied", _learn(learner))
-    return replace(found, alternatives=[*found.alternatives, by_front, by_back])
+    return replace(found, alternatives=[*found.alternatives, by_front, by_back], with_twins=free)
 
 
 def _learn(learner: "_Learner") -> Work[Order]:

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import NamedTuple
 
-from ..algorithms.interface import Settings
+from ..algorithms.interface import Order, Settings
 from ..arrays import Floats, Int64s, int_range
 from ..measuring.figures import Figures
 from ..surface import Surface
@@ -24,10 +24,14 @@ class Exported(NamedTuple):
 
 
 def plan_for_file(
-    surface: Surface, settings: Settings, own_space: Floats | None, known: Plan | None = None
+    surface: Surface,
+    settings: Settings,
+    own_space: Floats | None,
+    known: Plan | None = None,
+    found: Order | None = None,
 ) -> Work[tuple[Plan, ViewOrders | None]]:
     """Plan a sort, unless it is `known`, with view orders if there is a space to store them in."""
-    planning = already_done(known) if known else plan_sort(surface, settings)
+    planning = already_done(known) if known else plan_sort(surface, settings, None, found)
     if own_space is None:
         return (yield from planning), None
     plan = yield from _FOR_FILE("plan", planning)

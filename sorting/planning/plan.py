@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..algorithms.interface import Order
 from ..arrays import (
     Int64s,
     Mask,
@@ -34,6 +35,7 @@ class Plan:
     by_distance: bool = False  # the calls keep their own bounds, for the engine to sort them by
     crossings: float = 0.0  # the part of the blend error that lies between faces which cross
     between_calls: float = 0.0  # the part of the blend error that no order of faces can fix
+    order_with_twins: Order | None = None  # which spares a later plan with twins its search
 
     @property
     def bands(self) -> Int64s:

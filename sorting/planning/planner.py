@@ -70,13 +70,19 @@ def algorithm_for(settings: Settings, triangles: int) -> Algorithm:
 
 
 def plan_sort(
-    surface: Surface, settings: Settings, previous_ranks: Int64s | None = None
+    surface: Surface,
+    settings: Settings,
+    previous_ranks: Int64s | None = None,
+    found: Order | None = None,
 ) -> Work[Plan]:
-    """Plan a sort. `measured` must beat `previous_ranks`, which are from an earlier sort."""
+    """Plan a sort. `measured` must beat `previous_ranks`, which are from an earlier sort.
+
+    `found` is the `order_with_twins` of a plan that differs only in having no twins.
+    """
     surface = with_close_ups(surface)
     yield 0.0
     if settings.quality != "best" or settings.algorithm != "measured":
-        return (yield from _with_best_calls(surface, settings, previous_ranks))
+        return (yield from _with_best_calls(surface, settings, previous_ranks, found))
     # A longer search is not always luckier, so it must win on two sets of unseen rays.
     usual = _with_best_calls(surface, replace(settings, quality="balanced"), previous_ranks)
     longer = _with_best_calls(surface, settings, previous_ranks)
@@ -92,7 +98,7 @@ def plan_sort(
 
 
 def _with_best_calls(
-    surface: Surface, settings: Settings, previous_ranks: Int64s | None
+    surface: Surface, settings: Settings, previous_ranks: Int64s | None, found: Order | None = None
 ) -> Work[Plan]:
     """Plan each allowed way of drawing several materials, and keep the best."""
     plain = replace(settings, draw_calls=0, twin_slots=False)
@@ -101,7 +107,7 @@ def _with_best_calls(
         plan = yield from _plan(surface, replace(plain, reorder_slots=False), previous_ranks)
         return replace(plan, by_distance=True)
     if slots < 2 or (settings == plain):
-        return (yield from _plan(surface, plain, previous_ranks))
+        return (yield from _plan(surface, plain, previous_ranks, found))
     if not settings.draw_calls:  # twin slots do not always pay
         plans = yield from run_serial(
             [_plan(surface, way, previous_ranks) for way in (plain, settings)]
@@ -129,21 +135,23 @@ def _with_best_calls(
     return plan
 
 
-def _plan(surface: Surface, settings: Settings, previous_ranks: Int64s | None) -> Work[Plan]:
+def _plan(
+    surface: Surface, settings: Settings, previous_ranks: Int64s | None, found: Order | None = None
+) -> Work[Plan]:
     """Plan a sort for one way of drawing the materials."""
     algorithm = algorithm_for(settings, len(surface.triangles))
     twins = not algorithm.for_one_eye and settings.twins != "never"
     measuring = _unchanged(surface, settings, twins)
     if not surface.face_count:
         return (yield from measuring).plan
-    known = None
+    known = found
     if (yield from without_progress(is_measured_first(surface, settings))):
         unchanged = yield from without_progress(measuring)
         least = LEAST_GAIN if twins and surface.two_sided.any() else 0
         if present := present_order_within(least, unchanged, settings):
             return (yield from _finished(present, surface, settings))
         measuring = already_done(unchanged)
-        known = faultless_order_by_centre(unchanged, settings) if twins else None
+        known = (faultless_order_by_centre(unchanged, settings) if twins else None) or found
     interleaves = _may_interleave(surface, settings)
     call = np.zeros(2 * surface.face_count, np.int64)
     if not interleaves:
@@ -170,7 +178,10 @@ def _plan(surface: Surface, settings: Settings, previous_ranks: Int64s | None) -
         draft = best_without_twins(draft, unchanged, settings, others)
     if twins and settings.twins == "auto":
         draft = yield from without_progress(without_idle_twins(draft, unchanged, settings))
-    return (yield from _finished(draft, surface, settings))
+    plan = yield from _finished(draft, surface, settings)
+    # The calls of several slots, and cuts, would be others with twins.
+    is_reusable = len(surface.slots) == 1 and not settings.cut_budget
+    return replace(plan, order_with_twins=order.with_twins) if is_reusable else plan
 
 
 def _finished(draft: Draft, uncut: Surface, settings: Settings) -> Work[Plan]:

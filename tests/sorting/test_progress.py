@@ -65,7 +65,17 @@ def test_the_bar_moves_on_without_news_and_never_reaches_the_end(monkeypatch):
 
     def search():
         """It yields once a second, but has nothing new to say for long."""
-        for done in [0.1, 0.2, 0.3, *[0.0] * 30, 0.31, 0.4, *[0.35] * 30, 1.0, *[1.0] * 20]:
+        for done in [
+            0.1,
+            0.2,
+            0.3,
+            *[0.0] * 30,
+            0.31,
+            0.4,
+            *(0.4 + np.arange(30) / 1e6),
+            1.0,
+            *[1.0] * 20,
+        ]:
             clock.seconds += 1
             yield done
 

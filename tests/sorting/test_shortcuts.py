@@ -153,3 +153,14 @@ def test_among_many_morph_targets_only_those_that_reveal_get_rays(size, is_shrun
     among_many = run_to_end(morphs.pinned_by_morphs(surface, [*harmless, revealed]))
     assert len(alone) and set(map(tuple, alone)) <= set(map(tuple, among_many))
     assert len(cast_for) == 1
+
+
+@pytest.mark.parametrize("meshes", [1, 100])
+@pytest.mark.parametrize("shape", [shapes.cards(12, 0.7), shapes.cards(150), shapes.knot(800)])
+def test_a_plan_without_twins_spares_the_one_with_twins_its_search(shape, meshes, request):
+    surface, settings = surface_of(shape), Settings(twins="auto", quality="fast", meshes=meshes)
+    searched = run_to_end(plan_sort(surface, settings))
+    found = run_to_end(plan_sort(surface, replace(settings, twins="never"))).order_with_twins
+    request.getfixturevalue("no_search")
+    spared = run_to_end(plan_sort(surface, settings, None, found))
+    assert np.array_equal(spared.ranks, searched.ranks) and spared.after == searched.after
