@@ -120,6 +120,9 @@ def _is_promising(symptoms: Symptoms) -> bool:
     asset = symptoms.asset
     if not isinstance(asset.model, GltfModel):
         return False
+    drawn = (next(asset.model.materials(r.node, slot)) for r in asset.chosen for slot in r.slots)
+    if not any(own.alpha_maps or own.vertex_alpha is not None for own in drawn):
+        return False  # an even alpha has no holes
     coverages = run_to_end(_coverages(asset))
     verdicts = [
         _looks_the_same(record, slot, coverage)

@@ -59,6 +59,14 @@ class RemedySearch:
                 best = yield from phase(self._with_remedy(best, remedy))
         return best
 
+    def is_any_promising(self, best: Trial, remedies: list[Remedy]) -> bool:
+        """Say whether a round may try anything. The picture need not be that of a trial."""
+        symptoms = self._symptoms(best, self._parts.all)
+        return any(
+            (remedy.spares_step and best.has_step) or remedy.is_promising(symptoms)
+            for remedy in remedies
+        )
+
     def with_named(self, best: Trial) -> Work[Trial]:
         """Add, whatever they gain, the named remedies that are listed because of a budget."""
         for name in (name for name in best.recipe.uses if name in self._named):

@@ -87,14 +87,19 @@ def _searched_tip(source: Source, asset: Asset) -> Work[str | None]:
     parts = yield from Parts.before(source, asset)
     crowds = crowds_in(asset.outcome.picture, parts, _STANDARDS.are_met_by)
     trials = Trials(source, asset, asset.judge, (yield from Budget.of(source, asset.job)), crowds)
-    picture = yield from _PHASES("look", trials.picture_of(result))
     uses = {name: Use() for name in OPTIONAL if asset.job.leaves_open(name)}
     if asset.format.splits_draw_calls:
         uses["draw_calls"] = Use(parts.all, (("draw_calls", options.draw_calls),))
-    now = Trial.of(asset, picture, asset.cost(), trials.weights)
-    now = replace(now, recipe=Recipe({**asset.recipe.uses, **uses}))
     remedies = [REMEDIES[name] for name in REMEDIES if name in uses and not REMEDIES[name].is_slow]
     search = RemedySearch(asset, trials, parts, _STANDARDS)
+
+    def as_trial(picture: Picture | None) -> Trial:
+        trial = Trial.of(asset, picture, asset.cost(), trials.weights)
+        return replace(trial, recipe=Recipe({**asset.recipe.uses, **uses}))
+
+    if not search.is_any_promising(as_trial(asset.outcome.picture), remedies):
+        return None
+    now = as_trial((yield from _PHASES("look", trials.picture_of(result))))
     best = yield from _PHASES("search", search.round(now, remedies))
     flags = [
         f"{{{option}}}" if value is True or REMEDIES[name].counts else f"{{{option}}} {value}"
