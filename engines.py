@@ -1,4 +1,4 @@
-"""All that is known of each engine. docs/picture.md and docs/engines.md say what of it was run."""
+"""All that is known of each engine. docs/engines.md and docs/limits.md say what of it was run."""
 
 from dataclasses import dataclass, replace
 from enum import Enum, auto

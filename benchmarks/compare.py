@@ -1,6 +1,6 @@
 """Compare the algorithms side by side: error, seams, vertex-cache misses, time and peak memory.
 
-Each run is the whole operator, in a process of its own. See docs/benchmark.md.
+Each run is the whole operator, in a process of its own. See docs/internals/benchmark.md.
 """
 
 import argparse

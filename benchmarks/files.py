@@ -1,4 +1,4 @@
-"""Time the command from process start, file to file. See docs/benchmark.md."""
+"""Time the command from process start, file to file. See docs/internals/benchmark.md."""
 
 import argparse
 import json

@@ -1,4 +1,4 @@
-"""Time the command on a level, and on its objects one by one. See docs/benchmark.md."""
+"""Time the command on a level, and on its objects one by one. See docs/internals/benchmark.md."""
 
 import argparse
 import statistics

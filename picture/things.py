@@ -1,4 +1,4 @@
-"""Group what blends into the things that a person would walk up to, as docs/picture.md says."""
+"""Group what blends into the things that a person would walk up to, as docs/limits.md says."""
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable

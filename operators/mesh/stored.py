@@ -1,4 +1,4 @@
-"""What a sort leaves in a .blend, so that it can be redone and undone. See docs/stored-data.md.
+"""What a sort leaves in a .blend, to be redone and undone. See docs/internals/stored-data.md.
 
 The marks are attributes, which follow faces through edits, joins and duplication; 0 always means
 "not ours". The record holds what belongs to the mesh as a whole, and may be missing.

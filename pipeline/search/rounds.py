@@ -1,4 +1,4 @@
-"""Add remedies one at a time, and keep those that pay. docs/remedies.md describes the method."""
+"""Add remedies one at a time, and keep those that pay. docs/limits.md describes the method."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator

@@ -12,9 +12,7 @@ from transparency_sort.cli.main import main
 from transparency_sort.pipeline.remedies.table import SPECS
 from transparency_sort.pipeline.report.outcome import ObjectReport
 
-REFERENCE, COMMAND_LINE = (
-    (ROOT / "docs" / name).read_text("utf-8") for name in ("reference.md", "command-line.md")
-)
+REFERENCE = (ROOT / "docs" / "reference.md").read_text("utf-8")
 
 
 def test_every_option_is_listed_with_its_label_and_choices():
@@ -29,12 +27,12 @@ def test_every_other_flag_report_key_and_function_is_listed(capsys):
     flags = set(re.findall(r"(?m)^  (?:-\w.*?, )?--([a-z-]+)", capsys.readouterr().out))
     flags -= {"help", *(name.replace("_", "-") for name in SPECS)}
     assert "output" in flags
-    assert [flag for flag in flags if f"`--{flag}" not in COMMAND_LINE] == []
+    assert [flag for flag in flags if f"`--{flag}" not in REFERENCE] == []
     keys = {entry.name for entry in fields(ObjectReport) + fields(FileReport)} - {
         "objects",
         "named_materials",
     }
-    assert [key for key in keys if f"`{key}`" not in COMMAND_LINE] == []
+    assert [key for key in keys if f"`{key}`" not in REFERENCE] == []
     assert [name for name in sorting.__all__ if f"`{name}" not in REFERENCE] == []
 
 
@@ -44,7 +42,7 @@ def test_the_python_example_runs():
     assert names["points"][names["back_to_front"], 2].max(axis=1).tolist() == [0, 0, 1, 1, 2, 2]
 
 
-@pytest.mark.parametrize("page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))])
+@pytest.mark.parametrize("page", [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))])
 def test_links_lead_somewhere(page):
     for file, heading in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
         target = page.parent / file if file else page

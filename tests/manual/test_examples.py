@@ -26,7 +26,7 @@ from package import ROOT
 
 BLOCKS = [
     (page.name, language, text)
-    for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))
+    for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")))
     for language, text in re.findall(r"(?ms)^```(\w*)\n(.*?)^```", page.read_text("utf-8"))
 ]
 

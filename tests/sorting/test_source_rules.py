@@ -63,7 +63,7 @@ def test_imports_run_down_the_layers():
 
 
 def test_the_manual_lists_the_layers_in_that_order():
-    manual = (ROOT / "docs" / "architecture.md").read_text("utf-8")
+    manual = (ROOT / "docs" / "internals" / "architecture.md").read_text("utf-8")
     assert re.findall(r"(?m)^\| `(\w+)/` \|", manual) == LAYERS
 
 
@@ -109,7 +109,7 @@ def test_one_module_knows_each_of_these(words, files):
 
 
 def test_the_manual_names_only_source_that_exists():
-    pages = [page.read_text("utf-8") for page in (ROOT / "docs").glob("*.md")]
+    pages = [page.read_text("utf-8") for page in (ROOT / "docs").rglob("*.md")]
     named = {path for page in pages for path in re.findall(r"`(\w+/[\w/]*(?:\.py)?)`", page)}
     assert "picture/judge.py" in named
     assert [path for path in sorted(named) if not (ROOT / path).exists()] == []

@@ -1,4 +1,4 @@
-"""What each known extension says of meshes and nodes. docs/extensions.md lists them.
+"""What each known extension says of meshes and nodes. docs/limits.md has the gist.
 
 The names are matched by how they begin.
 """

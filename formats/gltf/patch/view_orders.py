@@ -1,4 +1,4 @@
-"""Write and read the extension TSORT_view_orders. See docs/view-orders.md."""
+"""Write and read the extension TSORT_view_orders. See docs/reference.md."""
 
 import numpy as np
 
