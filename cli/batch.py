@@ -31,17 +31,23 @@ def run_batch(arguments: argparse.Namespace) -> list[FileReport]:
     pairs = pair_files(inputs, output, arguments.format, arguments.to_folder)
     pictures = pictures_for(pairs, inputs, arguments.picture)
     protected = ProtectedFiles()
+    sizes = []
     for source, _ in pairs:
+        to_read = [source]
         if (found := find_format(source)) and found.file_class and os.path.isfile(source):
             with suppress(SortError, OSError):  # its own turn will say what is wrong
-                protected.add(found.file_class.referenced_files(source))
+                protected.add(referenced := found.file_class.referenced_files(source))
+                to_read += referenced
+                if len(pairs) > 1:  # a single file is weighed against no other
+                    to_read += found.file_class.likely_textures(source)
+        sizes.append(total_size(to_read))
     if arguments.report:
         _check_report(arguments, pairs, protected)
         if arguments.report in pictures:
             raise SortError("The report would replace a picture. Give --report another name.")
     for picture in filter(None, pictures):
         protected.check(picture)
-    files = _run_all(arguments, inputs, pairs, pictures, protected)
+    files = _run_all(arguments, inputs, pairs, pictures, sizes, protected)
     if batch_folder(pairs[0][0], inputs):
         for line in closing_lines(files, arguments.materials):
             say(line)
@@ -56,6 +62,7 @@ def _run_all(
     inputs: list[Path],
     pairs: list[FilePair],
     pictures: list[Path | None],
+    sizes: list[int],
     protected: ProtectedFiles,
 ) -> list[FileReport]:
     job = Job(
@@ -76,18 +83,10 @@ def _run_all(
         )
         for (source, output), picture in zip(pairs, pictures, strict=True)
     ]
-    sizes = [_bytes_to_read(source) for source, _ in pairs] if len(pairs) > 1 else [0]
     processes = arguments.jobs or processes_for(max(sizes), job.options.quality)
     names = [source.name for source, _ in pairs]
     with Progress(names, [_FIXED_COST + size for size in sizes]) as progress:
         return Scheduler(files, arguments, progress).run(min(processes, len(files)))
-
-
-def _bytes_to_read(source: Path) -> int:
-    if (found := find_format(source)) and found.file_class and os.path.isfile(source):
-        with suppress(SortError, OSError):
-            return found.file_class.bytes_to_read(source)
-    return total_size([source])
 
 
 def _inputs(arguments: argparse.Namespace) -> list[Path]:

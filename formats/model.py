@@ -16,7 +16,7 @@ from ..sorting.work import Work
 from .draw_list import DrawList
 from .images import ImageStore
 from .meshes import MeshData, MeshNode, Toon
-from .paths import ProtectedFiles, total_size
+from .paths import ProtectedFiles
 
 
 @dataclass(kw_only=True)
@@ -173,10 +173,10 @@ class ModelFile(ABC):
         """List the files that a file names, as far as that is quick to find out."""
         return []
 
-    @classmethod
-    def bytes_to_read(cls, path: Path) -> int:
-        """Count the bytes of a file and of those that it names, for weighing its memory."""
-        return total_size([path, *cls.referenced_files(path)])
+    @staticmethod
+    def likely_textures(path: Path) -> list[Path]:
+        """Guess at the files that `referenced_files` cannot list, for weighing its memory."""
+        return []
 
     @abstractmethod
     def warnings(self) -> list[str]: ...

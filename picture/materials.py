@@ -89,7 +89,7 @@ class Material:
             thinned = image.alpha.thinned
             if doubt or image.is_unreadable:
                 constant *= UNKNOWN
-            elif "CLIP" in texture.wraps or image.remembered("lowest", thinned.min) < 255:
+            elif "CLIP" in texture.wraps or thinned.min() < 255:
                 shape = shape_for(thinned, uv[triangles])
                 texels = image.remembered(("averaged", shape), partial(averaged, thinned, shape))
                 factors.append(texture_factor(texels, uv, texture.wraps))

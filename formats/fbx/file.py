@@ -8,7 +8,7 @@ from ..images import ImageStore
 from ..messages import missing_texture_warning
 from ..model import Destination, ExportInfo, ModelFile
 from ..names import blender_names
-from ..paths import identity, relative_or_absolute, total_size
+from ..paths import identity, relative_or_absolute
 from .elements import Element
 from .io import binary, read_tree, write_tree
 from .model import FbxModel
@@ -35,9 +35,9 @@ class FbxFile(ModelFile):
         embedded = model.texture_files.embedded
         self.textures = set() if export else {f for f in self._files.values() if f not in embedded}
 
-    @classmethod
-    def bytes_to_read(cls, path: Path) -> int:
-        return total_size([path, *named_at_a_glance(path)])
+    @staticmethod
+    def likely_textures(path: Path) -> list[Path]:
+        return list(named_at_a_glance(path))
 
     def opaque_materials(self) -> list[str]:
         """Name the materials that are opaque all over, as Blender's importer names them."""

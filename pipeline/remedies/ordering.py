@@ -161,10 +161,10 @@ def _task(
     if options["view_orders"] and asset.format.stores_view_orders and node.instances is None:
         own_space = asset.model.own_space(node)
     calls = settings.draw_calls if len(surface.slots) > 1 else 0
-    crowd = int(meshes > MANY_MESHES)  # a join changes the count, but seldom the effort
+    has_many = int(meshes > MANY_MESHES)  # a join changes the count, but seldom the effort
 
     def key_for(twins: str) -> Hashable:
-        own = replace(settings, twins=twins, draw_calls=calls, meshes=crowd)
+        own = replace(settings, twins=twins, draw_calls=calls, meshes=has_many)
         return key, surface.poses is not None, own
 
     known, _ = asset.plans.get((key_for(settings.twins), False), (None, None))

@@ -74,12 +74,17 @@ def _search(
         return best.recipe, best
     best = yield from _SEARCH_PHASES("slow", search.round(best, slow))
     ours = search.ours(best)
-    # What is slow to plan is not planned again to see whether it can do without its twins.
-    with_twins = [name for name in ours if REMEDIES[name].is_slow and REMEDIES[name].needs_twins]
-    choices = [[name, *with_twins * (name == "twins")] for name in ours if name != ORDER] + [ours]
+    choices = [*(_with_slow_dependents(name, ours) for name in ours if name != ORDER), ours]
     best = yield from _SEARCH_PHASES("save", without_waste(best, choices, trials, parts))
     best = best if best.score < first.score - _LEAST_TOTAL_GAIN else first
     return (yield from _SEARCH_PHASES("unjudged", _with_unjudged(best, trials, parts))), best
+
+
+def _with_slow_dependents(name: str, used: list[str]) -> list[str]:
+    """What is slow to plan is not planned again to see whether it can do without its twins."""
+    if name != "twins":
+        return [name]
+    return [name, *(own for own in used if REMEDIES[own].is_slow and REMEDIES[own].needs_twins)]
 
 
 def thrifty_recipe(source: Source, plain: Asset) -> Work[Recipe]:

@@ -46,6 +46,8 @@ class Crowd(NamedTuple):
 
 def crowds_in(picture: Picture, parts: Parts, is_right: Callable[[Picture], bool]) -> list[Crowd]:
     """Find the crowds in a picture of all the things. Each sample goes from best to worst."""
+    if len(picture.subjects) < _FEWEST_THINGS:  # finding the kinds goes through every triangle
+        return []
     owned = {k: parts.of(picture.slots[k]) for k in picture.subjects.keys() - {WHOLE}}
     kinds: defaultdict[Hashable, list[int]] = defaultdict(list)
     for thing in sorted(k for k, own in owned.items() if own):

@@ -51,12 +51,13 @@ def _image(document: Document, index: int) -> Image:
     entry = document.json["images"][index]
     uri = entry.get("uri", "")
     name = entry.get("name") or ("" if uri.startswith("data:") else uri) or f"Image_{index}"
+    name = str(name)[:200]
     span, images = image_span(document, index), document.codecs.images
     if span is None:
-        return images.of_file(str(name)[:200], None)
+        return images.of_file(name, None)
     if not _mime_type(span):
-        return images.unreadable(str(name)[:200], DAMAGED)
-    return images.within(str(name)[:200], *span)
+        return images.unreadable(name, DAMAGED)
+    return images.within(name, *span)
 
 
 def _mime_type(span: Span) -> str | None:
