@@ -61,10 +61,18 @@ def expand(counts: Int64s) -> tuple[Int64s, Int64s]:
     return run, int_range(total) - (ends - counts)[run]
 
 
+def at_heads(values: AnyArray, heads: Mask) -> AnyArray:
+    """Give each item the value of the first in its run, given a mask of those that begin one."""
+    return values.compress(heads).take(running_count(heads) - 1)
+
+
 def places_in_runs(heads: Mask) -> Int64s:
     """Count from 0 within each run, given a mask of the items that begin one."""
-    index = int_range(len(heads))
-    return index - np.maximum.accumulate(index * heads)
+    starts = np.flatnonzero(heads)
+    steps = np.ones(len(heads), np.int64)
+    steps[:1] = 0
+    steps[starts[1:]] = starts[:-1] - starts[1:] + 1
+    return running_count(steps)
 
 
 def run_heads(values: AnyArray) -> Mask:

@@ -34,7 +34,7 @@ def tally(
         near, far, weight = votes_of(hits, draw_call)
         if drawn is not None:
             weight = weight * _exposure(hits, drawn, near, far)
-        voter = node[hits.side]
+        voter = node.take(hits.side)
         return voter[far], voter[near], weight
 
     def as_table(hits: RayHits) -> Floats:
@@ -97,7 +97,7 @@ def votes_of(hits: RayHits, draw_call: Int64s | None) -> tuple[Int64s, Int64s, F
     weight = np.maximum(weight, np.float32(FLOOR))
     if draw_call is None:
         return near, far, weight
-    call = draw_call[hits.side]
+    call = draw_call.take(hits.side)
     same_call = np.flatnonzero(call[near] == call[far])
     return near[same_call], far[same_call], weight[same_call]
 

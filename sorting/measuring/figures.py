@@ -10,6 +10,7 @@ from ..arrays import (
     Floats,
     Int64s,
     Mask,
+    at_heads,
     compact,
     distinct,
     dot_rows,
@@ -128,7 +129,7 @@ def light(hits: RayHits, alpha: Floats) -> Floats:
     absorbed = np.log(np.maximum(1 - alpha, np.float32(0.001)), dtype=np.float32)
     units = (absorbed * -_UNITS).astype(np.int64)
     before = starts_of(units)
-    before -= np.maximum.accumulate(before * (hits.level == 0))
+    before -= at_heads(before, hits.level == 0)
     return np.exp(before.astype(np.float32) / -_UNITS)
 
 

@@ -62,7 +62,7 @@ class RayHits:
 
     def ranks(self, by_side: Int64s) -> Int64s:
         """Return the rank at which each hit is drawn."""
-        ranks = by_side[self.side]
+        ranks = by_side.take(self.side)
         return ranks if self.lift is None else ranks + self.lift * (int(by_side.max()) + 1)
 
     @property

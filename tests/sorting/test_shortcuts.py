@@ -11,7 +11,7 @@ import shapes
 from transparency_sort.sorting import morphs
 from transparency_sort.sorting.algorithms import ALGORITHMS
 from transparency_sort.sorting.algorithms.interface import Settings
-from transparency_sort.sorting.arrays import expand, one_of, places_in_runs
+from transparency_sort.sorting.arrays import at_heads, expand, one_of, places_in_runs
 from transparency_sort.sorting.cutting import candidates
 from transparency_sort.sorting.learning import votes
 from transparency_sort.sorting.learning.graph import Graph
@@ -115,6 +115,7 @@ def test_runs(longest):
     expected = [(k, step) for k, count in enumerate(counts) for step in range(count)]
     assert list(zip(run, place, strict=True)) == expected
     assert np.array_equal(places_in_runs(place == 0), place)
+    assert np.array_equal(at_heads(7 * run + place, place == 0), 7 * run)
     assert np.array_equal(one_of(run, {3, 7}), np.isin(run, [3, 7]))
 
 
