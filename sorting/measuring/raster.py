@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..arrays import AnyArray, Floats, Int64s, Mask, bits_for, expand, int_range
 
@@ -28,34 +29,51 @@ class Fragments:
     is_back: Mask  # whether the camera sees the triangle from behind
 
     def only(self, kept: Mask) -> "Fragments":
-        return Fragments(
-            self.pixel[kept], self.triangle[kept], self.depth[kept], self.is_back[kept]
-        )
+        index = np.flatnonzero(kept)
+        return Fragments(*(values.take(index) for values in vars(self).values()))
 
 
 def rasterize(
     points: Floats,
     triangles: Int64s,
     matrices: Floats,
-    nearness: tuple[float, float],
+    nearness: ArrayLike,
     size: Resolution,
 ) -> Fragments:
-    """Draw triangles through each (4, 4) camera matrix."""
+    """Draw triangles through each (4, 4) camera matrix.
+
+    `nearness` is what they make of the far plane and of the near one, for all or for each.
+    """
     cameras = len(matrices)
     triangle_bits = bits_for(len(triangles))
     clip = _to_clip(points, matrices)
     vertices = len(points)
 
-    in_front = clip[3] >= NEAR
-    if in_front.all():
-        screen = _to_screen(clip, nearness, size)
-        camera, triangle = _may_cover_a_pixel(screen, triangles, cameras, size)
+    far, near = np.broadcast_to(nearness, (cameras, 2)).T
+    to_depth = np.array([-1 / (near - far), near / (near - far)], np.float32)
+    screen = _to_screen(clip.reshape(4, cameras, -1), to_depth[..., None], size).reshape(3, -1)
+    is_whole = _may_cover_a_pixel(screen, triangles, cameras, size)
+
+    def listed(chosen: Mask) -> tuple[Int64s, Int64s, Int64s]:
+        """Return the cameras, the triangles and the corners of a (triangle, camera) choice."""
+        triangle = (place := np.flatnonzero(chosen)) // cameras
+        camera = place - triangle * cameras
         corners = np.add(triangles.take(triangle, axis=0).T, camera * vertices, order="C")
+        return camera, triangle, corners
+
+    if (in_front := clip[3] >= NEAR).all():
+        camera, triangle, corners = listed(is_whole)
     else:
-        camera, triangle = np.divmod(int_range(cameras * len(triangles)), len(triangles))
-        clip, corners, kept = _clip_near(clip, triangles[triangle].T + camera * vertices)
-        camera, triangle = camera[kept], triangle[kept]
-        screen = _to_screen(clip, nearness, size)
+        a, b, c = _at_corners(in_front, triangles, cameras)
+        camera, triangle, corners = listed(is_whole & a & b & c)
+        cut_camera, cut_triangle, cut_corners = listed((a ^ b) | (a ^ c))
+        crossings, pieces, source = _clip_near(clip, cut_corners)
+        screen = np.hstack(
+            [screen, *(_to_screen(own, to_depth[:, cut_camera], size) for own in crossings)]
+        )
+        camera = np.append(camera, cut_camera[source])
+        triangle = np.append(triangle, cut_triangle[source])
+        corners = np.hstack([corners, pieces])
 
     owner, row, first_column, width, depth, slope, is_back = _spans(screen, corners, size)
 
@@ -99,40 +117,49 @@ def _to_clip(points: Floats, matrices: Floats) -> Floats:
     # Not a matrix product: the threads of a BLAS library would fight ours.
     columns = matrices.astype(np.float32).transpose(2, 1, 0)[..., None]
     x, y, z = np.ascontiguousarray(points.T, np.float32)
-    return (columns[0] * x + columns[1] * y + columns[2] * z + columns[3]).reshape(4, -1)
+    clip = columns[0] * x
+    clip += columns[1] * y
+    clip += columns[2] * z
+    clip += columns[3]
+    return clip.reshape(4, -1)
 
 
-def _to_screen(clip: Floats, nearness: tuple[float, float], size: Resolution) -> Floats:
-    """Return rows of x, y and depth, with pixel centres on whole numbers."""
-    far, near = nearness
+def _to_screen(clip: Floats, to_depth: Floats, size: Resolution) -> Floats:
+    """Return rows of x, y and depth, with pixel centres on whole numbers.
+
+    `to_depth` is a factor and a term.
+    """
     screen = clip[:3] / np.maximum(clip[3], np.float32(NEAR))
-    screen *= np.array([[size.width / 2], [size.height / 2], [-1 / (near - far)]], np.float32)
-    screen += np.array(
-        [[(size.width - 1) / 2], [(size.height - 1) / 2], [near / (near - far)]], np.float32
-    )
+    to_x, to_y = (np.array([pixels / 2, (pixels - 1) / 2], np.float32) for pixels in size)
+    for row, (factor, term) in zip(screen, (to_x, to_y, to_depth), strict=True):
+        row *= factor
+        row += term
     return screen
 
 
-def _may_cover_a_pixel(
-    screen: Floats, triangles: Int64s, cameras: int, size: Resolution
-) -> tuple[Int64s, Int64s]:
+def _at_corners(values: AnyArray, triangles: Int64s, cameras: int) -> list[AnyArray]:
+    """Turn a value for each camera's vertices into (triangle, camera) ones for each corner."""
+    by_vertex = np.ascontiguousarray(values.reshape(cameras, -1).T)
+    return [by_vertex.take(corner, axis=0) for corner in triangles.T]
+
+
+def _may_cover_a_pixel(screen: Floats, triangles: Int64s, cameras: int, size: Resolution) -> Mask:
     """Drop, cheaply, the many triangles that fall between two rows or two columns."""
     column, row = (np.ceil(screen[axis]).clip(0, size[axis]).astype(np.uint32) for axis in (0, 1))
-    cell = np.ascontiguousarray((row << 16 | column).reshape(cameras, -1).T)  # (vertex, camera)
-    a, b, c = (cell.take(corner, axis=0) for corner in triangles.T)
+    a, b, c = _at_corners(row << 16 | column, triangles, cameras)
     changed = (a ^ b) | (a ^ c)
-    kept = np.flatnonzero((changed > 0xFFFF) & (changed.astype(np.uint16) != 0))
-    triangle = kept // cameras
-    return kept - triangle * cameras, triangle
+    return (changed > 0xFFFF) & (changed.astype(np.uint16) != 0)
 
 
-def _clip_near(clip: Floats, corners: Int64s) -> tuple[Floats, Int64s, Int64s]:
-    """Cut away what is behind the camera; return vertices, corners and each triangle's source."""
+def _clip_near(clip: Floats, corners: Int64s) -> tuple[list[Floats], Int64s, Int64s]:
+    """Cut from triangles their part behind the camera.
+
+    Return two new vertices for each, the corners of the pieces, and each piece's source.
+    """
     inside = clip[3][corners] >= NEAR
-    count = inside.sum(axis=0)
-    whole, cut = np.flatnonzero(count == 3), np.flatnonzero((count == 1) | (count == 2))
-    is_tip = count[cut] == 1
-    lone = np.argmax(inside[:, cut] == is_tip, axis=0)  # the corner alone on its side
+    is_tip = inside.sum(axis=0) == 1
+    cut = int_range(len(is_tip))
+    lone = np.argmax(inside == is_tip, axis=0)  # the corner alone on its side
     a, b, c = (corners[(lone + turn) % 3, cut] for turn in range(3))
     crossings = [
         clip[:, a] + (clip[:, end] - clip[:, a]) * (NEAR - clip[3, a]) / (clip[3, end] - clip[3, a])
@@ -141,13 +168,12 @@ def _clip_near(clip: Floats, corners: Int64s) -> tuple[Floats, Int64s, Int64s]:
     ab = clip.shape[1] + int_range(len(cut))
     ac = ab + len(cut)
     pieces = [
-        corners[:, whole],
         np.stack([a, ab, ac])[:, is_tip],
         np.stack([ab, b, c])[:, ~is_tip],
         np.stack([ab, c, ac])[:, ~is_tip],
     ]
-    source = np.concatenate([whole, cut[is_tip], cut[~is_tip], cut[~is_tip]])
-    return np.hstack([clip, *crossings]), np.hstack(pieces), source
+    source = np.concatenate([cut[is_tip], cut[~is_tip], cut[~is_tip]])
+    return crossings, np.hstack(pieces), source
 
 
 def _spans(screen: Floats, corners: Int64s, size: Resolution) -> tuple[AnyArray, ...]:
