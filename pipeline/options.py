@@ -272,7 +272,7 @@ class Options:
         return self.changed({ORDER: "algorithm" in given})
 
     def without(self, *remedies: str) -> "Options":
-        return self.changed({name: _OFF.get(name, False) for name in remedies})
+        return self.changed(switched_off(*remedies))
 
     def asks_for(self, remedy: str) -> bool:
         """Say whether a remedy is named, and not merely allowed."""
@@ -380,3 +380,8 @@ def for_object(general: Options, given: Collection[str], own: Options | None) ->
 def implied_by(given: Collection[str]) -> dict[str, str]:
     """Return the options that follow from giving these: whoever gives an eye means it to count."""
     return {"viewpoint": "point"} if "eye" in given else {}
+
+
+def switched_off(*remedies: str) -> dict[str, Any]:
+    """Return the options that do without these remedies."""
+    return {name: _OFF.get(name, False) for name in remedies}

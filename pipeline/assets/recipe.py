@@ -4,7 +4,7 @@ from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from ..options import Options
+from ..options import Options, switched_off
 
 
 class Part(NamedTuple):
@@ -60,9 +60,8 @@ class Recipe:
 
     def options_for(self, parts: frozenset[Part], wishes: Options) -> Options:
         """Return the options for an object. Only a budget overrules what is named for it."""
-        options = wishes
+        values: dict[str, Any] = {}
         for remedy, use in self.uses.items():
             if wishes.has_budget or not wishes.asks_for(remedy):
-                is_used = self.allows(remedy, parts)
-                options = options.changed(dict(use.values)) if is_used else options.without(remedy)
-        return options
+                values.update(use.values if self.allows(remedy, parts) else switched_off(remedy))
+        return wishes.changed(values)
