@@ -1,11 +1,11 @@
 """The cameras from which a picture is judged. They are upright, as a person would hold them."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
-from ..sorting.arrays import Floats, Int64s, dot_rows, int_range, lengths, unit
+from ..sorting.arrays import Floats, dot_rows, int_range, lengths, unit
 from ..sorting.measuring.raster import NEAR
 from ..sorting.measuring.views import CAMERA_DISTANCE, CLOSE_DISTANCE, GOLDEN_ANGLE, Cone, Views
 from ..sorting.surface import Sphere
@@ -73,20 +73,14 @@ class Camera:
 
     def on_tile(self, tile: int, tiles: int) -> "Camera":
         """Narrow it to one square of a grid with this many a side."""
-        x, y = places_of(np.array([tile], np.int64), tiles)[:, 0].tolist()
+        x, y = places_of(tiles)[:, tile].tolist()
         return replace(self, middle=(x, y), half_width=1 / tiles)
 
-    def toward_eye(self, place: Floats) -> Floats:
-        """Return (3, n) directions back along the rays through (2, n) places in what is drawn."""
-        right, up, back = self.axes.astype(np.float32)[..., None]
-        spread = np.float32(0 if self.orthographic else self.spread)
-        x, y = (place * self.half_width + np.array(self.middle, np.float32)[:, None]) * spread
-        return (back - right * x - up * y) / np.sqrt(1 + x * x + y * y)
 
-
-def places_of(pixel: Int64s, size: int) -> Floats:
-    """Return the (2, n) centres of pixels, from -1 to 1. The bottom row comes first."""
-    row, column = np.divmod(pixel, size)
+@cache
+def places_of(size: int) -> Floats:
+    """Return the (2, pixels) centres in a square picture, from -1 to 1, the bottom row first."""
+    row, column = np.divmod(int_range(size**2), size)
     return ((2 * np.stack([column, row]) + 1) / size - 1).astype(np.float32)
 
 

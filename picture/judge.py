@@ -309,9 +309,11 @@ def _blame_by_call(reference: Reference, figures: PictureFigures) -> Floats:
     blame = np.zeros(len(reference.views[0].layers.scene.calls))
     for view, errors in zip(reference.views, figures.errors, strict=True):
         layers = view.layers
-        total = sum_by(layers.ray, view.alpha, len(layers.pixel))
-        share = view.alpha * (_weights(view, errors) / np.maximum(total, 1e-6))[layers.ray]
-        blame += sum_by(layers.scene.call[layers.triangle], share, len(blame))
+        weights = _weights(view, errors)
+        wrong = np.flatnonzero((weights > 0).take(layers.ray))
+        ray, alpha = layers.ray.take(wrong), view.alpha.take(wrong)
+        share = alpha * (weights / np.maximum(sum_by(ray, alpha, len(weights)), 1e-6)).take(ray)
+        blame += sum_by(layers.scene.call.take(layers.triangle.take(wrong)), share, len(blame))
     return blame
 
 
@@ -339,6 +341,6 @@ def _solid_share(reference: Reference, figures: PictureFigures) -> float:
 
 def _weights(view: View, errors: Errors) -> Floats:
     """Return how much each of the view's rays counts as wrong."""
-    weights = np.zeros(view.layers.size**2)
+    weights = np.zeros(view.film.pixels)
     weights[errors.pixel] = (errors.error > NOTICEABLE) + _GLARING_WEIGHT * (errors.error > GLARING)
     return weights[view.layers.pixel]

@@ -1,7 +1,6 @@
 """Rasterize a view once, and list the see-through layers that each pixel's ray passes."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -16,9 +15,10 @@ from ..sorting.arrays import (
     running_count,
 )
 from ..sorting.measuring.raster import Fragments, Resolution, rasterize
-from .cameras import Camera
+from .film import Film
 from .scene import Scene
 from .shades import Shades
+from .threads import own_property
 
 # Fragments that are this close in the depth buffer's range are coincident.
 COINCIDENT = 1e-5
@@ -44,12 +44,12 @@ class RayLayers:
     depth_rank: Int64s  # ascending, and equal only for coincident fragments of one ray
 
     @property
-    def camera(self) -> Camera:
-        return self.shades.camera
+    def film(self) -> Film:
+        return self.shades.film
 
-    @property
-    def size(self) -> int:
-        return self.shades.size
+    @own_property
+    def pixel_of_fragment(self) -> Int64s:
+        return self.pixel.take(self.ray)
 
     def only(self, rays: Mask) -> "RayLayers":
         kept = np.flatnonzero(rays.take(self.ray))
@@ -66,10 +66,10 @@ class RayLayers:
 
     def rays_with(self, fragments: Mask) -> Mask:
         rays = np.zeros(len(self.pixel), bool)
-        rays[self.ray[fragments]] = True
+        rays[self.ray.compress(fragments)] = True
         return rays
 
-    @cached_property
+    @own_property
     def due_rank(self) -> Int64s:
         """Return `depth_rank`, but with what the artist has put on top as the nearest."""
         if self.scene.layer is None:
@@ -81,12 +81,12 @@ class RayLayers:
         return ranks
 
     def alpha(self) -> Floats:
-        return self.shades.alpha(self.scene, self.pixel.take(self.ray), self.triangle)
+        return self.shades.alpha(self.scene, self.pixel_of_fragment, self.triangle)
 
-    @cached_property
+    @own_property
     def lit(self) -> Floats:
         """Return the (RGBA, fragments) light."""
-        return self.shades.lit(self.scene, self.pixel.take(self.ray), self.triangle, self.is_back)
+        return self.shades.lit(self.scene, self.pixel_of_fragment, self.triangle, self.is_back)
 
     def background(self, rays: Mask) -> Floats:
         """Return the (RGB, rays) light behind the layers of these rays, and black for the rest."""
@@ -99,9 +99,11 @@ class RayLayers:
         return light
 
 
-def fragments_in(scene: Scene, camera: Camera, size: int) -> Fragments:
-    lens = camera.matrix[None], camera.nearness, Resolution(size, size)
-    if len(scene.calls) == 1 or (is_in_view := _in_view(scene, camera)).all():
+def fragments_in(scene: Scene, film: Film) -> Fragments:
+    matrices = np.array([camera.matrix for camera in film.cameras], float)
+    nearness = [camera.nearness for camera in film.cameras]
+    lens = matrices, nearness, Resolution(film.size, film.size)
+    if len(scene.calls) == 1 or (is_in_view := _in_view(scene, matrices)).all():
         return rasterize(scene.points.T, scene.triangles, *lens)
     kept = np.flatnonzero(is_in_view.take(scene.call))
     used, triangles = compacted(scene.triangles.take(kept, axis=0), scene.points.shape[1])
@@ -109,11 +111,13 @@ def fragments_in(scene: Scene, camera: Camera, size: int) -> Fragments:
     return replace(found, triangle=kept.take(found.triangle))
 
 
-def _in_view(scene: Scene, camera: Camera) -> Mask:
-    """Find the calls that are not wholly beyond one side of the picture."""
-    matrix = camera.matrix
-    x, y, _, w = np.einsum("ij,ckj->ick", matrix[:, :3], scene.corners) + matrix[:, 3, None, None]
-    return ~np.logical_or.reduce(np.stack([x > w, x < -w, y > w, y < -w]).all(axis=2))
+def _in_view(scene: Scene, matrices: Floats) -> Mask:
+    """Find the calls that, in some picture, are not wholly beyond one side."""
+    rows = matrices[:, [0, 1, 3]].transpose(2, 1, 0)[..., None, None]
+    a, b, c = np.ascontiguousarray(scene.corners.T)
+    x, y, w = rows[0] * a + rows[1] * b + rows[2] * c + rows[3]  # (camera, corner, call)
+    is_beyond = np.logical_or.reduce(np.stack([x > w, x < -w, y > w, y < -w]).all(axis=2))
+    return ~np.logical_and.reduce(is_beyond)
 
 
 def unculled(fragments: Fragments, scene: Scene) -> Mask:
@@ -134,30 +138,30 @@ def ray_layers_of(
     `old_wall_depth` is for each of those, from before any faces were made to write depth. `shown`
     names the fragments that are not culled, if their materials are not to decide that.
     """
-    pixel, depth, size = fragments.pixel, fragments.depth, shades.size
+    pixel, depth, film = fragments.pixel, fragments.depth, shades.film
     call = scene.call.take(fragments.triangle)
     shows = (unculled(fragments, scene) if shown is None else shown) & (depth > 0) & (depth < 1)
     blends = scene.of_materials("blends").take(call)
-    has_ray = np.zeros(size * size, bool)
-    has_ray[pixel[shows & blends]] = True
+    has_ray = np.zeros(film.pixels, bool)
+    has_ray[pixel.compress(shows & blends)] = True
     if pixels is not None:
         has_ray[pixels] = True
     shows &= has_ray.take(pixel)
 
     solid = _solid(scene, shades, fragments, np.flatnonzero(shows & ~blends))
-    nearest = solid[run_heads(pixel[solid])]
-    wall_depth = np.ones(size * size, np.float32)
+    nearest = solid.compress(run_heads(pixel.take(solid)))
+    wall_depth = np.ones(film.pixels, np.float32)
     wall_depth[pixel[nearest]] = depth[nearest]
     behind_wall = depth - wall_depth.take(pixel)
-    walls = solid[behind_wall[solid] <= _FIGHTING]
+    walls = solid.compress(behind_wall.take(solid) <= _FIGHTING)
     if old_wall_depth is not None:
-        is_new = np.zeros(size * size, bool)
+        is_new = np.zeros(film.pixels, bool)
         is_new[pixels] = wall_depth[pixels] < old_wall_depth - COINCIDENT
         at_wall = shows & is_new.take(pixel) & (np.abs(behind_wall) <= _FIGHTING)
-        shows &= ~_loses_z_fight(scene, fragments, size, walls, at_wall)
+        shows &= ~_loses_z_fight(scene, fragments, film, walls, at_wall)
         walls = walls[shows[walls]]
     # Of coincident faces, the one that is drawn last stays.
-    wall = np.full(size * size, -1, np.int64)
+    wall = np.full(film.pixels, -1, np.int64)
     np.maximum.at(wall, pixel[walls], 2 * fragments.triangle[walls] + fragments.is_back[walls])
 
     kept = np.flatnonzero(shows & blends & (behind_wall <= COINCIDENT))
@@ -165,11 +169,11 @@ def ray_layers_of(
     begins_ray = run_heads(pixel)
     is_deeper = np.diff(depth.take(kept), prepend=np.float32(0)) > COINCIDENT
     if pixels is None:
-        pixels = pixel[begins_ray]
+        pixels = pixel.compress(begins_ray)
         ray = running_count(begins_ray) - 1
     else:
-        pixels = distinct(np.append(pixels, pixel[begins_ray]))
-        ray = np.searchsorted(pixels, pixel)
+        used, ray = compacted(np.append(pixel, pixels), film.pixels)
+        pixels, ray = used, ray[: len(pixel)]
     return RayLayers(
         scene=scene,
         shades=shades,
@@ -184,22 +188,25 @@ def ray_layers_of(
 
 
 def _loses_z_fight(
-    scene: Scene, fragments: Fragments, size: int, walls: Int64s, at_wall: Mask
+    scene: Scene, fragments: Fragments, film: Film, walls: Int64s, at_wall: Mask
 ) -> Mask:
     """Find what flickers in the plane of a wall, and is therefore missing in every other pixel.
 
     A triangle with the same corners as the wall's gets the same depth, and always passes.
     """
-    first = np.full(size * size, len(scene.call), np.int64)
+    first = np.full(film.pixels, len(scene.call), np.int64)
     np.minimum.at(first, fragments.pixel[walls], fragments.triangle[walls])
-    row, column = np.divmod(fragments.pixel, size)
-    rivals = np.flatnonzero(at_wall & ((row + column) % 2 == 0))
+    rivals = np.flatnonzero(at_wall)
+    rivals = rivals.compress(sum(np.divmod(fragments.pixel.take(rivals), film.size)) & 1 == 0)
+    triangle = fragments.triangle.take(rivals)
+    pairs = triangle * (len(scene.call) + 1) + first.take(fragments.pixel.take(rivals))
+    known = distinct(pairs)  # most pixels have the same two triangles as the next
     own, other = (
         np.sort(scene.points[:, scene.triangles[triangle]], axis=2)
-        for triangle in (fragments.triangle[rivals], first[fragments.pixel[rivals]])
+        for triangle in np.divmod(known, len(scene.call) + 1)
     )
     loses = np.zeros(len(at_wall), bool)
-    loses[rivals] = (own != other).any(axis=(0, 2))
+    loses[rivals] = (own != other).any(axis=(0, 2)).take(known.searchsorted(pairs))
     return loses
 
 
@@ -210,4 +217,4 @@ def _solid(scene: Scene, shades: Shades, fragments: Fragments, index: Int64s) ->
     if not len(masked := np.flatnonzero(cutoff > 0)):
         return index
     alpha = shades.alpha(scene, fragments.pixel[index[masked]], triangle[masked])
-    return np.delete(index, masked[alpha < cutoff[masked]])
+    return np.delete(index, masked.compress(alpha < cutoff[masked]))

@@ -132,7 +132,8 @@ class Scene:
         first_vertex = starts_of(np.array([len(call.points) for call in calls], np.int64))
         self.triangles = np.vstack([call.triangles for call in calls])
         self.triangles += first_vertex[self.call, None]
-        self.points = self._per_vertex(lambda call: self.to_unit(call.points), (0, 0, 0))
+        points = self.to_unit(np.concatenate([call.points for call in calls]))
+        self.points = np.ascontiguousarray(points.T, np.float32)
         self._tables: dict[str, AnyArray] = {}
         self._uv: dict[str, Floats] = {}
         self._textures: dict[str, tuple[list[Texture], Int64s]] = {}
@@ -227,7 +228,7 @@ class Scene:
 
     @cached_property
     def box_centres(self) -> Floats:
-        return self.to_unit(np.array([call.box.mean(axis=0) for call in self.calls], float))
+        return self.to_unit(np.array([call.box for call in self.calls], float).mean(axis=1))
 
     @cached_property
     def object_centres(self) -> Floats:
@@ -240,11 +241,13 @@ class Scene:
 
     def _centres_of(self, groups: list[Hashable]) -> Floats:
         """Return for each call the centre of the box round its whole group."""
-        boxes: dict[Hashable, list[Floats]] = {}
-        for group, call in zip(groups, self.calls, strict=True):
-            boxes.setdefault(group, []).append(call.box)
-        centres = {group: box_of(np.vstack(own)).mean(axis=0) for group, own in boxes.items()}
-        return self.to_unit(np.array([centres[group] for group in groups], float))
+        numbers: dict[Hashable, int] = {}
+        group = np.array([numbers.setdefault(own, len(numbers)) for own in groups], np.int64)
+        boxes = np.array([call.box for call in self.calls], float)
+        low, high = np.full((2, len(numbers), 3), np.inf, float) * [[[1]], [[-1]]]
+        np.minimum.at(low, group, boxes.min(axis=1))
+        np.maximum.at(high, group, boxes.max(axis=1))
+        return self.to_unit((low + high)[group] / 2)
 
     @cached_property
     def sphere_centres(self) -> Floats:

@@ -1,38 +1,38 @@
-"""Shade the fragments of one view. Most are the same in the next trial, so it remembers them."""
+"""Shade the fragments of one film. Most are the same in the next trial, so it remembers them."""
 
 from collections.abc import Callable
 
 import numpy as np
 
 from ..sorting.arrays import Floats, Int64s, Mask, bits_for
-from .cameras import PIXELS, Camera
+from .film import MOST_PIXELS, Film
 from .scene import Scene
-from .shading import Shader
+from .shading import Lenses, Shader
 
 # A key holds the pixel, the side, and as much of the triangle's checksum as is left of 63 bits.
-_CHECKSUM_BITS = 62 - bits_for(PIXELS**2)
+_CHECKSUM_BITS = 62 - bits_for(MOST_PIXELS)
 
 
 class Shades:
-    """It shades the fragments that one camera sees of any scene."""
+    """It shades the fragments that the cameras of a film see of any scene."""
 
-    def __init__(self, camera: Camera, size: int) -> None:
-        self.camera = camera
-        self.size = size  # pixels a side
+    def __init__(self, film: Film) -> None:
+        self.film = film
+        self._lenses = Lenses.of(film.cameras)
 
     def alpha(self, scene: Scene, pixel: Int64s, triangle: Int64s) -> Floats:
-        return Shader(scene, self.camera, self.size, pixel, triangle).alpha()
+        return Shader(scene, self.film, self._lenses, pixel, triangle).alpha()
 
     def lit(self, scene: Scene, pixel: Int64s, triangle: Int64s, is_back: Mask) -> Floats:
         """Return (RGBA, n) light, not multiplied by its alpha."""
-        return Shader(scene, self.camera, self.size, pixel, triangle).lit(is_back)
+        return Shader(scene, self.film, self._lenses, pixel, triangle).lit(is_back)
 
 
 class KnownShades(Shades):
     """A fragment is known by its triangle's data, so no remedy can change it unnoticed."""
 
-    def __init__(self, camera: Camera, size: int) -> None:
-        super().__init__(camera, size)
+    def __init__(self, film: Film) -> None:
+        super().__init__(film)
         self._alpha, self._lit = _Table(1), _Table(4)
 
     def alpha(self, scene: Scene, pixel: Int64s, triangle: Int64s) -> Floats:

@@ -1,14 +1,17 @@
 """Give fragments their alpha and their colour, under a sun by the camera and a grey sky."""
 
-from functools import cached_property
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ..sorting.arrays import AnyArray, Floats, Int64s, Mask
-from .cameras import PIXELS, Camera, places_of
+from .cameras import PIXELS, Camera
+from .film import Film
 from .materials import BASE_COLOUR, EMISSION, METAL_ROUGHNESS, OPACITY
 from .scene import Scene
 from .textures import Footprints
+from .threads import own_property
 
 SUN_DIRECTION = 0.4, 0.6, 0.7  # right, up and back from the camera
 SUN, SKY, GROUND = 2.2, 1.2, 0.11
@@ -19,15 +22,42 @@ _BRIGHTEST = 60_000.0  # that a half float holds
 _TINY = np.float32(1e-20)
 
 
+class Lenses(NamedTuple):
+    """These are what a shader needs of some cameras, which lie along the last axis."""
+
+    matrix: Floats  # (x y w, 4, n)
+    pixel_width: Floats  # by which textures are filtered
+    axes: Floats  # (3, 3, n)
+    sun: Floats  # (3, n)
+    square: Floats  # (4, n) the middle and the half width of what is drawn, and the spread
+
+    @classmethod
+    def of(cls, cameras: Sequence[Camera]) -> "Lenses":
+        rows = [
+            (
+                own.matrix[[0, 1, 3]],
+                2 / PIXELS / own.half_width,
+                own.axes,
+                _unit((own.axes.T * SUN_DIRECTION).sum(axis=1)),
+                (*own.middle, own.half_width, 0 if own.orthographic else own.spread),
+            )
+            for own in cameras
+        ]
+        fields = (np.array(values, np.float32) for values in zip(*rows, strict=True))
+        return cls(*(np.ascontiguousarray(np.moveaxis(own, 0, -1)) for own in fields))
+
+
 class Shader:
-    """A shader works on some fragments of one view. They lie along the last axis of its arrays."""
+    """A shader works on some fragments of one film. They lie along the last axis of its arrays."""
 
     def __init__(
-        self, scene: Scene, camera: Camera, size: int, pixel: Int64s, triangle: Int64s
+        self, scene: Scene, film: Film, lenses: Lenses, pixel: Int64s, triangle: Int64s
     ) -> None:
+        """The pixels must be in ascending order."""
         self._scene = scene
-        self._camera = camera
-        self._place = places_of(pixel, size)
+        self._lenses = lenses
+        self._counts = film.count_by_shot(pixel)
+        self._place = film.places_of(pixel)
         self._call = scene.call.take(triangle)
         self._triangle = triangle
 
@@ -48,6 +78,9 @@ class Shader:
     def _material(self, name: str) -> AnyArray:
         return self._scene.of_materials(name).take(self._call, axis=-1)
 
+    def _by_fragment(self, by_camera: Floats) -> Floats:
+        return by_camera if len(self._counts) == 1 else by_camera.repeat(self._counts, axis=-1)
+
     def _base_colour(self, channels: range) -> Floats:
         rows = slice(channels.start, channels.stop)
         values = self._scene.of_materials("colour")[rows].take(self._call, axis=1)
@@ -56,21 +89,21 @@ class Shader:
         values[-1] *= self._sampled(OPACITY, range(3, 4))[0]
         return _within(values * self._sampled(BASE_COLOUR, channels), 1)
 
-    @cached_property
+    @own_property
     def _corners(self) -> Int64s:
         return np.ascontiguousarray(self._scene.triangles.take(self._triangle, axis=0).T)
 
-    @cached_property
+    @own_property
     def _points(self) -> Floats:
         """Return (axis, corner, n) points."""
         return self._scene.points.take(self._corners, axis=1)
 
-    @cached_property
+    @own_property
     def _weights(self) -> tuple[Floats, Floats, Floats]:
         """Return (corner, n) barycentric weights, and their change to the next pixel each way."""
-        matrix = self._camera.matrix.astype(np.float32)
+        matrix = self._by_fragment(self._lenses.matrix)
         px, py, pz = self._points
-        x, y, w = (row[0] * px + row[1] * py + row[2] * pz + row[3] for row in matrix[[0, 1, 3]])
+        x, y, w = (row[0] * px + row[1] * py + row[2] * pz + row[3] for row in matrix)
         # The triangle as seen along the ray, which then passes through the origin.
         x -= self._place[0] * w
         y -= self._place[1] * w
@@ -78,7 +111,7 @@ class Shader:
         total = areas.sum(axis=0)
         scale = 1 / np.where(np.abs(total) > _TINY, total, _TINY)
         weights = (areas * scale).clip(0, 1)
-        scale *= np.float32(2 / PIXELS / self._camera.half_width)
+        scale *= self._by_fragment(self._lenses.pixel_width)
         across, up = ((d - weights * d.sum(axis=0)) * scale for d in (_cross(y, w), _cross(w, x)))
         return weights, across, up
 
@@ -114,15 +147,19 @@ class Shader:
             normals[:, flat] = _cross(b - a, c - a)
         return _unit(normals) * np.where(is_back, np.float32(-1), np.float32(1))
 
+    def _toward_eye(self) -> Floats:
+        right, up, back = self._by_fragment(self._lenses.axes)
+        square = self._by_fragment(self._lenses.square)
+        x, y = (self._place * square[2] + square[:2]) * square[3]
+        return (back - right * x - up * y) / np.sqrt(1 + x * x + y * y)
+
     def _reflected(self, colour: Floats, is_back: Mask) -> Floats:
         """Light the fragments with glTF's model: Lambert's diffuse light, and GGX highlights."""
         roughness, metalness = self._sampled(METAL_ROUGHNESS, range(1, 3))
         roughness = (roughness * self._material("roughness")).clip(SMOOTHEST, 1)
         metalness *= self._material("metalness").clip(0, MOST_METAL)
         normal = self._normals(is_back)
-        sun = _unit((self._camera.axes.T * SUN_DIRECTION).sum(axis=1, keepdims=True))
-        sun = sun.astype(np.float32)
-        eye = self._camera.toward_eye(self._place)
+        sun, eye = self._by_fragment(self._lenses.sun), self._toward_eye()
         halfway = _unit(sun + eye)
         to_sun, to_eye, to_halfway = (_cosine(normal, other) for other in (sun, eye, halfway))
 

@@ -9,7 +9,7 @@ from ..engines import Engine
 from ..sorting.arrays import AnyArray, Floats, Mask, int_range
 from ..sorting.work import Work, without_progress
 from .cameras import PIXELS
-from .figures import GLARING_SPOT, TILES, Shot
+from .figures import GLARING_SPOT, TILES, Shot, views_of
 from .ray_layers import BACKDROP
 from .stacking import Blend, Stack
 from .textures import to_srgb
@@ -117,7 +117,7 @@ def _row(shot: Shot, engine: Engine, number: int) -> Work[AnyArray]:
 def _in_tiles(shot: Shot, engine: Engine) -> Work[Floats]:
     """Draw one view's pictures, in as many tiles as keep the memory low."""
     shot = shot._replace(subject=None)  # its surroundings are shown too
-    fragments = len(shot.views(TILES)[0].rasterize().pixel) * (PIXELS // TILES) ** 2
+    fragments = len(views_of([shot], TILES)[0].rasterize().pixel) * (PIXELS // TILES) ** 2
     tiles = next((n for n in (1, 2, 4, 8) if fragments <= _FRAGMENTS_A_TILE * n * n), 16)
     size = PIXELS // tiles
     parts = []
@@ -130,7 +130,7 @@ def _in_tiles(shot: Shot, engine: Engine) -> Work[Floats]:
 
 def _pictures(shot: Shot, engine: Engine, size: int) -> list[Floats]:
     """Return (RGB, pixels) sRGB of each stage, of the right picture, and of the faults."""
-    views = shot.views(size)
+    views = views_of([shot], size)
 
     def picture(view: View, blend: Callable[[Stack], Blend]) -> Floats:
         layers = view.layers_with(int_range(size**2))

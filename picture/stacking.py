@@ -1,6 +1,5 @@
 """Stack a view's layers as an engine does, and as they should be."""
 
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +8,7 @@ from ..engines import Engine
 from ..sorting.arrays import Floats, Int64s, Mask, run_heads, runs, sort_with_order, sum_by
 from .draw_order import turns_of
 from .ray_layers import RayLayers
+from .threads import own_property
 
 
 class Blend(NamedTuple):
@@ -29,22 +29,23 @@ class Stack:
         self.layers = layers
         self.engine = engine
         if ranks is None:
-            ranks = turns_of(engine, layers.scene, layers.camera, layers.triangle, layers.is_back)
+            sides = layers.triangle, layers.is_back
+            ranks = turns_of(engine, layers.scene, layers.film, layers.pixel_of_fragment, *sides)
         self._ranks = ranks
 
     def only(self, rays: Mask, layers: RayLayers) -> "Stack":
         """Narrow it to some rays. `layers` has just those, and other stacks may share it."""
-        return Stack(layers, self.engine, self._ranks[rays.take(self.layers.ray)])
+        return Stack(layers, self.engine, self._ranks.compress(rays.take(self.layers.ray)))
 
-    def _last_drawn_first(self, group: Int64s) -> Int64s:
+    def _last_drawn_first(self, group: Int64s, nearly_sorted: bool) -> Int64s:
         top = int(self._ranks.max(initial=0))
-        return sort_with_order(group * (top + 1) + top - self._ranks, nearly_sorted=True).order
+        return sort_with_order(group * (top + 1) + top - self._ranks, nearly_sorted).order
 
-    @cached_property
+    @own_property
     def _drawn_order(self) -> Int64s:
-        return self._last_drawn_first(self.layers.ray)
+        return self._last_drawn_first(self.layers.ray, nearly_sorted=False)
 
-    @cached_property
+    @own_property
     def _writes_depth(self) -> Mask:
         """Find the draw calls that write depth although they blend."""
         scene = self.layers.scene
@@ -68,7 +69,7 @@ class Stack:
     def as_due(self, facing_on_top: bool = False) -> Blend:
         """Stack the layers by depth. Coincident ones keep the order in which they are drawn."""
         group = 2 * self.layers.due_rank + (self.layers.is_back & facing_on_top)
-        return self._blend(self._last_drawn_first(group), self.layers.lit[3])
+        return self._blend(self._last_drawn_first(group, nearly_sorted=True), self.layers.lit[3])
 
     def _fails_depth_test(self) -> Mask:
         """Find the fragments that come after a nearer one has written its depth."""

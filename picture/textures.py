@@ -11,6 +11,7 @@ from ..sorting.arrays import AnyArray, Floats, Int64s, Mask, int_range
 from ..sorting.work import MOST_THREADS, Cores, Result, Work, map_parallel, without_progress
 from .alpha import Alpha
 from .mipmaps import Mipmaps
+from .threads import require_being_alone
 
 MISSING = "it is missing. Put it back, or fix its path."
 # Mipmaps with more texels a side are kept only once a pixel has needed them, which is rare.
@@ -18,7 +19,6 @@ _LARGEST = 1024
 # An image that cannot be read is light grey and half transparent.
 _STAND_IN = np.array([[[200, 200, 200, 128]]], np.uint8)
 _FARTHEST_UV = np.float32(1e4)
-_AS_NUMBERS: Floats = (int_range(256) / 255).astype(np.float32)
 
 
 def to_linear(values: Floats) -> Floats:
@@ -31,7 +31,7 @@ def to_srgb(values: Floats) -> Floats:
     return np.where(values <= 0.0031308, 12.92 * values, 1.055 * values ** (1 / 2.4) - 0.055)
 
 
-_AS_LIGHT: Floats = to_linear(_AS_NUMBERS).astype(np.float32)
+_AS_LIGHT: Floats = to_linear((int_range(256) / 255).astype(np.float32)).astype(np.float32)
 
 
 class UnreadableImage(Exception):
@@ -69,6 +69,7 @@ class Image:
 
     def pixels(self) -> AnyArray | None:
         if self._pixels is None and not self.fault:
+            require_being_alone()
             self.make_room()
             self._read()
         return self._pixels
@@ -131,6 +132,7 @@ class Image:
     def mipmaps(self, finest: int) -> Mipmaps:
         """Return at least the levels from `finest` on."""
         if self._mipmaps is None or self._mipmaps.first > finest:
+            require_being_alone()
             first = min(finest, ((max(self.size) - 1) // _LARGEST).bit_length())
             self._mipmaps = Mipmaps.of(pixels := self._shown(), first)
             if not first and not self.is_unreadable:  # one copy is enough
@@ -204,12 +206,15 @@ class Texture:
         column, column_weight = _neighbours(u, width, self.wraps[0], is_smooth)
         row, row_weight = _neighbours(v, mipmaps.heights.take(level), self.wraps[1], is_smooth)
         first = mipmaps.starts.take(level)[:, None] + row * width[:, None]
-        texels = mipmaps.texels.take(first[:, :, None] + column[:, None]).view(np.uint8)
+        # All places are within bounds, and "wrap" is numpy's quickest way to take them.
+        texels = mipmaps.texels.take(first[:, :, None] + column[:, None], mode="wrap")
         weight = (weight[:, None] * row_weight)[:, :, None] * column_weight[:, None]
         values = []
         for channel in channels:
-            table = _AS_LIGHT if is_colour and channel < 3 else _AS_NUMBERS
-            values.append(np.einsum("lrcn,lrcn->n", table.take(texels[..., channel::4]), weight))
+            own = texels.view(np.uint8)[..., channel::4]
+            is_light = is_colour and channel < 3
+            own = _AS_LIGHT.take(own, mode="wrap") if is_light else own / np.float32(255)
+            values.append(np.einsum("lrcn,lrcn->n", own, weight))
         return np.stack(values)
 
 
@@ -219,17 +224,20 @@ def _neighbours(at: Floats, size: Int64s, wrap: str, is_smooth: Mask) -> tuple[I
         at = at - np.floor(at)
     elif wrap == "MIRROR":
         at = 1 - np.abs(at % 2 - 1)
-    place = at.clip(0, 1) * size.astype(np.float32)
+    length = size.astype(np.float32)
+    place = at.clip(0, 1) * length
     if not is_smooth.any():
         return np.minimum(place.astype(np.int64), size - 1)[:, None], np.ones_like(place)[:, None]
     below = np.floor(place - np.float32(0.5))
     share = place - np.float32(0.5) - below
     if not is_smooth.all():
         share = np.where(is_smooth, share, share.round())
-    low = below.astype(np.int64)
-    high = low + 1
+    texels = np.stack([below, below + 1], axis=1)
+    low, high = texels.swapaxes(0, 1)
     if wrap == "REPEAT":
-        low, high = low + size * (low < 0), high * (high < size)
+        low += length * (low < 0)
+        high *= high < length
     else:
-        low, high = np.maximum(low, 0), np.minimum(high, size - 1)
-    return np.stack([low, high], axis=1), np.stack([1 - share, share], axis=1)
+        np.maximum(low, 0, out=low)
+        np.minimum(high, length - 1, out=high)
+    return texels.astype(np.int64), np.stack([1 - share, share], axis=1)

@@ -1,7 +1,5 @@
-"""Find the pixels of one view that look wrong, and shade no more than that takes."""
+"""Find the pixels of some shots that look wrong, and shade no more than that takes."""
 
-from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -9,12 +7,13 @@ import numpy as np
 from ..engines import Engine
 from ..sorting.arrays import Floats, Int64s, Mask, distinct, int_range, run_heads, sum_by
 from ..sorting.measuring.raster import Fragments
-from .cameras import Camera
+from .film import Film
 from .ray_layers import COINCIDENT, RayLayers, fragments_in, ray_layers_of, unculled
 from .scene import Scene
 from .shades import KnownShades, Shades
 from .stacking import Blend, Stack, absorption
 from .textures import to_srgb
+from .threads import own_property
 
 # How far a pixel's sRGB value may be off before it is wrong, and before that is glaring.
 NOTICEABLE, GLARING = 8 / 255, 32 / 255
@@ -33,19 +32,6 @@ class Errors(NamedTuple):
     edges: int = 0  # wrong pixels at an edge that the right picture lacks, if they were counted
 
 
-@dataclass
-class Allowance:
-    """This many faint faults may still be judged on plain grey, which saves decoding textures."""
-
-    pixels: float = 0
-
-    def take(self, pixels: int) -> bool:
-        if pixels > self.pixels:
-            return False
-        self.pixels -= pixels
-        return True
-
-
 class Change(NamedTuple):
     """What has been declared of a result. Without a declaration, anything may have changed."""
 
@@ -58,44 +44,39 @@ ANY_CHANGE = Change()
 
 
 class View:
-    def __init__(
-        self,
-        scene: Scene,
-        camera: Camera,
-        size: int,
-        subject: Mask | None = None,
-    ) -> None:
+    """A view is what the cameras of a film see of one scene."""
+
+    def __init__(self, scene: Scene, film: Film, subject: Mask | None = None) -> None:
         """With the triangles of a `subject`, only the pixels in which those show are looked at."""
         self._subject = subject
         self._scene = scene
-        self._camera = camera
-        self._size = size
+        self.film = film
         self._original: View | None = None  # whose right picture a result is held against
         self._change = ANY_CHANGE
         self._shown: Mask | None = None  # the fragments, if their materials are not to decide
         self._fragments: Fragments | None = None
         self._right: dict[Engine | None, list[Floats]] = {}
-        self._shades = Shades(camera, size)
+        self._shades = Shades(film)
 
     def of_result(self, scene: Scene, change: Change) -> "View":
         """Return the same view of a result."""
-        view = View(scene, self._camera, self._size)
+        view = View(scene, self.film)
         view._original, view._change, view._shades = self, change, self._shades
         return view
 
     def remember_shades(self) -> None:
         """From now on, shade nothing twice in this view and in those of its results."""
         if not isinstance(self._shades, KnownShades):
-            self._shades = KnownShades(self._camera, self._size)
+            self._shades = KnownShades(self.film)
 
     def rasterize(self) -> Fragments:
-        """Do the part of the work that needs no image, and that any thread may therefore do."""
+        """Return the fragments of all its pixels, whatever the subject."""
         if self._fragments is None:
             with np.errstate(all="ignore"):
-                self._fragments = fragments_in(self._scene, self._camera, self._size)
+                self._fragments = fragments_in(self._scene, self.film)
         return self._fragments
 
-    @cached_property
+    @own_property
     def _scope(self) -> Mask | None:
         """Find the pixels in which the subject shows, if there is one."""
         if self._original:
@@ -105,15 +86,15 @@ class View:
         found = self.rasterize()
         own = found.only(self._subject.take(found.triangle))
         alpha = self._shades.alpha(self._scene, own.pixel, own.triangle)
-        return _is_see_through(own.pixel, alpha, self._size**2)
+        return _is_see_through(own.pixel, alpha, self.film.pixels)
 
-    @cached_property
+    @own_property
     def fragments(self) -> Fragments:
         if (scope := self._scope) is not None:
             self._fragments = self.rasterize().only(scope.take(self.rasterize().pixel))
         return self.rasterize()
 
-    @cached_property
+    @own_property
     def layers(self) -> RayLayers:
         return self.layers_with(None)
 
@@ -122,14 +103,14 @@ class View:
         place = self._scene, self._shades
         return ray_layers_of(self.fragments, *place, pixels, old_wall_depth, self._shown)
 
-    @cached_property
+    @own_property
     def standard(self) -> "View":
         """Return the view whose right picture this one is judged by."""
         if self._original is None or self._change.is_order_alone:
             return self
         if not self._change.moves_backs:
             return self._original
-        standard = View(self._original._scene, self._camera, self._size)
+        standard = View(self._original._scene, self.film)
         standard._fragments, standard._shades = self._original.fragments, self._shades
         standard._shown = self._original._with_backs_of(self)
         return standard
@@ -146,10 +127,11 @@ class View:
         shown = unculled(own, self._scene)
         return np.where(blends & own.is_back, (there > fronts) | (shown & (fronts == 0)), shown)
 
-    @cached_property
+    @own_property
     def alpha(self) -> Floats:
         return self.layers.alpha()
 
+    @own_property
     def covered(self) -> int:
         """Count the see-through pixels."""
         return int(_is_see_through(self.layers.ray, self.alpha, len(self.layers.pixel)).sum())
@@ -159,18 +141,19 @@ class View:
         return distinct(self._scene.call[self.layers.triangle[self.alpha > 0]])
 
     def errors(
-        self, engines: list[Engine], allowance: Allowance | None = None, counts_edges: bool = False
+        self, engines: list[Engine], most_on_grey: float = 0, counts_edges: bool = False
     ) -> list[Errors]:
+        """So many faint faults may be judged on plain grey, which saves decoding textures."""
         if self.standard is not self:
             return self._errors_against(self.standard, engines)
-        found = self._errors_of_order(engines, allowance or Allowance())
+        found = self._errors_of_order(engines, most_on_grey)
         return self._with_edges(found, engines) if counts_edges else found
 
     def _with_edges(self, found: list[Errors], engines: list[Engine]) -> list[Errors]:
         """Draw the wrong pixels and their neighbours in full, to find the edges among them."""
         wrong = [own.pixel[own.error > NOTICEABLE] for own in found]
-        is_needed = np.zeros(self._size**2, bool)
-        is_needed[_neighbours(np.concatenate(wrong), self._size)] = True
+        is_needed = np.zeros(self.film.pixels, bool)
+        is_needed[self.film.neighbours(np.concatenate(wrong))] = True
         is_needed[np.concatenate(wrong)] = True
         if not (rays := is_needed[self.layers.pixel]).any():
             return found
@@ -198,13 +181,14 @@ class View:
             right = to_srgb(original.layers_with(layers.pixel).background(is_new))
         errors: list[Errors] = []
         stacks = [Stack(layers, engine) for engine in engines]
+        first = to_srgb(stacks[0].as_drawn().over(background))
         for stack in stacks:
             colours = original._right_colours(stack.engine)
-            is_due_alike = errors and colours is original._right_colours(engines[0])
-            if is_due_alike and stack.is_like(stacks[0]):
+            is_drawn_alike = not errors or stack.is_like(stacks[0])
+            if errors and is_drawn_alike and colours is original._right_colours(engines[0]):
                 errors.append(errors[0])
                 continue
-            drawn = to_srgb(stack.as_drawn().over(background))
+            drawn = first if is_drawn_alike else to_srgb(stack.as_drawn().over(background))
             differences = []
             for due in colours:
                 if right is not None:
@@ -219,23 +203,31 @@ class View:
     def _right_colours(self, engine: Engine) -> list[Floats]:
         """Return the (sRGB, rays) colours that are due, for each way that coincident faces may lie.
 
-        Without coincident faces, all engines get the same list.
+        Engines to which the same colours are due get the same list.
         """
-        if (key := engine if self._has_coincident else None) not in self._right:
-            stack = Stack(self.layers, engine)
-            ways = [False, True] if self._has_coincident else [False]
-            self._right[key] = [to_srgb(stack.as_due(way).over(self._background)) for way in ways]
-        return self._right[key]
+        if engine in self._right:
+            return self._right[engine]
+        layers = self.layers
+        if not self._right:
+            due = Stack(layers, engine).as_due()
+            ways = [to_srgb(due.over(self._background))]
+        else:
+            ways = next(iter(self._right.values()))
+        if (tied := layers.rays_with(~run_heads(layers.depth_rank))).any():
+            stack = Stack(layers.only(tied), engine)
+            ways = [ways[0].copy(), ways[0].copy()]
+            for colours, facing_on_top in zip(ways, (False, True), strict=True):
+                due = stack.as_due(facing_on_top)
+                colours[:, tied] = to_srgb(due.over(self._background[:, tied]))
+        alike = (own for own in self._right.values() if own is ways or np.array_equal(own, ways))
+        self._right[engine] = next(alike, ways)
+        return self._right[engine]
 
-    @cached_property
-    def _has_coincident(self) -> bool:
-        return not run_heads(self.layers.depth_rank).all()
-
-    @cached_property
+    @own_property
     def _background(self) -> Floats:
         return self.layers.background(np.ones(len(self.layers.pixel), bool))
 
-    def _errors_of_order(self, engines: list[Engine], allowance: Allowance) -> list[Errors]:
+    def _errors_of_order(self, engines: list[Engine], most_on_grey: float) -> list[Errors]:
         """Compare only the rays that are drawn out of order."""
         suspect = self._on_decals.copy()
         stacks = [Stack(self.layers, engine) for engine in engines]
@@ -254,29 +246,36 @@ class View:
                 meant = self._as_meant(drawn.of_rays(on_decals), stack.engine)
                 due.light[:, on_decals], due.through[on_decals] = meant
             pairs.append((drawn, due))
-        errors = _compare(pairs, layers, allowance)
+        errors = _compare(pairs, layers, most_on_grey)
         return [Errors(layers.pixel, errors[0 if are_alike else k]) for k in range(len(stacks))]
 
     def depends_on_optimizer(self) -> bool:
         """Say whether a connected piece hides part of itself, so that the order in it matters."""
         layers = self.layers
         pieces = np.sort(layers.ray * len(self._scene.call) + self._scene.piece[layers.triangle])
-        return bool(np.count_nonzero(~run_heads(pieces)) > _COINCIDENT_SHARE * len(layers.pixel))
+        repeated = layers.pixel[pieces[~run_heads(pieces)] // len(self._scene.call)]
+        return bool(self._are_many(repeated).any())
 
-    @cached_property
+    def _are_many(self, pixel: Int64s) -> Mask:
+        """Say for each shot whether it has more of these pixels than faces that cross explain."""
+        count = self.film.count_by_shot
+        return count(pixel) > _COINCIDENT_SHARE * count(self.layers.pixel)
+
+    @own_property
     def _on_decals(self) -> Mask:
         """Find the rays on which the order of coincident faces is to be checked."""
         layers = self.layers
         rays = layers.rays_with(~run_heads(layers.depth_rank))
-        if self._original is None or rays.sum() <= _COINCIDENT_SHARE * len(rays):
+        if self._original is None or not (has_decals := self._are_many(layers.pixel[rays])).any():
             return np.zeros_like(rays)
+        rays &= has_decals.take(self.film.shot_of(layers.pixel))
         # Where faces with backs of their own were culled on purpose, there is nothing to compare.
         return rays & (_depths(layers) == _depths(self._original.layers))[layers.pixel]
 
-    @cached_property
+    @own_property
     def _original_decals(self) -> RayLayers:
         assert self._original
-        on_decals = np.zeros(self._size**2, bool)
+        on_decals = np.zeros(self.film.pixels, bool)
         on_decals[self.layers.pixel[self._on_decals]] = True
         return self._original.layers.only(on_decals[self._original.layers.pixel])
 
@@ -297,19 +296,11 @@ def _is_see_through(place: Int64s, alpha: Floats, places: int) -> Mask:
     return sum_by(place, absorption(alpha), places) > -np.log1p(-LEAST_COVER)
 
 
-def _neighbours(pixel: Int64s, size: int) -> Int64s:
-    """Return the (4, n) pixels beside these. At the border, a pixel is its own neighbour."""
-    row, column = np.divmod(pixel, size)
-    steps = (-1, 0), (1, 0), (0, -1), (0, 1)
-    last = size - 1
-    return np.stack([(row + y).clip(0, last) * size + (column + x).clip(0, last) for x, y in steps])
-
-
 def _false_edges(layers: RayLayers, wrong: Int64s, drawn: Floats, right: Floats) -> int:
     """Count the wrong pixels that differ from a neighbour where the right sRGB colours do not."""
-    ray = np.full(layers.size**2, -1, np.int64)
+    ray = np.full(layers.film.pixels, -1, np.int64)
     ray[layers.pixel] = int_range(len(layers.pixel))
-    own, beside = ray[wrong], ray[_neighbours(wrong, layers.size)]
+    own, beside = ray[wrong], ray[layers.film.neighbours(wrong)]
     step, right_step = (
         np.abs(shown.take(beside, axis=1) - shown.take(own, axis=1)[:, None]).max(axis=0)
         for shown in (drawn, right)
@@ -331,7 +322,7 @@ def difference(first: Floats, second: Floats) -> Floats:
 
 
 def _compare(
-    pairs: list[tuple[Blend, Blend]], layers: RayLayers, allowance: Allowance
+    pairs: list[tuple[Blend, Blend]], layers: RayLayers, most_on_grey: float
 ) -> list[Floats]:
     """Compare each two blends over their background, which is shaded only where it can matter."""
     errors = [difference(drawn.light, due.light) for drawn, due in pairs]
@@ -344,7 +335,7 @@ def _compare(
         is_faint &= not hides_more.any() and error.max() <= GLARING
     if not matters.any():
         return errors
-    if is_faint and allowance.take(int(matters.sum())):
+    if is_faint and np.count_nonzero(matters) <= most_on_grey:
         background = np.full((3, 1), _GREY, np.float32)
     else:
         background = layers.background(matters)[:, matters]
@@ -355,4 +346,4 @@ def _compare(
 
 def _depths(layers: RayLayers) -> Int64s:
     """Count the layers of each pixel."""
-    return np.bincount(layers.pixel.take(layers.ray), minlength=layers.size**2)
+    return np.bincount(layers.pixel_of_fragment, minlength=layers.film.pixels)

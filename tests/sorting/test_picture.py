@@ -9,6 +9,7 @@ import shapes
 from transparency_sort.engines import BABYLON, GODOT_FORWARD, GODOT_MOBILE, TARGETS, THREE
 from transparency_sort.picture.cameras import cameras_round
 from transparency_sort.picture.figures import PictureFigures, Reference, Shot
+from transparency_sort.picture.film import Film
 from transparency_sort.picture.materials import BASE_COLOUR, Material, TextureMap
 from transparency_sort.picture.scene import DrawCall, Scene, framing
 from transparency_sort.picture.shades import KnownShades, Shades
@@ -129,7 +130,7 @@ def test_each_pixel_agrees_with_a_slow_engine(engine, seed):
     wrong = 0
     for camera in cameras_round(frame, ALL_ROUND)[seed::6]:
         expected = slow_errors(calls, frame, camera, engine)
-        (found,) = View(Scene(calls, frame), camera, SIZE).errors([engine])
+        (found,) = View(Scene(calls, frame), Film([camera], SIZE)).errors([engine])
         errors = np.zeros(SIZE**2)
         errors[found.pixel] = found.error
         seen = np.maximum(errors, expected) > NOTICEABLE
@@ -289,11 +290,11 @@ def test_remembered_shades_are_those_of_a_fresh_shading(change, monkeypatch):
     texture = texture_of(np.random.default_rng(0).integers(0, 256, (4, 4, 4)))
     first = call(shapes.cards(20, 0.9), texture=texture, unlit=False)
     frame = framing([first])
-    camera = cameras_round(frame, ALL_ROUND)[0]
-    known, fresh = KnownShades(camera, SIZE), Shades(camera, SIZE)
+    film = Film(cameras_round(frame, ALL_ROUND)[:3], SIZE)
+    known, fresh = KnownShades(film), Shades(film)
     for own in first, CHANGES[change](first):
         scene = Scene([own], frame)
-        found = View(scene, camera, SIZE).fragments
+        found = View(scene, film).fragments
         where = scene, found.pixel, found.triangle
         lit, alpha = fresh.lit(*where, found.is_back), fresh.alpha(*where)
         if own is not first and change == "nothing but the order":

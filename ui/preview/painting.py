@@ -9,7 +9,7 @@ from gpu_extras.batch import batch_for_shader
 
 from ...engines import Engine
 from ...picture.cameras import Camera
-from ...picture.draw_order import call_order
+from ...picture.draw_order import call_orders
 from ...picture.ray_layers import BACKDROP
 from ...picture.scene import Scene
 from ...picture.shading import SUN_DIRECTION
@@ -53,7 +53,8 @@ class Painter:
         sun = unit(np.array(SUN_DIRECTION, float) @ camera.axes)
         nearness = _COINCIDENT * max(1, float(lengths(camera.eye)) / 4 * (not camera.orthographic))
         self._sight = uniforms(*to_clip.T, eye, back, (*sun, nearness))
-        ordered = (self._calls[k] for k in call_order(self._engine, self._scene, camera).tolist())
+        (order,) = call_orders(self._engine, self._scene, [camera]).tolist()
+        ordered = (self._calls[number] for number in order)
         blended = [call for call in ordered if call.material.blends]
         depth = gpu.types.GPUTexture(size, format="DEPTH_COMPONENT32F")
         target = Target(size, "RGBA16F", depth)
