@@ -27,20 +27,25 @@ _PNGS_WITH_ALPHA = b"\4", b"\6"
 
 
 class ImageStore:
-    """A store reads each file and decodes each image once, for all the trials on one model."""
+    """A store reads each file and decodes each image or view once, for all trials on a model."""
 
     def __init__(self) -> None:
         self._images: dict[Hashable, Image] = {}
-        self._files: dict[Hashable, Any] = {}
+        self._answers: dict[Hashable, Any] = {}
         self._by_place: dict[Hashable, tuple[Image, Bytes]] = {}
         self.nearby: dict[str, list[Path]] | None = None  # image files by name, once searched for
 
     def read(self, file: Path, reader: Callable[[Path], Result]) -> Result:
         """Return what a reader makes of a file, which nobody may change."""
         status = file.stat()
-        if (key := (file, reader, status.st_mtime_ns, status.st_size)) not in self._files:
-            self._files[key] = reader(file)
-        return self._files[key]
+        if (key := (reader, file, status.st_mtime_ns, status.st_size)) not in self._answers:
+            self._answers[key] = reader(file)
+        return self._answers[key]
+
+    def once(self, decode: Callable[..., bytes], *arguments: Hashable) -> bytes:
+        if (key := (decode, *arguments)) not in self._answers:
+            self._answers[key] = decode(*arguments)
+        return self._answers[key]
 
     def of_file(self, name: str, data: bytes | None) -> Image:
         """Return the image that these bytes hold. Without any, it is missing."""

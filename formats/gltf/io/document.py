@@ -41,7 +41,8 @@ class BufferView:
 
     def pack(self, data: bytes, mode: str, stride: int) -> None:
         self.packed = Span.of(meshopt.encode(data, mode, stride))
-        self.filtered = self.decoded = None
+        self.filtered = data if mode == "ATTRIBUTES" else None  # indices may come back rotated
+        self.decoded = None
 
 
 @dataclass(eq=False, kw_only=True)
@@ -112,7 +113,7 @@ class Document:
         if not fits or count * stride > _BEST_RATIO * len(packed.data):
             raise invalid(f"buffer view {index} declares a size that its data cannot have")
         try:
-            return meshopt.decode(bytes(packed.data), mode, count, stride)
+            return self.codecs.images.once(meshopt.decode, bytes(packed.data), mode, count, stride)
         except ValueError:
             raise invalid(f"the compressed data of buffer view {index} is damaged") from None
 
