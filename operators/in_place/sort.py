@@ -10,6 +10,7 @@ from ...pipeline.options import Options
 from ...pipeline.processes.mesh_tasks import MeshTask, run_tasks
 from ...pipeline.report.outcome import Outcome
 from ...pipeline.report.wording import prefix_errors
+from ...sorting.algorithms.measured import MANY_MESHES
 from ...sorting.measuring.figures import Figures, SceneFigures, measure_scene, measure_surface
 from ...sorting.morphs import pinned_by_morphs
 from ...sorting.planning.outputs import Exported, plan_for_mesh
@@ -108,7 +109,7 @@ def _plans(items: list[PreparedSubject]) -> Work[list[tuple[Plan, Exported | Non
         surface = replace(surface, pinned=(yield from pinned_by_morphs(surface, morphs)))
         # With Automatic Remedies, the picture says what an export would gain.
         calls = 0 if options.target.joins_calls or options.auto else options.draw_calls
-        settings = replace(item.settings, meshes=len(items))
+        settings = replace(item.settings, among_many=len(items) > MANY_MESHES)
         begin = partial(plan_for_mesh, surface, settings, item.previous_ranks, calls)
         tasks.append(MeshTask(item.subject.name, begin, item.cache_key, len(surface.triangles)))
     found = yield from run_tasks(tasks, partial(setattr, Display, "working_on"))

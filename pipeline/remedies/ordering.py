@@ -1,6 +1,6 @@
 """Plan each mesh's order, with its twins, cuts and draw calls, and patch that into the model."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import replace
 from functools import partial
 from typing import TypeAlias
@@ -33,14 +33,15 @@ def order_faces(asset: Asset) -> Work[None]:
     groups = _with_own_meshes(asset.model, [group for group in groups if group[0].gets_order])
     # This count sets each mesh's share of the effort, which must not depend on the recipe.
     meshes = len(groups) + sum(bool(r.slots) and not r.gets_order for r in asset.chosen)
+    task_of = partial(_task, asset, meshes > MANY_MESHES)
     all_prepared, tasks = [], []
     for record, *_ in groups:
         with prefix_errors(record.node.name):
             all_prepared.append(prepared := _read(asset, record))
-            tasks.append((yield from _task(asset, record, prepared.mapping, meshes)))
+            tasks.append((yield from task_of(record, prepared.mapping)))
         yield 0.0
     plans = yield from run_tasks(tasks, known=asset.plans)
-    yield from without_progress(_twin_whole_materials(asset, groups, all_prepared, plans))
+    yield from without_progress(_twin_whole_materials(asset, groups, all_prepared, plans, task_of))
     for group, prepared, planned in zip(groups, all_prepared, plans, strict=True):
         yield from _patch(asset, group, prepared, planned)
     _note_new_backs(asset)
@@ -61,6 +62,7 @@ def _twin_whole_materials(
     groups: list[list[ObjectRecord]],
     all_prepared: list[Prepared],
     plans: list[FilePlan],
+    task_of: Callable[[ObjectRecord, SurfaceMapping], Work[MeshTask[FilePlan]]],
 ) -> Work[None]:
     """Plan again with all twins where only some users of an always culled material have got them.
 
@@ -89,7 +91,7 @@ def _twin_whole_materials(
         for k in again:
             record = groups[k][0]
             record.options = replace(record.options, twins="always")
-            tasks.append((yield from _task(asset, record, all_prepared[k].mapping, len(groups))))
+            tasks.append((yield from task_of(record, all_prepared[k].mapping)))
         for k, planned in zip(again, (yield from run_tasks(tasks, known=asset.plans)), strict=True):
             plans[k] = planned
 
@@ -128,7 +130,7 @@ def _read(asset: Asset, record: ObjectRecord) -> Prepared:
 
 
 def _task(
-    asset: Asset, record: ObjectRecord, mapping: SurfaceMapping, meshes: int
+    asset: Asset, among_many: bool, record: ObjectRecord, mapping: SurfaceMapping
 ) -> Work[MeshTask[FilePlan]]:
     """Make the task of planning a surface, with settings that the format and the engine allow."""
     node = record.node
@@ -147,7 +149,7 @@ def _task(
     protects = settings.protect_order or (target.reorders and not record.is_restricted)
     also_backs_first = target.also_backs_first and not node.is_always_culled
     settings = replace(
-        settings, protect_order=protects, meshes=meshes, also_backs_first=also_backs_first
+        settings, protect_order=protects, among_many=among_many, also_backs_first=also_backs_first
     )
     if not asset.format.splits_draw_calls or record.is_restricted:
         settings = replace(settings, twin_slots=False)
@@ -161,10 +163,9 @@ def _task(
     if options["view_orders"] and asset.format.stores_view_orders and node.instances is None:
         own_space = asset.model.own_space(node)
     calls = settings.draw_calls if len(surface.slots) > 1 else 0
-    has_many = int(meshes > MANY_MESHES)  # a join changes the count, but seldom the effort
 
     def key_for(twins: str) -> Hashable:
-        own = replace(settings, twins=twins, draw_calls=calls, meshes=has_many)
+        own = replace(settings, twins=twins, draw_calls=calls)
         return key, surface.poses is not None, own
 
     known, _ = asset.plans.get((key_for(settings.twins), False), (None, None))

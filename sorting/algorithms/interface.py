@@ -27,7 +27,7 @@ class Settings:
     draw_calls: int = 0
     by_distance: bool = False  # the slots are pieces, which the engine is to order
     protect_order: bool = False
-    meshes: int = 1  # how many are sorted in the same run
+    among_many: bool = False  # more than `measured.MANY_MESHES` are sorted in the same run
 
 
 @dataclass(frozen=True, eq=False)

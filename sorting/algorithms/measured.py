@@ -116,7 +116,7 @@ def by_centre(surface: Surface) -> Int64s:
 
 def effort_share(surface: Surface, settings: Settings) -> float:
     """Return the share of the usual effort that a mesh gets, which is less for one of many."""
-    is_crowded = settings.meshes > MANY_MESHES and settings.quality != "best"
+    is_crowded = settings.among_many and settings.quality != "best"
     return float(np.interp(len(surface.triangles), *EFFORT_BY_SIZE)) if is_crowded else 1.0
 
 

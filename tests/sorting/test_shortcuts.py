@@ -23,7 +23,7 @@ from transparency_sort.sorting.planning.planner import plan_sort
 from transparency_sort.sorting.surface import Surface
 from transparency_sort.sorting.work import run_to_end
 
-AMONG_MANY = Settings(twins="auto", meshes=100)
+AMONG_MANY = Settings(twins="auto", among_many=True)
 
 
 def surface_of(shape, two_sided=True):
@@ -156,10 +156,13 @@ def test_among_many_morph_targets_only_those_that_reveal_get_rays(size, is_shrun
     assert len(cast_for) == 1
 
 
-@pytest.mark.parametrize("meshes", [1, 100])
+@pytest.mark.parametrize("among_many", [False, True])
 @pytest.mark.parametrize("shape", [shapes.cards(12, 0.7), shapes.cards(150), shapes.knot(800)])
-def test_a_plan_without_twins_spares_the_one_with_twins_its_search(shape, meshes, request):
-    surface, settings = surface_of(shape), Settings(twins="auto", quality="fast", meshes=meshes)
+def test_a_plan_without_twins_spares_the_one_with_twins_its_search(shape, among_many, request):
+    surface, settings = (
+        surface_of(shape),
+        Settings(twins="auto", quality="fast", among_many=among_many),
+    )
     searched = run_to_end(plan_sort(surface, settings))
     found = run_to_end(plan_sort(surface, replace(settings, twins="never"))).order_with_twins
     request.getfixturevalue("no_search")
