@@ -53,8 +53,8 @@ class RemedySearch:
         for remedy, phase in zip(listed, loop_phases(len(listed)), strict=True):
             assert best.picture
             may_save = remedy.replaces_others and set(self.ours(best)) - {ORDER}
-            may_spare_step = remedy.spares_step and best.has_step
-            is_needed = may_save or may_spare_step or not self._standards.are_met_by(best.picture)
+            is_wrong = not self._standards.are_met_by(best.picture)
+            is_needed = may_save or _may_spare_step(remedy, best) or is_wrong
             if is_needed and remedy.name not in self._named:
                 best = yield from phase(self._with_remedy(best, remedy))
         return best
@@ -62,10 +62,7 @@ class RemedySearch:
     def is_any_promising(self, best: Trial, remedies: list[Remedy]) -> bool:
         """Say whether a round may try anything. The picture need not be that of a trial."""
         symptoms = self._symptoms(best, self._parts.all)
-        return any(
-            (remedy.spares_step and best.has_step) or remedy.is_promising(symptoms)
-            for remedy in remedies
-        )
+        return any(_is_worth_trying(remedy, best, symptoms) for remedy in remedies)
 
     def with_named(self, best: Trial) -> Work[Trial]:
         """Add, whatever they gain, the named remedies that are listed because of a budget."""
@@ -87,11 +84,10 @@ class RemedySearch:
         if remedy.replaces_others:
             parts = parts.union(*(best.recipe.uses[name].parts for name in self.ours(best)))
             parts = parts.difference(*self._named.values())
-        may_spare_step = remedy.spares_step and best.has_step
-        if may_spare_step:
+        if _may_spare_step(remedy, best):
             parts = self._parts.all
         symptoms = self._symptoms(best, parts)
-        if not (may_spare_step or remedy.is_promising(symptoms)):
+        if not _is_worth_trying(remedy, best, symptoms):
             return best
         alone = everywhere = _adding(symptoms, best.recipe, remedy, parts)
         for companion in (REMEDIES[name] for name in remedy.companions):
@@ -290,6 +286,14 @@ class RemedySearch:
         """List the remedies of a trial that the user has not named, the dearest first."""
         used = (name for name in reversed(REMEDIES) if name in trial.remedies)
         return [name for name in used if trial.recipe.has(name) and name not in self._named]
+
+
+def _may_spare_step(remedy: Remedy, best: Trial) -> bool:
+    return remedy.spares_step and best.has_step
+
+
+def _is_worth_trying(remedy: Remedy, best: Trial, symptoms: Symptoms) -> bool:
+    return _may_spare_step(remedy, best) or remedy.is_promising(symptoms)
 
 
 def _is_nearly_as_good(one: Trial, better: Trial) -> bool:
