@@ -9,7 +9,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from ..engines import Engine
-from ..sorting.arrays import Floats, Int64s, components, distinct, sum_by
+from ..sorting.arrays import Floats, Int64s, connected_pieces, distinct, sum_by
 from ..sorting.measuring.views import Views
 from ..sorting.surface import Sphere
 from ..sorting.work import Work, loop_phases, without_progress
@@ -281,9 +281,8 @@ def _slot_of(call: DrawCall) -> Slot:
 
 def _build_of(call: DrawCall) -> int:
     """Tell cards from strands and shells, by the triangles of a connected piece."""
-    a, b, c = call.triangles.T
-    pieces = distinct(components(len(call.points), np.append(a, a), np.append(b, c))[a])
-    return round(math.log2(len(a) / len(pieces)))
+    pieces = distinct(connected_pieces(len(call.points), call.triangles))
+    return round(math.log2(len(call.triangles) / len(pieces)))
 
 
 def _doubts(sceneries: list[Scenery]) -> list[str]:

@@ -16,7 +16,7 @@ from ..sorting.arrays import (
     Mask,
     UInt64s,
     box_of,
-    components,
+    connected_pieces,
     digest_of,
     int_range,
     lengths,
@@ -267,8 +267,7 @@ class Scene:
     @cached_property
     def piece(self) -> Int64s:
         """Name for each triangle the first of all those that shared vertices connect it to."""
-        a, b, c = self.triangles.T
-        root = components(self.points.shape[1], np.append(a, a), np.append(b, c))[a]
+        root = connected_pieces(self.points.shape[1], self.triangles)
         _, first, piece = np.unique(root, return_index=True, return_inverse=True)
         return first[piece]
 

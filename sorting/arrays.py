@@ -192,6 +192,12 @@ def components(count: int, first: Int64s, second: Int64s) -> Int64s:
     return root
 
 
+def connected_pieces(vertices: int, triangles: Int64s) -> Int64s:
+    """Label each triangle with the lowest vertex that shared vertices connect it to."""
+    a, b, c = triangles.T
+    return components(vertices, np.append(a, a), np.append(b, c))[a]
+
+
 def mean_by(labels: Int64s, values: AnyArray) -> Floats:
     """Return the mean of the values that share each label."""
     return np.bincount(labels, values) / np.bincount(labels).clip(1)

@@ -5,7 +5,7 @@ All distances are whole numbers on a grid, so that ties fall the same way on eve
 
 import numpy as np
 
-from .arrays import Floats, Int64s, box_of, compact, components, cross_rows, lengths, sum_by
+from .arrays import Floats, Int64s, box_of, compact, connected_pieces, cross_rows, lengths, sum_by
 from .topology import weld
 
 _GRID = 1 << 14
@@ -23,8 +23,7 @@ def triangle_areas(corners: Floats) -> Floats:
 
 def connected_parts(points: Floats, triangles: Int64s) -> Int64s:
     """Number the triangles by the part that their corners connect them to, across any seams."""
-    a, b, c = weld(points)[triangles].T
-    return compact(components(len(points), np.append(a, a), np.append(b, c))[a])
+    return compact(connected_pieces(len(points), weld(points)[triangles]))
 
 
 def shared_out(total: int, weights: list[float]) -> list[int]:
