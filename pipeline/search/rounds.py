@@ -248,6 +248,7 @@ class RemedySearch:
                 mean = sum(profits.values()) / self._parts.size(parts)
                 paying = {p for p in parts if profits[p] >= mean * self._parts.triangles[p]}
             choices = [unharmed & paying, by_thing]
+        choices = list(map(self._trials.with_whole_crowds, choices))
         recipes = (trial.recipe.narrowed(remedy, own) for own in choices if own)
         return min([*(yield from self._all_of(recipes)), trial], key=lambda own: own.score)
 
