@@ -8,6 +8,7 @@ from ..sorting.arrays import Floats, Int64s, Mask, bits_for
 from .film import MOST_PIXELS, Film
 from .scene import Scene
 from .shading import Lenses, Shader
+from .threads import own_property
 
 # A key holds the pixel, the side, and as much of the triangle's checksum as is left of 63 bits.
 _CHECKSUM_BITS = 62 - bits_for(MOST_PIXELS)
@@ -18,7 +19,11 @@ class Shades:
 
     def __init__(self, film: Film) -> None:
         self.film = film
-        self._lenses = Lenses.of(film.cameras)
+
+    @own_property
+    def _lenses(self) -> Lenses:
+        """Many views are only rasterized, or borrow the shades of their input."""
+        return Lenses.of(self.film.cameras)
 
     def alpha(self, scene: Scene, pixel: Int64s, triangle: Int64s) -> Floats:
         return Shader(scene, self.film, self._lenses, pixel, triangle).alpha()
