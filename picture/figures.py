@@ -218,8 +218,7 @@ def _closer_looks(shots: list[Shot], engines: list[Engine], seeming: Floats) -> 
     promise = (seeming + around.reshape(seeming.shape) / 8).reshape(len(engines), -1)
     count = _CLOSER_LOOKS if len(shots) == 1 else min(-(-len(shots) // 2), _CLOSER_LOOKS)
     worst_first = np.argsort(-promise, axis=1, kind="stable")[:, :count]
-    places = (divmod(own, TILES**2) for own in dict.fromkeys(worst_first.T.ravel().tolist()))
-    waiting = list(places)
+    waiting = [divmod(own, TILES**2) for own in dict.fromkeys(worst_first.T.ravel().tolist())]
     spots = np.zeros(seeming.shape[:2])
     while waiting := [(k, t) for k, t in waiting if (seeming[:, k, t] > spots.max(axis=1)).any()]:
         some, waiting = waiting[:_TILES_AT_ONCE], waiting[_TILES_AT_ONCE:]

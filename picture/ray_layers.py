@@ -172,8 +172,8 @@ def ray_layers_of(
         pixels = pixel.compress(begins_ray)
         ray = running_count(begins_ray) - 1
     else:
-        used, ray = compacted(np.append(pixel, pixels), film.pixels)
-        pixels, ray = used, ray[: len(pixel)]
+        pixels, ray = compacted(np.append(pixel, pixels), film.pixels)
+        ray = ray[: len(pixel)]
     return RayLayers(
         scene=scene,
         shades=shades,

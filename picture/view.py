@@ -55,7 +55,7 @@ class View:
         self._change = ANY_CHANGE
         self._shown: Mask | None = None  # the fragments, if their materials are not to decide
         self._fragments: Fragments | None = None
-        self._right: dict[Engine | None, list[Floats]] = {}
+        self._right: dict[Engine, list[Floats]] = {}
         self._shades = Shades(film)
 
     def of_result(self, scene: Scene, change: Change) -> "View":

@@ -52,7 +52,7 @@ def rasterize(
     far, near = np.broadcast_to(nearness, (cameras, 2)).T
     to_depth = np.array([-1 / (near - far), near / (near - far)], np.float32)
     screen = _to_screen(clip.reshape(4, cameras, -1), to_depth[..., None], size).reshape(3, -1)
-    is_whole = _may_cover_a_pixel(screen, triangles, cameras, size)
+    may_cover = _may_cover_a_pixel(screen, triangles, cameras, size)
 
     def listed(chosen: Mask) -> tuple[Int64s, Int64s, Int64s]:
         """Return the cameras, the triangles and the corners of a (triangle, camera) choice."""
@@ -62,10 +62,10 @@ def rasterize(
         return camera, triangle, corners
 
     if (in_front := clip[3] >= NEAR).all():
-        camera, triangle, corners = listed(is_whole)
+        camera, triangle, corners = listed(may_cover)
     else:
         a, b, c = _at_corners(in_front, triangles, cameras)
-        camera, triangle, corners = listed(is_whole & a & b & c)
+        camera, triangle, corners = listed(may_cover & a & b & c)
         cut_camera, cut_triangle, cut_corners = listed((a ^ b) | (a ^ c))
         crossings, pieces, source = _clip_near(clip, cut_corners)
         screen = np.hstack(
